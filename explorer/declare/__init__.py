@@ -1,0 +1,1 @@
+"""What a user declares: models, variables, units, constraints, distributions and cases."""

@@ -1,0 +1,65 @@
+"""Where a model holds: the range of each input, and conditions that join several."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from explorer.declare.variables import Choice, Integer, Variable, Vector
+from explorer.errors import ExplorerError, quoted, suggestion
+
+
+class InvalidDesignError(ExplorerError):
+    """Some designs lie where the model does not hold.
+
+    `rows` marks them, so that the evaluator can drop them from a batch without searching.
+    """
+
+    def __init__(self, message: str, rows: ArrayLike = True) -> None:
+        super().__init__(message)
+        self.rows = np.asarray(rows, dtype=bool)
+
+
+def require(holds: ArrayLike, message: str) -> None:
+    """Refuse the designs where `holds` is false. The message is shared, so it quotes no value."""
+    holds = np.asarray(holds)
+    if not holds.all():
+        raise InvalidDesignError(message, ~holds)
+
+
+def describe_range(valid: Variable) -> str:
+    if isinstance(valid, Vector):
+        return f"{describe_range(valid.element)} each"
+    if isinstance(valid, Choice):
+        return quoted(valid.options)
+    return f"{valid.low:g} to {valid.high:g}{', whole' if isinstance(valid, Integer) else ''}"
+
+
+def outside(valid: Variable, value: Any) -> NDArray[np.bool_]:
+    """Which of the values lie outside the range; a vector's last axis holds its elements."""
+    if isinstance(valid, Vector):
+        return outside(valid.element, np.atleast_1d(value)).any(axis=-1)
+    values = np.asarray(value)
+    if isinstance(valid, Choice):
+        return ~np.isin(values.astype(object), np.array(valid.options, dtype=object))
+    if values.dtype.kind not in "iuf":
+        return np.ones(values.shape, dtype=bool)
+    inside = (values >= valid.low) & (values <= valid.high)
+    if isinstance(valid, Integer):
+        inside &= values == np.round(values)
+    return ~inside
+
+
+def check_range(name: str, valid: Variable, value: Any, unit: str | None) -> None:
+    """Refuse values outside an input's valid range."""
+    rows = outside(valid, value)
+    if not rows.any():
+        return
+    if isinstance(valid, Choice) and isinstance(value, str):
+        labels = map(str, valid.options)
+        raise InvalidDesignError(f"unknown {name} {value!r}; {suggestion(value, labels)}")
+    which = f"{name} = {value}" if np.ndim(value) == 0 else name
+    unit_text = f" ({unit})" if unit not in (None, "", "1") else ""
+    raise InvalidDesignError(
+        f"{which} is outside the model's valid range, {describe_range(valid)}{unit_text}", rows
+    )

@@ -1,0 +1,41 @@
+"""The errors that explorer raises, and the wording that they share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class ExplorerError(Exception):
+    """Base of every error of ours. Raised as it is, it means that the input was wrong."""
+
+
+class RunError(ExplorerError):
+    """The input was sound, but the run could not finish."""
+
+
+def suggestion(name: object, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or all of them."""
+    names = {str(each).lower(): str(each) for each in known}
+    close = difflib.get_close_matches(str(name).lower(), names, n=1)
+    if close:
+        return f"did you mean {names[close[0]]!r}?"
+    return f"choose from {quoted(names.values())}" if names else "there are none"
+
+
+def unknown(kind: str, name: object, known: Iterable[str]) -> ExplorerError:
+    """An error such as: unknown input 'thicknes'; did you mean 'thickness'?"""
+    return ExplorerError(f"unknown {kind} {name!r}; {suggestion(name, known)}")
+
+
+def quoted(names: Iterable[object]) -> str:
+    return ", ".join(repr(name) for name in names)
+
+
+def whole_number(name: str, value: object, *, least: int) -> int:
+    """An option such as `n` or `budget` as an int; 1e5 is as good as 100000."""
+    try:
+        number = int(value)  # type: ignore[call-overload]
+        if number == value and number >= least and not isinstance(value, bool):
+            return number
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise ExplorerError(f"{name} must be a whole number of at least {least}, not {value!r}")

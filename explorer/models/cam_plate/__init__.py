@@ -1,0 +1,131 @@
+"""Knitting-machine cam with a flexible working face."""
+
+import numpy as np
+
+from explorer.declare.validity import require
+from explorer.declare.variables import Choice, Real
+from explorer.models.cam_plate import physics
+from explorer.models.cam_plate.drawing import draw
+from explorer.models.sheet import Array, built_in
+
+__all__ = ["cam_plate"]
+
+
+@built_in(
+    inputs={
+        "thickness": ("mm", "plate thickness", Real(0.05, 20)),
+        "width": ("mm", "plate width", Real(0.1, 100)),
+        "length": ("mm", "span between the clamps", Real(1, 500)),
+        "load_position": ("", "point of impact, as a share of the span", Real(0.01, 0.99)),
+        "speed": ("m/s", "speed of the needle cylinder", Real(0.01, 10)),
+        "cam_angle": ("degree", "angle of the working face", Real(1, 80)),
+        "needle_mass": ("g", "needle mass", Real(0.01, 50)),
+        "needle_stiffness": ("N/mm", "needle stiffness", Real(0.1, 1e4)),
+        "bending_factor": ("", "allowance for the needle's bending", Real(-0.9, 2)),
+        "drag_force": ("N", "resistance of the needle in its groove", Real(0, 200)),
+        "damping": ("1/s", "damping of the needle", Real(0, 1e4)),
+        "impact_law": ("", "formula for the impact force", Choice(["dynamic", "regression"])),
+        "modulus": ("MPa", "Young's modulus", Real(100, 1.2e6)),
+        "density": ("kg/m³", "density", Real(100, 25000)),
+        "yield_strength": ("MPa", "yield strength", Real(1, 6000)),
+        "ultimate_strength": ("MPa", "ultimate strength", Real(1, 6000)),
+        "endurance_limit": ("MPa", "endurance limit of the material", Real(1, 3000)),
+        "fatigue_factor": ("", "reduction of the endurance limit for the part", Real(1, 10)),
+        "knee_cycles": ("", "cycles at the knee of the fatigue curve", Real(1e3, 1e10)),
+        "endurance_scatter": ("", "coefficient of variation of the endurance", Real(0, 1)),
+        "stress_scatter": ("", "coefficient of variation of the stress", Real(0, 1)),
+        "impact_rate": ("1/s", "impacts a second", Real(1e-3, 1e5)),
+    },
+    outputs={
+        "mass": ("g", "plate mass"),
+        "impact_force": ("N", "peak impact force"),
+        "impact_reduction": ("", "share of the force saved against a rigid cam"),
+        "plate_stiffness": ("N/mm", "plate stiffness at the point of impact"),
+        "deflection": ("mm", "greatest deflection"),
+        "stress": ("MPa", "greatest bending stress"),
+        "static_safety": ("", "safety against yield"),
+        "fatigue_safety": ("", "safety against fatigue"),
+        "life_cycles": ("", "life in impacts"),
+        "life": ("h", "life in running time"),
+        "survival_probability": ("", "probability that the stress is below the endurance"),
+    },
+    figure=draw,
+)
+def cam_plate(
+    thickness: Array = 0.8,
+    width: Array = 2.0,
+    length: Array = 25.0,
+    load_position: Array = 0.25,
+    speed: Array = 1.2,
+    cam_angle: Array = 47.5,
+    needle_mass: Array = 0.6,
+    needle_stiffness: Array = 45.0,
+    bending_factor: Array = -0.25,
+    drag_force: Array = 5.0,
+    damping: Array = 400.0,
+    impact_law: str = "dynamic",
+    modulus: Array = 210000.0,
+    density: Array = 7800.0,
+    yield_strength: Array = 1700.0,
+    ultimate_strength: Array = 2000.0,
+    endurance_limit: Array = 650.0,
+    fatigue_factor: Array = 2.0,
+    knee_cycles: Array = 2e6,
+    endurance_scatter: Array = 0.1,
+    stress_scatter: Array = 0.1,
+    impact_rate: Array = 600.0,
+) -> dict[str, Array]:
+    """Impact, deflection and fatigue of a knitting cam's flexible plate."""
+    require(endurance_scatter + stress_scatter > 0, "the two scatters cannot both be 0")
+    near = length * np.minimum(load_position, 1 - load_position)
+    far = length - near
+    rigidity = modulus * physics.second_moment(width, thickness)
+    plate = physics.plate_stiffness(near, far, rigidity)
+    pair = physics.pair_stiffness(needle_stiffness, plate)
+
+    def impact(stiffness: Array) -> Array:
+        needle = (speed, cam_angle, needle_mass / 1e3, stiffness * 1e3, bending_factor, drag_force)
+        if impact_law == "dynamic":
+            return physics.dynamic_impact(*needle, damping)
+        return physics.regression_impact(*needle)
+
+    if impact_law == "regression":
+        _require_fitted(
+            ("speed", speed, 0.8, 1.6),
+            ("cam_angle", cam_angle, 38, 56),
+            ("needle_mass", needle_mass, 0.45, 0.75),
+            ("bending_factor", bending_factor, -0.4, -0.1),
+            ("drag_force", drag_force, 2, 8),
+            ("damping", damping, 400, 400),
+            ("needle_stiffness", needle_stiffness, 20, 60),
+            ("the stiffness of needle and plate in series", pair, 20, 60),
+        )
+    force = impact(pair)
+    stress = physics.bending_stress(physics.greatest_moment(force, near, far), width, thickness)
+    safety = endurance_limit / fatigue_factor / stress
+    exponent = physics.fatigue_exponent(ultimate_strength, fatigue_factor)
+    cycles = physics.life_cycles(safety, exponent, knee_cycles)
+    return {
+        "mass": density * 1e-6 * thickness * width * length,
+        "impact_force": force,
+        "impact_reduction": 1 - force / impact(needle_stiffness),
+        "plate_stiffness": plate,
+        "deflection": physics.greatest_deflection(force, near, far, rigidity),
+        "stress": stress,
+        "static_safety": yield_strength / stress,
+        "fatigue_safety": safety,
+        "life_cycles": cycles,
+        "life": cycles / (3600 * impact_rate),
+        "survival_probability": physics.survival_probability(
+            safety, endurance_scatter, stress_scatter
+        ),
+    }
+
+
+def _require_fitted(*box: tuple[str, Array, float, float]) -> None:
+    for name, value, low, high in box:
+        span = f"from {low} to {high}" if low < high else f"of {low}"
+        require(
+            (low <= value) & (value <= high),
+            f"impact_law='regression' holds only for {name} {span}",
+        )

@@ -1,0 +1,1 @@
+"""Text, figures and HTML, made from a result's arrays and metadata."""

@@ -1,0 +1,33 @@
+"""Rewrites the tables of inputs and outputs in docs/models/ from the code.
+
+Run `python -m tests.docs.model_tables [NAME ...]`.
+"""
+
+import re
+import sys
+from pathlib import Path
+
+from explorer import models
+from explorer.reports import model_sheet
+
+PAGES = Path(__file__).parents[2] / "docs" / "models"
+START, END = "<!-- generated from the code -->", "<!-- end of generated tables -->"
+
+
+def table(columns, rows):
+    lines = [columns, ["---"] * len(columns), *([f"`{row[0]}`", *row[1:]] for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def tables(name):
+    model = getattr(models, name)
+    inputs = table(model_sheet.INPUT_COLUMNS, model_sheet.input_rows(model))
+    outputs = table(model_sheet.OUTPUT_COLUMNS, model_sheet.output_rows(model))
+    return f"{START}\n{inputs}\n\n{outputs}\n{END}"
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or models.__all__:
+        page = PAGES / f"{name}.md"
+        before, after = re.split(f"(?s){START}.*{END}", page.read_text(encoding="utf-8"))
+        page.write_text(before + tables(name) + after, encoding="utf-8")
