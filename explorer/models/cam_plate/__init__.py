@@ -76,7 +76,6 @@ def cam_plate(
     impact_rate: Array = 600.0,
 ) -> dict[str, Array]:
     """Impact, deflection and fatigue of a knitting cam's flexible plate."""
-    require(endurance_scatter + stress_scatter > 0, "the two scatters cannot both be 0")
     near = length * np.minimum(load_position, 1 - load_position)
     far = length - near
     rigidity = modulus * physics.second_moment(width, thickness)

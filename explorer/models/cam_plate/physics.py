@@ -2,6 +2,9 @@
 
 Lengths are in mm, forces in N and stresses in MPa, except in the impact laws, which are in SI
 units. The load stands `near` from one clamp and `far` from the other, with near <= far.
+
+Squares are taken by np.square: ** rounds a single number differently from an array, and a design
+must give the same bits alone as in a batch.
 """
 
 import numpy as np
@@ -27,21 +30,21 @@ def pair_stiffness(needle: Array, plate: Array) -> Array:
 
 def greatest_deflection(force: Array, near: Array, far: Array, rigidity: Array) -> Array:
     """δ = 2 F f³ n²/(3 E I (3f + n)²), mm: equations (1) and (2)."""
-    return 2 * force * far * (far * near / (3 * far + near)) ** 2 / (3 * rigidity)
+    return 2 * force * far * np.square(far * near / (3 * far + near)) / (3 * rigidity)
 
 
 def greatest_moment(force: Array, near: Array, far: Array) -> Array:
     """M = F n f²/l² at the nearer clamp, N·mm: equations (3) and (4).
 
-    >>> greatest_moment(1.0, 0.25, 0.75)
+    >>> float(greatest_moment(1.0, 0.25, 0.75))
     0.140625
     """
-    return force * near * (far / (near + far)) ** 2
+    return force * near * np.square(far / (near + far))
 
 
 def bending_stress(moment: Array, width: Array, thickness: Array) -> Array:
     """σ = M/(a h²/6), MPa: equation (8)."""
-    return 6 * moment / (width * thickness**2)
+    return 6 * moment / (width * np.square(thickness))
 
 
 def dynamic_impact(
@@ -71,7 +74,7 @@ def regression_impact(
         + 0.149 * drag
         - 1.142e-4 * stiffness
     )
-    squares = 4.395e-3 * angle**2 + 53.288 * bending**2 + 0.055 * drag**2
+    squares = 4.395e-3 * np.square(angle) + 53.288 * np.square(bending) + 0.055 * np.square(drag)
     products = (
         0.182 * speed * angle
         + 6.892e-5 * speed * stiffness
@@ -92,10 +95,11 @@ def life_cycles(fatigue_safety: Array, exponent: Array, knee_cycles: Array) -> A
 
 
 def survival_probability(safety: Array, endurance_scatter: Array, stress_scatter: Array) -> Array:
-    """Φ((s - 1)/sqrt(s² v_D² + v_σ²)): equation (11)."""
+    """Φ((s - 1)/sqrt(s² v_D² + v_σ²)): equation (11). Without scatter it is a step."""
     from scipy.special import ndtr
 
-    return ndtr((safety - 1) / np.sqrt((safety * endurance_scatter) ** 2 + stress_scatter**2))
+    variance = np.square(safety * endurance_scatter) + (np.square(stress_scatter) + 1e-200)
+    return ndtr((safety - 1) / np.sqrt(variance))
 
 
 def moment_along(z: Array, force: float, at: float, length: float) -> Array:
