@@ -1,0 +1,23 @@
+"""What is the least belt tension that neither slips nor sags, on a dry pulley and a wet one?"""
+
+import explorer as ex
+from explorer.models import belt_drive
+
+study = ex.Study(
+    belt_drive,
+    variables={
+        "speed": ex.Real(1, 5),
+        "wrap_angle": ex.Real(180, 230),
+        "take_up_force": ex.Real(5, 80),
+    },
+    minimize="unit_tension",
+    constraints=["slip_safety >= 1.3", "carry_sag <= 0.01", "return_sag <= 0.02", "power <= 45 kW"],
+    # A lagged pulley, dry and wet.
+    cases={"friction": [0.35, 0.2], "friction_law": ["euler", "linear"]},
+    uncertain={
+        "friction": ex.Normal(std=0.02),
+        "resistance": ex.LogNormal(0.025, 0.002),
+        "capacity": ex.Normal(500, 25),
+        "take_up_force": ex.Normal(std=0.5),
+    },
+)

@@ -1,0 +1,42 @@
+"""Which take-up, ply count and steps give the shortest safe splice on a 400 m conveyor?"""
+
+import explorer as ex
+from explorer.models import belt_drive, belt_splice
+
+ROUTE = {"length": 400, "incline": 8, "speed": 2.5, "belt_width": 1000, "wrap_angle": 210}
+FROM_DRIVE = ["unit_tension", "power", "slip_safety", "carry_sag", "return_sag"]
+FROM_SPLICE = ["splice_length", "load_factor", "shear_stress", "safety"]
+UNITS = {name: belt_drive.units[name] for name in ["take_up_force", "capacity", *FROM_DRIVE]}
+UNITS |= {name: belt_splice.units[name] for name in ["steps", *FROM_SPLICE]}
+
+
+@ex.model(vectorized=True, units=UNITS)
+def conveyor_line(take_up_force, plies, steps, capacity=800.0, friction=0.3):
+    """The drive's peak tension loads the splice, and the plies weigh on the drive."""
+    drive = belt_drive(
+        take_up_force=take_up_force,
+        capacity=capacity,
+        friction=friction,
+        belt_mass=8 + 1.8 * plies,  # kg/m: the covers, and each ply with its rubber
+        **ROUTE,
+    )
+    splice = belt_splice(plies=plies, steps=steps, tension=drive["unit_tension"], ply_strength=200)
+    return {name: drive[name] for name in FROM_DRIVE} | {name: splice[name] for name in FROM_SPLICE}
+
+
+study = ex.Study(
+    conveyor_line,
+    variables={
+        "take_up_force": ex.Real(10, 120),
+        "plies": ex.Integer(3, 10),
+        "steps": ex.Vector(ex.Real(40, 400), length=lambda plies: plies - 1),
+    },
+    minimize="splice_length",
+    constraints=["safety >= 6", "slip_safety >= 1.2", "carry_sag <= 0.01", "return_sag <= 0.02"],
+    uncertain={
+        "capacity": ex.Normal(800, 40),
+        "friction": ex.Normal(0.3, 0.02),
+        "take_up_force": ex.Normal(std=1),
+        "steps": ex.Normal(std=2),
+    },
+)

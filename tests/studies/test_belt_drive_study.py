@@ -1,0 +1,36 @@
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+STUDY = Path(__file__).parents[2] / "studies" / "belt_drive.py"
+
+
+def least_tension(friction, law):
+    """N/mm: at each speed, the most wrap and the least take-up that every limit allows."""
+    speed = np.linspace(1, 5, 400_001)
+    load, weight = 500 / (3.6 * speed), 9.80665 * 200
+    cos, sin = np.cos(np.radians(5)), np.sin(np.radians(5))
+    returning = 0.025 * weight * (15 * cos + 5)
+    drive = 1.45 * (returning + 0.025 * weight * ((load + 15) * cos + 14)) + load * weight * sin
+    half = friction * np.radians(230) / 2
+    ratio = np.tanh(half) if law == "euler" else half
+    gain = 15 * weight * sin - returning  # from the tail up to the drive, on the return strand
+    against_slip = (1.3 * drive / ratio - drive) / 2 + 15 * speed**2 - gain
+    against_sag = np.maximum(1.2 * (load + 15) / 0.01, 3 * 15 / 0.02) * 9.80665 / 8
+    peak = np.maximum(against_slip, against_sag) + gain + drive
+    return peak[drive * speed <= 45e3].min() / 800
+
+
+@pytest.fixture(scope="module")
+def optimum():
+    return runpy.run_path(str(STUDY))["study"].optimize().data
+
+
+@pytest.mark.parametrize("friction", [0.35, 0.2])
+@pytest.mark.parametrize("law", ["euler", "linear"])
+def test_the_study_finds_the_least_tension_in_each_case(optimum, friction, law):
+    found = optimum.sel(friction=friction, friction_law=law)
+    assert found.feasible
+    assert float(found.unit_tension) == pytest.approx(least_tension(friction, law), rel=1e-4)
