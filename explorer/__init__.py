@@ -1,0 +1,25 @@
+"""Parametric optimization and design-space exploration for mechanical engineers."""
+
+from explorer.declare.distributions import LogNormal, Normal, Uniform
+from explorer.declare.model import model
+from explorer.declare.variables import Choice, Integer, Real, Vector
+from explorer.errors import ExplorerError
+from explorer.results.result import Result, load
+from explorer.study import Study
+from explorer.version import __version__
+
+__all__ = [
+    "Choice",
+    "ExplorerError",
+    "Integer",
+    "LogNormal",
+    "Normal",
+    "Real",
+    "Result",
+    "Study",
+    "Uniform",
+    "Vector",
+    "__version__",
+    "load",
+    "model",
+]

@@ -1,0 +1,1 @@
+"""The analyses. Each turns one case into arrays."""

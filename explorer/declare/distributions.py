@@ -1,0 +1,144 @@
+"""The distributions of uncertain inputs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.units import is_number, to_unit
+from explorer.declare.validity import InvalidDesignError
+from explorer.errors import ExplorerError
+
+
+@dataclass(frozen=True)
+class _ByMoments:
+    mean: Any = None
+    std: Any = None
+
+    def __post_init__(self) -> None:
+        if self.std is None:
+            raise ExplorerError(f"{self} needs std, the standard deviation")
+        if is_number(self.std) and not 0 < self.std < math.inf:
+            raise ExplorerError(f"{self}: std must be finite and above 0")
+        if is_number(self.mean) and not math.isfinite(self.mean):
+            raise ExplorerError(f"{self}: the mean must be finite")
+
+    def in_unit(self, unit: str | None, name: str) -> Any:
+        mean = None if self.mean is None else float(to_unit(self.mean, unit, name))
+        return type(self)(mean, float(to_unit(self.std, unit, name, difference=True)))
+
+    def __repr__(self) -> str:
+        if self.mean is None:
+            return f"{type(self).__name__}(std={self.std!r})"
+        return f"{type(self).__name__}({self.mean!r}, {self.std!r})"
+
+
+class Normal(_ByMoments):
+    """A normal distribution. With no mean it is a tolerance about the input's present value."""
+
+    def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
+        """The values at the standard normal coordinates `z`."""
+        return (present if self.mean is None else self.mean) + self.std * z
+
+
+class LogNormal(_ByMoments):
+    """A log-normal distribution, by the mean and standard deviation of the quantity itself."""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if is_number(self.mean) and self.mean <= 0:
+            raise ExplorerError(f"{self}: the mean must be above 0")
+
+    def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
+        mean = np.asarray(present if self.mean is None else self.mean, dtype=float)
+        if (mean <= 0).any():
+            raise InvalidDesignError(f"{self} needs a present value above 0", mean <= 0)
+        log_variance = np.log1p((self.std / mean) ** 2)
+        return mean * np.exp(np.sqrt(log_variance) * z - log_variance / 2)
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """Every value from `low` to `high` is equally likely."""
+
+    low: Any
+    high: Any
+
+    def __post_init__(self) -> None:
+        plain = is_number(self.low) and is_number(self.high)
+        if plain and not -math.inf < self.low < self.high < math.inf:
+            raise ExplorerError(f"{self}: the bounds must be finite, and the lower one first")
+
+    @property
+    def mean(self) -> float:
+        return (self.low + self.high) / 2
+
+    def in_unit(self, unit: str | None, name: str) -> "Uniform":
+        return Uniform(float(to_unit(self.low, unit, name)), float(to_unit(self.high, unit, name)))
+
+    def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
+        from scipy.special import ndtr
+
+        return self.low + (self.high - self.low) * ndtr(z)
+
+    def __repr__(self) -> str:
+        return f"Uniform({self.low!r}, {self.high!r})"
+
+
+@dataclass(frozen=True)
+class FromSciPy:
+    """A frozen `scipy.stats` distribution, in the model's unit."""
+
+    frozen: Any
+
+    @property
+    def mean(self) -> float:
+        return float(self.frozen.mean())
+
+    def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
+        from scipy.special import ndtr
+
+        z = np.asarray(z, dtype=float)
+        # Each tail from its own side: 1 - p would lose the small probabilities that matter.
+        tail = np.maximum(ndtr(-np.abs(z)), 1e-300)
+        upper = z > 0
+        if hasattr(self.frozen, "pmf") and hasattr(self.frozen, "ppf"):
+            tail = np.maximum(tail, 1e-15)  # discrete quantiles are found from 1 - p anyway
+        values = np.empty(z.shape)
+        classic = hasattr(self.frozen, "ppf")
+        values[upper] = (self.frozen.isf if classic else self.frozen.iccdf)(tail[upper])
+        values[~upper] = (self.frozen.ppf if classic else self.frozen.icdf)(tail[~upper])
+        return values
+
+    def __repr__(self) -> str:
+        if not hasattr(self.frozen, "dist"):
+            return f"scipy.stats.{self.frozen}"
+        keywords = (f"{key}={value}" for key, value in self.frozen.kwds.items())
+        arguments = ", ".join([*map(str, self.frozen.args), *keywords])
+        return f"scipy.stats.{self.frozen.dist.name}({arguments})"
+
+
+# A distribution whose `mean` is None is a tolerance, and `from_normal` then needs `present`.
+Distribution = Normal | LogNormal | Uniform | FromSciPy
+
+
+def as_distribution(given: Any, unit: str | None, name: str) -> Distribution:
+    if isinstance(given, Normal | LogNormal | Uniform):
+        return given.in_unit(unit, name)
+    if isinstance(given, FromSciPy):
+        return given
+    if hasattr(given, "ppf") and not hasattr(given, "dist"):
+        if hasattr(given, "xk") or type(given).__name__ == "rv_histogram":
+            return FromSciPy(given)  # made from data, so it has no parameters to freeze
+        raise ExplorerError(f"uncertain[{name!r}] is not frozen; call it with its parameters")
+    if not hasattr(given, "ppf") and not hasattr(given, "icdf"):
+        raise ExplorerError(
+            f"uncertain[{name!r}] must be a Normal, a LogNormal, a Uniform or a frozen "
+            f"scipy.stats distribution, not {given!r}"
+        )
+    median = given.median()
+    if np.ndim(median) or not np.isfinite(median):
+        raise ExplorerError(f"uncertain[{name!r}]: {FromSciPy(given)} has invalid parameters")
+    return FromSciPy(given)

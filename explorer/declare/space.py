@@ -1,0 +1,187 @@
+"""The design variables as a unit cube. Analyses work in the cube, and only this decodes it."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.values import Columns
+from explorer.declare.variables import (
+    Choice,
+    Integer,
+    Real,
+    Scalar,
+    Variable,
+    Vector,
+    checked_length,
+)
+from explorer.errors import ExplorerError
+
+_MOST_LENGTH_RULES = 100_000
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One side of the cube: a variable, or one element of a vector.
+
+    The levels of an integer or a choice share the side equally; numbers stand in rising order.
+    """
+
+    name: str
+    variable: Scalar
+    element: int | None = None
+
+    @property
+    def label(self) -> str:
+        return self.name if self.element is None else f"{self.name}_{self.element + 1}"
+
+    @property
+    def levels(self) -> int:
+        """How many values it can take; 0 for a real range."""
+        if isinstance(self.variable, Real):
+            return int(self.variable.low == self.variable.high)
+        if isinstance(self.variable, Integer):
+            return self.variable.high - self.variable.low + 1
+        return len(self.variable.options)
+
+    @property
+    def ordered(self) -> bool:
+        """False for labels, where no level is nearer than another."""
+        return not isinstance(self.variable, Choice) or self.variable.numeric
+
+    def level(self, u: NDArray) -> NDArray:
+        return np.clip((u * self.levels).astype(int), 0, self.levels - 1)
+
+    def centre(self, level: Any) -> Any:
+        """The coordinate in the middle of a level."""
+        return (level + 0.5) / self.levels
+
+    def decode(self, u: NDArray) -> NDArray:
+        variable = self.variable
+        if isinstance(variable, Integer):
+            return variable.low + self.level(u)
+        if isinstance(variable, Choice):
+            return _options(variable)[self.level(u)]
+        low, high = float(variable.low), float(variable.high)
+        value = low * (high / low) ** u if variable.log else low + (high - low) * u
+        # Rounding must neither pass a bound nor stop just short of it.
+        return np.where(u >= 1, high, np.minimum(np.maximum(value, low), high))
+
+    def encode(self, value: Any) -> float:
+        variable = self.variable
+        if isinstance(variable, Integer):
+            return self.centre(value - variable.low)
+        if isinstance(variable, Choice):
+            return self.centre(_options(variable).tolist().index(value))
+        if variable.log:
+            return math.log(value / variable.low) / math.log(variable.high / variable.low)
+        return (value - variable.low) / (variable.high - variable.low)
+
+
+def _options(choice: Choice) -> NDArray:
+    return np.sort(choice.options) if choice.numeric else np.array(choice.options, dtype=object)
+
+
+class Space:
+    """The cube of one case. A variable with a single value has no side in it.
+
+    A vector has a side for each element of its greatest length; `in_use` tells which count.
+    """
+
+    def __init__(self, variables: Mapping[str, Variable], nominal: Mapping[str, Any]) -> None:
+        self.variables = variables
+        self._lengths = {
+            name: _length_table(name, variable, variables, nominal)
+            for name, variable in variables.items()
+            if isinstance(variable, Vector)
+        }
+        self._all: list[Axis] = []
+        for name, variable in variables.items():
+            if isinstance(variable, Vector):
+                longest = int(self._lengths[name].max())
+                self._all += [Axis(name, variable.element, i) for i in range(longest)]
+            else:
+                self._all.append(Axis(name, variable))
+        self.axes = tuple(axis for axis in self._all if axis.levels != 1)
+        self.dimension = len(self.axes)
+        self._column = {(axis.name, axis.element): i for i, axis in enumerate(self.axes)}
+
+    def length_varies(self, name: str) -> bool:
+        return bool(self._lengths[name].min() < self._lengths[name].max())
+
+    def lengths(self, name: str, u: NDArray) -> NDArray:
+        """The length of a vector at each of the points `u`, of shape (n, dimension)."""
+        follows = _deciding_axes(self.variables[name], self.variables)
+        index = tuple(axis.level(self._coordinate(axis, u)) for axis in follows)
+        return np.broadcast_to(self._lengths[name][index], len(u))
+
+    def in_use(self, u: NDArray) -> NDArray[np.bool_]:
+        """For each point and side: False for an element past the end of its vector."""
+        used = np.ones(u.shape, dtype=bool)
+        lengths = {name: self.lengths(name, u) for name in self._lengths}
+        for column, axis in enumerate(self.axes):
+            if axis.element is not None:
+                used[:, column] = axis.element < lengths[axis.name]
+        return used
+
+    def decode(self, u: NDArray) -> Columns:
+        """The designs at the points `u`, of shape (n, dimension)."""
+        parts: dict[str, list[NDArray]] = {name: [] for name in self.variables}
+        for axis in self._all:
+            parts[axis.name].append(axis.decode(self._coordinate(axis, u)))
+        columns = {name: values[0] for name, values in parts.items()}
+        for name in self._lengths:
+            vectors = np.stack(parts[name], axis=1).astype(float)
+            vectors[np.arange(vectors.shape[1]) >= self.lengths(name, u)[:, None]] = np.nan
+            columns[name] = vectors
+        return columns
+
+    def encode(self, design: Mapping[str, Any]) -> NDArray:
+        """The point of one design, with unused elements in the middle of their sides."""
+        u = np.full(self.dimension, 0.5)
+        for column, axis in enumerate(self.axes):
+            value = design[axis.name]
+            if axis.element is None:
+                u[column] = axis.encode(value)
+            elif axis.element < len(value) and not np.isnan(value[axis.element]):
+                u[column] = axis.encode(value[axis.element])
+        return u
+
+    def _coordinate(self, axis: Axis, u: NDArray) -> NDArray:
+        column = self._column.get((axis.name, axis.element))
+        return np.zeros(len(u)) if column is None else u[:, column]
+
+
+def _deciding_axes(vector: Any, variables: Mapping[str, Any]) -> Sequence[Axis]:
+    return [Axis(name, variables[name]) for name in vector.length_inputs if name in variables]
+
+
+def _length_table(
+    name: str, vector: Vector, variables: Mapping[str, Variable], nominal: Mapping[str, Any]
+) -> NDArray:
+    """The vector's length for each combination of the levels of the variables that it follows."""
+    if not callable(vector.length):
+        return np.array(vector.length)
+    axes = _deciding_axes(vector, variables)
+    shape = tuple(axis.levels for axis in axes)
+    if math.prod(shape) > _MOST_LENGTH_RULES:
+        raise ExplorerError(
+            f"the length of {name!r} follows {math.prod(shape):,} combinations of values; "
+            f"the limit is {_MOST_LENGTH_RULES:,}"
+        )
+    constants = {each: nominal.get(each) for each in vector.length_inputs}
+    levels = [axis.decode(axis.centre(np.arange(axis.levels))).tolist() for axis in axes]
+    lengths = []
+    for values in itertools.product(*levels):
+        arguments = constants | {axis.name: v for axis, v in zip(axes, values, strict=True)}
+        where = ", ".join(f"{each} = {value!r}" for each, value in arguments.items())
+        try:
+            length = vector.length(**arguments)
+        except Exception as error:
+            raise ExplorerError(f"the length of {name!r} fails at {where}: {error}") from error
+        lengths.append(checked_length(length, f"the length of {name!r} at {where}"))
+    return np.reshape(lengths, shape)

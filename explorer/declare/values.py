@@ -1,0 +1,176 @@
+"""The user's values for an input, as the plain numbers, labels and arrays that a study holds.
+
+A column has one row a design: floats, integers, labels (dtype object) or, for a vector, floats of
+shape (n, k) padded with NaN.
+"""
+
+import math
+from collections.abc import Iterable, Mapping, Sized
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.model import Model
+from explorer.declare.units import is_number, is_quantity, to_unit
+from explorer.declare.validity import check_range, describe_range
+from explorer.declare.variables import Choice, Integer, Real, Scalar, Variable, Vector
+from explorer.errors import ExplorerError
+
+Columns = dict[str, NDArray]
+
+
+def as_variable(model: Model, name: str, given: object) -> Variable:
+    """The variable in the model's unit, checked against the model's valid range."""
+    if not isinstance(given, Variable):
+        raise ExplorerError(
+            f"variable {name!r} must be a Real, an Integer, a Choice or a Vector, such as "
+            f"ex.Real(0, 1), not {given!r}"
+        )
+    valid = model.valid.get(name)
+    if valid is not None and isinstance(given, Vector) != isinstance(valid, Vector):
+        kind = "a Vector" if isinstance(valid, Vector) else "a single value, not a Vector"
+        raise ExplorerError(f"variable {name!r} must be {kind}")
+    if not isinstance(given, Vector):
+        return _as_scalar(model, name, given, valid)
+    if given.length is None:
+        raise ExplorerError(f"variable {name!r}: a Vector needs a length")
+    element = _as_scalar(model, name, given.element, getattr(valid, "element", None))
+    if isinstance(element, Choice) and not element.numeric:
+        raise ExplorerError(f"variable {name!r}: a Vector holds numbers, not labels")
+    return replace(given, element=element)
+
+
+def _as_scalar(model: Model, name: str, given: Scalar, valid: Any) -> Scalar:
+    unit = model.units.get(name)
+    variable: Scalar
+    if isinstance(given, Choice):
+        variable = Choice([model.plain(name, option) for option in given.options])
+        if not variable.numeric and any(map(is_number, variable.options)):
+            raise ExplorerError(f"variable {name!r}: {given} mixes numbers and labels")
+        extremes = variable.options
+    else:
+        extremes = (to_unit(given.low, unit, name), to_unit(given.high, unit, name))
+        try:
+            variable = replace(given, low=extremes[0], high=extremes[1])
+        except ExplorerError as error:
+            raise ExplorerError(f"variable {name!r}: {error}") from None
+    if valid is None:
+        return variable
+    if isinstance(variable, Real) and not isinstance(valid, Real):
+        raise ExplorerError(
+            f"variable {name!r} cannot be a Real: the model takes {describe_range(valid)}"
+        )
+    for value in extremes:
+        check_range(name, valid, value, unit)
+    return variable
+
+
+def as_value(model: Model, name: str, given: Any) -> Any:
+    """One value of an input. What is no number, label or list of numbers is passed on as it is."""
+    value = model.plain(name, given)
+    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
+        value = value.item()
+    listed = isinstance(value, list | tuple | range) or getattr(value, "shape", ())[1:] == ()
+    if listed and np.iterable(value) and len(value) and all(map(is_number, value)):
+        value = np.array(value, dtype=float if name in model.valid else None)
+        value.flags.writeable = False
+    if (is_number(value) and math.isnan(value)) or (is_vector(value) and np.isnan(value).any()):
+        raise ExplorerError(f"{name!r} cannot be NaN")
+    valid = model.valid.get(name)
+    if valid is not None and value is not None and isinstance(valid, Vector) != is_vector(value):
+        kind = "a list of numbers" if isinstance(valid, Vector) else "a single value"
+        raise ExplorerError(f"{name!r} takes {kind}, not {given!r}")
+    model.check_ranges({name: value})
+    return value
+
+
+def is_vector(value: object) -> bool:
+    return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf"
+
+
+def as_column(model: Model, name: str, given: Any, variable: Variable | None = None) -> NDArray:
+    """A column from a list of numbers, amounts with units, labels or vectors."""
+    values = model.plain(name, given) if is_quantity(given) else given
+    if isinstance(values, str | Mapping | set) or not np.iterable(values):
+        raise ExplorerError(f"{name!r} needs a list of values, not {given!r}")
+    if hasattr(values, "__array__") and np.asarray(values).dtype.kind in "iuf":
+        column = np.array(values, dtype=int if np.asarray(values).dtype.kind in "iu" else float)
+        if np.ma.is_masked(values):
+            column = np.ma.filled(values.astype(float), np.nan)
+    else:
+        column = _from_items(model, name, values, variable)
+    kind = variable if variable is not None else model.valid.get(name)
+    if column.ndim > 2 or (kind is not None and isinstance(kind, Vector) != (column.ndim == 2)):
+        each = "a list of numbers" if isinstance(kind, Vector) else "a single value"
+        raise ExplorerError(f"{name!r} takes {each} for each design")
+    if column.dtype == object:
+        return column
+    if column.ndim == 2 or isinstance(kind, Real) or isinstance(model.defaults.get(name), float):
+        return column if isinstance(kind, Integer) and column.ndim == 1 else column.astype(float)
+    wants_whole = takes_whole_numbers(kind) and np.isfinite(column).all()
+    return column.astype(int) if wants_whole and (column == np.round(column)).all() else column
+
+
+def takes_whole_numbers(kind: Variable | None) -> bool:
+    element = kind.element if isinstance(kind, Vector) else kind
+    if isinstance(element, Choice):
+        return all(type(option) is int for option in element.options)
+    return isinstance(element, Integer)
+
+
+def _from_items(model: Model, name: str, values: Iterable, variable: Variable | None) -> NDArray:
+    numeric = variable is not None and (not isinstance(variable, Choice) or variable.numeric)
+    items = []
+    for value in values:
+        if numeric and isinstance(value, str):
+            value = to_unit(value, model.units.get(name), name)
+        value = value.item() if isinstance(value, np.generic) else value
+        items.append(model.plain(name, value))
+    if all(map(is_number, items)):
+        small = all(type(item) is int and abs(item) < 2**62 for item in items)
+        return np.array(items, dtype=int if small and items else float)
+    if all(isinstance(item, str) for item in items) or all(type(item) is bool for item in items):
+        return np.array(items, dtype=object)
+    if all(_is_list_of_numbers(item) for item in items):
+        return padded(items)
+    first = items[0]
+    odd = next((i for i in items if is_number(i) != is_number(first) or i is None), items[-1])
+    raise ExplorerError(
+        f"the values of {name!r} must be all numbers, all labels or all lists of numbers; "
+        f"{odd!r} does not fit"
+    )
+
+
+def _is_list_of_numbers(item: Any) -> bool:
+    return isinstance(item, list | tuple | np.ndarray) and all(map(is_number, item))
+
+
+def padded(vectors: list[Any]) -> NDArray:
+    column = np.full((len(vectors), max(map(len, vectors))), np.nan)
+    for row, vector in zip(column, vectors, strict=True):
+        row[: len(vector)] = vector
+    return column
+
+
+def as_axis(model: Model, name: str, given: Any, role: str, variable: Any = None) -> NDArray:
+    """The values along one dimension of a grid: at least one, distinct, and valid."""
+    if isinstance(given, Sized) and np.iterable(given) and len(given) == 0:
+        raise ExplorerError(f"{role} {name!r} is empty; give it at least one value")
+    axis = as_column(model, name, given, variable)
+    if axis.ndim != 1:
+        raise ExplorerError(f"{role} {name!r} takes numbers or labels, not vectors")
+    if len(axis) == 0:
+        raise ExplorerError(f"{role} {name!r} is empty; give it at least one value")
+    if axis.dtype != object and not np.isfinite(axis).all():
+        raise ExplorerError(f"{role} {name!r} must be finite")
+    distinct, counts = np.unique(axis, return_counts=True)
+    if len(distinct) < len(axis):
+        raise ExplorerError(f"{role} {name!r}: {distinct.tolist()[counts.argmax()]!r} is repeated")
+    if name in model.valid:
+        for value in distinct if axis.dtype == object else distinct[[0, -1]]:
+            check_range(name, model.valid[name], value, model.units.get(name))
+        check_range(name, model.valid[name], axis, model.units.get(name))
+    axis.flags.writeable = False
+    return axis

@@ -1,0 +1,48 @@
+"""What comes back from calling a model on some designs."""
+
+import enum
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Cause(enum.Enum):
+    """Why a design failed. It decides how long a run goes on while nothing has succeeded."""
+
+    NO_ANSWER = enum.auto()  # NaN, inf, None, or outside the valid range
+    RAISED = enum.auto()
+    BUG = enum.auto()  # an exception that physics does not raise, such as NameError
+    CRASH = enum.auto()  # the process died, or ran out of time
+    MISUSE = enum.auto()  # the return value is not what a model returns
+
+
+class Failure(NamedTuple):
+    message: str
+    cause: Cause
+
+
+@dataclass
+class Outcome:
+    """Outputs for `count` designs, NaN in the rows that `failures` lists."""
+
+    count: int
+    outputs: dict[str, NDArray] = field(default_factory=dict)
+    failures: dict[int, Failure] = field(default_factory=dict)
+    seconds: float = 0.0
+
+    def fail(self, rows: Iterable[int], failure: Failure) -> None:
+        self.failures.update(dict.fromkeys(rows, failure))
+
+    def insert(self, rows: NDArray, part: "Outcome") -> None:
+        """Take over the outcome of some of the rows."""
+        for name, values in part.outputs.items():
+            if name not in self.outputs:
+                self.outputs[name] = np.full(self.count, np.nan)
+            self.outputs[name][rows] = values
+        self.failures.update(
+            zip(rows[list(part.failures)].tolist(), part.failures.values(), strict=True)
+        )
+        self.seconds += part.seconds

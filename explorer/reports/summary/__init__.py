@@ -1,0 +1,86 @@
+"""A result in words and small tables."""
+
+import importlib
+import textwrap
+from collections import Counter
+from typing import TYPE_CHECKING
+
+from explorer.reports.summary.blocks import Block, Table, case_name, count
+
+if TYPE_CHECKING:
+    from explorer.results.result import Result
+
+# For each analysis: its title, and the module whose `blocks(result)` summarises it.
+_KINDS = {
+    "sweep": ("sweep", "designs"),
+    "sample": ("sample", "designs"),
+    "evaluate": ("evaluated designs", "designs"),
+    "optimize": ("optimization", "optimum"),
+    "sensitivity": ("sensitivity", "sensitivity"),
+    "reliability": ("reliability", "reliability"),
+}
+_WIDTH = 100
+_MOST_NOTES = 20
+
+
+def title(result: "Result") -> str:
+    return f"{result.meta['name']}: {_KINDS[result.meta['analysis']][0]}"
+
+
+def findings(result: "Result") -> list[Block]:
+    """What the analysis found, the answer first."""
+    if not result.data.data_vars:
+        return [
+            "There are no numbers yet." if not result.meta["complete"] else "There are no numbers."
+        ]
+    module = importlib.import_module(f"{__name__}.{_KINDS[result.meta['analysis']][1]}")
+    return module.blocks(result)
+
+
+def notes(result: "Result") -> list[str]:
+    """What the reader must know before trusting the numbers."""
+    meta, lines = result.meta, []
+    if not meta["complete"]:
+        lines.append("The run is not finished: this is its work so far.")
+    for note in meta["notes"][:_MOST_NOTES]:
+        if note["cases"] is None:
+            lines.append(note["text"])
+        else:
+            named = "; ".join(case_name(meta, case) for case in note["cases"][:3])
+            others = len(note["cases"]) - 3
+            more = f" and {count(others, 'more case')}" if others > 0 else ""
+            lines.append(f"At {named}{more}: {note['text']}")
+    if len(meta["notes"]) > _MOST_NOTES:
+        lines.append(f"{count(len(meta['notes']) - _MOST_NOTES, 'more note')} in .meta['notes'].")
+    return lines
+
+
+def failures(result: "Result") -> list[Block]:
+    meta = result.meta
+    if not meta["failed"]:
+        return []
+    kept = len(result.failures)
+    listed = "them" if kept == meta["failed"] else f"the first {kept:,}"
+    common = Counter(result.failures["message"]).most_common(3)
+    rows = [[f"{times:,}", textwrap.shorten(message, 200)] for message, times in common]
+    return [
+        f"{meta['failed']:,} of {count(meta['evaluations'], 'evaluation')} failed; "
+        f".failures lists {listed}.",
+        *([Table("Most common failures", ["designs", "message"], rows)] if rows else []),
+    ]
+
+
+def as_text(result: "Result") -> str:
+    blocks = [title(result), *findings(result), *notes(result), *failures(result)]
+    text = "\n\n".join(map(render, blocks))
+    # A model's message or a label could otherwise send control codes to the terminal.
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def render(block: Block) -> str:
+    if isinstance(block, str):
+        return textwrap.fill(block, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    lines = [block.columns, *block.rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(block.columns))]
+    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    return "\n".join([block.title, *(f"  {line}" for line in body)])

@@ -1,0 +1,56 @@
+"""The parts of a summary, which the terminal and the HTML report both show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Table:
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+# A text is a paragraph.
+Block = str | Table
+
+
+def number(value: Any, digits: int = 6) -> str:
+    """A number, a label or a vector, without its padding."""
+    if np.ndim(value):
+        return f"[{', '.join(number(each, min(digits, 5)) for each in value if each == each)}]"
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float):
+        return "NaN" if math.isnan(value) else f"{value + 0.0:.{digits}g}"
+    return str(value)
+
+
+def shown_unit(unit: str | None) -> str:
+    return "" if unit in (None, "1") else str(unit)
+
+
+def amount(value: Any, unit: str | None, digits: int = 6) -> str:
+    return f"{number(value, digits)} {shown_unit(unit)}".strip()
+
+
+def heading(name: str, unit: str | None) -> str:
+    """A column's or an axis's title, such as `mass [g]`."""
+    return f"{name} [{unit}]" if shown_unit(unit) else name
+
+
+def case_name(meta: Mapping[str, Any], case: int) -> str:
+    """Such as `speed = 1.1 m/s, cam_angle = 40 degree`, for the cell with that number."""
+    cases, units = meta["declaration"]["cases"], meta["declaration"]["units"]
+    index = np.unravel_index(case, [len(values) for values in cases.values()])
+    return ", ".join(
+        f"{name} = {amount(values[i], units.get(name))}"
+        for (name, values), i in zip(cases.items(), index, strict=True)
+    )
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"

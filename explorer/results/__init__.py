@@ -1,0 +1,1 @@
+"""Result cubes, and their files."""

@@ -1,0 +1,109 @@
+"""Makes a Result of the finished cases."""
+
+import functools
+import json
+import platform
+from collections import defaultdict
+from collections.abc import Sequence
+from importlib import metadata
+from typing import Any
+
+import numpy as np
+
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration
+from explorer.declare.values import Columns
+from explorer.engine.analysis import Analysis, Finished
+from explorer.engine.evaluator import MOST_FAILURES_KEPT
+from explorer.results.cube import data_cube, history_cube
+from explorer.results.netcdf import FORMAT_VERSION
+from explorer.results.result import Result
+from explorer.version import __version__
+
+_LIBRARIES = ("numpy", "scipy", "pymoo", "SALib", "xarray", "pandas", "dask", "pint")
+
+
+def assemble(
+    declaration: Declaration, analysis: Analysis, seed: int, cases: Sequence[Finished]
+) -> Result:
+    cases = sorted(cases, key=lambda case: case.number)
+    data = data_cube(declaration, cases)
+    data.attrs = attributes(declaration, analysis, seed, cases)
+    history, failures = history_cube(declaration, cases), failure_columns(declaration, cases)
+    return Result(data, history, failures, declared=declaration)
+
+
+def attributes(
+    declaration: Declaration, analysis: Analysis, seed: int, cases: Sequence[Finished]
+) -> dict[str, Any]:
+    """The root attributes. They hold no time, path or host, so equal runs give equal files."""
+    meta = {
+        "analysis": analysis.kind,
+        "name": declaration.name,
+        "declaration": declaration.describe(),
+        "settings": analysis.settings(),
+        "seed": seed,
+        "evaluations": sum(case.evaluations for case in cases),
+        "failed": sum(case.failure_count for case in cases),
+        "complete": sum(case.complete for case in cases) == declaration.case_count,
+        "notes": _notes(declaration, cases),
+        "versions": _versions(),
+    }
+    # NetCDF attributes cannot hold dicts, None or booleans, so all of it is one JSON text.
+    return {"format_version": FORMAT_VERSION, "explorer": json.dumps(meta, default=_item)}
+
+
+def failure_columns(declaration: Declaration, cases: Sequence[Finished]) -> Columns:
+    """One row for each failed design that is kept; a vector is spread over `name_1`, ..."""
+    parts, total = [], 0
+    for case in cases:
+        for batch in case.failures:
+            count = min(len(batch.messages), MOST_FAILURES_KEPT - total)
+            if count == 0:
+                break
+            values = Case(declaration, case.number).values
+            part = {name: np.array([value] * count) for name, value in values.items()}
+            for name, column in batch.columns.items():
+                if column.ndim == 2:
+                    part |= {f"{name}_{i}": each[:count] for i, each in enumerate(column.T, 1)}
+                else:
+                    part[name] = column[:count]
+            if "message" in part:
+                part["message_input"] = part.pop("message")
+            parts.append(part | {"message": batch.messages[:count]})
+            total += count
+    if not parts:
+        names = [name for name in (*declaration.cases, *declaration.variables) if name != "message"]
+        return {name: np.empty(0) for name in names} | {"message": np.empty(0, dtype=str)}
+    columns = {}
+    for name in sorted({n: 0 for part in parts for n in part}, key=lambda n: n == "message"):
+        is_text = any(part[name].dtype.kind in "OU" for part in parts if name in part)
+        filler = "" if is_text else np.nan
+        pieces = [part.get(name, np.full(len(part["message"]), filler)) for part in parts]
+        columns[name] = np.concatenate([p.astype(object) for p in pieces] if is_text else pieces)
+    return columns
+
+
+def _notes(declaration: Declaration, cases: Sequence[Finished]) -> list[dict[str, Any]]:
+    """Each distinct note, with the numbers of its cases, or None if it holds for all."""
+    found = defaultdict(list)
+    for case in cases:
+        notes = list(case.result.notes)
+        if case.complete and case.all_failed:
+            notes.append(f"Every design that was tried failed: {case.failures[0].messages[0]}")
+        for text in dict.fromkeys(notes):
+            found[text].append(case.number)
+    return [
+        {"text": text, "cases": None if len(numbers) == declaration.case_count else numbers}
+        for text, numbers in found.items()
+    ]
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in _LIBRARIES}
+    return {"explorer": __version__, "python": platform.python_version(), **libraries}
+
+
+def _item(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,85 @@
+"""The design that `at=` names, for each case."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from explorer.analyses.explore import check_settable, defaults_taken
+from explorer.analyses.point import Point
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration
+from explorer.declare.values import as_value, takes_whole_numbers
+from explorer.engine.evaluation import INFEASIBLE, OK
+from explorer.errors import ExplorerError
+from explorer.reports.designs import design_of
+from explorer.results.result import Result
+
+
+def points_at(declaration: Declaration, at: Any) -> tuple[Point, ...]:
+    """One point for each case. With no `at`, the variables take the model's defaults."""
+    if isinstance(at, Result):
+        _check_optimum(declaration, at)
+        cases = (Case(declaration, number) for number in range(declaration.case_count))
+        return tuple(_optimum_in(case, at) for case in cases)
+    if not isinstance(at, Mapping | None):
+        raise ExplorerError(f"at must be a dict of values or an optimization's result, not {at!r}")
+    model, at = declaration.model, dict(at or {})
+    if at and declaration.variables.keys() <= at.keys():
+        # `best` holds the outputs too, and is a natural thing to pass.
+        outputs = model.outputs or (
+            [*at] if at.keys() >= {*declaration.needed_outputs} != set() else ()
+        )
+        at = {n: v for n, v in at.items() if n in declaration.input_names or n not in outputs}
+    return (_point(declaration, at),) * declaration.case_count
+
+
+def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> Point:
+    check_settable(declaration, values)
+    design = {name: as_value(declaration.model, name, value) for name, value in values.items()}
+    for name, value in design.items():
+        whole = takes_whole_numbers(declaration.variables.get(name))
+        if whole and isinstance(value, float) and value.is_integer():
+            design[name] = int(value)
+    return Point(design, (*notes, *defaults_taken(declaration, design)))
+
+
+def _check_optimum(declaration: Declaration, at: Result) -> None:
+    if at.meta["analysis"] != "optimize":
+        raise ExplorerError(f"at needs an optimization's result, not a {at.meta['analysis']}'s")
+    theirs = at.meta["declaration"]
+    for name in theirs["cases"]:
+        if name not in declaration.cases:
+            raise ExplorerError(
+                f"at has an optimum for each {name!r}, which is no case of this study"
+            )
+    for name in theirs["variables"]:
+        units = theirs["units"].get(name), declaration.unit(name)
+        if None not in units and units[0] != units[1]:
+            raise ExplorerError(f"at has {name!r} in {units[0]}, and this model takes {units[1]}")
+
+
+def _optimum_in(case: Case, at: Result) -> Point:
+    cell, notes = at.data, []
+    for name, values in at.meta["declaration"]["cases"].items():
+        wanted = case.values[name]
+        matches = [index for index, value in enumerate(values) if _same(value, wanted)]
+        if not matches:
+            raise ExplorerError(f"at has no optimum for the case {name} = {wanted}")
+        cell = cell.isel({name: matches[0]})
+    if "design" in cell.dims:
+        cell = cell.isel(design=int(cell["is_compromise"].values.argmax()))
+        notes.append("The design is the compromise of the Pareto front.")
+    if cell["status"] == INFEASIBLE:
+        notes.append("The design is the least violating one: the optimization found none feasible.")
+    elif cell["status"] != OK:
+        return Point(None, ("The optimization found no design for this case.",))
+    design = design_of(cell)
+    values = {name: design[name] for name in at.meta["declaration"]["variables"]}
+    return _point(case.declaration, values, *notes)
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, str) or isinstance(second, str):
+        return first == second
+    return bool(np.isclose(first, second, rtol=1e-12, atol=0))

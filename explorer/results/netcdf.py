@@ -1,0 +1,171 @@
+"""The result file: NetCDF, with the cube in its root group. Nothing in it is pickled."""
+
+import io
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from explorer.declare.values import Columns
+from explorer.errors import ExplorerError
+from explorer.files import replacing
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+FORMAT_VERSION = 1
+_META_KEYS = {"analysis", "name", "declaration", "settings", "seed", "notes", "versions"}
+_OPEN: dict[str, Any] = {"engine": "h5netcdf", "decode_times": False, "decode_timedelta": False}
+
+
+class Contents(NamedTuple):
+    data: "xr.Dataset"
+    history: "xr.Dataset"
+    failures: Columns
+    # The model's drawing of the design as PNG, since the file must do without the model's code.
+    picture: bytes | None
+
+
+def write(path: Path, contents: Contents) -> None:
+    import xarray as xr
+
+    groups = {"history": contents.history, "failures": _failures_group(contents.failures)}
+    if contents.picture:
+        png = np.frombuffer(contents.picture, dtype=np.uint8)
+        groups["picture"] = xr.Dataset({"png": ("png_byte", png)})
+    with replacing(path) as temporary, temporary.open("w+b") as file:
+        # HDF5 cannot recover from a failed write, so a full disk must not reach it.
+        guarded = _DeferredErrors(file)
+        for group, dataset in {None: contents.data, **groups}.items():
+            dataset.to_netcdf(  # type: ignore[call-overload]
+                guarded,
+                mode="a" if group else "w",
+                group=group and f"_{group}",
+                engine="h5netcdf",
+                encoding=_checksums(dataset),
+            )
+            guarded.raise_error()
+
+
+def read(path: Path) -> Contents:
+    import xarray as xr
+
+    if not path.is_file():
+        raise ExplorerError(f"there is no file {path}")
+    try:
+        with path.open("rb") as file:
+            groups = xr.open_groups(file, **_OPEN)
+            try:
+                check_format(path, groups["/"].attrs)
+                loaded = {name.strip("/_"): _plain(group) for name, group in groups.items()}
+            finally:
+                for group in groups.values():
+                    group.close()
+        picture = loaded["picture"]["png"].values.tobytes() if "picture" in loaded else None
+        failures = _failures_columns(loaded["failures"])
+        return Contents(loaded[""], loaded["history"], failures, picture)
+    except ExplorerError:
+        raise
+    except Exception as error:  # HDF5 reports damage in many ways
+        raise ExplorerError(
+            f"cannot read {path}: it is damaged, or is not a result of explorer ({error})"
+        ) from error
+
+
+def check_format(path: Path, attrs: Any) -> None:
+    if "explorer" not in attrs or "format_version" not in attrs:
+        raise ExplorerError(f"{path} is not a result of explorer")
+    if int(attrs["format_version"]) > FORMAT_VERSION:
+        raise ExplorerError(
+            f"{path} has format version {attrs['format_version']}, from a newer explorer; this one "
+            f"reads up to version {FORMAT_VERSION}, so upgrade it"
+        )
+    if missing := _META_KEYS - json.loads(attrs["explorer"]).keys():
+        raise ExplorerError(f"{path} is damaged: its record lacks {', '.join(sorted(missing))}")
+
+
+def _checksums(dataset: "xr.Dataset") -> dict[Any, dict[str, bool]]:
+    """A checksum on each array of numbers, so that a damaged one is refused and not read."""
+    return {
+        name: {"fletcher32": True}
+        for name, variable in dataset.variables.items()
+        if variable.ndim and variable.size and variable.dtype.kind in "biuf"
+    }
+
+
+def _plain(group: "xr.Dataset") -> "xr.Dataset":
+    dataset = group.load().drop_encoding()
+    dataset.attrs = {
+        k: v.item() if isinstance(v, np.generic) else v for k, v in group.attrs.items()
+    }
+    return dataset
+
+
+def _failures_group(columns: Columns) -> "xr.Dataset":
+    """Columns are numbered, since their names could clash with the root group's dimensions."""
+    import xarray as xr
+
+    variables = {}
+    for index, (name, column) in enumerate(columns.items()):
+        if column.dtype == object and len(column) and all(type(each) is bool for each in column):
+            column = column.astype(bool)
+        elif column.dtype == object:
+            column = np.array([storable(str(each)) for each in column], dtype=object)
+        variables[f"column_{index}"] = ("failure_row", column, {"long_name": name})
+    return xr.Dataset(variables)
+
+
+def _failures_columns(group: "xr.Dataset") -> Columns:
+    ordered = (group[f"column_{index}"] for index in range(len(group.data_vars)))
+    return {column.attrs["long_name"]: column.values for column in ordered}
+
+
+def storable(text: str) -> str:
+    """Text without what HDF5 refuses: NUL and stray surrogates, as a solver's output may hold."""
+    return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode()
+
+
+class _DeferredErrors(io.RawIOBase):
+    """A file that goes on in memory after a failed write, and raises the error when asked."""
+
+    def __init__(self, file: Any) -> None:
+        self._file = file.raw
+        self._error: OSError | None = None
+
+    def raise_error(self) -> None:
+        if self._error:
+            raise self._error
+
+    def write(self, data: Any) -> int:
+        view, position = memoryview(data).cast("B"), self._file.tell()
+        try:
+            written = 0
+            while written < len(view):
+                written += self._file.write(view[written:])
+        except OSError as error:
+            self._give_up(error, position).write(view)
+        return len(view)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return self._file.truncate(size)
+        except OSError as error:
+            return self._give_up(error, self._file.tell()).truncate(size)
+
+    def _give_up(self, error: OSError, position: int) -> io.BytesIO:
+        self._file.seek(0)
+        self._file, self._error = io.BytesIO(self._file.read()), error
+        self._file.seek(position)
+        return self._file
+
+    def readinto(self, buffer: Any) -> int:
+        return self._file.readinto(buffer)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        return self._file.seek(offset, whence)
+
+    def readable(self) -> bool:
+        return True
+
+    writable = seekable = readable

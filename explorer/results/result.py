@@ -1,0 +1,132 @@
+"""What every analysis returns."""
+
+import json
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from explorer.declare.values import Columns
+from explorer.errors import ExplorerError
+from explorer.files import as_path
+from explorer.reports.designs import design_of
+from explorer.results import netcdf
+
+if TYPE_CHECKING:
+    import pandas as pd
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+    from explorer.declare.declaration import Declaration
+
+
+class Result:
+    """An analysis's arrays, with the record of how they were made.
+
+    Attributes:
+        data: the cube, an `xarray.Dataset`.
+        history: the analysis's convergence, an `xarray.Dataset`.
+    """
+
+    def __init__(
+        self,
+        data: "xr.Dataset",
+        history: "xr.Dataset",
+        failures: Columns,
+        *,
+        declared: "Declaration | None" = None,
+        picture: bytes | None = None,
+    ) -> None:
+        self.data = data
+        self.history = history
+        self._failures = failures
+        self._declared = declared
+        self._stored_picture = picture
+
+    @cached_property
+    def meta(self) -> dict[str, Any]:
+        """The record: analysis, declaration, settings, seed, counts, notes and versions."""
+        return json.loads(self.data.attrs["explorer"])
+
+    @cached_property
+    def failures(self) -> "pd.DataFrame":
+        """The inputs of each failed design, and the model's `message`."""
+        import pandas as pd
+
+        return pd.DataFrame(
+            {name: column.tolist() or column for name, column in self._failures.items()}
+        )
+
+    @property
+    def best(self) -> dict[str, Any]:
+        """The variables and outputs of the optimum. For one objective and no cases."""
+        if self.meta["analysis"] != "optimize":
+            raise ExplorerError(
+                f"best belongs to an optimization, not to a {self.meta['analysis']}"
+            )
+        if dims := self.data["status"].dims:
+            raise ExplorerError(
+                f"best is one design, and this result has many, along {', '.join(map(str, dims))}; "
+                "pick one from .data, or use .to_dataframe()"
+            )
+        return design_of(self.data)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """A flat table, with `status` in words and a vector as `steps_1`, `steps_2`, ..."""
+        from explorer.results.frames import to_frame
+
+        return to_frame(self.data)
+
+    def plot(self) -> "Figure":
+        """The matplotlib figure that suits this result."""
+        from explorer.reports.figures import plot
+
+        return plot(self)
+
+    def report(self, path: str | PathLike[str]) -> Path:
+        """Write one HTML file that works offline."""
+        from explorer.reports.html import write_report
+
+        return write_report(as_path(path), [self])
+
+    def save(self, path: str | PathLike[str]) -> Path:
+        """Write a .nc file, which `load` gives back whole, or a .csv or .xlsx table."""
+        target = as_path(path)
+        if target.suffix.lower() == ".nc":
+            contents = netcdf.Contents(self.data, self.history, self._failures, self._picture)
+            netcdf.write(target, contents)
+        elif target.suffix.lower() in (".csv", ".xlsx"):
+            from explorer.spreadsheets.writing import write_table
+
+            write_table(target, self.to_dataframe())
+        else:
+            raise ExplorerError(
+                f"cannot save {target.name!r}: the name must end in .nc, .csv or .xlsx"
+            )
+        return target
+
+    @cached_property
+    def _picture(self) -> bytes | None:
+        """The model's drawing of the chosen design, as PNG."""
+        if self._declared is None or self._declared.model.figure is None:
+            return self._stored_picture
+        return None
+
+    def __str__(self) -> str:
+        from explorer.reports.summary import as_text
+
+        return as_text(self)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from explorer.reports.html import notebook_view
+
+        return notebook_view(self)
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Open a saved result, a sweep's Zarr store, or the work so far in a checkpoint folder."""
+    source = as_path(path)
+    data, history, failures, picture = netcdf.read(source)
+    return Result(data, history, failures, picture=picture)

@@ -1,0 +1,302 @@
+"""The study: a model, what may vary, and what is asked of it."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration, declare
+from explorer.declare.model import Function, Model
+from explorer.declare.variables import Variable
+from explorer.engine.options import Options
+from explorer.errors import ExplorerError, unknown
+
+if TYPE_CHECKING:
+    from explorer.engine.analysis import Analysis, Finished
+    from explorer.results.result import Result
+
+Names = str | Iterable[str] | None
+Folder = str | PathLike[str] | None
+
+
+class Study:
+    """A model with its variables, objectives, constraints, cases and uncertain inputs.
+
+    It is checked when it is declared and never changes; `replace` gives a changed copy.
+
+    Every analysis takes these options, and returns a `Result`:
+        seed: the same seed gives the same numbers, on any workers and after a resume.
+        workers: the number of local processes, or else
+        client: a `dask.distributed.Client`.
+        checkpoint: a folder for finished work, from which the same call resumes.
+        timeout: the seconds that one call of the model may take.
+        progress: whether to show a progress bar; by default, in a terminal or a notebook.
+    """
+
+    _declaration: Declaration
+    _arguments: dict[str, Any]
+
+    def __init__(
+        self,
+        model: Model | Function,
+        variables: Mapping[str, Variable] | None = None,
+        *,
+        fixed: Mapping[str, Any] | None = None,
+        minimize: Names = None,
+        maximize: Names = None,
+        constraints: Names = None,
+        cases: Mapping[str, Any] | None = None,
+        uncertain: Mapping[str, Any] | None = None,
+        name: str | None = None,
+    ) -> None:
+        arguments = {
+            "model": model,
+            "variables": _snapshot(variables),
+            "fixed": _snapshot(fixed),
+            "minimize": _snapshot(minimize),
+            "maximize": _snapshot(maximize),
+            "constraints": _snapshot(constraints),
+            "cases": _snapshot(cases),
+            "uncertain": _snapshot(uncertain),
+            "name": name,
+        }
+        declaration = declare(**arguments)
+        Case(declaration).space  # noqa: B018 (finds the vectors' lengths, which checks them)
+        vars(self).update(_arguments=arguments, _declaration=declaration)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise _Immutable(f"a study never changes; use study.replace({name}=...) for a changed copy")
+
+    def __delattr__(self, name: str) -> None:
+        self.__setattr__(name, None)
+
+    def replace(self, **changes: Any) -> "Study":
+        """A copy in which these arguments of `Study` are replaced, each as a whole."""
+        for name in changes.keys() - self._arguments.keys():
+            raise unknown("argument", name, self._arguments)
+        return Study(**(self._arguments | changes))
+
+    @property
+    def name(self) -> str:
+        return self._declaration.name
+
+    @property
+    def model(self) -> Model:
+        return self._declaration.model
+
+    @property
+    def variables(self) -> Mapping[str, Variable]:
+        return MappingProxyType(self._declaration.variables)
+
+    @property
+    def fixed(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._declaration.fixed)
+
+    @property
+    def minimize(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self._declaration.objectives if not each.maximize)
+
+    @property
+    def maximize(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self._declaration.objectives if each.maximize)
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        return tuple(each.label for each in self._declaration.constraints)
+
+    @property
+    def cases(self) -> Mapping[str, tuple[Any, ...]]:
+        cases = self._declaration.cases
+        return MappingProxyType({name: tuple(values.tolist()) for name, values in cases.items()})
+
+    @property
+    def uncertain(self) -> Mapping[str, Any]:
+        return MappingProxyType(self._declaration.uncertain)
+
+    def __repr__(self) -> str:
+        names = ("variables", "fixed", "minimize", "maximize", "constraints", "cases", "uncertain")
+        parts = {name: getattr(self, name) for name in names}
+        shown = (
+            f"    {name}={dict(part) if isinstance(part, Mapping) else list(part)},\n"
+            for name, part in parts.items()
+            if part
+        )
+        return f"Study(\n    {self.model.name},\n{''.join(shown)})"
+
+    def sweep(
+        self,
+        grid: Mapping[str, Any],
+        *,
+        store: Folder = None,
+        seed: int = 0,
+        workers: int = 1,
+        client: Any = None,
+        checkpoint: Folder = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> "Result":
+        """Evaluate every combination of the values. With `store`, stream them to a Zarr folder."""
+        from explorer.analyses.explore import Sweep, grid_axes
+
+        options = Options(seed, workers, client, checkpoint, timeout, progress)
+        axes = grid_axes(self._declaration, grid, in_memory=store is None)
+        if store is None:
+            return self._run(Sweep(axes), options)
+        from explorer.results.streaming import stream_sweep
+
+        return stream_sweep(self._declaration, axes, store, options)
+
+    def sample(
+        self,
+        n: int,
+        method: str = "sobol",
+        *,
+        seed: int = 0,
+        workers: int = 1,
+        client: Any = None,
+        checkpoint: Folder = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> "Result":
+        """Evaluate `n` designs spread over the variables, by "sobol", "lhs" or "random"."""
+        from explorer.analyses.explore import prepare_sample
+
+        options = Options(seed, workers, client, checkpoint, timeout, progress)
+        return self._run(prepare_sample(self._declaration, n, method, options.seed), options)
+
+    def evaluate(
+        self,
+        table: Any,
+        *,
+        seed: int = 0,
+        workers: int = 1,
+        client: Any = None,
+        checkpoint: Folder = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> "Result":
+        """Evaluate a table of designs: a dict of columns, a DataFrame, or a CSV or xlsx file."""
+        from explorer.analyses.evaluate import prepare
+
+        options = Options(seed, workers, client, checkpoint, timeout, progress)
+        return self._run(prepare(self._declaration, table), options)
+
+    def optimize(
+        self,
+        *,
+        budget: int | None = None,
+        algorithm: Any = None,
+        reliability: float | None = None,
+        seed: int = 0,
+        workers: int = 1,
+        client: Any = None,
+        checkpoint: Folder = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> "Result":
+        """The best design, or for several objectives the Pareto front.
+
+        Args:
+            budget: the most evaluations of the model for each case.
+            algorithm: the global search, as a name or a pymoo algorithm object.
+            reliability: the probability with which each constraint must hold.
+        """
+        options = Options(seed, workers, client, checkpoint, timeout, progress)
+        settings = {"budget": budget, "algorithm": algorithm, "seed": options.seed}
+        if reliability is None:
+            from explorer.analyses.optimize import prepare
+
+            return self._run(prepare(self._declaration, **settings), options)
+        from explorer.analyses.reliable_design import prepare as prepare_reliable
+
+        return self._run(prepare_reliable(self._declaration, reliability, **settings), options)
+
+    def sensitivity(
+        self,
+        method: str = "sobol",
+        *,
+        n: int | None = None,
+        outputs: Names = None,
+        at: "Mapping[str, Any] | Result | None" = None,
+        second_order: bool = False,
+        seed: int = 0,
+        workers: int = 1,
+        client: Any = None,
+        checkpoint: Folder = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> "Result":
+        """Which inputs drive each output: the variables, or the uncertain inputs about `at`.
+
+        `method` is "sobol", "morris", "fast", "pawn" or "delta".
+        """
+        from explorer.analyses.sensitivity import prepare
+        from explorer.results.at import points_at
+
+        options = Options(seed, workers, client, checkpoint, timeout, progress)
+        spans_variables = at is None and bool(self.variables)
+        analysis = prepare(
+            self._declaration,
+            method=method,
+            n=n,
+            outputs=outputs,
+            points=None if spans_variables else points_at(self._declaration, at),
+            second_order=second_order,
+            seed=options.seed,
+        )
+        return self._run(analysis, options)
+
+    def reliability(
+        self,
+        at: "Mapping[str, Any] | Result | None" = None,
+        *,
+        method: str = "auto",
+        n: int | None = None,
+        seed: int = 0,
+        workers: int = 1,
+        client: Any = None,
+        checkpoint: Folder = None,
+        timeout: float | None = None,
+        progress: bool | None = None,
+    ) -> "Result":
+        """The probability that each constraint fails at a design, given the uncertain inputs.
+
+        `method` is "auto", "monte-carlo", "form" or "subset".
+        """
+        from explorer.analyses.reliability import prepare
+        from explorer.results.at import points_at
+
+        options = Options(seed, workers, client, checkpoint, timeout, progress)
+        points = points_at(self._declaration, at)
+        analysis = prepare(self._declaration, points=points, method=method, n=n, seed=options.seed)
+        return self._run(analysis, options)
+
+    def _run(self, analysis: "Analysis", options: Options) -> "Result":
+        from explorer.engine.runner import run
+        from explorer.results.assembly import assemble
+
+        def result_of(cases: "list[Finished]") -> "Result":
+            return assemble(self._declaration, analysis, options.seed, cases)
+
+        def save_partial(cases: "list[Finished]", path: Path) -> None:
+            result_of(cases).save(path)
+
+        return result_of(run(self._declaration, analysis, options, save_partial))
+
+
+class _Immutable(ExplorerError, AttributeError):
+    pass
+
+
+def _snapshot(given: Any) -> Any:
+    """A copy of the containers, so that the caller's later changes do not reach the study."""
+    if isinstance(given, Mapping) and type(given) in (dict, MappingProxyType):
+        return {name: _snapshot(value) for name, value in given.items()}
+    if hasattr(given, "__next__"):
+        return list(given)
+    return copy.copy(given) if isinstance(given, list | set | dict | np.ndarray) else given
