@@ -1,0 +1,132 @@
+"""A proximal bundle method, for kinks such as a maximum over plies.
+
+Each term is modelled as the greatest of its tangent planes at recent points, so a step can follow
+the crease between two of them.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.goal import Spot, Task
+from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.quadratic import Step, newton_step, with_box
+
+
+class _Planes:
+    def __init__(self, local: Local) -> None:
+        self.local = local
+        size, terms = len(local.free), len(local.goal.scale)
+        self.points, self.terms = np.empty((0, size)), np.empty((0, terms))
+        self.slopes = np.empty((0, terms, size))
+        self.idle = np.empty(0)
+        self._rng = np.random.default_rng(0)
+
+    def add(self, spot: Spot) -> Task[None]:
+        """Differences taken on a crease mix its sides, so take them a little way off."""
+        local, x = self.local, spot.u[self.local.free]
+        if not local.central:
+            aside = 100 * local.step * self._rng.uniform(-1, 1, len(x))
+            beside = yield from local.moved(
+                spot, np.where(abs(x + aside - 0.5) > 0.5, -1, 1) * aside
+            )
+            spot = spot if np.isnan(beside.values[0]) else beside
+        slopes = yield from local.slopes(spot)
+        keep = np.sort(np.argsort(self.idle, kind="stable")[: 2 * len(x) + 8])
+        self.points = np.concatenate([self.points[keep], spot.u[None, local.free]])
+        self.terms = np.concatenate([self.terms[keep], local.goal.of(spot)[None]])
+        self.slopes = np.concatenate([self.slopes[keep], slopes[None]])
+        self.idle = np.append(self.idle[keep], 0)
+
+    def drops(self, x: NDArray, terms: NDArray) -> NDArray:
+        """How far each plane lies below its term at x. A far plane is never trusted wholly."""
+        apart = x - self.points
+        miss = terms - self.terms - np.einsum("ptn,pn->pt", self.slopes, apart)
+        steepness = np.linalg.norm(self.slopes, axis=2)
+        doubt = 0.02 * steepness * np.einsum("pn,pn->p", apart, apart)[:, None]
+        drops = np.maximum(np.abs(miss), doubt)
+        return drops - drops.min(axis=0)
+
+    def step(
+        self, x: NDArray, terms: NDArray, drops: NDArray, reach: float
+    ) -> tuple[Step, float] | None:
+        """The step with each constraint's multiplier, and the objective's change in the model."""
+        local, (count, width, size) = self.local, self.slopes.shape
+        equality = local.goal.equality
+        nearest = np.abs(x - self.points).max(axis=1).argmin()
+        unit = np.linalg.norm(self.slopes[nearest, 0]) or 1e-6 * local.goal.scale[0]
+        used = np.ones((count, width), dtype=bool)
+        used[:, 1:] = ~equality & self.slopes[:, 1:].any(axis=2)
+        used[nearest, 1:] |= equality
+        plane, term = np.nonzero(used)
+        rows = np.zeros((len(plane), size + 1))
+        rows[:, :size], rows[term == 0, size] = self.slopes[used], -unit
+        is_equal = np.r_[False, equality][term]
+        room = np.where(is_equal, 0, drops[used]) - np.where(term == 0, 0, terms[term])
+        rows, room = np.concatenate([rows, -rows[is_equal]]), np.r_[room, -room[is_equal]]
+        plane, term = np.r_[plane, plane[is_equal]], np.r_[term, term[is_equal]]
+        # The last unknown bounds the objective's planes; its slight curvature keeps it a distance.
+        root = np.diag(np.r_[np.ones(size), 3.0])
+        rows, room = with_box(rows, room, -x, 1 - x)
+        found = newton_step(root, np.eye(size + 1)[-1], rows, room / reach)
+        if found is None:
+            return None
+        weights, move = found.multipliers[: len(term)], reach * found.move[:size]
+        self.idle += 1
+        self.idle[plane[weights > 0]] = 0
+        multipliers = unit * np.bincount(term, weights, width)[1:]
+        return Step(move, multipliers), float((self.slopes[:, 0] @ move - drops[:, 0]).max())
+
+
+def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> Task[Spot]:
+    goal, planes = local.goal, _Planes(local)
+    yield from planes.add(spot)
+    best, penalty = spot, np.zeros(len(goal.equality))
+    paused_at, failures, settled, idle = np.inf, 0, False, 0
+    for _ in range(60 + 25 * len(local.free)):
+        x, terms = spot.u[local.free], goal.of(spot)
+        drops = planes.drops(x, terms)
+        if (found := planes.step(x, terms, drops, reach)) is None:
+            break
+        (move, multipliers), change = found
+        wanted = 1.5 * multipliers + 1e-6 * goal.scale[0] / goal.scale[1:]
+        penalty = np.maximum(wanted, (penalty + wanted) / 2)
+        owed = penalty @ goal.excess(terms)
+        promised, resolution = owed - change, goal.resolution(terms[0], precision)
+        if promised <= resolution or np.abs(move).max() < 0.01 * local.step:
+            # A short reach promises little anywhere, so look further before believing it.
+            if terms[0] > paused_at - 3 * resolution:
+                settled = True
+                break
+            paused_at, reach = terms[0], min(30 * reach, 3.0)
+            continue
+        trial = yield from local.moved(spot, move)
+        if np.isnan(trial.values[0]):
+            failures, reach = failures + 1, reach / 4
+            if failures > 4:
+                break
+            continue
+        new = goal.of(trial)
+        gain = terms[0] + owed - new[0] - penalty @ goal.excess(new)
+        yield from planes.add(trial)
+        if gain < 0.5 * promised < terms[0] + owed - new[0]:
+            mended = yield from local.project(trial, planes.slopes[-1], tries=1)
+            better = terms[0] + owed - goal.of(mended)[0] - penalty @ goal.excess(goal.of(mended))
+            if better > gain:
+                trial, gain = mended, better
+        best = min(best, trial, key=goal.rank)
+        if gain >= 0.1 * promised:
+            spot, idle = trial, 0
+            reach = min(reach * (2.0 if gain > 0.6 * promised else 1.0), 30.0)
+            continue
+        idle += 1
+        if idle > 10 + 2 * len(x):
+            break
+        # A plane that passes close under this point is a new side of the crease: keep the reach.
+        newest = planes.drops(x, terms)[-1]
+        ahead = terms - newest + planes.slopes[-1] @ move
+        learnt = ahead[0] - terms[0] - change + penalty @ goal.excess(ahead)
+        far = newest[0] + multipliers @ newest[1:] > 2 * promised
+        reach *= 0.5 if far or learnt < 0.3 * promised else 0.95
+    closest = np.abs(spot.u[local.free] - planes.points).max(axis=1).argmin()
+    spot = yield from local.project(spot, planes.slopes[closest], tries=6)
+    return min(best, spot, key=goal.rank)._replace(settled=settled and not failures)

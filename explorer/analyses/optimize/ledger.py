@@ -1,0 +1,159 @@
+"""Every point passes through the ledger, which keeps the budget, the best design and history."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, T, Task, together
+from explorer.analyses.optimize.lattice import Lattice
+from explorer.analyses.optimize.problem import Answers, Problem
+from explorer.declare.constraints import tolerance
+
+
+class Spent(BaseException):
+    """The budget is used up. Not an Exception, so that no library swallows it."""
+
+
+@dataclass
+class Design:
+    """An evaluated point, with its row in the problem's answers."""
+
+    spot: Spot
+    answers: Answers
+    row: int
+
+    @property
+    def excess(self) -> NDArray:
+        return self.answers.excess[self.row]
+
+    @property
+    def allowance(self) -> NDArray:
+        return self.answers.allowance[self.row]
+
+
+class Ledger:
+    """Evaluates points of the cube, within a budget of the model's evaluations.
+
+    Attributes:
+        budget: a call that would pass it evaluates what fits, and raises `Spent`.
+        best: the best design so far by the first objective, or else the least violating.
+        history: evaluations, objective and violation, each time that `best` changed.
+        fixed: while True, `best` stays as it is.
+    """
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        self.problem, self.budget = problem, budget
+        self.lattice = Lattice(problem.space)
+        self.best: Design | None = None
+        self.history: list[tuple[int, float, float]] = []
+        self.fixed = False
+        self.failures = 0
+        self._first_count = problem.evaluator.count
+        self._known: dict[bytes, NDArray] = {}
+        self._latest: tuple[NDArray, NDArray, Answers] | None = None
+        self._sample = np.empty((0, problem.objective_count + len(problem.owner)))
+        self.noise = np.zeros(self._sample.shape[1])
+        self.rescale(self._natural_scale())
+
+    @property
+    def used(self) -> int:
+        return self.problem.evaluator.count - self._first_count
+
+    @property
+    def left(self) -> int:
+        """How many more points are sure to fit."""
+        return max(0, self.budget - self.used) // self.problem.cost
+
+    @property
+    def spot(self) -> Spot:
+        assert self.best is not None
+        return self.best.spot
+
+    def __call__(self, u: NDArray) -> NDArray:
+        """The objectives and the excesses side by side, with NaN for a design that failed."""
+        u = self.lattice.snap(u)
+        if self.lattice.real.any():
+            return self._evaluate(u)
+        keys = self.lattice.keys(u)
+        if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
+            self._known.update(zip(new, self._evaluate(u[list(new.values())]), strict=True))
+        return np.array([self._known[key] for key in keys])
+
+    def run(self, tasks: Iterable[Task[T]]) -> list[T]:
+        return together(self, tasks)
+
+    def design(self, u: NDArray) -> Design:
+        """Evaluate one point, whole."""
+        self._evaluate(self.lattice.snap(u[None]))
+        assert self._latest is not None
+        points, values, answers = self._latest
+        return Design(Spot(points[0], values[0]), answers, 0)
+
+    def rescale(self, scale: NDArray) -> None:
+        """Set how much each value varies, which weighs the violations against each other."""
+        problem, count = self.problem, self.problem.objective_count
+        self.scale = scale
+        # Far inside the allowance, so that no search can profit from it.
+        slack = np.where(problem.equality, 1e-7, 1e-9) * scale[count:]
+        slack += 8 * EPSILON * problem.size + 4 * problem.equality * self.noise[count:]
+        slack = np.minimum(slack, tolerance(problem.size) / 2)
+        self.columns = columns = np.r_[0, count : len(scale)]
+        self.goal = Goal(scale[columns], self.noise[columns], slack, problem.equality)
+        if count > 1:
+            self.goal = Goal(**vars(self.goal) | {"terms": lambda u, values: values[..., columns]})
+
+    def _natural_scale(self) -> NDArray:
+        """The typical spread of each value in the first points that succeeded."""
+        scale = np.r_[np.zeros(self.problem.objective_count), self.problem.size]
+        if len(self._sample):
+            centre = np.median(self._sample, axis=0)
+            distance = np.abs(self._sample - centre)
+            for measure in (np.abs(centre), distance.max(axis=0), 2 * np.median(distance, axis=0)):
+                scale = np.where(measure > 64 * EPSILON * np.abs(centre), measure, scale)
+        return np.where(scale > 0, scale, 1.0)
+
+    def calibrate(self, values: NDArray) -> None:
+        """Take the scales from the values of points that are spread over the cube."""
+        self._sample = np.concatenate([self._sample, values[~np.isnan(values[:, 0])]])
+        self.rescale(self._natural_scale())
+
+    def _evaluate(self, u: NDArray) -> NDArray:
+        parts = []
+        while len(u):
+            if not (room := self.left):
+                raise Spent
+            points, u = u[:room], u[room:]
+            answers = self.problem.evaluate(points)
+            values = np.concatenate([answers.objectives, answers.excess], axis=1)
+            if not np.isfinite(values).all():
+                absent = np.r_[np.zeros(self.problem.objective_count), self.problem.equality - 1.0]
+                values = np.where(np.isnan(values), absent * self.scale, values)
+                values[np.isinf(values).any(axis=1)] = np.nan
+            values[answers.failed] = np.nan
+            self.failures += int(answers.failed.sum())
+            self._latest = points, values, answers
+            self.observe(points, values, answers)
+            parts.append(values)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
+        if self.fixed:
+            return
+        terms = self.goal.terms(u, values)
+        violation = self.goal.violation(terms)
+        row = int(np.lexsort((terms[:, 0], violation))[0])
+        rank = violation[row], terms[row, 0]
+        if self.best is None or rank < self.goal.rank(self.best.spot):
+            self.crown(Design(Spot(u[row], values[row]), answers, row))
+
+    def crown(self, design: Design) -> None:
+        """Make this the best design."""
+        self.best = design
+        violation, objective = self.goal.rank(design.spot)
+        if np.isfinite(violation):
+            first = self.problem.declaration.objectives[0]
+            self.history.append((self.problem.evaluator.count, first.sign * objective, violation))
+            words = f"{first.name} {first.sign * objective:.6g}"
+            self.problem.evaluator.best = "none feasible yet" if violation else words

@@ -1,0 +1,69 @@
+"""Small quadratic programs, as least-distance problems (Lawson and Hanson, chapter 23)."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
+
+
+class Step(NamedTuple):
+    move: NDArray
+    # One for each row, and never negative.
+    multipliers: NDArray
+
+
+def nearest(rows: NDArray, room: NDArray) -> Step | None:
+    """The shortest z with rows @ z <= room, or None if there is none."""
+    norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
+    norms[norms == 0] = 1.0
+    distance = room / norms
+    # The method is accurate only while the answer's length is near 1.
+    length = -distance.min(initial=0.0)
+    if length == 0:
+        return Step(np.zeros(rows.shape[1]), np.zeros(len(rows)))
+    system = np.empty((rows.shape[1] + 1, len(rows)))
+    system[:-1], system[-1] = rows.T / norms, np.minimum(distance / length, 1e8)
+    target = np.zeros(len(system))
+    target[-1] = -1.0
+    try:
+        weights, residual = nnls(system, target, maxiter=10 * len(rows) + 50)
+    except (RuntimeError, ValueError):  # it cycled, or a number is not finite
+        return None
+    if not residual > 1e-6:
+        return None
+    weights *= length / residual**2
+    move = -(system[:-1] @ weights)
+    if (move @ system[:-1] - distance).max() > 1e-6 * length / residual:
+        return None
+    return Step(move, weights / norms)
+
+
+def with_box(rows: NDArray, room: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
+    """Append low <= z <= high, for the first elements of z."""
+    identity = np.eye(len(low), rows.shape[1])
+    return np.concatenate([rows, identity, -identity]), np.concatenate([room, high, -low])
+
+
+def newton_step(root: NDArray, slope: NDArray, rows: NDArray, room: NDArray) -> Step | None:
+    """Minimize slope @ d + d @ B @ d / 2 with rows @ d <= room, where root @ root.T inverts B."""
+    centre, turned = slope @ root, rows @ root
+    found = nearest(turned, room + turned @ centre)
+    if found is None:
+        return None
+    move = root @ (found.move - centre)
+    # That difference loses digits when the step is short, so put it back on its active rows.
+    active = found.multipliers > 0
+    miss = room[active] - rows[active] @ move
+    if np.abs(miss).max(initial=0.0) > 1e-14:
+        move += root @ np.linalg.lstsq(turned[active], miss, rcond=1e-9)[0]
+    return Step(move, found.multipliers)
+
+
+def least_excess(
+    rows: NDArray, room: NDArray, low: NDArray, high: NDArray, damping: float
+) -> NDArray:
+    """The d in the box that minimizes |max(rows @ d - room, 0)|² + |damping d|²."""
+    elastic = np.concatenate([rows, -damping * np.eye(len(rows))], axis=1)
+    found = nearest(*with_box(elastic, room, low, high))
+    return np.zeros(len(low)) if found is None else found.move[: len(low)]
