@@ -1,0 +1,104 @@
+"""The extended Fourier amplitude sensitivity test (Saltelli, Tarantola and Chan, 1999).
+
+The spectrum is read by SALib, but the curves are drawn here: SALib's give all inputs one phase,
+and at a small n one frequency too, so that different inputs always have the same value.
+"""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.sensitivity.given_data import first_order, slices_of
+from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.runs import Estimate, Runs
+
+_LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
+_MOST_LEVELS_AVERAGED = 32
+# The curves all estimate the same variance; if they differ by this factor, they are too short.
+_DISAGREEMENT = 1.25
+
+
+class Fast(Method):
+    long_names: ClassVar[dict[str, str]] = {
+        "S1": "share of the variance from the input alone",
+        "ST": "share of the variance in which the input has a part",
+    }
+    most_missing = 0.0  # a spectrum needs every point of its curve
+
+    @property
+    def least_n(self) -> int:
+        return 4 * _LEAST_HARMONICS**2 * self._frequencies_needed + 1
+
+    @property
+    def default_n(self) -> int:
+        return max(16_385, self.least_n)
+
+    @property
+    def _frequencies_needed(self) -> int:
+        """The other inputs' all lie in the upper half of these, so none is another's harmonic."""
+        return max(1, 2 * self.span.dimension - 3)
+
+    def designs(self, n: int) -> int:
+        return n * self.span.dimension
+
+    def floats_per_design(self, outputs: int) -> int:
+        return 2 * outputs + 8
+
+    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
+        from SALib.analyze.fast import compute_orders
+
+        n, span = n or self.default_n, self.span
+        # Room beyond the least goes both to more harmonics and to curves that fill the cube better.
+        room = (n - 1) / (self.least_n - 1)
+        harmonics = min(_MOST_HARMONICS, int(_LEAST_HARMONICS * room**0.3))
+        fastest = (n - 1) // (2 * harmonics)
+        if math.gcd(fastest, n) > 1 and fastest > 2 * harmonics * self._frequencies_needed:
+            # With a common factor the input would take the same few values over and over.
+            fastest = next(f for f in range(fastest, 0, -1) if math.gcd(f, n) == 1)
+        batches, own = [], []
+        for column in range(span.dimension):
+            u = self._curve(column, n, fastest, fastest // (2 * harmonics), generator)
+            batches.append(runs(u))
+            own.append(span.positions(u)[:, column].copy())
+        screened = runs.screen(batches, (span.dimension * n,), self.most_missing)
+
+        first, total = np.full((2, len(screened.names), span.dimension), np.nan)
+        notes = []
+        for i in np.flatnonzero(screened.usable):
+            curves = screened.values[i].reshape(span.dimension, n)
+            variances = curves.var(axis=1)
+            for column in np.flatnonzero(variances > 1e-12):
+                y, side = curves[column], span.sides[column]
+                first[i, column], total[i, column] = compute_orders(y, n, harmonics, fastest)
+                if side.levels and (side.levels <= _MOST_LEVELS_AVERAGED or not side.ordered):
+                    # Steps have more harmonics than are counted; the levels' means lose nothing.
+                    first[i, column] = first_order(y, slices_of(own[column], side.levels))
+            if variances.max() > _DISAGREEMENT * variances.min():
+                notes.append(
+                    f"FAST's curves disagree on the variance of {screened.names[i]}, so its "
+                    "indices may be far off. Use a larger n, or method='sobol'."
+                )
+        groups = span.groups.values()
+        indices = {
+            name: np.column_stack([np.clip(each[:, g].sum(axis=1), 0, 1) for g in groups])
+            for name, each in (("S1", first), ("ST", total))
+        }
+        notes += [
+            f"The indices of {name} are the sums of its elements', so S1 leaves out their "
+            "interactions and ST counts them more than once. method='sobol' takes it as a whole."
+            for name, columns in span.groups.items()
+            if len(columns) > 1
+        ]
+        return Estimate(screened, n, indices, notes)
+
+    def _curve(
+        self, column: int, n: int, fastest: int, highest: int, generator: np.random.Generator
+    ) -> NDArray:
+        """Every input sweeps its range to and fro, and the one in `column` much the fastest."""
+        others = self.span.dimension - 1
+        band = np.arange(highest, max(0, min(highest // 2, highest - others)), -1)
+        slow = generator.choice(band, others, replace=len(band) < others)
+        turns = np.arange(n)[:, None] * np.insert(slow, column, fastest) % n / n
+        return np.abs(2 * ((turns + generator.random(others + 1)) % 1) - 1)

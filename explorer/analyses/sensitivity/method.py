@@ -1,0 +1,40 @@
+"""What each method of sensitivity analysis provides."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from explorer.analyses.sensitivity.runs import Estimate, Runs
+from explorer.analyses.sensitivity.span import Span
+
+
+class Method:
+    """One method, for one case's span."""
+
+    # The indices' names and what they are.
+    long_names: ClassVar[dict[str, str]]
+    # The share of the designs that may be missing, and what is done about them.
+    most_missing: ClassVar[float]
+    treatment: ClassVar[str] = ""
+
+    def __init__(self, span: Span) -> None:
+        self.span = span
+
+    @property
+    def least_n(self) -> int:
+        raise NotImplementedError
+
+    @property
+    def default_n(self) -> int:
+        raise NotImplementedError
+
+    def designs(self, n: int) -> int:
+        """How many evaluations a sample of size `n` takes."""
+        raise NotImplementedError
+
+    def floats_per_design(self, outputs: int) -> int:
+        """The memory that it needs."""
+        return 2 * outputs + 4 * self.span.dimension
+
+    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
+        raise NotImplementedError

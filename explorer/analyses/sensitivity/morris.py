@@ -1,0 +1,88 @@
+"""Morris's elementary effects: few evaluations, to screen many inputs.
+
+SALib's trajectories keep to a grid of four levels, which never tries most options of a long Choice
+and is blind to an effect whose period is its step. Here they start anywhere and the steps vary.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.stats import t as student
+
+from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.runs import Estimate, Runs
+from explorer.analyses.sensitivity.span import Side
+
+_TAIL = 0.001  # left off each end of a distribution, where one step would outweigh all others
+
+
+class Morris(Method):
+    long_names: ClassVar[dict[str, str]] = {
+        "mu_star": "mean size of the effect across the input's range, in the output's unit",
+        "mu_star_conf": "half-width of the 95% interval of mu_star, in the output's unit",
+        "mu": "mean effect across the input's range, in the output's unit",
+        "sigma": "standard deviation of the effect, in the output's unit",
+    }
+    most_missing = 0.1
+    treatment = "Steps from or to them are left out: the effects are those between working designs."
+    least_n = 4
+    default_n = 100
+
+    def designs(self, n: int) -> int:
+        return n * (len(self.span.groups) + 1)
+
+    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
+        n, span = n or self.default_n, self.span
+        groups = list(span.groups.values())
+        start = generator.random((n, span.dimension))
+        end = np.column_stack(
+            [_stepped(side, u, generator) for side, u in zip(span.sides, start.T, strict=True)]
+        )
+        if span.is_scatter:
+            start, end = (_TAIL + (1 - 2 * _TAIL) * u for u in (start, end))
+        # The step of each trajectory at which each input moves.
+        turn = generator.permuted(np.tile(np.arange(len(groups)), (n, 1)), axis=1)
+        owner = np.repeat(np.arange(len(groups)), [len(columns) for columns in groups])
+        moved = turn[:, owner] < np.arange(len(groups) + 1)[:, None, None]
+        outputs = runs(np.where(moved, end, start))
+        screened = runs.screen([outputs], (len(groups) + 1, n), self.most_missing)
+
+        ordered = np.array([side.ordered for side in span.sides])
+        moves = np.where(ordered, span.positions(end) - span.positions(start), 1)
+        steps = np.array(
+            [moves[:, g[0]] if len(g) == 1 else np.abs(moves[:, g]).mean(axis=1) for g in groups]
+        )
+        changes = np.take_along_axis(np.diff(screened.values, axis=1), turn.T[None], axis=1)
+        # A step within one value of a discrete distribution tells nothing.
+        indices = statistics(changes / np.where(steps == 0, np.nan, steps))
+        indices = {name: values * screened.std[:, None] for name, values in indices.items()}
+        undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
+        indices["mu"][:, undirected] = indices["sigma"][:, undirected] = np.nan
+        return Estimate(screened, n, indices)
+
+
+def statistics(effects: NDArray) -> dict[str, NDArray]:
+    """Of the effects along the last axis, without the missing ones."""
+    known = ~np.isnan(effects)
+    count = np.where(known.sum(axis=-1) > 1, known.sum(axis=-1), np.nan)
+
+    def mean_and_std(values: NDArray) -> tuple[NDArray, NDArray]:
+        mean = np.nansum(values, axis=-1) / count
+        return mean, np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1) / (count - 1))
+
+    mu, sigma = mean_and_std(effects)
+    mu_star, spread = mean_and_std(np.abs(effects))
+    # Student's interval: with few trajectories a bootstrap's is too narrow.
+    conf = student.ppf(0.975, count - 1) * spread / np.sqrt(count)
+    return {"mu_star": mu_star, "mu_star_conf": conf, "mu": mu, "sigma": sigma}
+
+
+def _stepped(side: Side, u: NDArray, generator: np.random.Generator) -> NDArray:
+    """A quarter to three quarters of the side away, or any other label. Wrapping round keeps
+    every value equally likely."""
+    if not side.levels:
+        return (u + generator.uniform(0.25, 0.75, len(u))) % 1
+    least = -(-side.levels // 4) if side.ordered else 1
+    shift = generator.integers(least, side.levels - least, len(u), endpoint=True)
+    return (((u * side.levels).astype(int) + shift) % side.levels + 0.5) / side.levels

@@ -1,0 +1,168 @@
+"""The model on the unit cube, and what its answers allow: which are constant, which missing."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.sensitivity.span import Span
+from explorer.engine.evaluator import Evaluator
+from explorer.engine.memory import require_memory
+from explorer.errors import unknown
+
+Outputs = dict[str, NDArray]
+
+SMALLER_N = "Use a smaller n, or name fewer outputs"
+_TRIAL_DESIGNS = 32
+_MOST_FAILURES_PLACED = 10_000
+_ROUND_OFF = 16 * np.finfo(float).eps
+# An output is tested for noise if its range is this small, in its unit or beside its own size.
+_SMALL, _SMALL_BESIDE_ITSELF = 1e-6, 1e-9
+_NUDGE, _NUDGED_DESIGNS, _NUDGE_CANDIDATES = 1e-5, 15, 256
+
+
+@dataclass
+class Screened:
+    """A sample's outputs, and what is known of each before any index is."""
+
+    names: list[str]
+    # Shape (outputs, ...), with mean 0 and variance 1; NaN where missing or not usable.
+    values: NDArray
+    mean: NDArray
+    std: NDArray
+    missing: NDArray  # the share of the designs
+    constant: NDArray
+    usable: NDArray
+
+
+@dataclass
+class Estimate:
+    """A method's indices, each of shape (outputs, inputs, ...), or (outputs,) for a flag."""
+
+    screened: Screened
+    n: int
+    indices: dict[str, NDArray]
+    notes: list[str] = field(default_factory=list)
+
+
+class Runs:
+    def __init__(self, evaluator: Evaluator, span: Span, wanted: tuple[str, ...] | None) -> None:
+        self.evaluator, self.span, self._wanted = evaluator, span, wanted
+        self._declared = evaluator.case.declaration.model.outputs or ()
+        self._returned: dict[str, None] = {}
+        self._is_noise: dict[str, bool] = {}
+        self._first: tuple[NDArray, Outputs] | None = None
+        self.failed_points = np.empty((0, span.dimension))
+
+    @property
+    def names(self) -> list[str]:
+        needed = self.evaluator.case.declaration.needed_outputs
+        return list(self._wanted or self._returned or self._declared or needed)
+
+    def __call__(self, u: NDArray) -> Outputs:
+        """The outputs at points of shape (..., dimension), in that shape, and NaN if missing."""
+        points = u.reshape(-1, u.shape[-1])
+        if self._wanted and not self._declared and not self._returned:
+            outputs = self._trial_first(points)
+        else:
+            outputs = self._evaluate(points)
+        if self._first is None:
+            rows = _scattered_rows(len(points), _NUDGE_CANDIDATES)
+            self._first = points[rows], {name: each[rows] for name, each in outputs.items()}
+            designs = self.evaluator.expected or 0
+            require_memory(designs, 2 * len(self.names), SMALLER_N)
+        return {name: values.reshape(u.shape[:-1]) for name, values in outputs.items()}
+
+    def screen(self, batches: Sequence[Outputs], shape: tuple[int, ...], most: float) -> Screened:
+        """Join batches along their last axis. An output is usable if it varies, and at `most`
+        that share of it is missing."""
+        names = self.names
+        values = np.full((len(names), *shape), np.nan)
+        mean, std = np.full((2, len(names)), np.nan)
+        missing, constant = np.ones(len(names)), np.zeros(len(names), dtype=bool)
+        for i, name in enumerate(names):
+            y = _joined(batches, name)
+            known = y[~np.isnan(y)]
+            missing[i] = (y.size - known.size) / y.size if known.size else 1.0
+            if known.size < 2:
+                continue
+            # A power of 2 scales exactly, and keeps the squares from overflowing or vanishing.
+            scale = np.ldexp(0.5, np.frexp(np.abs(known).max())[1])
+            known /= scale
+            origin = known[0]
+            known -= origin
+            centre, spread = known.mean(), known.std()
+            mean[i], std[i] = (origin + centre) * scale, spread * scale
+            if missing[i] <= most:
+                constant[i] = self._is_constant(name, float(np.ptp(known)), float(scale))
+                if not constant[i]:
+                    values[i] = (y / scale - origin - centre) / spread
+        usable = (missing <= most) & ~constant & ~np.isnan(mean)
+        return Screened(names, values, mean, np.where(constant, 0, std), missing, constant, usable)
+
+    def _evaluate(self, points: NDArray) -> Outputs:
+        evaluation = self.evaluator(self.span.decode(points))
+        room = _MOST_FAILURES_PLACED - len(self.failed_points)
+        if room and evaluation.failed.any():
+            failed = points[evaluation.failed]
+            kept = failed[_scattered_rows(len(failed), room)]
+            self.failed_points = np.concatenate([self.failed_points, kept])
+        if not evaluation.failed.all():
+            self._returned |= dict.fromkeys(evaluation.outputs)
+        outputs = {name: evaluation.outputs.get(name) for name in self.names}
+        blank = np.broadcast_to(np.nan, len(points))
+        # The empty name, which no output can have, keeps the batch's shape if all of it failed.
+        return {"": blank} | {name: blank if y is None else y for name, y in outputs.items()}
+
+    def _trial_first(self, points: NDArray) -> Outputs:
+        """A few designs before the rest, so that a misspelt output costs little."""
+        trial = np.zeros(len(points), dtype=bool)
+        trial[_scattered_rows(len(points), _TRIAL_DESIGNS)] = True
+        outputs = {name: np.full(len(points), np.nan) for name in ("", *self.names)}
+        for rows in (trial, ~trial):
+            if rows.any():
+                for name, values in self._evaluate(points[rows]).items():
+                    outputs[name][rows] = values
+            for name in self.names:
+                if self._returned and name not in self._returned:
+                    raise unknown("output", name, self._returned)
+        return outputs
+
+    def _is_constant(self, name: str, relative_range: float, scale: float) -> bool:
+        if relative_range <= _ROUND_OFF:
+            return True
+        if relative_range > _SMALL_BESIDE_ITSELF and relative_range * scale > _SMALL:
+            return False
+        if name not in self._is_noise:
+            self._is_noise[name] = self._jumps_when_nudged(name)
+        return self._is_noise[name]
+
+    def _jumps_when_nudged(self, name: str) -> bool:
+        """Size cannot tell a residual of 1e-13 from a true output of 1e-13, but smoothness can:
+        round-off changes wholly when the inputs move by a hair."""
+        assert self._first is not None
+        points, outputs = self._first
+        y = outputs.get(name, np.full(len(points), np.nan))
+        continuous = np.array([side.levels == 0 for side in self.span.sides])
+        if np.isnan(y).all() or not continuous.any():
+            return False
+        deviation = np.nan_to_num(np.abs(y - np.nanmedian(y)))
+        rows = np.argsort(-deviation, kind="stable")[:_NUDGED_DESIGNS]
+        rows = rows[deviation[rows] > 0]
+        if not rows.size:
+            return False
+        nudged = points[rows] + _NUDGE * continuous * np.sign(0.5 - points[rows])
+        change = np.abs(self._evaluate(nudged)[name] - y[rows])
+        return bool(np.mean(change > deviation[rows] / 4) > 0.5)
+
+
+def _joined(batches: Sequence[Outputs], name: str) -> NDArray:
+    return np.concatenate([batch.get(name, batch[""]) for batch in batches], axis=-1)
+
+
+def _scattered_rows(count: int, most: int) -> NDArray:
+    """Up to `most` rows from all over a table. A fixed stride would fall in step with its order."""
+    if count <= most:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).choice(count, most, replace=False))

@@ -1,0 +1,85 @@
+"""Sobol indices and their bootstrap, by the estimators of Saltelli et al. (2010) that SALib uses.
+
+Outputs have the shape (outputs, blocks, rows). The blocks are the samples A and B, then A with
+each input in turn taken from B, then for second order B with each input taken from A. Every index
+is a ratio of sums over rows, so all resamples of all outputs are one product: counts × terms.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.shared_state import one_blas_thread
+
+RESAMPLES = 100
+_FLOATS_AT_ONCE = 500_000
+_MOMENTS = 3  # the terms that come before the indices' own: rows, mean and mean square
+
+
+def index_count(inputs: int, second_order: bool) -> int:
+    """S1 of each input, ST of each, and S2 of each pair in the order of `np.triu_indices`."""
+    return 2 * inputs + second_order * math.comb(inputs, 2)
+
+
+def row_terms(y: NDArray, inputs: int) -> NDArray:
+    """Shape (outputs, terms, rows). A row with a missing value counts for nothing."""
+    whole = ~np.isnan(y).any(axis=1, keepdims=True)
+    if not whole.all():
+        y = np.where(whole, y, 0)
+    a, b, ab, ba = y[:, :1], y[:, 1:2], y[:, 2 : 2 + inputs], y[:, 2 + inputs :]
+    change = ab - a
+    first = b * change
+    terms = [whole, (a + b) / 2, (a**2 + b**2) / 2, first, change**2 / 2]
+    if ba.shape[1]:
+        j, k = np.triu_indices(inputs, 1)
+        terms.append(ba[:, j] * ab[:, k] - a * b - first[:, j] - first[:, k])
+    return np.concatenate(terms, axis=1)
+
+
+def rows_at_once(y: NDArray, inputs: int) -> int:
+    terms = len(y) * (_MOMENTS + index_count(inputs, y.shape[1] > inputs + 2))
+    return max(16, _FLOATS_AT_ONCE // max(terms, RESAMPLES))
+
+
+def resample_counts(rows: int, at_once: int, generator: np.random.Generator) -> Iterator[NDArray]:
+    """How often each resample draws each row, in pieces of shape (resamples, some rows)."""
+    sizes = np.diff([*range(0, rows, at_once), rows])
+    draws = generator.multinomial(rows, sizes / rows, RESAMPLES)
+    for size, totals in zip(sizes, draws.T, strict=True):
+        drawn = generator.integers(size, size=totals.sum())
+        drawn += np.repeat(size * np.arange(RESAMPLES), totals)
+        yield np.bincount(drawn, minlength=RESAMPLES * size).reshape(RESAMPLES, size)
+
+
+def bootstrap(y: NDArray, inputs: int, counts: Iterable[NDArray]) -> tuple[NDArray, NDArray]:
+    """The indices and their standard errors, each of shape (outputs, indices)."""
+    sums, start = np.zeros(()), 0
+    with one_blas_thread():
+        for piece in counts:
+            rows = piece.shape[1]
+            terms = row_terms(y[..., start : start + rows], inputs)
+            weights = np.concatenate([np.ones((1, rows)), piece])  # first the sample as it is
+            sums = sums + weights @ terms.reshape(-1, rows).T
+            start += rows
+    sums = sums.reshape(len(sums), *terms.shape[:2])
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means = sums / sums[..., :1]
+        variance = means[..., 2:3] - means[..., 1:2] ** 2
+        # If A and B show no variance beyond round-off, no share of it is defined.
+        indices = means[..., _MOMENTS:] / np.where(variance > 1e-12, variance, np.nan)
+    return indices[0], indices[1:].std(axis=0, ddof=1)
+
+
+def greatest_pull(y: NDArray, inputs: int, indices: NDArray, rows: int) -> NDArray:
+    """How far each index of one output would move, given `rows` more of the rows that pull
+    hardest on it. `y` has the shape (blocks, rows)."""
+    hardest, squares = np.zeros((len(indices), rows)), 0.0
+    step = max(rows, rows_at_once(y[None], inputs))
+    for start in range(0, y.shape[1], step):
+        terms = row_terms(y[None, :, start : start + step], inputs)[0]
+        pull = np.abs(terms[_MOMENTS:] - indices[:, None] * terms[2])
+        hardest = np.partition(np.hstack([hardest, pull]), -rows, axis=1)[:, -rows:]
+        squares += terms[2].sum()
+    return hardest.sum(axis=1) / squares

@@ -1,0 +1,142 @@
+"""Sobol's shares of variance, from a sample that doubles until their intervals are tight."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.sensitivity import saltelli
+from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.runs import Estimate, Outputs, Runs, Screened
+from explorer.analyses.sensitivity.span import SobolSequence, Span
+
+TIGHT = 0.02  # the half-width of an interval
+_FIRST_N, _MOST_N, _MOST_DESIGNS = 512, 2**15, 500_000
+_FLOATS_IN_A_BATCH = 2_000_000
+_Z_95 = 1.959963984540054
+# With fewer designs than this behind the variance, the bootstrap cannot see its own error.
+_LEAST_CARRIERS = 20
+
+
+class Sobol(Method):
+    long_names: ClassVar[dict[str, str]] = {
+        "S1": "share of the variance from the input alone",
+        "S1_conf": "half-width of the 95% interval of S1",
+        "ST": "share of the variance in which the input has a part",
+        "ST_conf": "half-width of the 95% interval of ST",
+        "converged": f"every interval is within ±{TIGHT}",
+    }
+    most_missing = 0.02
+    treatment = (
+        "The rows of the sample that hold them are left out, and the intervals are widened for "
+        "their being as extreme as the most extreme rows that remain."
+    )
+    second_order = False
+    least_n = 16
+    default_n = _FIRST_N
+
+    def __init__(self, span: Span) -> None:
+        super().__init__(span)
+        self.inputs = len(span.groups)
+        # For each block of the sample, the sides that it takes from B and not from A.
+        own = np.zeros((self.inputs, span.dimension), dtype=bool)
+        for row, columns in zip(own, span.groups.values(), strict=True):
+            row[columns] = True
+        none = np.zeros((1, span.dimension), dtype=bool)
+        self._from_b = np.concatenate([none, ~none, own, *([~own] if self.second_order else [])])
+
+    def designs(self, n: int) -> int:
+        return n * len(self._from_b)
+
+    def floats_per_design(self, outputs: int) -> int:
+        return 2 * outputs + 4
+
+    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
+        sequence = SobolSequence(2 * self.span.dimension, generator)
+        resampling = int(generator.integers(2**63))
+        batches: list[Outputs] = []
+        done, size = 0, n or _FIRST_N
+        while True:
+            runs.evaluator.expected = runs.evaluator.count + self.designs(size - done)
+            batches += self._evaluate(runs, sequence, size - done)
+            screened = runs.screen(batches, (len(self._from_b), size), self.most_missing)
+            # A generator of its own, so that a sample grown to n equals one of n from the start.
+            estimate, tight = self._estimate(screened, np.random.default_rng(resampling))
+            if n or tight or size >= _MOST_N or self.designs(2 * size) > _MOST_DESIGNS:
+                break
+            done, size = size, 2 * size
+        if n and n & (n - 1):
+            estimate.notes.append(
+                f"n = {n:,} is no power of 2. The intervals hold, but Sobol points are spread most "
+                f"evenly at {1 << n.bit_length() - 1:,} or {1 << n.bit_length():,}."
+            )
+        return estimate
+
+    def _evaluate(self, runs: Runs, sequence: SobolSequence, rows: int) -> list[Outputs]:
+        at_once, batches = max(1, _FLOATS_IN_A_BATCH // self._from_b.size), []
+        for start in range(0, rows, at_once):
+            a, b = np.hsplit(sequence.take(min(at_once, rows - start)), 2)
+            batches.append(runs(np.where(self._from_b[:, None], b, a)))
+        return batches
+
+    def _estimate(
+        self, screened: Screened, generator: np.random.Generator
+    ) -> tuple[Estimate, bool]:
+        """The indices, and whether a larger sample has nothing to add."""
+        y, inputs, n = screened.values, self.inputs, screened.values.shape[-1]
+        counts = saltelli.resample_counts(n, saltelli.rows_at_once(y, inputs), generator)
+        indices, error = saltelli.bootstrap(y, inputs, counts)
+        conf, widening, notes = _Z_95 * error, np.zeros_like(error), []
+        for i in np.flatnonzero(screened.usable):
+            whole = ~np.isnan(y[i]).any(axis=0)
+            kept = y[i] if whole.all() else y[i][:, whole]
+            if inputs == 1 and np.array_equal(kept[1], kept[2]):
+                indices[i], conf[i] = 1, 0  # all of the variance is this input's
+            elif _carriers(kept) < _LEAST_CARRIERS or np.isnan(conf[i]).any():
+                conf[i] = np.nan
+                notes.append(_too_few_carriers(screened.names[i]))
+            elif not whole.all():
+                # Each index rests on three designs of a row.
+                lost = min(int((~whole).sum()), math.ceil(3 * screened.missing[i] * n))
+                widening[i] = saltelli.greatest_pull(kept, inputs, indices[i], lost)
+        tight = bool((conf[screened.usable] <= TIGHT).all())
+        conf += widening
+        named = self._named(indices, "") | self._named(conf, "_conf")
+        named["converged"] = (conf <= TIGHT).all(axis=1)
+        return Estimate(screened, n, named, notes), tight
+
+    def _named(self, flat: NDArray, suffix: str) -> dict[str, NDArray]:
+        first, total, pairs = np.split(flat, [self.inputs, 2 * self.inputs], axis=1)
+        named = {f"S1{suffix}": first, f"ST{suffix}": total}
+        if self.second_order:
+            square = np.full((len(flat), self.inputs, self.inputs), np.nan)
+            j, k = np.triu_indices(self.inputs, 1)
+            square[:, j, k] = square[:, k, j] = pairs
+            named[f"S2{suffix}"] = square
+        return named
+
+
+class SecondOrderSobol(Sobol):
+    long_names: ClassVar[dict[str, str]] = Sobol.long_names | {
+        "S2": "share of the variance from the interaction of the two inputs",
+        "S2_conf": "half-width of the 95% interval of S2",
+    }
+    second_order = True
+
+
+def _carriers(y: NDArray) -> float:
+    """How many designs of A and B the variance rests on, in effect: their number over the
+    kurtosis. The other blocks may show a tail that these two missed."""
+    squares = (y**2).ravel()
+    if not squares.any():
+        return 0.0
+    return 2 * y.shape[1] * squares.mean() ** 2 / np.mean(squares**2)
+
+
+def _too_few_carriers(name: str) -> str:
+    return (
+        f"The variance of {name} rests on a handful of extreme designs, so its indices may be far "
+        "off and have no interval. Use a larger n, analyse its logarithm, or use method='pawn' or "
+        "'delta', which need no variance."
+    )
