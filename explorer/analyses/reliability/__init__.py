@@ -1,0 +1,164 @@
+"""The probability that a design's constraints fail, given the scatter of its inputs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from explorer.analyses.fields import constraint_coords
+from explorer.analyses.point import Point
+from explorer.analyses.reliability.auto import auto
+from explorer.analyses.reliability.estimates import UNKNOWN, Estimate, Findings
+from explorer.analyses.reliability.form import form
+from explorer.analyses.reliability.limit_states import LimitStates, inequalities
+from explorer.analyses.reliability.monte_carlo import monte_carlo
+from explorer.analyses.reliability.subset import subset
+from explorer.declare.declaration import Declaration
+from explorer.engine.analysis import Analysis, CaseResult, Field
+from explorer.engine.evaluator import Evaluator
+from explorer.errors import ExplorerError, quoted, unknown, whole_number
+
+_METHODS = {"auto": auto, "monte-carlo": monte_carlo, "form": form, "subset": subset}
+_LEAST_N = {"auto": 100, "monte-carlo": 1, "form": 30, "subset": 100}
+_MOST_N = 10**10
+
+
+def prepare(
+    declaration: Declaration, *, points: tuple[Point, ...], method: str, n: int | None, seed: int
+) -> "Reliability":
+    if not isinstance(method, str) or method not in _METHODS:
+        raise unknown("method", method, _METHODS)
+    require_scatter(declaration)
+    for names in {tuple(point.design) for point in points if point.design is not None}:
+        declaration.require_inputs(names)
+    count = len(inequalities(declaration))
+    if n is None:
+        n = default_cap(method, count)
+    n = whole_number("n", n, least=_LEAST_N[method] * (count if method == "subset" else 1))
+    if n > _MOST_N:
+        raise ExplorerError(f"n is {n:,}; the limit is {_MOST_N:,}")
+    return Reliability(points, method, n, seed)
+
+
+def require_scatter(declaration: Declaration) -> None:
+    if not declaration.uncertain:
+        raise ExplorerError(
+            "reliability needs uncertain inputs; declare some, as in "
+            "uncertain={'load': ex.Normal(100, 5)}"
+        )
+    if not inequalities(declaration):
+        raise ExplorerError(
+            "reliability needs a constraint with <= or >=, which says what failure is"
+        )
+
+
+def default_cap(method: str, constraints: int) -> int:
+    """The most evaluations for each case."""
+    if method == "monte-carlo":
+        return 100_000
+    each = {"auto": 50_000, "form": 5000, "subset": 250_000}[method]
+    return each * max(constraints, 4)
+
+
+@dataclass(frozen=True)
+class Reliability(Analysis):
+    kind = "reliability"
+    points: tuple[Point, ...]
+    method: str
+    n: int
+    seed: int
+
+    def __call__(self, evaluator: Evaluator) -> CaseResult:
+        declaration = evaluator.case.declaration
+        design, notes = self.points[evaluator.case.number]
+        nothing = Findings([UNKNOWN] * len(inequalities(declaration)), UNKNOWN)
+        evaluator.so_far = lambda: _result(evaluator, nothing, notes)
+        if design is None:
+            return evaluator.so_far()
+        if self.method == "monte-carlo":
+            evaluator.expected = self.n
+        states = LimitStates(evaluator, design, self.n)
+        findings = _METHODS[self.method](states, np.random.default_rng(self.seed))
+        result = _result(evaluator, findings, [*notes, *_overridden(declaration, design)])
+        if evaluator.failure_count:
+            result.notes.append(no_answer_note(findings))
+        if findings.importance is not None:
+            importance = np.full((len(declaration.constraints), states.dimension), np.nan)
+            importance[states.places] = findings.importance
+            result.data["importance"] = Field(
+                ("constraint", "input"), importance, "", "share of the margin's variance"
+            )
+            labels = np.array(states.scatter.labels, dtype=object)
+            result.coords["input"] = Field(("input",), labels, None, "uncertain input")
+        return result
+
+    def settings(self) -> dict[str, Any]:
+        designs = (
+            {name: np.asarray(value).tolist() for name, value in (point.design or {}).items()}
+            for point in self.points
+        )
+        first = next(designs)
+        shared = all(design == first for design in designs)
+        return {"method": self.method, "n": self.n, "at": first if shared else None}
+
+
+def constraint_fields(declaration: Declaration, estimates: Sequence[Estimate]) -> dict[str, Field]:
+    """The fields over `constraint`, from the estimates of the inequalities."""
+    rows = np.full((len(declaration.constraints), 4), np.nan)
+    rows[inequalities(declaration)] = [(*each, each.index) for each in estimates]
+    dims = ("constraint",)
+    return _interval("failure_probability", dims, rows.T[:3]) | {
+        "reliability_index": Field(dims, rows[:, 3], "", "reliability index")
+    }
+
+
+def no_answer_note(findings: Findings) -> str:
+    counted = "A failed evaluation counts as a failure of every constraint."
+    if not findings.no_answer:
+        return f"{counted} The model failed only in the search, too far out to add to the estimate."
+    return (
+        f"{counted} The model fails with a probability of about {findings.no_answer:.2g}, which "
+        "each failure probability includes."
+    )
+
+
+def _interval(name: str, dims: tuple[str, ...], values: Any) -> dict[str, Field]:
+    words = name.replace("_", " ")
+    return {
+        name: Field(dims, values[0], "", words),
+        f"{name}_low": Field(dims, values[1], "", f"{words}, lower end of the 95% interval"),
+        f"{name}_high": Field(dims, values[2], "", f"{words}, upper end of the 95% interval"),
+    }
+
+
+def _result(evaluator: Evaluator, findings: Findings, notes: Sequence[str]) -> CaseResult:
+    declaration = evaluator.case.declaration
+    data = constraint_fields(declaration, findings.constraints)
+    data |= _interval("system_failure_probability", (), np.array(findings.system, dtype=float))
+    data["evaluations"] = Field((), evaluator.count, "", "evaluations of the model")
+    notes = [*notes, *findings.notes]
+    if equalities := [each.label for each in declaration.constraints if each.operator == "=="]:
+        notes.append(
+            f"Scatter never meets an equality, so {quoted(equalities)} has no probability and is "
+            "left out of the system's. To count it, write the band that may be used as two limits."
+        )
+    return CaseResult(data, constraint_coords(declaration), notes=notes)
+
+
+def _overridden(declaration: Declaration, design: Mapping[str, Any]) -> list[str]:
+    """A note for each value that a distribution with a mean of its own replaces."""
+    roles = {
+        "the design's": design,
+        "the case's": declaration.cases,
+        "the fixed": declaration.fixed,
+    }
+    return [
+        f"{name} follows {distribution!r}, which has a mean of its own, so {role} value is not "
+        "used. For scatter about that value, leave the mean out: ex.Normal(std=...)."
+        for name, distribution in declaration.uncertain.items()
+        for role, values in roles.items()
+        if name in values
+        and distribution.mean is not None
+        and (name in declaration.cases or np.any(values[name] != distribution.mean))
+    ]

@@ -1,0 +1,164 @@
+"""The default method: plain sampling for likely failures, importance sampling for rare ones.
+
+The searches only choose where to sample. Every number comes from a fresh, independent sample, so
+a poor choice widens the interval and does not shift the estimate.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.reliability.estimates import (
+    Estimate,
+    Findings,
+    beyond_scan,
+    from_terms,
+    within_bounds,
+)
+from explorer.analyses.reliability.limit_states import LimitStates, model_failed
+from explorer.analyses.reliability.mixture import Mixture
+from explorer.analyses.reliability.monte_carlo import Tally, batch_sizes
+from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
+from explorer.analyses.reliability.regions import SPREADS, Regions, find_regions, scan
+from explorer.analyses.reliability.subset import Level
+from explorer.analyses.shared_state import one_blas_thread
+from explorer.errors import quoted
+
+ERROR = 0.025  # the standard error aimed at, as a share of the probability
+_ROUGH_ERROR = 0.15
+_LIKELY = 0.15
+_PILOT, _SCAN = 1000, 400
+
+# The relative standard error that is wanted for a probability of about this size.
+Wanted = Callable[[float], float]
+
+
+def usual_error(probability: float) -> float:
+    return ERROR if probability > 10 * NEGLIGIBLE else _ROUGH_ERROR
+
+
+@dataclass
+class Survey:
+    """The findings, and the regions of the constraints whose failure is rare."""
+
+    findings: Findings
+    regions: dict[int, Regions]
+
+
+def auto(states: LimitStates, rng: np.random.Generator) -> Findings:
+    return survey(states, rng, usual_error).findings
+
+
+def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Survey:
+    tally = Tally(states, rng)
+    z = rng.standard_normal((min(_PILOT, max(states.left // 10, 30)), states.dimension))
+    plain = Level(z, states(z))
+    tally.add(plain.margins)
+    rare = [j for j in range(states.count) if tally.hits[j] < _LIKELY * tally.size]
+    if likely := [j for j in range(states.count) if j not in rare]:
+        least = tally.hits[likely].min() / tally.size
+        size = max(math.ceil((1 - least) / least / wanted(least) ** 2), 3 * _PILOT)
+        tally.draw(min(size, states.left * len(likely) // (states.count + len(rare))))
+    found = Survey(tally.findings(), {})
+    if rare:
+        _rare_failures(states, rare, plain, found, rng, wanted)
+    findings = found.findings
+    findings.system = within_bounds(findings.system, findings.constraints)
+    unsettled = [
+        label
+        for label, (probability, _, high) in zip(states.labels, findings.constraints, strict=True)
+        if probability > 0 and high > probability * (1 + 4.5 * wanted(probability))
+    ]
+    if unsettled:
+        findings.notes.append(
+            f"The evaluations ran out before the estimate for {quoted(unsettled)} had settled, "
+            "and its interval is itself rough. A larger n narrows it."
+        )
+    return found
+
+
+def _rare_failures(
+    states: LimitStates,
+    rare: list[int],
+    plain: Level,
+    found: Survey,
+    rng: np.random.Generator,
+    wanted: Wanted,
+) -> None:
+    findings, size = found.findings, min(_SCAN, max(states.left // 50, 4))
+    wide = scan(states, size, rng)
+    reserved = states.left * 2 // 5
+    proposals: dict[int, Proposal] = {}
+    # Those that the scan saw fail least come first, and leave most of their share to the others.
+    rare = sorted(rare, key=lambda j: (wide.margins[:, j] < 0).sum())
+    for done, j in enumerate(rare):
+        share = (states.left - reserved) // (len(rare) - done)
+        floor = states.left - share
+        found.regions[j] = regions = find_regions(states, j, plain, wide, share * 2 // 3, rng)
+        if not regions.empty:
+            proposals[j] = learn(states.margin(j), regions, states.left - floor, rng)
+    unseen = [j for j in rare if j not in proposals]
+    if proposals:
+        terms = _sample(states, proposals, rng, wanted)
+        for j in proposals:
+            if terms[:, j].any():
+                findings.constraints[j] = from_terms(terms[:, j])
+            elif not findings.constraints[j].probability:
+                findings.notes.append(
+                    f"{states.labels[j]!r} can fail, but too few evaluations were left to tell "
+                    "how often. Its bound is that of plain sampling; a larger n lowers it."
+                )
+        if len(rare) == states.count:
+            findings.no_answer = float(terms[:, -1].mean())
+            if terms[:, -2].any():
+                findings.system = from_terms(terms[:, -2])
+    if unseen:
+        plain_bound, bound = findings.constraints[unseen[0]], beyond_scan(size, SPREADS[-1])
+        for j in unseen:
+            findings.constraints[j] = min(bound, plain_bound)
+        findings.notes.append(
+            f"No failure of {quoted(states.labels[j] for j in unseen)} was found, with up to "
+            f"{SPREADS[-1]:g} times the scatter. The bound does not cover a small pocket of "
+            "failure to which no falling margin leads."
+        )
+    if len(rare) == states.count:
+        bounds = [each.high for each in findings.constraints if not each.probability]
+        system = findings.system if findings.system.probability else Estimate(0.0, 0.0, 0.0)
+        findings.system = system._replace(high=system.high + max(bounds, default=0.0))
+
+
+def _sample(
+    states: LimitStates, proposals: dict[int, Proposal], rng: np.random.Generator, wanted: Wanted
+) -> NDArray:
+    """Weighted indicators of each constraint, the system and the model's failing, a row a point.
+
+    One sample serves them all, so that a point that breaks two constraints counts once.
+    """
+    needs = np.array([min(p.cost, 200) / wanted(p.probability) ** 2 for p in proposals.values()])
+    mixture = Mixture.of([each.mixture for each in proposals.values()], needs)
+    parts: list[NDArray] = []
+    size = max(int(0.6 * needs.sum()), 500)
+    while size := min(size, states.left):
+        for count in batch_sizes(size, states.dimension):
+            z = mixture.draw(count, rng)
+            margins = states(z)
+            hits = np.column_stack([margins < 0, (margins < 0).any(axis=1), model_failed(margins)])
+            weights = np.zeros(count)
+            with one_blas_thread():
+                weights[hits[:, -2]] = np.exp(-mixture.log_ratio(z[hits[:, -2]]))
+            parts.append(hits * weights[:, None])
+        terms = np.concatenate(parts)
+        short = max(_shortfall(terms[:, j], wanted) for j in proposals)
+        size = int(len(terms) * min(1.1 * short - 1, 2)) + 100 if short > 1 else 0
+    return np.concatenate(parts)
+
+
+def _shortfall(terms: NDArray, wanted: Wanted) -> float:
+    """How many times as large the sample must be."""
+    mean = terms.mean()
+    if not mean:
+        return 2.0 if len(terms) < 20_000 else 0.0
+    return float((terms / mean).var() / len(terms) / wanted(mean) ** 2)

@@ -1,0 +1,81 @@
+"""Probabilities with their 95% intervals."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv, ndtr, ndtri, stdtrit
+
+# A search that finds no failure claims no smaller bound than this.
+LEAST_BOUND = 1e-9
+
+
+class Estimate(NamedTuple):
+    probability: float
+    low: float
+    high: float
+
+    @property
+    def index(self) -> float:
+        """The reliability index; where only one outcome was seen, that of the bound."""
+        bounded = {0.0: self.high, 1.0: self.low}.get(self.probability, self.probability)
+        return float(-ndtri(bounded))
+
+
+UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+@dataclass
+class Findings:
+    """What a method found, with an estimate for each inequality."""
+
+    constraints: list[Estimate]
+    system: Estimate
+    # The probability that the model gives no answer, which every estimate includes.
+    no_answer: float = 0.0
+    notes: list[str] = field(default_factory=list)
+    importance: NDArray | None = None
+
+
+def from_counts(hits: int, size: int) -> Estimate:
+    """Clopper and Pearson's interval, which also holds for no hits or for all."""
+    low = betaincinv(hits, size - hits + 1, 0.025) if hits else 0.0
+    high = betaincinv(hits + 1, size - hits, 0.975) if hits < size else 1.0
+    return Estimate(float(hits / size), float(low), float(high))
+
+
+def from_terms(terms: NDArray) -> Estimate:
+    """The mean of independent terms, none negative and some positive.
+
+    Such a mean is skewed, so the interval is Student's on a logarithmic scale, with as many
+    degrees of freedom as there are terms that carry the variance.
+    """
+    mean = float(terms.mean())
+    if len(terms) < 2:
+        return Estimate(min(mean, 1.0), 0.0, 1.0)
+    squares = np.square(terms / mean - 1)
+    error = math.sqrt(squares.mean() / (len(terms) - 1))
+    carrying = 2 * squares.sum() ** 2 / max(np.square(squares).sum(), 1e-300)
+    factor = math.exp(stdtrit(np.clip(carrying, 1, len(terms) - 1), 0.975) * error)
+    return Estimate(min(mean, 1.0), min(mean / factor, 1.0), min(mean * factor, 1.0))
+
+
+def beyond_scan(size: int, spread: float) -> Estimate:
+    """The bound when none of `size` points with `spread` times the scatter failed.
+
+    It is that of a failure region behind a plane, which the wider scatter brings nearer.
+    """
+    share = from_counts(0, size).high
+    bound = ndtr(spread * ndtri(share)) if share < 0.5 else 1.0
+    return Estimate(0.0, 0.0, max(float(bound), LEAST_BOUND))
+
+
+def within_bounds(system: Estimate, parts: list[Estimate]) -> Estimate:
+    """A union is at least as likely as its likeliest part, and at most as all of them together."""
+    probabilities, lows, _ = np.array(parts).T
+    probability = float(np.clip(system.probability, probabilities.max(), probabilities.sum()))
+    probability = min(probability, 1.0)
+    low = min(max(system.low, lows.max()), probability)
+    return Estimate(probability, float(low), min(max(system.high, probability), 1.0))

@@ -1,0 +1,144 @@
+"""Mixtures of normal distributions over standard normal space, and their fit to failed points."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+_LLOYD_STEPS = 8
+_MOST_AXES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Bell:
+    """A normal distribution with `variances` along a few `axes`, and the variance `bulk` across."""
+
+    mean: NDArray
+    axes: NDArray  # orthonormal columns
+    variances: NDArray
+    bulk: float
+
+    @classmethod
+    def round(cls, mean: NDArray, variance: float = 1.0) -> "Bell":
+        return cls(mean, np.empty((len(mean), 0)), np.empty(0), variance)
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray:
+        z = rng.standard_normal((count, len(self.mean)))
+        stretch = np.sqrt(self.variances) - math.sqrt(self.bulk)
+        return self.mean + math.sqrt(self.bulk) * z + (z @ self.axes * stretch) @ self.axes.T
+
+    def log_ratio(self, z: NDArray, squares: NDArray) -> NDArray:
+        """The logarithm of its density over the standard normal one; `squares` is |z|²."""
+        distance = (squares - 2 * (z @ self.mean) + self.mean @ self.mean) / self.bulk
+        if len(self.variances):
+            along = z @ self.axes - self.mean @ self.axes
+            distance += np.square(along) @ (1 / self.variances - 1 / self.bulk)
+        volume = np.log(self.variances / self.bulk).sum() + len(self.mean) * math.log(self.bulk)
+        return (squares - distance - volume) / 2
+
+    def widened(self) -> "Bell":
+        """No narrower than the standard normal, so that the weights of its points are bounded."""
+        factor = 1 + 1.2 / math.sqrt(len(self.mean))
+        variances = factor * np.maximum(self.variances, 1)
+        return Bell(self.mean, self.axes, variances, factor * max(self.bulk, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    bells: Sequence[Bell]
+    shares: NDArray
+
+    @classmethod
+    def of(cls, parts: Sequence["Mixture"], shares: Sequence[float] | NDArray) -> "Mixture":
+        total: dict[Bell, float] = {}
+        for part, share in zip(parts, shares, strict=True):
+            for bell, own in zip(part.bells, part.shares, strict=True):
+                if share * own > 0:
+                    total[bell] = total.get(bell, 0.0) + share * own
+        return cls(list(total), np.array(list(total.values())) / sum(total.values()))
+
+    @classmethod
+    def about(cls, means: NDArray, shares: NDArray, variance: float = 1.0) -> "Mixture":
+        return cls([Bell.round(mean, variance) for mean in means], shares / shares.sum())
+
+    def draw(self, count: int, rng: np.random.Generator) -> NDArray:
+        counts = rng.multinomial(count, self.shares)
+        return np.concatenate([b.draw(n, rng) for b, n in zip(self.bells, counts, strict=True)])
+
+    def log_ratio(self, z: NDArray) -> NDArray:
+        squares, total = np.square(z).sum(axis=1), np.full(len(z), -np.inf)
+        for bell, share in zip(self.bells, self.shares, strict=True):
+            total = np.logaddexp(total, bell.log_ratio(z, squares) + math.log(share))
+        return total
+
+    def widened(self) -> "Mixture":
+        return Mixture([bell.widened() for bell in self.bells], self.shares)
+
+
+def effective_size(weights: NDArray) -> float:
+    scaled = weights / weights.max()
+    return float(scaled.sum() ** 2 / np.square(scaled).sum())
+
+
+def fits(z: NDArray, weights: NDArray, rng: np.random.Generator, alike: float = 1) -> list[Mixture]:
+    """Mixtures of 1, 2, 4, ... bells, as many as the points support. `alike` points count as one."""
+    size = effective_size(weights) / alike
+    counts = [count for count in (1, 2, 4, 8, 16) if count == 1 or 3 * count <= size]
+    return [fit(z, weights, _spread_out(z, weights, count, rng), alike) for count in counts]
+
+
+def fit(z: NDArray, weights: NDArray, centres: NDArray, alike: float = 1) -> Mixture:
+    """A bell for each cluster that k-means finds from these centres."""
+    for _ in range(_LLOYD_STEPS):
+        nearest = (np.square(centres).sum(axis=1) - 2 * z @ centres.T).argmin(axis=1)
+        members = (nearest == np.unique(nearest)[:, None]) * weights
+        centres = members @ z / members.sum(axis=1, keepdims=True)
+    bells = [_bell(z[own > 0], own[own > 0], alike) for own in members]
+    return Mixture(bells, members.sum(axis=1) / members.sum())
+
+
+def _spread_out(z: NDArray, weights: NDArray, count: int, rng: np.random.Generator) -> NDArray:
+    """The start of k-means++."""
+    centres, distance = [], np.full(len(z), 1e6)
+    for _ in range(count):
+        odds = weights * (distance + 1e-12)
+        centres.append(z[rng.choice(len(z), p=odds / odds.sum())])
+        distance = np.minimum(distance, np.square(z - centres[-1]).sum(axis=1))
+    return np.array(centres)
+
+
+def _bell(z: NDArray, weights: NDArray, alike: float) -> Bell:
+    """Keeps only what stands out from the noise of so few points, which adds up over dimensions."""
+    dimension, size = z.shape[1], max(effective_size(weights) / alike, 1)
+    weights = weights / weights.sum()
+    mean = weights @ z
+    if size < 4:
+        return Bell.round(mean)
+    scaled = (z - mean) * np.sqrt(weights * size / (size - 1))[:, None]
+    noise = np.square(scaled).sum(axis=0) / size
+    mean = mean * np.maximum(0, 1 - noise / np.maximum(np.square(mean), 1e-300))
+    axes, variances = np.empty((dimension, 0)), np.empty(0)
+    if (length := np.linalg.norm(mean)) > 0:
+        axes = mean[:, None] / length
+        along = scaled @ axes
+        scaled, variances = scaled - along * axes.T, np.square(along).sum(axis=0)
+    bulk, across = 1.0, dimension - axes.shape[1]
+    if across:
+        values, vectors = np.linalg.eigh(scaled.T @ scaled)
+        values, vectors = values[-across:], vectors[:, -across:]
+        bulk = max(values.mean(), 1e-6)
+        # Marchenko and Pastur's edges for the eigenvalues of pure noise.
+        ratio = math.sqrt(across / size)
+        stands_out = values > bulk * (1 + ratio) ** 2
+        if ratio < 0.7:
+            stands_out |= (values < bulk * (1 - ratio) ** 2) & (values > 1e-9)
+        kept = np.flatnonzero(stands_out)
+        kept = kept[np.argsort(-np.abs(np.log(values[kept] / bulk)))[:_MOST_AXES]]
+        if len(kept) < across:
+            bulk = max(np.delete(values, kept).mean(), 1e-6)
+        axes, variances = np.hstack([axes, vectors[:, kept]]), np.append(variances, values[kept])
+    # Too narrow costs far more than too wide.
+    variances = np.where(variances < 1, np.clip(2 * variances, 1e-6, 1), variances)
+    return Bell(mean, axes, variances, bulk * (1 + 1 / math.sqrt(size * max(across, 1))))

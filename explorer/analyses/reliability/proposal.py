@@ -1,0 +1,110 @@
+"""Learns the distribution from which to sample one constraint's failure."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr, logsumexp
+
+from explorer.analyses.reliability.design_points import Margin
+from explorer.analyses.reliability.mixture import Mixture, effective_size, fit, fits
+from explorer.analyses.reliability.regions import Regions
+from explorer.analyses.shared_state import one_blas_thread
+
+_MOST_ROUNDS = 6
+_GOOD_COST = 12
+NEGLIGIBLE = 1e-10  # a probability that is not worth the evaluations to refine
+
+
+class Proposal(NamedTuple):
+    mixture: Mixture
+    probability: float  # rough
+    cost: float  # the relative variance of one point's term
+
+
+def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator) -> Proposal:
+    """Sample from candidate mixtures, fit new ones to the failed points, and blend the best.
+
+    Candidates are judged on points that they were not fitted to. The first ones always keep a
+    share, so that no region that was found can be forgotten.
+    """
+    with one_blas_thread():
+        first = _first_candidates(regions, rng)
+    dimension = regions.directions.shape[1]
+    candidates = [each for group in first for each in group]
+    guard = np.concatenate([np.full(len(group), 1 / len(group) / len(first)) for group in first])
+    safe = Mixture.of(candidates, guard)
+    best, shares, drawn = Proposal(safe, 0.0, 100.0), guard, np.zeros(len(guard))
+    pool, size = np.empty((0, dimension)), min(700 + 10 * dimension, most // 2)
+    for turn in range(_MOST_ROUNDS if size >= 20 else 0):
+        z = Mixture.of(candidates, shares).draw(size, rng)
+        failed = z[margin(z) < 0]
+        pool, drawn, most = np.concatenate([pool, failed]), drawn + size * shares, most - size
+        if len(failed) < 3:
+            if most < size:
+                break
+            continue
+        with one_blas_thread():
+            ratios = np.array([each.log_ratio(pool) for each in candidates])
+            log_weights = -logsumexp(ratios, b=drawn[:, None], axis=0)
+            probability = float(np.exp(logsumexp(log_weights)))
+            blend, cost = _least_variance(ratios[:, -len(failed) :], shares, size)
+            chosen, improved = Mixture.of(candidates, blend), cost < 0.8 * best.cost
+            mixture = Mixture.of([chosen, chosen.widened(), safe], [0.65, 0.2, 0.15])
+            best = Proposal(mixture, probability, 1.3 * cost + 0.3)
+            settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < 5 * _GOOD_COST)
+            if most < size or (turn and settled) or (probability < NEGLIGIBLE and cost < 50):
+                break
+            new = _refitted(pool, log_weights, regions, rng)
+        blend = 0.35 * blend + 0.15 * np.pad(guard, (0, len(blend) - len(guard)))
+        shares = np.append(blend, np.full(len(new), 0.5 / len(new)))
+        candidates, drawn = candidates + new, np.pad(drawn, (0, len(new)))
+        if turn and most > 6 * size:
+            size = size * 3 // 2
+    return best
+
+
+def _first_candidates(regions: Regions, rng: np.random.Generator) -> list[list[Mixture]]:
+    groups = []
+    if len(regions.indices):
+        indices, tails = regions.indices[regions.weighty], log_ndtr(-regions.indices)
+        points = indices[:, None] * regions.directions[regions.weighty]
+        odds = np.exp(tails[regions.weighty] - tails.max())
+        planes = [Mixture.about(points, odds), Mixture.about(points, np.sqrt(odds))]
+        groups.append([planes[0], planes[1].widened()])
+    for points, alike in ((regions.followed, 4), (regions.strays, 2)):
+        if len(points):
+            found = fits(points, np.ones(len(points)), rng, alike)
+            groups.append([*found, found[-1].widened()])
+    return groups
+
+
+def _refitted(
+    z: NDArray, log_weights: NDArray, regions: Regions, rng: np.random.Generator
+) -> list[Mixture]:
+    # A few heavy points would decide a fit alone, so flatten the weights until enough count.
+    log_weights = np.maximum(log_weights - log_weights.max(), -200)
+    enough = min(len(z) / 4, 30 + 2 * z.shape[1])
+    for power in (1, 0.8, 0.6, 0.4, 0.2):
+        if effective_size(weights := np.exp(power * log_weights)) >= enough:
+            break
+    new = fits(z, weights, rng)
+    if regions.weighty.sum() > 1:
+        points = (regions.indices[:, None] * regions.directions)[regions.weighty]
+        new.append(fit(z, weights, points))
+    return new
+
+
+def _least_variance(log_ratios: NDArray, used: NDArray, size: int) -> tuple[NDArray, float]:
+    """The blend of candidates with the least variance, which is convex in their shares."""
+    peak = log_ratios.max(axis=0)
+    ratios, scale = np.exp(log_ratios - peak), np.exp(peak.min() - peak)
+    weights = scale / (used @ ratios + 1e-300)
+    shares = np.full(len(used), 1 / len(used))
+    for _ in range(40):
+        shares = shares * np.sqrt(ratios @ (weights * scale / (shares @ ratios + 1e-100) ** 2))
+        shares /= shares.sum()
+    shares = np.where(shares > 0.02, shares, 0) if shares.max() > 0.04 else shares
+    shares /= shares.sum()
+    second_moment = (weights * scale / (shares @ ratios + 1e-100)).sum()
+    return shares, float(np.clip(size * second_moment / weights.sum() ** 2 - 1, 0.5, 1e4))

@@ -1,0 +1,122 @@
+"""Looks for every region in which a constraint fails, in three ways that miss different things.
+
+Subset simulation follows the margin, into small pockets too. A scan with widened scatter ignores
+the margin, and so meets regions that a `min`, a step or a failing model hides. A search for the
+design point from each failed point that is not yet explained tells many regions apart.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr
+
+from explorer.analyses.reliability.design_points import Margin, search
+from explorer.analyses.reliability.limit_states import LimitStates
+from explorer.analyses.reliability.subset import CHAIN, Level, descend, propose
+
+SPREADS = (1.5, 2.0, 2.5, 3.0, 4.0)
+_STARTS = 6
+_MOST_PLANES = 300
+_NEGLIGIBLE = np.log(1e-4)  # beside the likeliest region
+_WALKERS, _WALK = 40, 50
+
+
+@dataclass
+class Regions:
+    # The planes at the design points.
+    directions: NDArray
+    indices: NDArray
+    # Failed points from subset simulation, and from regions that no plane explains.
+    followed: NDArray
+    strays: NDArray
+
+    @property
+    def empty(self) -> bool:
+        return not (len(self.indices) or len(self.followed) or len(self.strays))
+
+    @property
+    def weighty(self) -> NDArray:
+        tails = log_ndtr(-self.indices)
+        return tails > tails.max(initial=-np.inf) + _NEGLIGIBLE
+
+    def unexplained(self, z: NDArray) -> NDArray:
+        """The points that lie behind no plane, the likeliest first."""
+        z = z[~(z @ self.directions.T > self.indices - 0.1).any(axis=1)]
+        return z[np.argsort(np.square(z).sum(axis=1), kind="stable")]
+
+
+def scan(states: LimitStates, size: int, rng: np.random.Generator) -> Level:
+    """`size` points for each of the spreads."""
+    spreads = np.repeat(SPREADS, size)[:, None]
+    z = spreads * rng.standard_normal((len(spreads), states.dimension))
+    return Level(z, states(z))
+
+
+def find_regions(
+    states: LimitStates, j: int, plain: Level, wide: Level, most: int, rng: np.random.Generator
+) -> Regions:
+    floor, margin = states.left - most, states.margin(j)
+    size = min(400, most // 25) // CHAIN * CHAIN
+    last = descend(states, j, plain, size, most // 2, rng) if size >= 4 * CHAIN else plain
+    followed = last.points[last.margins[:, j] < 0]
+    regions = Regions(np.empty((0, states.dimension)), np.empty(0), followed, followed[:0])
+    walking = min(_WALKERS * _WALK, (states.left - floor) // 3)
+
+    def spare() -> int:
+        return states.left - floor - walking
+
+    if len(followed) or last is plain:
+        starts = followed[rng.permutation(len(followed))[:2]]
+        _add_planes(regions, margin, starts if len(starts) else 0 * plain.points[:1], spare() // 2)
+    seeds = np.concatenate([wide.points[wide.margins[:, j] < 0], np.unique(followed, axis=0)])
+    # Where one scan meets many regions, another will meet more.
+    while _explain(regions, margin, seeds, spare()) > 4 and spare() > 2 * len(wide.points):
+        wide = scan(states, len(wide.points) // len(SPREADS), rng)
+        seeds = wide.points[wide.margins[:, j] < 0]
+    strays = regions.unexplained(wide.points[wide.margins[:, j] < 0])
+    regions.strays = _walk_in(margin, strays, walking, rng)
+    return regions
+
+
+def _explain(regions: Regions, margin: Margin, seeds: NDArray, most: int) -> int:
+    """Search from the seeds until all lie behind planes; returns the number of weighty new ones."""
+    total = idle = 0
+    while idle < 2 and most > 0 and len(regions.indices) < _MOST_PLANES:
+        if not len(seeds := regions.unexplained(seeds)):
+            break
+        new, spent = _add_planes(regions, margin, seeds[:_STARTS], most)
+        seeds, most = seeds[_STARTS:], most - spent
+        total, idle = total + new, 0 if new else idle + 1
+    return total
+
+
+def _add_planes(regions: Regions, margin: Margin, starts: NDArray, most: int) -> tuple[int, int]:
+    """Returns the number of weighty new planes, and of evaluations."""
+    ends = search(margin, starts, most, precision=0.1, iterations=12)
+    known = len(regions.indices)
+    for row in np.flatnonzero(ends.found & (ends.indices > 0)):
+        point = ends.indices[row] * ends.directions[row]
+        apart = np.linalg.norm(regions.indices[:, None] * regions.directions - point, axis=1)
+        if (apart > 0.7).all():
+            regions.directions = np.vstack([regions.directions, ends.directions[row]])
+            regions.indices = np.append(regions.indices, ends.indices[row])
+    return int(regions.weighty[known:].sum()), ends.spent
+
+
+def _walk_in(margin: Margin, seeds: NDArray, most: int, rng: np.random.Generator) -> NDArray:
+    """Chains that stay in failure drift from far out to its likely part, and need no slope."""
+    count = min(_WALKERS, max(most // _WALK, 1), 4 * len(seeds))
+    if not count or most < count:
+        return seeds[:_WALKERS]
+    # Half are the likeliest; the others stand for the regions that only wide scatter met.
+    places = np.linspace(0, len(seeds) - 1, count - count // 2).astype(int)
+    points = np.concatenate([np.resize(seeds, (count // 2, seeds.shape[1])), seeds[places]])
+    steps, trail = np.full((count, 1), 0.5), []
+    for _ in range(min(_WALK, most // count)):
+        trial = propose(points, steps, rng)
+        accepted = margin(trial)[:, None] < 0
+        points = np.where(accepted, trial, points)
+        steps = np.minimum(steps * np.where(accepted, 1.2, 0.9), 0.9)
+        trail.append(points)
+    return np.concatenate(trail[::-5][:4])
