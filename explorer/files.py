@@ -1,4 +1,4 @@
-"""Writing a file so that a failure leaves the old one as it was."""
+"""Writing files so that neither a failure nor a second run spoils what is there."""
 
 import os
 import secrets
@@ -28,6 +28,25 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+@contextmanager
+def locked(folder: Path, lock_file: Path) -> Iterator[None]:
+    """Make a folder, and keep other runs out of it. The lock ends with the process."""
+    import filelock
+
+    lock = filelock.FileLock(lock_file, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise ExplorerError(f"another run is using {folder}, and has locked it") from None
+    except OSError as error:
+        raise ExplorerError(f"cannot use {folder} as a folder: {error.strerror}") from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def as_path(path: object) -> Path:

@@ -26,7 +26,7 @@ def design_fields(
     dims: tuple[str, ...],
     shape: tuple[int, ...],
 ) -> dict[str, Field]:
-    """Columns of inputs and outputs with `feasible` and `status`, their rows laid out as `shape`."""
+    """Columns of inputs and outputs with `feasible` and `status`, rows laid out as `shape`."""
     fields = {
         name: quantity(declaration, name, dims, column.reshape(shape + column.shape[1:]))
         for name, column in columns.items()

@@ -38,7 +38,7 @@ def describe_range(valid: Variable) -> str:
 def outside(valid: Variable, value: Any) -> NDArray[np.bool_]:
     """Which of the values lie outside the range; a vector's last axis holds its elements."""
     if isinstance(valid, Vector):
-        return outside(valid.element, np.atleast_1d(value)).any(axis=-1)
+        return np.asarray(outside(valid.element, np.atleast_1d(value)).any(axis=-1))
     values = np.asarray(value)
     if isinstance(valid, Choice):
         return ~np.isin(values.astype(object), np.array(valid.options, dtype=object))

@@ -5,7 +5,7 @@ shape (n, k) padded with NaN.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Collection, Iterable, Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -73,7 +73,7 @@ def as_value(model: Model, name: str, given: Any) -> Any:
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
     listed = isinstance(value, list | tuple | range) or getattr(value, "shape", ())[1:] == ()
-    if listed and np.iterable(value) and len(value) and all(map(is_number, value)):
+    if listed and isinstance(value, Collection) and len(value) and all(map(is_number, value)):
         value = np.array(value, dtype=float if name in model.valid else None)
         value.flags.writeable = False
     if (is_number(value) and math.isnan(value)) or (is_vector(value) and np.isnan(value).any()):
@@ -98,7 +98,7 @@ def as_column(model: Model, name: str, given: Any, variable: Variable | None = N
     if hasattr(values, "__array__") and np.asarray(values).dtype.kind in "iuf":
         column = np.array(values, dtype=int if np.asarray(values).dtype.kind in "iu" else float)
         if np.ma.is_masked(values):
-            column = np.ma.filled(values.astype(float), np.nan)
+            column = np.ma.array(values, dtype=float).filled(np.nan)
     else:
         column = _from_items(model, name, values, variable)
     kind = variable if variable is not None else model.valid.get(name)

@@ -88,7 +88,7 @@ class Caller:
         lists = {n: c.tolist() if c.ndim == 1 else list(c.copy()) for n, c in columns.items()}
         for name, value in arguments.items():
             if is_vector(value):  # a copy for each call, since the model may write to it
-                lists[name] = map(np.array, [value] * count)  # type: ignore[assignment]
+                lists[name] = map(np.array, [value] * count)
         names, update = tuple(lists), arguments.update
         returned: list[Any] = []
         for row in zip(*lists.values(), strict=True) if lists else [()] * count:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from explorer.declare.case import Case
 from explorer.declare.values import Columns
-from explorer.engine.analysis import CaseResult, FailedDesigns, Finished
+from explorer.engine.analysis import Analysis, CaseResult, FailedDesigns, Finished
 from explorer.engine.calls import Caller
 from explorer.engine.evaluation import FAILED, OK, Evaluation
 from explorer.engine.journal import Journal
@@ -31,7 +31,9 @@ Piece = tuple[int, Outcome]  # the first row, and the outcome of the rows from t
 class Backend(Protocol):
     """Where the model is called."""
 
-    slots: int
+    @property
+    def slots(self) -> int:
+        """How many calls can run at once."""
 
     def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
         """Evaluate (first row, columns, count) pieces, and yield each as it finishes."""
@@ -75,6 +77,12 @@ class Evaluator:
         self._failures: list[FailedDesigns] = []
         self._kept = 0
         self._impatience = 0
+
+    def run(self, analysis: Analysis) -> Finished:
+        try:
+            return self.finished(analysis(self))
+        except GivenUp:
+            return self.finished(self.so_far())
 
     def __call__(self, designs: Mapping[str, NDArray], count: int | None = None) -> Evaluation:
         """Evaluate columns of any inputs; `count` is needed only if there is no column."""
@@ -129,8 +137,8 @@ class Evaluator:
             yield from self._scout(table, done)
         pending = _gaps(done, table.count)
         while pending and self.pace.still_measuring:
-            yield from self._run(table, [self._cut(pending, table)])
-        yield from self._run(table, iter(lambda: pending and self._cut(pending, table), []))
+            yield from self._run(table, [next(self._cuts(pending, table))])
+        yield from self._run(table, self._cuts(pending, table))
 
     def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Piece]:
         """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
@@ -168,12 +176,14 @@ class Evaluator:
         self._impatience += sum(_WEIGHT[cause] for cause in causes) * (1 + self.pace.vectorized)
         return False
 
-    def _cut(self, pending: list[slice], table: Table) -> slice:
-        rows = pending.pop()
-        stop = rows.start + self.pace.size(table.count, self._backend.slots)
-        if stop < rows.stop:
-            pending.append(slice(stop, rows.stop))
-        return slice(rows.start, min(stop, rows.stop))
+    def _cuts(self, pending: list[slice], table: Table) -> Iterator[slice]:
+        """Takes pieces off `pending`, each sized only when it is wanted."""
+        while pending:
+            rows = pending.pop()
+            stop = rows.start + self.pace.size(table.count, self._backend.slots)
+            if stop < rows.stop:
+                pending.append(slice(stop, rows.stop))
+            yield slice(rows.start, min(stop, rows.stop))
 
     def _run(self, table: Table, pieces: Iterable[slice]) -> Iterator[Piece]:
         work = (self._piece(table, rows) for rows in pieces)

@@ -17,9 +17,10 @@ Entry = tuple[bytes, int, Outcome]  # the batch's key, the piece's first row, it
 class Journal:
     """Holds new entries in memory; a checkpoint's journal writes them to disk instead."""
 
-    def __init__(self, entries: list[Entry] | None = None) -> None:
+    def __init__(self, entries: list[Entry] | None = None, *, keep: bool = True) -> None:
         self.entries: list[Entry] = []
-        self.batches = 0
+        self._keep = keep
+        self._batches = 0
         self._key = b""
         self._old: dict[bytes, list[tuple[int, Outcome]]] = defaultdict(list)
         for key, start, outcome in entries or ():
@@ -27,8 +28,8 @@ class Journal:
 
     def next_batch(self, table: Table) -> list[tuple[int, Outcome]]:
         """Begin a batch, and return its known pieces. They match only the very same designs."""
-        self.batches += 1
-        digest = hashlib.blake2b(repr((self.batches, table.count)).encode(), digest_size=16)
+        self._batches += 1
+        digest = hashlib.blake2b(repr((self._batches, table.count)).encode(), digest_size=16)
         for name, column in table.source.items():
             digest.update(pickle.dumps((name, column.dtype.str, column.shape)))
             is_text = column.dtype == object
@@ -42,4 +43,5 @@ class Journal:
             self.write((self._key, start, outcome))
 
     def write(self, entry: Entry) -> None:
-        self.entries.append(entry)
+        if self._keep:
+            self.entries.append(entry)

@@ -36,6 +36,10 @@ class Outcome:
     def fail(self, rows: Iterable[int], failure: Failure) -> None:
         self.failures.update(dict.fromkeys(rows, failure))
 
+    def part(self, start: int, stop: int) -> "Outcome":
+        failures = {row - start: f for row, f in self.failures.items() if start <= row < stop}
+        return Outcome(stop - start, {n: v[start:stop] for n, v in self.outputs.items()}, failures)
+
     def insert(self, rows: NDArray, part: "Outcome") -> None:
         """Take over the outcome of some of the rows."""
         for name, values in part.outputs.items():

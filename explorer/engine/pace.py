@@ -19,9 +19,10 @@ class Pace:
         self.vectorized = vectorized
         self.per_design: float | None = None
         self.seconds = 0.0
+        self.pieces = 0
         self._seen = 0
         self._rung = 0
-        self._first_per_design = math.inf
+        self._cost_below = math.inf  # of a design, on the rung below
 
     @property
     def first_size(self) -> int:
@@ -37,18 +38,20 @@ class Pace:
     def observe(self, outcome: Outcome) -> None:
         latest = max(outcome.seconds / outcome.count, 1e-10)
         self.seconds += outcome.seconds
+        self.pieces += 1
         self._seen += outcome.count
         if not self.vectorized:
-            weight = outcome.count / min(self._seen, 4 * outcome.count)
+            # The first call may have spent its time on imports, so the second replaces it.
+            weight = 1 if self.pieces <= 2 else 0.3
             self.per_design = weight * latest + (1 - weight) * (self.per_design or latest)
             return
         # Small calls are mostly overhead, so the cheapest so far is the best guide.
         self.per_design = min(latest, self.per_design or latest)
-        if self._rung < len(_RUNGS) - 1 and outcome.count >= _RUNGS[self._rung]:
-            # Slow calls grow only while that makes each design cheaper.
-            if outcome.seconds < _SLOW_CALL or latest < self._first_per_design / 4:
-                self._rung += 1
-                self._first_per_design = latest
+        # Slow calls grow only while that makes each design cheaper.
+        pays = outcome.seconds < _SLOW_CALL or latest < self._cost_below / 4
+        if pays and self._rung < len(_RUNGS) - 1 and outcome.count >= _RUNGS[self._rung]:
+            self._rung += 1
+            self._cost_below = latest
 
     def size(self, total: int, slots: int) -> int:
         """The next piece of a batch of `total` designs, for `slots` processes."""

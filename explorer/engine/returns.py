@@ -38,8 +38,8 @@ class Returns:
                 values = np.full(count, values)
             elif values.shape != (count,):
                 raise ExplorerError(
-                    f"output {name!r} of {self.model.name} has the shape {values.shape} for {count} "
-                    f"designs; a vectorised model returns one number for each, shape ({count},)"
+                    f"output {name!r} of {self.model.name} has the shape {values.shape} for "
+                    f"{count} designs; a vectorised model returns one number for each, ({count},)"
                 )
             outputs[name] = values
         outcome = self._finished(Outcome(count, outputs), inputs)
@@ -127,7 +127,7 @@ class Returns:
         if is_quantity(value):
             value = to_unit(value, self.model.units.get(name), name)
         if np.ma.isMaskedArray(value):
-            value = value.astype(float).filled(np.nan)
+            value = np.ma.array(value, dtype=float).filled(np.nan)
         try:
             values = np.asarray(value)
             if values.dtype.kind == "c":

@@ -28,7 +28,9 @@ def in_chunks(
         *(table.shape[:-1] for table in tables.values()),
     )
     count = math.prod(shape)
-    flat = {name: np.broadcast_to(value, shape).reshape(count) for name, value in columns.items()}
+    flat: dict[str, Array] = {
+        name: np.broadcast_to(value, shape).reshape(count) for name, value in columns.items()
+    }
     for name, table in tables.items():
         length = table.shape[-1]
         flat[name] = np.broadcast_to(table, (*shape, length)).reshape(count, length)

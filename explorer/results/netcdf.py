@@ -30,18 +30,19 @@ class Contents(NamedTuple):
 def write(path: Path, contents: Contents) -> None:
     import xarray as xr
 
-    groups = {"history": contents.history, "failures": _failures_group(contents.failures)}
+    groups = {"": contents.data, "_history": contents.history}
+    groups["_failures"] = failures_group(contents.failures)
     if contents.picture:
         png = np.frombuffer(contents.picture, dtype=np.uint8)
-        groups["picture"] = xr.Dataset({"png": ("png_byte", png)})
+        groups["_picture"] = xr.Dataset({"png": ("png_byte", png)})
     with replacing(path) as temporary, temporary.open("w+b") as file:
         # HDF5 cannot recover from a failed write, so a full disk must not reach it.
         guarded = _DeferredErrors(file)
-        for group, dataset in {None: contents.data, **groups}.items():
-            dataset.to_netcdf(  # type: ignore[call-overload]
+        for group, dataset in groups.items():
+            dataset.to_netcdf(
                 guarded,
                 mode="a" if group else "w",
-                group=group and f"_{group}",
+                group=group or None,
                 engine="h5netcdf",
                 encoding=_checksums(dataset),
             )
@@ -63,7 +64,7 @@ def read(path: Path) -> Contents:
                 for group in groups.values():
                     group.close()
         picture = loaded["picture"]["png"].values.tobytes() if "picture" in loaded else None
-        failures = _failures_columns(loaded["failures"])
+        failures = failures_columns(loaded["failures"])
         return Contents(loaded[""], loaded["history"], failures, picture)
     except ExplorerError:
         raise
@@ -102,7 +103,7 @@ def _plain(group: "xr.Dataset") -> "xr.Dataset":
     return dataset
 
 
-def _failures_group(columns: Columns) -> "xr.Dataset":
+def failures_group(columns: Columns) -> "xr.Dataset":
     """Columns are numbered, since their names could clash with the root group's dimensions."""
     import xarray as xr
 
@@ -116,7 +117,7 @@ def _failures_group(columns: Columns) -> "xr.Dataset":
     return xr.Dataset(variables)
 
 
-def _failures_columns(group: "xr.Dataset") -> Columns:
+def failures_columns(group: "xr.Dataset") -> Columns:
     ordered = (group[f"column_{index}"] for index in range(len(group.data_vars)))
     return {column.attrs["long_name"]: column.values for column in ordered}
 

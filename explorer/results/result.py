@@ -87,22 +87,18 @@ class Result:
         """Write one HTML file that works offline."""
         from explorer.reports.html import write_report
 
-        return write_report(as_path(path), [self])
+        return write_report(as_path(path), {self.meta["analysis"]: self})
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write a .nc file, which `load` gives back whole, or a .csv or .xlsx table."""
         target = as_path(path)
-        if target.suffix.lower() == ".nc":
+        if check_suffix(target) == ".nc":
             contents = netcdf.Contents(self.data, self.history, self._failures, self._picture)
             netcdf.write(target, contents)
-        elif target.suffix.lower() in (".csv", ".xlsx"):
+        else:
             from explorer.spreadsheets.writing import write_table
 
             write_table(target, self.to_dataframe())
-        else:
-            raise ExplorerError(
-                f"cannot save {target.name!r}: the name must end in .nc, .csv or .xlsx"
-            )
         return target
 
     @cached_property
@@ -125,8 +121,25 @@ class Result:
         return notebook_view(self)
 
 
+def check_suffix(path: Path) -> str:
+    if path.suffix.lower() not in (".nc", ".csv", ".xlsx"):
+        raise ExplorerError(f"cannot save {path.name!r}: the name must end in .nc, .csv or .xlsx")
+    return path.suffix.lower()
+
+
 def load(path: str | PathLike[str]) -> Result:
     """Open a saved result, a sweep's Zarr store, or the work so far in a checkpoint folder."""
     source = as_path(path)
+    if (source / ".zgroup").is_file():
+        from explorer.results.streaming import open_store
+
+        return open_store(source)
+    if source.is_dir():
+        from explorer.engine.checkpoint import RESULT_FILE, runs_in
+
+        latest = [source, *runs_in(source)][-1]
+        if not (latest / RESULT_FILE).is_file():
+            raise ExplorerError(f"{source} is a folder, and holds no checkpoint's result yet")
+        source = latest / RESULT_FILE
     data, history, failures, picture = netcdf.read(source)
     return Result(data, history, failures, picture=picture)

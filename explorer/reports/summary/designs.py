@@ -20,9 +20,8 @@ def blocks(result: "Result") -> list[Block]:
     counts = [int((status == code).sum()) for code in range(len(STATUS_WORDS))]
     tally = ", ".join(f"{n:,} {word}" for n, word in zip(counts, STATUS_WORDS, strict=True) if n)
     grid = " × ".join(f"{size} {dim}" for dim, size in status.sizes.items())
-    found: list[Block] = [
-        f"{count(status.size, 'design')}{f' ({grid})' if status.dims != ('sample',) else ''}: {tally}."
-    ]
+    layout = "" if status.dims == ("sample",) else f" ({grid})"
+    found: list[Block] = [f"{count(status.size, 'design')}{layout}: {tally}."]
     if status.chunks:  # on disk, where more would mean reading all of it
         return [*found, f"Outputs: {', '.join(map(str, data.drop_vars(['status', 'feasible'])))}."]
     if status.size <= _MOST_ROWS:

@@ -1,0 +1,60 @@
+"""The main loop of a process that calls the model, so that a crash takes nothing else with it."""
+
+import os
+import pickle
+import queue
+import shutil
+import signal
+import sys
+import traceback
+from typing import Any
+
+from explorer.engine.channel import listen, send
+from explorer.engine.shipping import unpack
+from explorer.errors import ExplorerError, RunError
+
+# It leaves when it is idle for this long, in case its run was killed; a request starts a new one.
+_IDLE_SECONDS = 900
+
+
+def main(scratch: str) -> None:
+    # The pipes move out of the way, so that a model may read and print as it likes.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    inbox = listen(requests, at_end=lambda: _orphaned(scratch))
+    job = None
+    try:
+        while (data := inbox.get(timeout=_IDLE_SECONDS)) and (request := pickle.loads(data)):
+            reply: Any = None
+            try:
+                if job is None:
+                    job = _load(request)
+                else:
+                    reply = request(job)
+            except ExplorerError as error:
+                reply = (RunError if isinstance(error, RunError) else ExplorerError)(str(error))
+            except Exception:
+                reply = RunError(f"the analysis failed on a worker:\n{traceback.format_exc()}")
+            sys.stdout.flush()
+            send(replies, reply)
+    except queue.Empty:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _load(payload: bytes) -> Any:
+    try:
+        return unpack(payload)
+    except Exception as error:
+        raise RunError(
+            f"a worker cannot load the model ({type(error).__name__}: {error}); workers need the "
+            "same libraries as this process"
+        ) from None
+
+
+def _orphaned(scratch: str) -> None:
+    """The parent is gone. Stop at once, with any solver that the model has started."""
+    shutil.rmtree(scratch, ignore_errors=True)
+    if hasattr(os, "killpg"):
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)

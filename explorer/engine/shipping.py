@@ -1,0 +1,185 @@
+"""Packs a job for another process, which may be unable to import the user's files.
+
+The user's functions travel by value, with the very globals that they have here. A module that
+cannot (it holds an open library or a connection), or that is imported inside a function, travels
+as source, and then gets the present values of its plain data.
+"""
+
+import functools
+import importlib.abc
+import importlib.util
+import io
+import os
+import pickle
+import sys
+import threading
+import warnings
+from contextlib import suppress
+from types import FunctionType, MappingProxyType, ModuleType
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from explorer.engine.local_code import Source, imported_by, is_local, is_local_path, sources_of
+from explorer.errors import ExplorerError
+from explorer.version import __version__
+
+_REGISTRY = threading.Lock()  # cloudpickle keeps its list of by-value modules in a global
+_DATA = (
+    int,
+    float,
+    complex,
+    str,
+    bytes,
+    list,
+    tuple,
+    dict,
+    set,
+    np.ndarray,
+    np.generic,
+    type(None),
+)
+_CACHED_FUNCTION = type(functools.cache(len))
+_LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
+
+
+class UnshippableError(ExplorerError):
+    """The model holds something that cannot leave this process."""
+
+
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO, sources: dict[str, Source]) -> None:
+        super().__init__(file)
+        self.sources = sources
+
+    def reducer_override(self, obj: Any) -> Any:
+        if isinstance(obj, _CACHED_FUNCTION) and is_local(sys.modules.get(obj.__module__)) | (
+            obj.__module__ == "__main__"
+        ):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if type(obj) in _LOCKS:
+            return _LOCKS[type(obj)], ()
+        if isinstance(obj, MappingProxyType):
+            return _read_only, (dict(obj),)
+        if isinstance(obj, FunctionType) and is_local_path(obj.__code__.co_filename):
+            self.sources |= imported_by(obj)
+        return super().reducer_override(obj)
+
+
+def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def _read_only(mapping: dict[Any, Any]) -> Any:
+    return MappingProxyType(mapping)
+
+
+def _dumps(value: Any, by_value: list[ModuleType], sources: dict[str, Source]) -> bytes:
+    with _REGISTRY, warnings.catch_warnings(action="ignore"):
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = [module for module in by_value if module.__name__ not in registered]
+        try:
+            for module in added:
+                cloudpickle.register_pickle_by_value(module)
+            file = io.BytesIO()
+            _Pickler(file, sources).dump(value)
+            return file.getvalue()
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def _travels(value: Any, by_value: list[ModuleType]) -> bool:
+    try:
+        _dumps(value, by_value, {})
+    except Exception:
+        return False
+    return True
+
+
+def pack(job: Any) -> bytes:
+    loaded = {
+        name: module
+        for name, module in list(sys.modules.items())
+        if is_local(module) and module.__name__ == name != "__main__"
+    }
+    # Compiled code cannot travel by value, and neither can the package around it.
+    compiled = {
+        name.partition(".")[0]
+        for name, module in loaded.items()
+        if not (vars(module).get("__file__") or ".py").endswith(".py")
+    }
+    by_value = [m for name, m in loaded.items() if name.partition(".")[0] not in compiled]
+    sources: dict[str, Source] = {}
+    try:
+        blob = _dumps(job, by_value, sources)
+    except Exception:
+        bound = {m.__name__.partition(".")[0] for m in by_value if not _travels(m, [m])}
+        sources = sources_of([name for name in loaded if name.partition(".")[0] in bound])
+        by_value = [m for m in by_value if m.__name__.partition(".")[0] not in bound]
+        try:
+            blob = _dumps(job, by_value, sources)
+        except Exception as error:
+            raise UnshippableError(
+                f"the model cannot be sent to another process ({error}); create that object inside "
+                "the function or in a module that the script imports, or run without workers and "
+                "timeout"
+            ) from error
+    data = {
+        name: {
+            key: value
+            for key, value in vars(loaded[name]).items()
+            if isinstance(value, _DATA) and not key.startswith("__") and _is_plain(value)
+        }
+        for name in sources.keys() & loaded.keys()
+    }
+    folders = [os.path.abspath(folder) for folder in sys.path if is_local_path(folder or ".")]
+    rest = pickle.dumps((os.getcwd(), folders, sources, data, blob))
+    return pickle.dumps((_versions(), rest))
+
+
+def _is_plain(value: Any) -> bool:
+    if isinstance(value, dict):
+        return type(value) is dict and all(map(_is_plain, value.items()))
+    if isinstance(value, list | tuple | set):
+        return type(value) in (list, tuple, set) and all(map(_is_plain, value))
+    if isinstance(value, np.ndarray | np.generic):
+        return value.dtype != object
+    return type(value) in _DATA
+
+
+def unpack(payload: bytes) -> Any:
+    """The job, in a process of its own: this changes its folder and its imports."""
+    versions, rest = pickle.loads(payload)
+    if versions != _versions():
+        raise ExplorerError(f"a worker has {_versions()}, but this process has {versions}")
+    folder, folders, sources, data, blob = pickle.loads(rest)
+    with suppress(OSError):  # so that a model finds its files where the machines share a disk
+        os.chdir(folder)
+    sys.path += [each for each in folders if each not in sys.path]
+    sys.meta_path.insert(0, _SourceImporter(sources, data))
+    return pickle.loads(blob)
+
+
+def _versions() -> str:
+    return f"explorer {__version__} on Python {sys.version_info[0]}.{sys.version_info[1]}"
+
+
+class _SourceImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, sources: dict[str, Source], data: dict[str, dict[str, Any]]) -> None:
+        self.sources, self.data = sources, data
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name not in self.sources:
+            return None
+        file = self.sources[name].path
+        folders = [os.path.dirname(file)] if file.endswith("__init__.py") else None
+        return importlib.util.spec_from_file_location(
+            name, file, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self.sources[module.__name__]
+        exec(compile(source.text, source.path, "exec"), vars(module))
+        vars(module).update(self.data.get(module.__name__, {}))
