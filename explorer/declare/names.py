@@ -10,6 +10,7 @@ RESERVED = frozenset(
         *("design", "evaluations", "constraint", "margin", "active", "shadow_price"),
         *("constraint_unit", "shadow_price_unit", "stop_reason", "in_conflict", "is_compromise"),
         *("design_variable", "on_bound", "free_to_trade", "trade_low", "trade_high"),
+        "limit_relief",
         # reliability
         *("failure_probability", "failure_probability_low", "failure_probability_high"),
         *("reliability_index", "system_failure_probability"),

@@ -3,21 +3,28 @@
 `Optimize.solve` works on any `Problem`, so a subclass of that can shift the constraints.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.layout import laid_out
-from explorer.analyses.optimize.ledger import Ledger, Spent
+from explorer.analyses.optimize import algorithms, layout
+from explorer.analyses.optimize.ledger import Ledger
+from explorer.analyses.optimize.optimum import find_optimum
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.search import improve, search
+from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Analysis, CaseResult, Field
+from explorer.engine.analysis import Analysis, CaseResult
 from explorer.engine.evaluator import Evaluator
 from explorer.errors import ExplorerError, whole_number
+
+MOST_VARIABLES = 500
+
+
+def default_cap(dimension: int, objectives: int) -> int:
+    """The most points for one case when the user sets no budget."""
+    return int(np.clip(10_000 * dimension, 20_000 if objectives == 1 else 50_000, 200_000))
 
 
 @dataclass(frozen=True)
@@ -26,6 +33,7 @@ class Optimize(Analysis):
     budget: int | None
     algorithm: Any
     seed: int
+    repeats: bool = True
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         return self.solve(Problem(evaluator))
@@ -35,8 +43,8 @@ class Optimize(Analysis):
     ) -> CaseResult:
         """The result for one case, within `budget` further evaluations of the model.
 
-        With `start`, a point of the cube, there is no global search. Without `explained` it spends
-        nothing on prices and trades.
+        With `start`, a point of the cube, one objective gets no global search. Without `explained`
+        nothing is spent on prices and trades.
         """
         return self.find(problem, start=start, explained=explained)[0]
 
@@ -44,22 +52,38 @@ class Optimize(Analysis):
         self, problem: Problem, *, start: NDArray | None = None, explained: bool = True
     ) -> tuple[CaseResult, NDArray]:
         """As `solve`, with the result's points of the cube, of shape (designs, dimension)."""
-        ledger, reason = Ledger(problem, self.budget or 100_000), "budget"
-        with suppress(Spent):
-            if start is None:
-                search(ledger, self.algorithm, self.seed, thorough=self.budget is not None)
-            else:
-                improve(ledger, start)
-            reason = "converged"
-        assert ledger.best is not None
-        result = laid_out(problem, [ledger.best], (), reason)
-        margin = result.data["margin"].values
-        result.data["active"] = Field(("constraint",), np.abs(margin) < 1e-6, "", "")
-        result.data["shadow_price"] = Field(("constraint",), margin * np.nan, None, "")
-        return result, ledger.spot.u[None]
+        cap = default_cap(problem.space.dimension, problem.objective_count) * problem.cost
+        budget, thorough = self.budget or cap, self.budget is not None
+        if budget < problem.cost:
+            raise ExplorerError(f"budget is {budget}, and one design takes {problem.cost:,}")
+        if problem.objective_count > 1:
+            from explorer.analyses.optimize.front import find_front
+
+            result, points = find_front(problem, budget, self.algorithm, self.seed, thorough)
+        else:
+            ledger = Ledger(problem, budget)
+            problem.evaluator.so_far = lambda: _so_far(ledger)
+            options: dict[str, Any] = {"thorough": thorough, "start": start, "explained": explained}
+            result = find_optimum(ledger, self.algorithm, self.seed, **options)
+            points = ledger.spot.u[None]
+        if not self.repeats:
+            result.notes.append("This algorithm ignores the seed, so another run may differ.")
+        return result, points
 
     def settings(self) -> dict[str, Any]:
-        return {"budget": self.budget}
+        is_named = isinstance(self.algorithm, str | None)
+        name = self.algorithm if is_named else type(self.algorithm).__name__
+        return {"budget": self.budget, "algorithm": name}
+
+
+def _so_far(ledger: Ledger) -> CaseResult:
+    if (best := ledger.best) is None or np.isnan(best.spot.values[0]):
+        return CaseResult()
+    result = layout.laid_out(ledger, [best], (), "unfinished")
+    result.data["shadow_price"].values[...] = np.nan
+    layout.add_explanation(ledger, result, None, None)
+    result.history = layout.history(ledger)
+    return result
 
 
 def prepare(declaration: Declaration, *, budget: Any, algorithm: Any, seed: int) -> Optimize:
@@ -69,4 +93,11 @@ def prepare(declaration: Declaration, *, budget: Any, algorithm: Any, seed: int)
         raise ExplorerError("optimize needs something to vary, and the study declares no variables")
     declaration.require_inputs(declaration.variables)
     budget = None if budget is None else whole_number("budget", budget, least=1)
-    return Optimize(budget, algorithm, seed)
+    axes = Case(declaration).space.axes
+    if len(axes) > MOST_VARIABLES:
+        raise ExplorerError(
+            f"the study has {len(axes):,} variables, counting each element of a vector; the limit "
+            f"for optimize is {MOST_VARIABLES}"
+        )
+    algorithm, repeats = algorithms.checked(algorithm, len(declaration.objectives), axes)
+    return Optimize(budget, algorithm, seed, repeats)

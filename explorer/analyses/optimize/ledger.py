@@ -1,7 +1,8 @@
 """Every point passes through the ledger, which keeps the budget, the best design and history."""
 
+from collections import deque
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,9 @@ from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, T, Task, togeth
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.declare.constraints import tolerance
+
+_ENUMERATED_UNASKED = 5_000
+_MOST_ENUMERATED = 200_000
 
 
 class Spent(BaseException):
@@ -41,6 +45,7 @@ class Ledger:
         best: the best design so far by the first objective, or else the least violating.
         history: evaluations, objective and violation, each time that `best` changed.
         fixed: while True, `best` stays as it is.
+        relief: for each constraint, its least violation by a design that met all the others.
     """
 
     def __init__(self, problem: Problem, budget: int) -> None:
@@ -52,7 +57,9 @@ class Ledger:
         self.failures = 0
         self._first_count = problem.evaluator.count
         self._known: dict[bytes, NDArray] = {}
-        self._latest: tuple[NDArray, NDArray, Answers] | None = None
+        self.relief = np.full(len(problem.declaration.constraints), np.inf)
+        self._recent: deque[tuple[NDArray, NDArray, Answers]] = deque(maxlen=12)
+        self._weights: NDArray | None = None
         self._sample = np.empty((0, problem.objective_count + len(problem.owner)))
         self.noise = np.zeros(self._sample.shape[1])
         self.rescale(self._natural_scale())
@@ -84,12 +91,22 @@ class Ledger:
     def run(self, tasks: Iterable[Task[T]]) -> list[T]:
         return together(self, tasks)
 
-    def design(self, u: NDArray) -> Design:
-        """Evaluate one point, whole."""
-        self._evaluate(self.lattice.snap(u[None]))
-        assert self._latest is not None
-        points, values, answers = self._latest
-        return Design(Spot(points[0], values[0]), answers, 0)
+    def can_enumerate(self, thorough: bool) -> bool:
+        """Whether the space is all discrete, and small enough to try every design."""
+        most = min(self.left, _MOST_ENUMERATED if thorough else _ENUMERATED_UNASKED)
+        return not self.lattice.real.any() and self.lattice.combinations <= most
+
+    def recall(self, u: NDArray) -> Design | None:
+        """The design at a point of the last few batches."""
+        for points, values, answers in reversed(self._recent):
+            for row in np.flatnonzero((points == u).all(axis=1)).tolist():
+                return Design(Spot(points[row], values[row]), answers, row)
+        return None
+
+    def weigh(self, weights: NDArray) -> None:
+        """Measure each row's violation in these units, and no longer in its spread."""
+        self._weights = weights
+        self.rescale(self.scale)
 
     def rescale(self, scale: NDArray) -> None:
         """Set how much each value varies, which weighs the violations against each other."""
@@ -99,10 +116,10 @@ class Ledger:
         slack = np.where(problem.equality, 1e-7, 1e-9) * scale[count:]
         slack += 8 * EPSILON * problem.size + 4 * problem.equality * self.noise[count:]
         slack = np.minimum(slack, tolerance(problem.size) / 2)
-        self.columns = columns = np.r_[0, count : len(scale)]
-        self.goal = Goal(scale[columns], self.noise[columns], slack, problem.equality)
-        if count > 1:
-            self.goal = Goal(**vars(self.goal) | {"terms": lambda u, values: values[..., columns]})
+        columns = np.r_[0, count : len(scale)]
+        weights = scale[columns] if self._weights is None else np.r_[scale[0], self._weights]
+        goal = Goal(weights, self.noise[columns], slack, problem.equality)
+        self.goal = replace(goal, terms=lambda u, v: v[..., columns]) if count > 1 else goal
 
     def _natural_scale(self) -> NDArray:
         """The typical spread of each value in the first points that succeeded."""
@@ -116,8 +133,11 @@ class Ledger:
 
     def calibrate(self, values: NDArray) -> None:
         """Take the scales from the values of points that are spread over the cube."""
-        self._sample = np.concatenate([self._sample, values[~np.isnan(values[:, 0])]])
-        self.rescale(self._natural_scale())
+        if len(self._sample) < 20:
+            self._sample = np.concatenate([self._sample, values[~np.isnan(values[:, 0])]])
+            self.rescale(self._natural_scale())
+            for batch in self._recent:  # they were ranked by a guess at the scales
+                self.observe(*batch)
 
     def _evaluate(self, u: NDArray) -> NDArray:
         parts = []
@@ -133,7 +153,7 @@ class Ledger:
                 values[np.isinf(values).any(axis=1)] = np.nan
             values[answers.failed] = np.nan
             self.failures += int(answers.failed.sum())
-            self._latest = points, values, answers
+            self._recent.append((points, values, answers))
             self.observe(points, values, answers)
             parts.append(values)
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
@@ -145,8 +165,16 @@ class Ledger:
         violation = self.goal.violation(terms)
         row = int(np.lexsort((terms[:, 0], violation))[0])
         rank = violation[row], terms[row, 0]
-        if self.best is None or rank < self.goal.rank(self.best.spot):
+        held = (np.inf, np.inf) if self.best is None else self.goal.rank(self.best.spot)
+        if self.best is None or rank < held:
             self.crown(Design(Spot(u[row], values[row]), answers, row))
+        if min(rank[0], held[0]) > 0 and len(self.relief):
+            excess = self.goal.excess(terms[np.isfinite(violation)])
+            excess = np.where(excess > self.goal.slack, excess, 0.0)
+            firsts = np.searchsorted(self.problem.owner, np.arange(len(self.relief)))
+            worst = np.maximum.reduceat(excess, firsts, axis=1)
+            alone = (worst > 0) & ((worst > 0).sum(axis=1, keepdims=True) == 1)
+            self.relief = np.minimum(self.relief, worst.min(axis=0, where=alone, initial=np.inf))
 
     def crown(self, design: Design) -> None:
         """Make this the best design."""

@@ -97,6 +97,26 @@ class Local:
                 spot = trial
         return spot
 
+    def tuck_in(self, spot: Spot, slopes: NDArray) -> Task[Spot]:
+        """Move a design that is feasible but for rounding to where its inequalities truly hold."""
+        goal, current = self.goal, spot
+        loose = ~goal.equality
+        for depth in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9):
+            rows, room = self.linear(goal.of(current), slopes)
+            x = current.u[self.free]
+            inside = depth * np.linalg.norm(rows, axis=1) + np.maximum(-room, 0)
+            step = nearest(*with_box(rows, room - inside * loose[self.twice], -x, 1 - x))
+            # Two limits may leave no room between them.
+            step = step or nearest(*with_box(rows, room, -x, 1 - x))
+            if step is None or np.abs(step.move).max() > 1e-4:
+                break
+            current = yield from self.moved(current, step.move)
+            if goal.violation(terms := goal.of(current)):
+                current = spot
+            elif (terms[1:][loose] <= 0).all():
+                return current
+        return spot
+
     def restore(self, spot: Spot, iterations: int = 40, precision: float = 1e-4) -> Task[Spot]:
         """Minimize the violation by Levenberg and Marquardt's method."""
         goal, damping, slow = self.goal, 1e-2, 0

@@ -1,0 +1,103 @@
+"""A ledger for several objectives, which keeps the feasible designs that nothing dominates."""
+
+import moocore
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.goal import Spot
+from explorer.analyses.optimize.ledger import Design, Ledger
+from explorer.analyses.optimize.problem import Answers, Problem
+
+_MOST_KEPT = 1500
+# The corner that bounds the hypervolume, where the front spans 0 to 1 in each objective.
+_CORNER = 1.1
+
+
+class Archive(Ledger):
+    """`designs` and their `objectives` are up to date after `sift`."""
+
+    def __init__(self, problem: Problem, budget: int) -> None:
+        super().__init__(problem, budget)
+        self.count = problem.objective_count
+        self.designs: list[Design] = []
+        self.objectives = np.empty((0, self.count))
+        # The evaluations used, and the front's objectives then.
+        self.snapshots: list[tuple[int, NDArray]] = []
+        self.unsifted: list[tuple[NDArray, NDArray, Answers]] = []
+
+    def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
+        super().observe(u, values, answers)
+        self.unsifted.append((u, values, answers))
+        if self.designs:
+            self.problem.evaluator.best = "spreading the front"
+
+    def find(self, spots: list[Spot]) -> list[Design | None]:
+        """The designs at points that were evaluated since the last sifting, or survived it."""
+        wanted: dict[bytes, Design | None] = {spot.u.tobytes(): None for spot in spots}
+        for design in self.designs:
+            if design.spot.u.tobytes() in wanted:
+                wanted[design.spot.u.tobytes()] = design
+        firsts = np.array([spot.values[0] for spot in spots])
+        for u, values, answers in self.unsifted:
+            for row in np.flatnonzero((values[:, :1] == firsts).any(axis=1)).tolist():
+                if u[row].tobytes() in wanted:
+                    wanted[u[row].tobytes()] = Design(Spot(u[row], values[row]), answers, row)
+        return [wanted[spot.u.tobytes()] for spot in spots]
+
+    def sift(self) -> None:
+        batches, self.unsifted = self.unsifted, []
+        if not batches:
+            return
+        u, values = (np.concatenate([batch[i] for batch in batches]) for i in (0, 1))
+        sizes = [len(batch[0]) for batch in batches]
+        source, firsts = np.repeat(np.arange(len(sizes)), sizes), np.cumsum([0, *sizes])
+        rows = np.flatnonzero(self.goal.violation(self.goal.terms(u, values)) == 0)
+        pool, old = np.concatenate([self.objectives, values[rows, : self.count]]), len(self.designs)
+        kept = np.flatnonzero(undominated(pool))
+        if len(kept) > _MOST_KEPT:
+            kept = np.sort(kept[spread_out(normalised(pool[kept], pool[kept]), _MOST_KEPT // 2)])
+        self.designs = [self.designs[i] for i in kept[kept < old]] + [
+            Design(Spot(u[row], values[row]), batches[source[row]][2], row - firsts[source[row]])
+            for row in rows[kept[kept >= old] - old]
+        ]
+        self.objectives = pool[kept]
+        self.snapshots.append((self.problem.evaluator.count, self.objectives))
+
+
+def undominated(objectives: NDArray) -> NDArray[np.bool_]:
+    """Of designs with equal objectives, only one is kept."""
+    return moocore.is_nondominated(objectives) if len(objectives) else np.zeros(0, dtype=bool)
+
+
+def span(front: NDArray) -> NDArray:
+    size = np.abs(front).max(axis=0)
+    return np.where(np.ptp(front, axis=0) > 1e-14 * size, np.ptp(front, axis=0), size + (size == 0))
+
+
+def normalised(objectives: NDArray, front: NDArray) -> NDArray:
+    return (objectives - front.min(axis=0)) / span(front)
+
+
+def spread_out(points: NDArray, count: int, taken: NDArray | None = None) -> NDArray:
+    """Indices of points, each the furthest from those before. With none taken, the extremes lead."""
+    chosen = [] if taken is not None else list(dict.fromkeys(points.argmin(axis=0).tolist()))
+    apart = np.full(len(points), np.inf)
+    for point in points[chosen] if taken is None else taken:
+        apart = np.minimum(apart, ((points - point) ** 2).sum(axis=1))
+    while len(chosen) < count and apart.max(initial=0.0) > 1e-12:
+        chosen.append(int(apart.argmax()))
+        apart = np.minimum(apart, ((points - points[chosen[-1]]) ** 2).sum(axis=1))
+    return np.array(chosen[:count], dtype=int)
+
+
+def hypervolume(objectives: NDArray, front: NDArray) -> float:
+    """The share of the box between the front's best values and the corner that is dominated."""
+    points = normalised(objectives, front) / _CORNER
+    points = np.maximum(points[(points < 1).all(axis=1)], 0)
+    if not len(points):
+        return 0.0
+    if points.shape[1] <= 4:
+        return float(moocore.hypervolume(points, ref=np.ones(points.shape[1])))
+    # The exact measure takes exponential time.
+    probes = np.random.default_rng(0).random((2000, 1, points.shape[1]))
+    return float((probes >= points).all(axis=2).any(axis=1).mean())

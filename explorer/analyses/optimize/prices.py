@@ -1,0 +1,183 @@
+"""Which constraints bind the optimum, and what each limit costs."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import null_space
+from scipy.optimize import linprog, nnls
+
+from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
+from explorer.analyses.optimize.ledger import Design, Ledger, Spent
+from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.polish import FINE, polish
+
+ON_BOUND = 1e-7
+_DISCRETE = "no real variable moves it, so the optimum changes with this limit only in jumps"
+_TWO_SIDED = "tightening and relaxing it have different prices, as another limit meets it here"
+_ROUGH = "the model is too rough here for a slope of the optimum"
+_SPENT = "the budget ran out"
+
+
+@dataclass
+class Prices:
+    """For each constraint: whether it is active, and the objective's gain for each unit of relief.
+
+    Attributes:
+        missing: why a multiplier is NaN.
+        tangents: directions along which no priced limit changes, if the optimum is smooth.
+    """
+
+    active: NDArray[np.bool_]
+    multipliers: NDArray
+    missing: dict[int, str]
+    tangents: NDArray | None = None
+
+
+def touching(ledger: Ledger, design: Design) -> NDArray[np.bool_]:
+    """The rows that are at their limit or past it."""
+    count = ledger.problem.objective_count
+    near = np.minimum(design.allowance, 1e-6 * ledger.scale[count:]) + 4 * ledger.noise[count:]
+    near += 8 * EPSILON * ledger.problem.size
+    return (design.excess >= -near) | (ledger.problem.equality & ~np.isnan(design.excess))
+
+
+def by_constraint(ledger: Ledger, rows: NDArray) -> NDArray[np.bool_]:
+    problem = ledger.problem
+    return np.bincount(problem.owner, rows, len(problem.declaration.constraints)) > 0
+
+
+def price(ledger: Ledger, design: Design, converged: bool) -> Prices:
+    """Multipliers at a smooth optimum; elsewhere, optima at slightly shifted limits."""
+    rows, free = touching(ledger, design), ledger.lattice.free(design.spot.u)
+    active = by_constraint(ledger, rows)
+    # Short of the optimum, even a limit that is far off may be one that binds it.
+    unknown = np.flatnonzero(active | (not converged))
+    prices = Prices(active, np.zeros(len(active)), dict.fromkeys(unknown.tolist(), _SPENT))
+    if not len(free):
+        prices.missing |= dict.fromkeys(np.flatnonzero(active).tolist(), _DISCRETE)
+    elif len(active):
+        with suppress(Spent):
+            _price(ledger, design, rows, prices, converged)
+    prices.multipliers[list(prices.missing)] = np.nan
+    return prices
+
+
+def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, converged: bool) -> None:
+    goal, spot, owner = ledger.goal, design.spot, ledger.problem.owner
+    local = Local(goal, spot, ledger.lattice.free(spot.u))
+    ((slopes, doubt),) = ledger.run([_both_ways(local, spot)])
+    steepness = np.linalg.norm(slopes, axis=1)
+    # How far from a limit the search may have stopped, as a share of the cube.
+    blur = 1e-7 + (10 * goal.noise[0] / steepness[0] if steepness[0] else 0.0)
+    rows = rows | (design.excess >= -min(blur, 0.02) * steepness[1:])
+    movable = rows & (steepness[1:] > 0)
+    active = prices.active = by_constraint(ledger, rows)
+    prices.missing |= dict.fromkeys(np.flatnonzero(active).tolist(), _SPENT)
+    jumps = np.flatnonzero(by_constraint(ledger, rows & ~movable)).tolist()
+    floor = 1e-6 * goal.scale[0]
+    is_smooth = doubt <= 1e-2 * np.r_[steepness[0] + 100 * floor, steepness[1:]]
+    is_exact = goal.noise / local.step <= 3e-3 * steepness
+    usable = (is_smooth & is_exact)[np.r_[True, movable]].all()
+    if usable and _balance(ledger, local, spot, slopes, movable, prices):
+        prices.missing |= dict.fromkeys(jumps, _DISCRETE)
+        return
+    if not converged:
+        return
+    close = by_constraint(ledger, design.excess > -(1e-5 + 3 * blur) * steepness[1:])
+    prices.missing |= dict.fromkeys(np.flatnonzero(close & ~active).tolist(), _ROUGH)
+    prices.missing |= dict.fromkeys(jumps, _ROUGH if goal.noise.any() else _DISCRETE)
+    for index in sorted({*np.flatnonzero(active).tolist()} - {*jumps}):
+        shift = 1e-3 * steepness[1:][movable & (owner == index)].min()
+        found = _by_shifting(ledger, spot, owner == index, shift)
+        if isinstance(found, str):
+            prices.missing[index] = found
+        else:
+            prices.multipliers[index] = found
+            del prices.missing[index]
+
+
+def _both_ways(local: Local, spot: Spot) -> Task[tuple[NDArray, NDArray]]:
+    """The Jacobian to second order, and for each term how far its two sides disagree."""
+    x, step = spot.u[local.free], max(local.step, 1e-6)
+    steps = np.where(x + step > 1, -step, step)
+    has_room = (x - steps >= 0) & (x - steps <= 1)
+    both = np.r_[steps, np.where(has_room, -steps, 2 * steps)]
+    near, far = np.split((yield from local.differences(spot, both, np.tile(local.free, 2))), 2)
+    slopes = np.where(has_room[:, None], (near + far) / 2, 2 * near - far)
+    slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(near, far), slopes))
+    # Over a wide step the sides differ by curvature, which the mean of the two cancels.
+    return slopes.T, np.linalg.norm(near - far, axis=0) * (0.1 if local.central else 1.0)
+
+
+def _balance(
+    ledger: Ledger, local: Local, spot: Spot, slopes: NDArray, rows: NDArray, prices: Prices
+) -> bool:
+    """Find multipliers that balance the objective's gradient. False if there are none."""
+    goal, x, identity = local.goal, spot.u[local.free], np.eye(len(local.free))
+    chosen = rows[local.twice]
+    index, sides = local.twice[chosen], local.sides[chosen]
+    lengths = np.linalg.norm(slopes[1:][index], axis=1)
+    low, high = x <= ON_BOUND, x >= 1 - ON_BOUND
+    limits = slopes[1:][index] * (sides / lengths)[:, None]
+    normals = np.concatenate([limits, -identity[low], identity[high]]).T
+    unit = np.linalg.norm(slopes[0]) + 1e-9 * goal.scale[0]
+    forces, left = np.zeros(0), float(np.linalg.norm(slopes[0]) / unit)
+    if normals.size:
+        forces, left = nnls(normals, -slopes[0] / unit, maxiter=100 * len(normals.T))
+    # A large force on a bound must not hide a poor balance among the rest.
+    carried = np.linalg.norm(slopes[0][~(low | high)]) / unit + forces[: len(index)].sum()
+    floor = (1e-6 * goal.scale[0] if not forces[: len(index)].any() else 0.0) / unit
+    if left > (1e-2 if local.central else 1e-3) * min(carried, 1.0) + floor + 1e-9:
+        return False
+    forces[forces < 1e-7 + left] = 0.0
+    spare = null_space(normals, rcond=1e-6) if normals.size else np.zeros((0, 0))
+    prices.missing.clear()
+    for constraint in np.unique(ledger.problem.owner[index]).tolist():
+        share = np.zeros(len(forces))
+        share[: len(index)] = (ledger.problem.owner[index] == constraint) * sides / lengths
+        prices.multipliers[constraint] = unit * share @ forces
+        if not _is_unique(share / np.abs(share).max(), forces, spare):
+            prices.missing[constraint] = _TWO_SIDED
+    held = (forces > 0) | np.r_[goal.equality[index], np.zeros(len(forces) - len(index), bool)]
+    prices.tangents = null_space(normals.T[held], rcond=1e-6) if held.any() else identity
+    return True
+
+
+def _is_unique(share: NDArray, forces: NDArray, spare: NDArray) -> bool:
+    """Whether `share @ forces` stays, however dependent limits pass their load to each other."""
+    cost = share @ spare
+    if np.abs(cost).max(initial=0.0) < 1e-5:
+        return True
+    spare = np.where(np.abs(spare) < 1e-6, 0.0, spare)
+    ends = [linprog(way * cost, -spare, forces, bounds=(None, None)) for way in (1, -1)]
+    allowed = 1e-3 * abs(share @ forces) + 1e-6
+    return all(end.status == 0 and abs(end.fun) <= allowed for end in ends)
+
+
+def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> float | str:
+    """The multiplier from optima on both sides of a limit, or why there is none."""
+    goal, free, reason = ledger.goal, ledger.lattice.free(spot.u), _ROUGH
+    for size in (30 * shift,) if goal.noise.any() else (shift, shift / 10):
+        goals = [_relieved(goal, way * size * rows) for way in (1, -1)]
+        ends = ledger.run(polish(each, spot, free, precision=FINE, reach=0.01) for each in goals)
+        holds = [each.rank(end)[0] == 0 for each, end in zip(goals, ends, strict=True)]
+        if not all(holds):
+            reason = _TWO_SIDED if any(holds) and not goal.noise.any() else _ROUGH
+            continue
+        gain, loss = spot.values[0] - ends[0].values[0], ends[1].values[0] - spot.values[0]
+        if not all(end.settled for end in ends):
+            continue
+        error = 3 * goal.resolution(spot.values[0], 1e-9)
+        if max(abs(gain), abs(loss)) <= error and not goal.noise.any():
+            return 0.0
+        if abs(gain - loss) + error <= 0.02 * abs(gain + loss):
+            return float(gain + loss) / (2 * size)
+        reason = _ROUGH if goal.noise.any() else _TWO_SIDED
+    return reason
+
+
+def _relieved(goal: Goal, relief: NDArray) -> Goal:
+    offset = np.r_[0.0, relief]
+    return replace(goal, terms=lambda u, values: values - offset)
