@@ -1,5 +1,6 @@
 """Parametric optimization and design-space exploration for mechanical engineers."""
 
+from explorer.declare.command import command
 from explorer.declare.distributions import LogNormal, Normal, Uniform
 from explorer.declare.model import model
 from explorer.declare.variables import Choice, Integer, Real, Vector
@@ -20,6 +21,7 @@ __all__ = [
     "Uniform",
     "Vector",
     "__version__",
+    "command",
     "load",
     "model",
 ]
