@@ -1,10 +1,18 @@
 """A result's cube as a flat table."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from explorer.engine.evaluation import PENDING, STATUS_WORDS
+from explorer.engine.memory import require_memory
+from explorer.errors import ExplorerError
+
+# Quantities with a unit for each constraint, and the coordinates that hold those.
+_UNIT_COORDS = {"margin": "constraint_unit", "shadow_price": "shadow_price_unit"}
 
 
 def to_frame(data: xr.Dataset) -> pd.DataFrame:
@@ -15,25 +23,17 @@ def to_frame(data: xr.Dataset) -> pd.DataFrame:
     """
     rows = data["status"].dims if "status" in data else _widest(data)
     sizes = {dim: data.sizes[dim] for dim in rows}
+    advice = "Select a part of .data first"
+    require_memory(math.prod(sizes.values()), len(data.variables), advice)
     columns, units = {}, {}
-
-    def add(name: str, variable: xr.Variable, unit: str) -> None:
+    for name, variable, unit in _columns(data, rows):
+        if name in columns:
+            raise ExplorerError(
+                f"a table cannot hold this result: {name!r} would name both an element of a vector "
+                "and another quantity; rename one of the two"
+            )
         columns[name] = variable.set_dims(sizes).transpose(*rows).values.ravel()
         units[name] = unit
-
-    for dim in rows:
-        if dim in data.coords:
-            add(str(dim), data[dim].variable, data[dim].attrs.get("units", ""))
-    for name, array in data.data_vars.items():
-        unit = array.attrs.get("units", "")
-        extra = [dim for dim in array.dims if dim not in rows]
-        for index in np.ndindex(*(data.sizes[dim] for dim in extra)):
-            part = array.isel(dict(zip(extra, index, strict=True)))
-            if extra == [f"{name}_index"]:
-                add(f"{name}_{index[0] + 1}", part.variable, unit)
-            else:
-                labels = ", ".join(str(part[dim].item()) for dim in extra)
-                add(f"{name}: {labels}" if extra else str(name), part.variable, _unit(part, unit))
     frame = pd.DataFrame(columns)
     if "status" in frame:
         if "design" in rows:  # a shorter front is padded to the longest
@@ -47,9 +47,31 @@ def _widest(data: xr.Dataset) -> tuple:
     return max((array.dims for array in data.data_vars.values()), key=len, default=())
 
 
-def _unit(part: xr.DataArray, unit: str) -> str:
-    """Margins and prices have a unit for each constraint."""
-    coordinate = {"margin": "constraint_unit", "shadow_price": "shadow_price_unit"}.get(
-        str(part.name)
-    )
-    return str(part[coordinate].item()) if coordinate in part.coords else unit
+def _columns(data: xr.Dataset, rows: tuple) -> Iterator[tuple[str, xr.Variable, str]]:
+    """Each column's name, values and unit."""
+    labels = [dim for dim in rows if dim in data.coords]
+    # Such as the unit of each constraint, where a row is a constraint.
+    labels += [
+        n for n, c in data.coords.items() if n not in rows and c.dims and {*c.dims} <= {*rows}
+    ]
+    for name in labels:
+        yield str(name), data[name].variable, data[name].attrs.get("units", "")
+    for name, array in data.data_vars.items():
+        extra = [dim for dim in array.dims if dim not in rows]
+        for index in np.ndindex(*(data.sizes[dim] for dim in extra)):
+            part = array.isel(dict(zip(extra, index, strict=True)))
+            if extra == [f"{name}_index"]:
+                title = f"{name}_{index[0] + 1}"
+            elif extra:
+                places = zip(extra, index, strict=True)
+                title = f"{name}: {', '.join(str(data[dim].values[i]) for dim, i in places)}"
+            else:
+                title = str(name)
+            yield title, part.variable, _unit(part)
+
+
+def _unit(part: xr.DataArray) -> str:
+    coordinate = part.coords.get(_UNIT_COORDS.get(str(part.name)))
+    if coordinate is not None and coordinate.ndim == 0:
+        return str(coordinate.item())
+    return part.attrs.get("units", "")

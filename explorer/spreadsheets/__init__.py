@@ -1,0 +1,1 @@
+"""Tables of designs, read as people save them and written so that they read back."""

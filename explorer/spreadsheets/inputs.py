@@ -1,0 +1,159 @@
+"""What a study says about the columns that a table may have."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from explorer.declare.declaration import Declaration
+from explorer.declare.units import is_number
+from explorer.declare.variables import Choice, Variable, Vector
+from explorer.spreadsheets.unit_names import is_unit_of
+
+_LONGEST_HEADER = 300
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]")
+_BRACKETED = re.compile(r"(.*?)[\s,]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))[\s:*]*")
+_SEPARATORS = re.compile(r", | ?/ ?| in | ")
+_ELEMENT = re.compile(r"(.+?)[_ ]?([0-9]{1,5})")
+
+
+@dataclass(frozen=True)
+class Input:
+    name: str
+    unit: str | None
+    kind: Variable | None
+    # None where the study does not tell.
+    numeric: bool | None
+    vector: bool | None
+    labels: tuple[Any, ...]
+
+
+@dataclass(frozen=True)
+class Match:
+    """A header that names an input, or with `element` one number of a vector."""
+
+    input: Input
+    unit: str | None
+    element: int | None = None
+
+
+class Inputs:
+    def __init__(self, declaration: Declaration, keywords: Iterable[str] = ()) -> None:
+        """`keywords` are further inputs, of a model that takes any."""
+        model = declaration.model
+        extra = (*declaration.input_names, *declaration.limits, *keywords)
+        names = dict.fromkeys((*model.inputs, *sorted(extra)))
+        self.declaration = declaration
+        self.by_name = {name: _describe(declaration, name) for name in names}
+        outputs = (*(model.outputs or ()), *declaration.needed_outputs)
+        self.outputs = [name for name in dict.fromkeys(outputs) if name not in names]
+        self._by_key: dict[str, list[str]] = {}
+        for name in (*names, *self.outputs):
+            self._by_key.setdefault(key(name), []).append(name)
+
+    @property
+    def words(self) -> list[str]:
+        labels = (str(label) for each in self.by_name.values() for label in each.labels)
+        return [*self.by_name, *labels]
+
+    def named(self, text: str, *, exact: bool = False) -> list[str]:
+        """The inputs and outputs that a name may mean."""
+        if text in self.by_name or text in self.outputs:
+            return [text]
+        return [] if exact else self._by_key.get(key(text), [])
+
+    def matches(self, header: str, *, exact: bool = False) -> list[Match]:
+        """The inputs that a header may mean: several, if their names differ only in case."""
+        header = tidy(header)
+        if len(header) > _LONGEST_HEADER:
+            return []
+        if self.named(header, exact=exact):
+            return self._matches(header, None, exact)
+        if found := self._matches(*split_unit(header), exact):
+            return found
+        # Without brackets, only a unit that fits tells "width, mm" from "width, measured".
+        for cut in _SEPARATORS.finditer(header):
+            unit = header[cut.end() :]
+            for match in self._matches(header[: cut.start()], unit, exact):
+                if match.input.unit and is_unit_of(unit, match.input.unit, match.input.name):
+                    return [match]
+        return []
+
+    def _matches(self, name: str, unit: str | None, exact: bool) -> list[Match]:
+        if names := self.named(name, exact=exact):
+            return [Match(self.by_name[n], unit) for n in names if n in self.by_name]
+        element = _ELEMENT.fullmatch(name)
+        if not element:
+            return []
+        found = (self.by_name[n] for n in self.named(element[1], exact=exact) if n in self.by_name)
+        spelt_out = name == f"{element[1]}_{element[2]}"
+        return [
+            Match(each, unit, int(element[2]))
+            for each in found
+            if each.vector or (each.vector is None and spelt_out)
+        ]
+
+    def resembled(self, header: str, given: Iterable[str]) -> tuple[str, bool] | None:
+        """The input that a header looks like, and whether it looks like a slip of the pen."""
+        name = key(split_unit(tidy(header)[:_LONGEST_HEADER])[0])
+        words = {key(word) for word in re.split(r"[\W_]+", header[:_LONGEST_HEADER])}
+        missing = {key(n): n for n in self.by_name if n not in given}
+        every = {key(n): n for n in self.by_name}
+        for names in (missing, every):
+            if close := difflib.get_close_matches(name, names, n=1, cutoff=0.8):
+                # Beside "width", "width2" may be meant; beside "steps_1", "step_2" is not.
+                return names[close[0]], names is missing or bool(
+                    self.by_name[names[close[0]]].vector
+                )
+        for each, original in missing.items():
+            extends = len(each) > 2 and name.startswith(each)
+            alike = name[:1] == each[:1] and difflib.get_close_matches(name, [each], cutoff=0.7)
+            if extends or alike or each in words or (len(name) > 2 and name in each):
+                return original, False
+        return None
+
+
+def tidy(header: str) -> str:
+    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", header)).split())
+
+
+def key(name: str) -> str:
+    """A name without its letter case, spaces and underscores."""
+    return re.sub(r"[\s_\-:*#]+", "", unicodedata.normalize("NFKC", name).casefold())
+
+
+def split_unit(header: str) -> tuple[str, str | None]:
+    """The name and the unit of a header.
+
+    >>> split_unit("width (cm)"), split_unit("width")
+    (('width', 'cm'), ('width', None))
+    """
+    match = _BRACKETED.fullmatch(header) if len(header) <= _LONGEST_HEADER else None
+    if not match or not match[1]:
+        return header, None
+    return match[1], (match[2] or match[3] or "").strip() or None
+
+
+def _describe(declaration: Declaration, name: str) -> Input:
+    model, unit = declaration.model, declaration.unit(name)
+    kinds = [k for k in (declaration.variables.get(name), model.valid.get(name)) if k is not None]
+    examples = [option for kind in kinds if isinstance(kind, Choice) for option in kind.options]
+    examples += declaration.cases[name].tolist() if name in declaration.cases else []
+    examples += [source.get(name) for source in (declaration.fixed, declaration.means)]
+    examples = [each for each in (*examples, model.defaults.get(name)) if each is not None]
+    if any(isinstance(each, bool) for each in examples):
+        examples += [True, False]
+    labels = tuple(dict.fromkeys(each for each in examples if isinstance(each, str | bool)))
+    numeric: bool | None = True if unit else None
+    vector = None
+    if kinds:
+        vector = isinstance(kinds[0], Vector)
+        numeric = not isinstance(kinds[0], Choice) or kinds[0].numeric
+    elif examples:
+        vector = isinstance(examples[0], list | tuple | np.ndarray)
+        numeric = True if vector or is_number(examples[0]) else False if labels else numeric
+    return Input(name, unit, kinds[0] if kinds else None, numeric, vector, labels)
