@@ -39,7 +39,7 @@ def _confined(side: Side, u: NDArray, values: NDArray, unit: str) -> tuple[float
     gap = int(np.argmax(np.diff(u))) if len(u) > 1 else 0
     # Enough digits to tell the ends apart, for a tolerance on a large value.
     size, width = np.abs(values).max(), values[-1] - values[0]
-    digits = 3 + (math.ceil(math.log10(size / width)) if size > width > 0 else 1)
+    digits = 2 + (math.ceil(math.log10(size / width)) if size > width > 0 else 1)
     low, high = (f"{value:.{digits}g}" for value in values[[0, -1]])
     if len(u) > 1 and u[gap + 1] - u[gap] > 1 - (u[-1] - u[0]):
         below, above = (f"{value:.{digits}g}" for value in values[gap : gap + 2])

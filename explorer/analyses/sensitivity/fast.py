@@ -17,7 +17,9 @@ from explorer.analyses.sensitivity.runs import Estimate, Runs
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
 _MOST_LEVELS_AVERAGED = 32
 # The curves all estimate the same variance; if they differ by this factor, they are too short.
-_DISAGREEMENT = 1.25
+_DISAGREEMENT = 1.15
+_MOST_LEAKED = 0.05  # of the variance
+_MOST_KURTOSIS = 8  # a peak's spectrum reaches past the harmonics that are counted
 
 
 class Fast(Method):
@@ -68,17 +70,21 @@ class Fast(Method):
         notes = []
         for i in np.flatnonzero(screened.usable):
             curves = screened.values[i].reshape(span.dimension, n)
-            variances = curves.var(axis=1)
-            for column in np.flatnonzero(variances > 1e-12):
+            for column in np.flatnonzero(curves.var(axis=1) > 1e-12).tolist():
                 y, side = curves[column], span.sides[column]
                 first[i, column], total[i, column] = compute_orders(y, n, harmonics, fastest)
                 if side.levels and (side.levels <= _MOST_LEVELS_AVERAGED or not side.ordered):
                     # Steps have more harmonics than are counted; the levels' means lose nothing.
                     first[i, column] = first_order(y, slices_of(own[column], side.levels))
-            if variances.max() > _DISAGREEMENT * variances.min():
+            # The overtones of the slow inputs count as the fast one's, but ST cannot take what the
+            # others cause alone.
+            room_left = 1 - np.nansum(first[i]) + first[i]
+            leaked = (total[i] - room_left > _MOST_LEAKED).any()
+            total[i] = np.maximum(np.minimum(total[i], room_left), first[i])
+            if leaked or _too_sharp(curves):
                 notes.append(
-                    f"FAST's curves disagree on the variance of {screened.names[i]}, so its "
-                    "indices may be far off. Use a larger n, or method='sobol'."
+                    f"{screened.names[i]} varies too sharply for FAST's curves, so its indices may "
+                    "be far off. Use method='sobol'."
                 )
         groups = span.groups.values()
         indices = {
@@ -98,7 +104,28 @@ class Fast(Method):
     ) -> NDArray:
         """Every input sweeps its range to and fro, and the one in `column` much the fastest."""
         others = self.span.dimension - 1
-        band = np.arange(highest, max(0, min(highest // 2, highest - others)), -1)
-        slow = generator.choice(band, others, replace=len(band) < others)
+        slow = generator.permutation(_slow_frequencies(others, highest))
         turns = np.arange(n)[:, None] * np.insert(slow, column, fastest) % n / n
         return np.abs(2 * ((turns + generator.random(others + 1)) % 1) - 1)
+
+
+def _too_sharp(curves: NDArray) -> bool:
+    """Whether an output of variance 1 shows a sign that its spectrum is not resolved."""
+    variances = curves.var(axis=1)
+    power = np.abs(np.fft.rfft(curves)) ** 2
+    topmost = power[:, 3 * power.shape[1] // 4 :].sum(axis=1)
+    return bool(
+        variances.max() > _DISAGREEMENT * variances.min()
+        or np.mean((curves**2) ** 2) > _MOST_KURTOSIS
+        or (topmost > _MOST_LEAKED * power.sum(axis=1)).any()
+    )
+
+
+def _slow_frequencies(count: int, highest: int) -> NDArray:
+    """Without common factors as far as may be: inputs at a ratio such as 2 to 3 move in step."""
+    band = range(highest, min(highest // 2, highest - count), -1)
+    chosen: list[int] = []
+    for frequency in band:
+        if len(chosen) < count and all(math.gcd(frequency, other) == 1 for other in chosen):
+            chosen.append(frequency)
+    return np.array([*chosen, *(f for f in band if f not in chosen)][:count], dtype=int)

@@ -179,7 +179,7 @@ class Delta(GivenData):
 
 
 def slices_of(x: NDArray, count: int) -> NDArray:
-    """The slice of each value, from 0: up to `count` of like size, which keep equal values whole."""
+    """The slice of each value, from 0: up to `count` of like size; equal values share one."""
     levels, slices = np.unique(x, return_inverse=True)
     if len(levels) > count:
         slices = np.unique(((rankdata(x) - 0.5) * count) // len(x), return_inverse=True)[1]

@@ -8,12 +8,15 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaincinv, ndtr
 from scipy.stats import t as student
 
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.runs import Estimate, Runs
 from explorer.analyses.sensitivity.span import Side
 
+_MOST_KURTOSIS = 10
+_ROUND_OFF = 1e-9  # scatter among the effects, beside their size
 _TAIL = 0.001  # left off each end of a distribution, where one step would outweigh all others
 
 
@@ -59,7 +62,19 @@ class Morris(Method):
         indices = {name: values * screened.std[:, None] for name, values in indices.items()}
         undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
         indices["mu"][:, undirected] = indices["sigma"][:, undirected] = np.nan
-        return Estimate(screened, n, indices)
+        loose = np.isnan(indices["mu_star_conf"]).any(axis=1) & screened.usable
+        notes = [
+            f"An input's effect on {name} rests on a few steps, so it may be far off and has no "
+            "interval. Use a larger n."
+            for name in np.array(screened.names)[loose]
+        ]
+        for i in np.flatnonzero(screened.usable & ~loose):
+            if np.nanmean(screened.values[i] ** 4) > _MOST_KURTOSIS:
+                notes.append(
+                    f"{screened.names[i]} has a heavy tail, so its intervals may be too narrow. "
+                    "Analyse its logarithm, or use method='pawn' or 'delta'."
+                )
+        return Estimate(screened, n, indices, notes)
 
 
 def statistics(effects: NDArray) -> dict[str, NDArray]:
@@ -73,9 +88,21 @@ def statistics(effects: NDArray) -> dict[str, NDArray]:
 
     mu, sigma = mean_and_std(effects)
     mu_star, spread = mean_and_std(np.abs(effects))
-    # Student's interval: with few trajectories a bootstrap's is too narrow.
-    conf = student.ppf(0.975, count - 1) * spread / np.sqrt(count)
+    sigma[sigma <= _ROUND_OFF * mu_star] = 0
+    conf = _half_width(mu_star, spread, count)
     return {"mu_star": mu_star, "mu_star_conf": conf, "mu": mu, "sigma": sigma}
+
+
+def _half_width(mean: NDArray, spread: NDArray, count: NDArray) -> NDArray:
+    """Sizes are skewed, and a sample that lacks the large ones has both a low mean and a small
+    spread, so a bootstrap's interval is too narrow. This is the longer arm of the interval for a
+    gamma distribution's mean, at Student's level; NaN if a few steps make the whole mean."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shape = count * (mean / spread) ** 2
+        tail = ndtr(student.ppf(0.025, count - 1))
+        enough = shape > np.clip(count / 10, 2, 50)
+        conf = np.where(enough, mean * (shape / gammaincinv(shape, tail) - 1), np.nan)
+    return np.where(spread <= _ROUND_OFF * mean, 0.0, conf)
 
 
 def _stepped(side: Side, u: NDArray, generator: np.random.Generator) -> NDArray:

@@ -152,7 +152,9 @@ class Runs:
         rows = rows[deviation[rows] > 0]
         if not rows.size:
             return False
-        nudged = points[rows] + _NUDGE * continuous * np.sign(0.5 - points[rows])
+        # Round-off is a sawtooth, and one size of nudge could be a whole number of its teeth.
+        sizes = _NUDGE * np.linspace(1, 4, len(rows))[:, None] ** 0.5
+        nudged = points[rows] + sizes * continuous * np.sign(0.5 - points[rows])
         change = np.abs(self._evaluate(nudged)[name] - y[rows])
         return bool(np.mean(change > deviation[rows] / 4) > 0.5)
 

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import t as student
 
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.method import Method
@@ -14,9 +15,9 @@ from explorer.analyses.sensitivity.span import SobolSequence, Span
 TIGHT = 0.02  # the half-width of an interval
 _FIRST_N, _MOST_N, _MOST_DESIGNS = 512, 2**15, 500_000
 _FLOATS_IN_A_BATCH = 2_000_000
-_Z_95 = 1.959963984540054
 # With fewer designs than this behind the variance, the bootstrap cannot see its own error.
-_LEAST_CARRIERS = 20
+_LEAST_CARRIERS, _LEAST_WITH_A_HEAVY_TAIL = 10, 100
+_HEAVY_TAIL = 0.38  # a tail index; at 0.5 the variance is infinite
 
 
 class Sobol(Method):
@@ -87,24 +88,38 @@ class Sobol(Method):
         y, inputs, n = screened.values, self.inputs, screened.values.shape[-1]
         counts = saltelli.resample_counts(n, saltelli.rows_at_once(y, inputs), generator)
         indices, error = saltelli.bootstrap(y, inputs, counts)
-        conf, widening, notes = _Z_95 * error, np.zeros_like(error), []
+        conf, widening, notes = np.full_like(error, np.nan), np.zeros_like(error), []
         for i in np.flatnonzero(screened.usable):
             whole = ~np.isnan(y[i]).any(axis=0)
             kept = y[i] if whole.all() else y[i][:, whole]
             if inputs == 1 and np.array_equal(kept[1], kept[2]):
                 indices[i], conf[i] = 1, 0  # all of the variance is this input's
-            elif _carriers(kept) < _LEAST_CARRIERS or np.isnan(conf[i]).any():
-                conf[i] = np.nan
+                continue
+            carriers = _carriers(kept)
+            heavy = carriers < _LEAST_WITH_A_HEAVY_TAIL and _tail_index(kept[:2]) > _HEAVY_TAIL
+            if carriers < _LEAST_CARRIERS or heavy or np.isnan(error[i]).any():
                 notes.append(_too_few_carriers(screened.names[i]))
-            elif not whole.all():
-                # Each index rests on three designs of a row.
-                lost = min(int((~whole).sum()), math.ceil(3 * screened.missing[i] * n))
+                continue
+            # The error is itself an estimate, from fourth powers; the divisor is set by coverage.
+            factor = student.ppf(0.975, carriers / 4)
+            conf[i] = factor * np.maximum(error[i], self._least_error(indices[i], kept.shape[1]))
+            # Each index rests on three designs of a row.
+            if lost := min(n - kept.shape[1], math.ceil(3 * screened.missing[i] * n)):
                 widening[i] = saltelli.greatest_pull(kept, inputs, indices[i], lost)
         tight = bool((conf[screened.usable] <= TIGHT).all())
         conf += widening
         named = self._named(indices, "") | self._named(conf, "_conf")
-        named["converged"] = (conf <= TIGHT).all(axis=1)
+        named["converged"] = conf.max(axis=1) <= TIGHT
         return Estimate(screened, n, named, notes), tight
+
+    def _least_error(self, indices: NDArray, rows: int) -> NDArray:
+        """S1 and S2 average products of two designs' outputs. If the output is large only rarely,
+        no row may have both large, and the bootstrap sees no scatter. This is the error that the
+        product of independent factors has."""
+        total = indices[self.inputs : 2 * self.inputs]
+        j, k = np.triu_indices(self.inputs if self.second_order else 0, 1)
+        squares = np.concatenate([total, np.zeros_like(total), np.minimum(total[j], total[k])])
+        return np.sqrt(2 * squares / rows)
 
     def _named(self, flat: NDArray, suffix: str) -> dict[str, NDArray]:
         first, total, pairs = np.split(flat, [self.inputs, 2 * self.inputs], axis=1)
@@ -134,9 +149,17 @@ def _carriers(y: NDArray) -> float:
     return 2 * y.shape[1] * squares.mean() ** 2 / np.mean(squares**2)
 
 
+def _tail_index(y: NDArray) -> float:
+    """Hill's estimate, from the largest deviations."""
+    largest = np.sort(np.abs(y), axis=None)[-min(50, y.size // 100) - 1 :]
+    if len(largest) < 10 or largest[0] in (0, largest[1]):  # too few, or steps and no tail
+        return 0.0
+    return float(np.log(largest[1:] / largest[0]).mean())
+
+
 def _too_few_carriers(name: str) -> str:
     return (
-        f"The variance of {name} rests on a handful of extreme designs, so its indices may be far "
+        f"The variance of {name} rests on too few designs, so its indices may be far "
         "off and have no interval. Use a larger n, analyse its logarithm, or use method='pawn' or "
         "'delta', which need no variance."
     )

@@ -95,7 +95,7 @@ class ScatterSpan(Span):
         self._scatter = Scatter(case, design)
         self._names = list(case.declaration.uncertain)
         present = {**case.nominal, **design}
-        owners = [name for name in self._names for _ in range(np.size(present.get(name)))]
+        owners = [name for name in self._names for _ in range(np.size(present.get(name, 0)))]
         labels = self._scatter.labels
         super().__init__([Side(*each) for each in zip(labels, owners, strict=True)], set())
 

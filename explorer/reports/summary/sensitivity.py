@@ -114,8 +114,6 @@ def _figure(name: str, value: float) -> str:
 def _with_interval(cell: "xr.Dataset", name: str, index: int | tuple[int, int]) -> str:
     text = _figure(name, cell[name].values[index])
     if f"{name}_conf" in cell and not np.isnan(conf := cell[f"{name}_conf"].values[index]):
-        # An interval that is round-off beside its value is no use to a reader.
-        conf = 0.0 if conf < 1e-9 * abs(cell[name].values[index]) else conf
         return f"{text} ± {_figure(name, conf)}"
     return text
 
@@ -131,16 +129,18 @@ def _verdict(cell: "xr.Dataset", method: _Method, *, brief: bool = False) -> str
     key, unit = method.columns[0], cell["output_unit"].item()
     if cell["constant"]:
         value = amount(cell["output_mean"].item(), unit)
-        return f"is constant, up to round-off, at {value}: it has no indices."
+        return f"is constant: {value} in every design tried, up to round-off."
     if cell[key].isnull().all():
         return "has no indices: see below."
     drivers, inputs = _drivers(cell, key), cell["input"].values.tolist()
     if not drivers:
         return "shows no effect of any one input that stands out from chance."
     suffix = f" {unit}".rstrip() if key == "mu_star" else ""
-    named = [f"{inputs[i]} ({_figure(key, cell[key].values[i])}{suffix})" for i in drivers]
-    if len(named) > 1:
-        named[0] = named[0].replace(" (", f" ({key} ", 1) if not brief else named[0]
+    figures = [f"{_figure(key, cell[key].values[i])}{suffix}" for i in drivers]
+    if brief:
+        drivers, figures = drivers[:2], figures[:2]
+    figures[0] = f"{key} {figures[0]}"
+    named = [f"{inputs[i]} ({figure})" for i, figure in zip(drivers, figures, strict=True)]
     text = f"depends most on {named[0]}"
     text += f", then on {_listed(named[1:], 2)}." if named[1:] else "."
     if f"{key}_conf" not in cell:
