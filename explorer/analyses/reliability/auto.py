@@ -19,10 +19,10 @@ from explorer.analyses.reliability.estimates import (
     within_bounds,
 )
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
-from explorer.analyses.reliability.mixture import Mixture
+from explorer.analyses.reliability.mixture import Mixture, fits
 from explorer.analyses.reliability.monte_carlo import Tally, batch_sizes
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
-from explorer.analyses.reliability.regions import SPREADS, Regions, find_regions, scan
+from explorer.analyses.reliability.regions import SPREADS, find_regions, scan
 from explorer.analyses.reliability.subset import Level
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.errors import quoted
@@ -42,10 +42,10 @@ def usual_error(probability: float) -> float:
 
 @dataclass
 class Survey:
-    """The findings, and the regions of the constraints whose failure is rare."""
+    """The findings, and for each constraint the centres of its likeliest failure regions."""
 
     findings: Findings
-    regions: dict[int, Regions]
+    centres: dict[int, NDArray]
 
 
 def auto(states: LimitStates, rng: np.random.Generator) -> Findings:
@@ -62,7 +62,7 @@ def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Sur
         least = tally.hits[likely].min() / tally.size
         size = max(math.ceil((1 - least) / least / wanted(least) ** 2), 3 * _PILOT)
         tally.draw(min(size, states.left * len(likely) // (states.count + len(rare))))
-    found = Survey(tally.findings(), {})
+    found = Survey(tally.findings(), {j: _worst_centres(plain, j, rng) for j in likely})
     if rare:
         _rare_failures(states, rare, plain, found, rng, wanted)
     findings = found.findings
@@ -78,6 +78,13 @@ def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Sur
             "and its interval is itself rough. A larger n narrows it."
         )
     return found
+
+
+def _worst_centres(plain: Level, j: int, rng: np.random.Generator) -> NDArray:
+    margins = plain.margins[:, j]
+    z = plain.points[margins <= np.sort(margins)[len(margins) // 10]]
+    with one_blas_thread():
+        return np.concatenate([each.centres() for each in fits(z, np.ones(len(z)), rng)[:3]])
 
 
 def _rare_failures(
@@ -97,9 +104,10 @@ def _rare_failures(
     for done, j in enumerate(rare):
         share = (states.left - reserved) // (len(rare) - done)
         floor = states.left - share
-        found.regions[j] = regions = find_regions(states, j, plain, wide, share * 2 // 3, rng)
+        regions = find_regions(states, j, plain, wide, share * 2 // 3, rng)
         if not regions.empty:
             proposals[j] = learn(states.margin(j), regions, states.left - floor, rng)
+            found.centres[j] = proposals[j].mixture.centres()
     unseen = [j for j in rare if j not in proposals]
     if proposals:
         terms = _sample(states, proposals, rng, wanted)
@@ -140,7 +148,7 @@ def _sample(
     needs = np.array([min(p.cost, 200) / wanted(p.probability) ** 2 for p in proposals.values()])
     mixture = Mixture.of([each.mixture for each in proposals.values()], needs)
     parts: list[NDArray] = []
-    size = max(int(0.6 * needs.sum()), 500)
+    size = int(np.clip(0.6 * needs.sum(), 500, 20_000 * len(needs)))
     while size := min(size, states.left):
         for count in batch_sizes(size, states.dimension):
             z = mixture.draw(count, rng)
@@ -152,7 +160,7 @@ def _sample(
             parts.append(hits * weights[:, None])
         terms = np.concatenate(parts)
         short = max(_shortfall(terms[:, j], wanted) for j in proposals)
-        size = int(len(terms) * min(1.1 * short - 1, 2)) + 100 if short > 1 else 0
+        size = int(len(terms) * min(1.1 * short - 1, 1)) + 100 if short > 1 else 0
     return np.concatenate(parts)
 
 

@@ -48,7 +48,7 @@ def form(states: LimitStates, rng: np.random.Generator) -> Findings:
         findings.constraints[j] = Estimate(
             probability, min(lines.low, probability), max(lines.high, probability)
         )
-        if probability > LEAST_BOUND and not lines.low / 1.1 < probability < lines.high * 1.1:
+        if probability > LEAST_BOUND and abs(lines.probability / probability - 1) > 0.25:
             curved.append(states.labels[j])
     findings.notes.append(
         "FORM sees one failure region for each constraint, and its interval allows for the "

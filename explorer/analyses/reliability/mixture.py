@@ -73,6 +73,11 @@ class Mixture:
             total = np.logaddexp(total, bell.log_ratio(z, squares) + math.log(share))
         return total
 
+    def centres(self) -> NDArray:
+        """The distinct means, the weightiest first."""
+        order = np.argsort(-self.shares, kind="stable")
+        return np.array(list({id(self.bells[i].mean): self.bells[i].mean for i in order}.values()))
+
     def widened(self) -> "Mixture":
         return Mixture([bell.widened() for bell in self.bells], self.shares)
 
@@ -83,7 +88,7 @@ def effective_size(weights: NDArray) -> float:
 
 
 def fits(z: NDArray, weights: NDArray, rng: np.random.Generator, alike: float = 1) -> list[Mixture]:
-    """Mixtures of 1, 2, 4, ... bells, as many as the points support. `alike` points count as one."""
+    """Mixtures of 1, 2, 4, ... bells, as the points support; `alike` of them count as one."""
     size = effective_size(weights) / alike
     counts = [count for count in (1, 2, 4, 8, 16) if count == 1 or 3 * count <= size]
     return [fit(z, weights, _spread_out(z, weights, count, rng), alike) for count in counts]
@@ -117,10 +122,12 @@ def _bell(z: NDArray, weights: NDArray, alike: float) -> Bell:
     if size < 4:
         return Bell.round(mean)
     scaled = (z - mean) * np.sqrt(weights * size / (size - 1))[:, None]
-    noise = np.square(scaled).sum(axis=0) / size
-    mean = mean * np.maximum(0, 1 - noise / np.maximum(np.square(mean), 1e-300))
+    if few := size < 4 * dimension:
+        noise = np.square(scaled).sum(axis=0) / size
+        mean = mean * np.maximum(0, 1 - noise / np.maximum(np.square(mean), 1e-300))
     axes, variances = np.empty((dimension, 0)), np.empty(0)
-    if (length := np.linalg.norm(mean)) > 0:
+    # Failure is narrowest along the mean; enough points show that axis more exactly themselves.
+    if (length := np.linalg.norm(mean)) > 0 and few:
         axes = mean[:, None] / length
         along = scaled @ axes
         scaled, variances = scaled - along * axes.T, np.square(along).sum(axis=0)
@@ -133,7 +140,7 @@ def _bell(z: NDArray, weights: NDArray, alike: float) -> Bell:
         ratio = math.sqrt(across / size)
         stands_out = values > bulk * (1 + ratio) ** 2
         if ratio < 0.7:
-            stands_out |= (values < bulk * (1 - ratio) ** 2) & (values > 1e-9)
+            stands_out |= (values < bulk * (1 - ratio) ** 2) & (values > 1e-12)
         kept = np.flatnonzero(stands_out)
         kept = kept[np.argsort(-np.abs(np.log(values[kept] / bulk)))[:_MOST_AXES]]
         if len(kept) < across:

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import log_ndtr, logsumexp
+from scipy.special import log_ndtr, logsumexp, ndtr
 
 from explorer.analyses.reliability.design_points import Margin
 from explorer.analyses.reliability.mixture import Mixture, effective_size, fit, fits
 from explorer.analyses.reliability.regions import Regions
 from explorer.analyses.shared_state import one_blas_thread
 
-_MOST_ROUNDS = 6
+_MOST_ROUNDS = 9
 _GOOD_COST = 12
 NEGLIGIBLE = 1e-10  # a probability that is not worth the evaluations to refine
 
@@ -53,13 +53,14 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
             mixture = Mixture.of([chosen, chosen.widened(), safe], [0.65, 0.2, 0.15])
             best = Proposal(mixture, probability, 1.3 * cost + 0.3)
             settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < 5 * _GOOD_COST)
-            if most < size or (turn and settled) or (probability < NEGLIGIBLE and cost < 50):
+            rough = max(probability, ndtr(-regions.indices).sum())
+            if most < size or (turn and settled) or (rough < NEGLIGIBLE and cost < 50):
                 break
             new = _refitted(pool, log_weights, regions, rng)
         blend = 0.35 * blend + 0.15 * np.pad(guard, (0, len(blend) - len(guard)))
         shares = np.append(blend, np.full(len(new), 0.5 / len(new)))
         candidates, drawn = candidates + new, np.pad(drawn, (0, len(new)))
-        if turn and most > 6 * size:
+        if turn and most > 4 * size:
             size = size * 3 // 2
     return best
 
@@ -72,7 +73,7 @@ def _first_candidates(regions: Regions, rng: np.random.Generator) -> list[list[M
         odds = np.exp(tails[regions.weighty] - tails.max())
         planes = [Mixture.about(points, odds), Mixture.about(points, np.sqrt(odds))]
         groups.append([planes[0], planes[1].widened()])
-    for points, alike in ((regions.followed, 4), (regions.strays, 2)):
+    for points, alike in ((regions.followed, 4), (regions.strays, 3)):
         if len(points):
             found = fits(points, np.ones(len(points)), rng, alike)
             groups.append([*found, found[-1].widened()])
@@ -104,7 +105,9 @@ def _least_variance(log_ratios: NDArray, used: NDArray, size: int) -> tuple[NDAr
     for _ in range(40):
         shares = shares * np.sqrt(ratios @ (weights * scale / (shares @ ratios + 1e-100) ** 2))
         shares /= shares.sum()
-    shares = np.where(shares > 0.02, shares, 0) if shares.max() > 0.04 else shares
-    shares /= shares.sum()
-    second_moment = (weights * scale / (shares @ ratios + 1e-100)).sum()
-    return shares, float(np.clip(size * second_moment / weights.sum() ** 2 - 1, 0.5, 1e4))
+    # Dropping the small shares saves work, unless one of them alone covers some points.
+    fewer = np.where(shares > 0.03 * shares.max(), shares, 0)
+    blends = np.array([fewer / fewer.sum(), shares])
+    moments = (weights * scale / (blends @ ratios + 1e-100)).sum(axis=1)
+    pick = int(moments[0] > 1.1 * moments[1])
+    return blends[pick], float(np.clip(size * moments[pick] / weights.sum() ** 2 - 1, 0.5, 1e4))

@@ -41,9 +41,8 @@ class Regions:
         return tails > tails.max(initial=-np.inf) + _NEGLIGIBLE
 
     def unexplained(self, z: NDArray) -> NDArray:
-        """The points that lie behind no plane, the likeliest first."""
-        z = z[~(z @ self.directions.T > self.indices - 0.1).any(axis=1)]
-        return z[np.argsort(np.square(z).sum(axis=1), kind="stable")]
+        """The points that lie behind no plane."""
+        return z[~(z @ self.directions.T > self.indices - 0.1).any(axis=1)]
 
 
 def scan(states: LimitStates, size: int, rng: np.random.Generator) -> Level:
@@ -69,14 +68,26 @@ def find_regions(
     if len(followed) or last is plain:
         starts = followed[rng.permutation(len(followed))[:2]]
         _add_planes(regions, margin, starts if len(starts) else 0 * plain.points[:1], spare() // 2)
-    seeds = np.concatenate([wide.points[wide.margins[:, j] < 0], np.unique(followed, axis=0)])
+    seeds = _promising(j, wide, last)
     # Where one scan meets many regions, another will meet more.
     while _explain(regions, margin, seeds, spare()) > 4 and spare() > 2 * len(wide.points):
         wide = scan(states, len(wide.points) // len(SPREADS), rng)
-        seeds = wide.points[wide.margins[:, j] < 0]
-    strays = regions.unexplained(wide.points[wide.margins[:, j] < 0])
-    regions.strays = _walk_in(margin, strays, walking, rng)
+        seeds = _promising(j, wide)
+    strays = regions.unexplained(_promising(j, wide))
+    # With no plane the chains are the only guide, and need time to forget where they began.
+    length = _WALK if len(regions.indices) else _WALK + 6 * states.dimension
+    regions.strays = _walk_in(margin, strays, length, states.left - floor, rng)
     return regions
+
+
+def _promising(j: int, *levels: Level) -> NDArray:
+    """The failed points: the likeliest first, and among them those that fail by most."""
+    z = np.concatenate([level.points[level.margins[:, j] < 0] for level in levels])
+    margins = np.concatenate([level.margins[level.margins[:, j] < 0, j] for level in levels])
+    squares, distinct = np.unique(np.square(z).sum(axis=1), return_index=True)
+    z, depths = z[distinct], np.nan_to_num(margins[distinct], neginf=0) / (1 + squares)
+    by_depth = np.argsort(np.argsort(depths, kind="stable"))
+    return z[np.argsort(np.minimum(np.arange(len(z)), 5 * by_depth + 0.5), kind="stable")]
 
 
 def _explain(regions: Regions, margin: Margin, seeds: NDArray, most: int) -> int:
@@ -92,19 +103,22 @@ def _explain(regions: Regions, margin: Margin, seeds: NDArray, most: int) -> int
 
 
 def _add_planes(regions: Regions, margin: Margin, starts: NDArray, most: int) -> tuple[int, int]:
-    """Returns the number of weighty new planes, and of evaluations."""
+    """Returns the number of weighty planes in new directions, and of evaluations."""
     ends = search(margin, starts, most, precision=0.1, iterations=12)
-    known = len(regions.indices)
+    known, distinct = len(regions.indices), []
     for row in np.flatnonzero(ends.found & (ends.indices > 0)):
         point = ends.indices[row] * ends.directions[row]
         apart = np.linalg.norm(regions.indices[:, None] * regions.directions - point, axis=1)
         if (apart > 0.7).all():
+            distinct.append((regions.directions @ ends.directions[row] < 0.75).all())
             regions.directions = np.vstack([regions.directions, ends.directions[row]])
             regions.indices = np.append(regions.indices, ends.indices[row])
-    return int(regions.weighty[known:].sum()), ends.spent
+    return int(np.sum(regions.weighty[known:][distinct])), ends.spent
 
 
-def _walk_in(margin: Margin, seeds: NDArray, most: int, rng: np.random.Generator) -> NDArray:
+def _walk_in(
+    margin: Margin, seeds: NDArray, length: int, most: int, rng: np.random.Generator
+) -> NDArray:
     """Chains that stay in failure drift from far out to its likely part, and need no slope."""
     count = min(_WALKERS, max(most // _WALK, 1), 4 * len(seeds))
     if not count or most < count:
@@ -113,10 +127,11 @@ def _walk_in(margin: Margin, seeds: NDArray, most: int, rng: np.random.Generator
     places = np.linspace(0, len(seeds) - 1, count - count // 2).astype(int)
     points = np.concatenate([np.resize(seeds, (count // 2, seeds.shape[1])), seeds[places]])
     steps, trail = np.full((count, 1), 0.5), []
-    for _ in range(min(_WALK, most // count)):
+    for _ in range(min(length, most // count)):
         trial = propose(points, steps, rng)
         accepted = margin(trial)[:, None] < 0
         points = np.where(accepted, trial, points)
         steps = np.minimum(steps * np.where(accepted, 1.2, 0.9), 0.9)
         trail.append(points)
-    return np.concatenate(trail[::-5][:4])
+    settled = trail[min(2 * len(trail) // 3, 3 * _WALK // 2) :]
+    return np.concatenate(settled[::-6])

@@ -1,0 +1,153 @@
+"""For one design, the directions of scatter that are worst for each constraint (inverse FORM)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.reliable_design.shifted import Shifted
+
+_DIFFERENCES = (1e-3, 0.3, 2.0)  # the wider ones reach across the steps of a stepped output
+_CLIMBS, _HALVINGS = 12, 4
+_MOST_HINTS, _MOST_CLIMBERS = 12, 3
+_LEAST_RADIUS = 0.3
+# A direction is new if it is worse than the known ones by so many standard deviations.
+_GAIN = 1e-3
+_ALIKE = 0.9995
+_GRID = np.linspace(0, 1, 9)
+
+
+class Probe:
+    """The excesses of one design, until `most` evaluations are spent; NaN from then on."""
+
+    def __init__(self, problem: Shifted, u: NDArray, most: float) -> None:
+        self.problem, self._u = problem, u
+        self._end = problem.evaluator.count + most
+
+    def __call__(self, z: NDArray) -> NDArray:
+        if self.problem.evaluator.count + len(z) > self._end:
+            return np.full((len(z), len(self.problem.owner)), np.nan)
+        return self.problem.excess(self._u, z)
+
+    def own(self, z: NDArray, rows: NDArray) -> NDArray:
+        """The excess of one row at each point."""
+        return self(z)[np.arange(len(z)), rows]
+
+    def slopes(self, z: NDArray, rows: NDArray, values: NDArray, step: float) -> NDArray:
+        count, dimension = z.shape
+        beside = (z[:, None] + step * np.eye(dimension)).reshape(-1, dimension)
+        found = self.own(beside, np.repeat(rows, dimension)).reshape(count, dimension)
+        return np.nan_to_num((found - values[:, None]) / step)
+
+
+def tighten(probe: Probe, hints: Mapping[int, NDArray], most_each: int) -> bool:
+    """Add the directions that are worse than the known ones. True if there were any.
+
+    `hints` holds points in the failure regions of some constraints, which no slope need lead to.
+    """
+    problem = probe.problem
+    radii = np.maximum(problem.radius(np.arange(len(problem.owner))), _LEAST_RADIUS)
+    centre, starts = _from_origin(probe)
+    added = False
+    for row in np.flatnonzero(~problem.equality & ~np.isnan(centre)):
+        known = problem.directions[problem.rows == row]
+        is_scalar = (problem.owner == problem.owner[row]).sum() == 1
+        hinted = hints.get(problem.owner[row], known[:0])[: _MOST_HINTS * is_scalar]
+        directions = np.concatenate([known, unit(starts[row][None]), unit(hinted)])
+        rows = np.full(len(directions), row)
+        values = probe.own(radii[row] * directions, rows)
+        worst = np.nan_to_num(values[: len(known)], nan=-np.inf).max(initial=-np.inf)
+        best = _apart(directions, values)
+        ends, values = _climb(probe, row, radii[row], directions[best], values[best])
+        if not len(ends):
+            continue
+        top = values.argmax()
+        if values[top] > worst + _GAIN * abs(values[top] - centre[row]) / radii[row]:
+            _admit(problem, row, ends[top], most_each)
+            added = True
+    return added
+
+
+def unit(z: NDArray) -> NDArray:
+    """The directions of the points, without any that is at the origin."""
+    lengths = np.linalg.norm(z, axis=1, keepdims=True)
+    return z[lengths[:, 0] > 0] / lengths[lengths[:, 0] > 0]
+
+
+def _from_origin(probe: Probe) -> tuple[NDArray, NDArray]:
+    """Each row's excess and slopes there."""
+    dimension = probe.problem.scatter.dimension
+    centre = probe(np.zeros((1, dimension)))[0]
+    slopes = np.zeros((len(centre), dimension))
+    for step in _DIFFERENCES:
+        flat = ~slopes.any(axis=1) & ~np.isnan(centre) & ~probe.problem.equality
+        if flat.any():
+            slopes[flat] = np.nan_to_num(probe(step * np.eye(dimension)) - centre).T[flat]
+    return centre, slopes
+
+
+def _apart(directions: NDArray, values: NDArray) -> list[int]:
+    """The worst few of the directions that point different ways."""
+    chosen: list[int] = []
+    for i in np.argsort(-values, kind="stable"):
+        if not np.isnan(values[i]) and (directions[chosen] @ directions[i] < 0.7).all():
+            chosen.append(i)
+    return chosen[:_MOST_CLIMBERS]
+
+
+def _climb(
+    probe: Probe, row: int, radius: float, directions: NDArray, values: NDArray
+) -> tuple[NDArray, NDArray]:
+    """Turn each direction towards the slope at its end, while that raises the excess."""
+    going = np.arange(len(directions))
+    for _ in range(_CLIMBS):
+        rows = np.full(len(going), row)
+        slopes = probe.slopes(radius * directions[going], rows, values[going], _DIFFERENCES[0])
+        going = going[slopes.any(axis=1)]
+        turns = unit(slopes) - directions[going]
+        waiting = np.linalg.norm(turns, axis=1) > 5e-3
+        moved = np.zeros(len(going), dtype=bool)
+        for halving in range(_HALVINGS):
+            trial = directions[going[waiting]] + 0.99 * turns[waiting] / 2**halving
+            trial /= np.linalg.norm(trial, axis=1, keepdims=True)
+            found = probe.own(radius * trial, rows[: len(trial)])
+            better = found > values[going[waiting]]
+            places = np.flatnonzero(waiting)[better]
+            directions[going[places]], values[going[places]] = trial[better], found[better]
+            moved[places], waiting[places] = True, False
+        if not len(going := going[moved]):
+            break
+    return directions, values
+
+
+def _admit(problem: Shifted, row: int, direction: NDArray, most: int) -> None:
+    """Every direction costs an evaluation for each design, so one that is much alike makes way."""
+    own = np.flatnonzero(problem.rows == row)
+    likeness = problem.directions[own] @ direction
+    if len(own) >= most or (likeness > _ALIKE).any():
+        problem.keep(np.arange(len(problem.rows)) != own[likeness.argmax()])
+    problem.add(row, direction)
+
+
+def reach(probe: Probe, constraint: int) -> float:
+    """The radius up to which the constraint holds along its directions; NaN if far from now."""
+    problem = probe.problem
+    own = np.flatnonzero((problem.rows >= 0) & (problem.owner[problem.rows] == constraint))
+    if not len(own):
+        return np.nan
+
+    def worst(radii: NDArray) -> NDArray:
+        z = radii[:, None, None] * problem.directions[own]
+        values = probe.own(z.reshape(-1, z.shape[2]), np.tile(problem.rows[own], len(radii)))
+        return np.fmax.reduce(values.reshape(len(radii), -1), axis=1)
+
+    radii = problem.radii[constraint] + 8 * _GRID - 4
+    for _ in range(3):
+        values = worst(radii)
+        crossings = np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0))
+        if not len(crossings):
+            return np.nan
+        i = crossings[np.abs(crossings - 3.5).argmin()]
+        low, high = radii[i : i + 2]
+        radii = low + (high - low) * _GRID
+    return float(low + (high - low) * values[i] / (values[i] - values[i + 1]))
