@@ -49,6 +49,11 @@ def locked(folder: Path, lock_file: Path) -> Iterator[None]:
         lock.release()
 
 
+def storable(text: str) -> str:
+    """Text without what HDF5 refuses: NUL and stray surrogates, as a solver's output may hold."""
+    return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode()
+
+
 def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike):
         raise ExplorerError(f"expected the path of a file, not {path!r}")

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration, declare
 from explorer.declare.model import Function, Model
 from explorer.declare.variables import Variable
@@ -65,9 +64,7 @@ class Study:
             "uncertain": _snapshot(uncertain),
             "name": name,
         }
-        declaration = declare(**arguments)
-        Case(declaration).space  # noqa: B018 (finds the vectors' lengths, which checks them)
-        vars(self).update(_arguments=arguments, _declaration=declaration)
+        vars(self).update(_arguments=arguments, _declaration=declare(**arguments))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise _Immutable(f"a study never changes; use study.replace({name}=...) for a changed copy")
@@ -146,7 +143,7 @@ class Study:
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         axes = grid_axes(self._declaration, grid, in_memory=store is None)
         if store is None:
-            return self._run(Sweep(axes), options)
+            return _run(self._declaration, Sweep(axes), options)
         from explorer.results.streaming import stream_sweep
 
         return stream_sweep(self._declaration, axes, store, options)
@@ -167,7 +164,9 @@ class Study:
         from explorer.analyses.explore import prepare_sample
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
-        return self._run(prepare_sample(self._declaration, n, method, options.seed), options)
+        return _run(
+            self._declaration, prepare_sample(self._declaration, n, method, options.seed), options
+        )
 
     def evaluate(
         self,
@@ -184,7 +183,7 @@ class Study:
         from explorer.analyses.evaluate import prepare
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
-        return self._run(prepare(self._declaration, table), options)
+        return _run(*prepare(self._declaration, table), options)
 
     def optimize(
         self,
@@ -211,10 +210,12 @@ class Study:
         if reliability is None:
             from explorer.analyses.optimize import prepare
 
-            return self._run(prepare(self._declaration, **settings), options)
+            return _run(self._declaration, prepare(self._declaration, **settings), options)
         from explorer.analyses.reliable_design import prepare as prepare_reliable
 
-        return self._run(prepare_reliable(self._declaration, reliability, **settings), options)
+        return _run(
+            self._declaration, prepare_reliable(self._declaration, reliability, **settings), options
+        )
 
     def sensitivity(
         self,
@@ -249,7 +250,7 @@ class Study:
             second_order=second_order,
             seed=options.seed,
         )
-        return self._run(analysis, options)
+        return _run(self._declaration, analysis, options)
 
     def reliability(
         self,
@@ -274,19 +275,20 @@ class Study:
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         points = points_at(self._declaration, at)
         analysis = prepare(self._declaration, points=points, method=method, n=n, seed=options.seed)
-        return self._run(analysis, options)
+        return _run(self._declaration, analysis, options)
 
-    def _run(self, analysis: "Analysis", options: Options) -> "Result":
-        from explorer.engine.runner import run
-        from explorer.results.assembly import assemble
 
-        def result_of(cases: "list[Finished]") -> "Result":
-            return assemble(self._declaration, analysis, options.seed, cases)
+def _run(declaration: Declaration, analysis: "Analysis", options: Options) -> "Result":
+    from explorer.engine.runner import run
+    from explorer.results.assembly import assemble
 
-        def save_partial(cases: "list[Finished]", path: Path) -> None:
-            result_of(cases).save(path)
+    def result_of(cases: "list[Finished]") -> "Result":
+        return assemble(declaration, analysis, options.seed, cases)
 
-        return result_of(run(self._declaration, analysis, options, save_partial))
+    def save_partial(cases: "list[Finished]", path: Path) -> None:
+        result_of(cases).save(path)
+
+    return result_of(run(declaration, analysis, options, save_partial))
 
 
 class _Immutable(ExplorerError, AttributeError):

@@ -1,9 +1,9 @@
-"""Sweeps, samples and tables: the model at designs that are all known beforehand."""
+"""Sweeps and samples: the model at designs that are all known beforehand."""
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping, Sized
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sized
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,9 @@ class Sweep(Analysis):
     axes: Columns
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
-        declaration, grid = evaluator.case.declaration, Grid(self.axes)
-        return _tabulate(evaluator, grid, tuple(self.axes), grid.shape, self.frame(declaration))
+        frame, grid = self.frame(evaluator.case.declaration), Grid(self.axes)
+        dims = tuple(self.axes)
+        return _tabulate(evaluator, grid, dims, grid.shape, lambda data: replace(frame, data=data))
 
     def frame(self, declaration: Declaration) -> CaseResult:
         """The result without its data."""
@@ -74,7 +75,7 @@ class Sample(Analysis):
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         space = evaluator.case.space
         columns = space.decode(unit_sample(self.method, self.n, space.dimension, self.seed))
-        return _listed(evaluator, columns, CaseResult())
+        return listed(evaluator, columns)
 
     def settings(self) -> dict[str, Any]:
         return {"n": self.n, "method": self.method}
@@ -107,25 +108,6 @@ def unit_sample(method: str, n: int, dimension: int, seed: int) -> NDArray:
         return qmc.Sobol(dimension, rng=generator).random(n)
 
 
-@dataclass(frozen=True)
-class Evaluate(Analysis):
-    kind = "evaluate"
-    iterative = False
-    columns: Columns
-    # Columns that are no input, such as a part number, and go into the result as they are.
-    carried: Columns = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
-
-    def __call__(self, evaluator: Evaluator) -> CaseResult:
-        declaration = evaluator.case.declaration
-        carried = {n: Field(("sample",), values, None, n) for n, values in self.carried.items()}
-        notes = [*self.notes, *defaults_taken(declaration, self.columns)]
-        return _listed(evaluator, self.columns, CaseResult(data=carried, notes=notes))
-
-    def settings(self) -> dict[str, Any]:
-        return {"inputs": list(self.columns), "carried": list(self.carried)}
-
-
 def check_settable(declaration: Declaration, names: Iterable[str]) -> None:
     """Refuse names that a sweep or a table cannot set, and required inputs that they leave out."""
     for name in names:
@@ -154,11 +136,19 @@ def _output_count(declaration: Declaration) -> int:
     return len(declaration.model.outputs or declaration.needed_outputs) or 1
 
 
-def _listed(evaluator: Evaluator, columns: Columns, frame: CaseResult) -> CaseResult:
+def _as_is(result: CaseResult) -> CaseResult:
+    return result
+
+
+def listed(
+    evaluator: Evaluator, columns: Columns, finish: Callable[[CaseResult], CaseResult] = _as_is
+) -> CaseResult:
+    """Evaluate columns of designs along `sample`; `finish` may add to the result."""
     table, dims = Listed(columns), ("sample",)
     inputs = {n: quantity(evaluator.case.declaration, n, dims, c) for n, c in columns.items()}
-    frame.data = inputs | frame.data
-    return _tabulate(evaluator, table, dims, (table.count,), frame)
+    return _tabulate(
+        evaluator, table, dims, (table.count,), lambda fields: finish(CaseResult(inputs | fields))
+    )
 
 
 def _tabulate(
@@ -166,22 +156,14 @@ def _tabulate(
     table: Table,
     dims: tuple[str, ...],
     shape: tuple[int, ...],
-    frame: CaseResult,
+    finish: Callable[[dict[str, Field]], CaseResult],
 ) -> CaseResult:
     evaluation = evaluator.blank(table)
 
     def result() -> CaseResult:
         # The status first: read from another thread, it may lag behind the outputs but not lead.
         status, outputs = evaluation.status, evaluation.outputs
-        fields = design_fields(evaluator.case.declaration, outputs, status, dims, shape)
-        # A table that was saved from a result has old outputs, which the new ones replace.
-        kept = {name: each for name, each in frame.data.items() if name not in fields}
-        notes = frame.notes + [
-            f"The column {name} is an output, so it was computed anew."
-            for name in frame.data
-            if name in outputs
-        ]
-        return CaseResult(kept | fields, frame.coords, notes=notes)
+        return finish(design_fields(evaluator.case.declaration, outputs, status, dims, shape))
 
     evaluator.expected, evaluator.so_far = table.count, result
     evaluator.fill(evaluation)

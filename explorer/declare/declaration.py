@@ -1,5 +1,6 @@
 """A study's declaration: checked once, converted to the model's units, and then read-only."""
 
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sized
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from explorer.declare.constraints import Constraint, parse_constraint
 from explorer.declare.distributions import Distribution, as_distribution
 from explorer.declare.model import Model
 from explorer.declare.names import check_name
+from explorer.declare.space import Space
 from explorer.declare.units import is_number, is_quantity, to_unit
 from explorer.declare.values import as_axis, as_value, as_variable, is_vector
 from explorer.declare.variables import Choice, Real, Variable, Vector
@@ -55,9 +57,8 @@ class Declaration:
 
     @cached_property
     def input_names(self) -> frozenset[str]:
-        return frozenset(
-            (*self.model.inputs, *self.variables, *self.fixed, *self.cases, *self.uncertain)
-        )
+        given = (*self.variables, *self.fixed, *self.cases, *self.uncertain, *self.limits)
+        return frozenset((*self.model.inputs, *given))
 
     @cached_property
     def needed_outputs(self) -> tuple[str, ...]:
@@ -277,6 +278,12 @@ def _check_vectors(declaration: Declaration) -> None:
                     f"the length of {name!r} follows {each!r}, which must therefore be an Integer, "
                     "a Choice, a case or a fixed input"
                 )
+    # Making a space finds the vectors' lengths, and so checks them.
+    vectors = [each for each in declaration.variables.values() if isinstance(each, Vector)]
+    followed = {name for each in vectors for name in each.length_inputs} & declaration.cases.keys()
+    nominal = {**declaration.model.defaults, **declaration.means, **declaration.fixed}
+    for values in itertools.product(*(declaration.cases[name].tolist() for name in followed)):
+        Space(declaration.variables, nominal | dict(zip(followed, values, strict=True)))
 
 
 def _check_uncertain(declaration: Declaration) -> None:

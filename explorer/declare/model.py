@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from types import MappingProxyType
 from typing import Any, overload
@@ -130,6 +131,15 @@ class Model:
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: dict(v) if isinstance(v, MappingProxyType) else v for k, v in vars(self).items()}
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        # A built-in model is found by its name, wherever explorer is installed.
+        return self.name if self.built_in else super().__reduce_ex__(protocol)
+
+    @property
+    def built_in(self) -> bool:
+        module = sys.modules.get(f"explorer.models.{self.name}")
+        return getattr(module, self.name, None) is self
 
     def __repr__(self) -> str:
         return f"<model {self.name}({', '.join(self.inputs)})>"

@@ -55,9 +55,9 @@ def check_range(name: str, valid: Variable, value: Any, unit: str | None) -> Non
     rows = outside(valid, value)
     if not rows.any():
         return
-    if isinstance(valid, Choice) and isinstance(value, str):
-        labels = map(str, valid.options)
-        raise InvalidDesignError(f"unknown {name} {value!r}; {suggestion(value, labels)}")
+    if isinstance(valid, Choice) and isinstance(label := np.asarray(value)[rows].item(0), str):
+        hint = suggestion(label, map(str, valid.options))
+        raise InvalidDesignError(f"unknown {name} {label!r}; {hint}", np.asarray(value) == label)
     which = f"{name} = {value}" if np.ndim(value) == 0 else name
     unit_text = f" ({unit})" if unit not in (None, "", "1") else ""
     raise InvalidDesignError(

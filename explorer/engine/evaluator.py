@@ -1,5 +1,6 @@
 """The one way from an analysis to the model: batching, counting, failures and replay."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Protocol
@@ -18,6 +19,7 @@ from explorer.engine.outcome import Cause, Failure, Outcome
 from explorer.engine.pace import Pace
 from explorer.engine.tables import Listed, Table
 from explorer.errors import ExplorerError
+from explorer.files import storable
 
 MOST_FAILURES_KEPT = 100_000
 # A case is given up once its failures weigh this much, if nothing has succeeded before.
@@ -142,23 +144,23 @@ class Evaluator:
 
     def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Piece]:
         """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
-        size = self.pace.first_size
-        starts = (block * size for block in _spread(math.ceil(table.count / size)))
+        spread = itertools.chain([0, table.count - 1], _spread(table.count))
         # A vectorised model that merely has no answer is cheap to ask about the whole batch.
         asking_is_cheap = False
-        while self._nothing_succeeded and not asking_is_cheap:
+        while self._nothing_succeeded and not asking_is_cheap and table.count:
             if self._impatience >= _PATIENCE:
                 raise GivenUp
-            wave: list[slice] = []
-            for start in starts:
+            at_once = 1 if self.pace.vectorized and not done else self._backend.slots
+            wave = []
+            for start in spread:
                 if not any(first <= start < first + count for first, count in done.items()):
-                    wave.append(slice(start, min(start + size, table.count)))
-                if len(wave) >= (1 if self.pace.vectorized else self._backend.slots):
+                    done[start] = 1 if done else min(self.pace.first_size, table.count)
+                    wave.append(slice(start, start + done[start]))
+                if len(wave) == at_once:
                     break
             if not wave:
                 return
             for start, outcome in self._run(table, wave):
-                done[start] = outcome.count
                 asking_is_cheap = self._weigh(outcome)
                 yield start, outcome
 
@@ -173,7 +175,7 @@ class Evaluator:
             self._impatience += _BARREN_BATCH
             return True
         # Finding a vectorised model's bad rows takes two calls for each.
-        self._impatience += sum(_WEIGHT[cause] for cause in causes) * (1 + self.pace.vectorized)
+        self._impatience += sum(_WEIGHT[cause] for cause in causes) + outcome.count - 1
         return False
 
     def _cuts(self, pending: list[slice], table: Table) -> Iterator[slice]:
@@ -199,7 +201,8 @@ class Evaluator:
     def _keep(self, table: Table, failures: dict[int, Failure]) -> None:
         rows = sorted(failures)[: MOST_FAILURES_KEPT - self._kept]
         if rows:
-            messages = np.array([failures[row].message for row in rows], dtype=object)
+            texts = {text: storable(text) for text, _ in set(failures.values())}
+            messages = np.array([texts[failures[row].message] for row in rows], dtype=object)
             self._failures.append(FailedDesigns(table.take(np.array(rows)), messages))
             self._kept += len(rows)
 

@@ -32,7 +32,7 @@ def is_local_path(path: str) -> bool:
 
 def is_local(module: object) -> bool:
     """Whether a module is the user's own, so that a worker may not be able to import it."""
-    if not isinstance(module, ModuleType):
+    if not issubclass(type(module), ModuleType):  # isinstance believes a pretender
         return False
     names = object.__getattribute__(module, "__dict__")  # a lazy module must not wake
     path = names.get("__file__")

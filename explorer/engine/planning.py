@@ -28,7 +28,7 @@ def plan(declaration: Declaration) -> dict[str, Any]:
     A user's model gets a process of its own even without a cluster, in case it crashes.
     """
     job = Job(declaration, Analysis())
-    built_in = declaration.model.__module__.startswith("explorer.models.")
+    built_in = declaration.model.built_in
     try:
         cost = _seconds_per_design(job, None if built_in else pack(job))
     except (UnshippableError, RunError):

@@ -5,6 +5,7 @@ cannot (it holds an open library or a connection), or that is imported inside a 
 as source, and then gets the present values of its plain data.
 """
 
+import ctypes
 import functools
 import importlib.abc
 import importlib.util
@@ -54,17 +55,21 @@ class _Pickler(cloudpickle.Pickler):
         self.sources = sources
 
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, _CACHED_FUNCTION) and is_local(sys.modules.get(obj.__module__)) | (
-            obj.__module__ == "__main__"
-        ):
+        if isinstance(obj, ctypes.CDLL):  # cloudpickle would send its address
+            raise pickle.PicklingError("it holds a loaded library")
+        if isinstance(obj, _CACHED_FUNCTION) and _is_users(obj.__wrapped__):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
         if type(obj) in _LOCKS:
             return _LOCKS[type(obj)], ()
         if isinstance(obj, MappingProxyType):
             return _read_only, (dict(obj),)
-        if isinstance(obj, FunctionType) and is_local_path(obj.__code__.co_filename):
+        if _is_users(obj):
             self.sources |= imported_by(obj)
         return super().reducer_override(obj)
+
+
+def _is_users(function: Any) -> bool:
+    return isinstance(function, FunctionType) and is_local_path(function.__code__.co_filename)
 
 
 def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:

@@ -24,14 +24,18 @@ def points_at(declaration: Declaration, at: Any) -> tuple[Point, ...]:
         return tuple(_optimum_in(case, at) for case in cases)
     if not isinstance(at, Mapping | None):
         raise ExplorerError(f"at must be a dict of values or an optimization's result, not {at!r}")
-    model, at = declaration.model, dict(at or {})
-    if at and declaration.variables.keys() <= at.keys():
-        # `best` holds the outputs too, and is a natural thing to pass.
-        outputs = model.outputs or (
-            [*at] if at.keys() >= {*declaration.needed_outputs} != set() else ()
-        )
-        at = {n: v for n, v in at.items() if n in declaration.input_names or n not in outputs}
-    return (_point(declaration, at),) * declaration.case_count
+    return (_point(declaration, _without_outputs(declaration, at or {})),) * declaration.case_count
+
+
+def _without_outputs(declaration: Declaration, at: Mapping[str, Any]) -> Mapping[str, Any]:
+    """`result.best` is a natural thing to pass, and it holds the outputs too."""
+    outputs: Any = declaration.model.outputs
+    if outputs is None:
+        needed = set(declaration.needed_outputs)
+        outputs = at.keys() - declaration.input_names if needed and needed <= at.keys() else ()
+    if not declaration.variables.keys() <= at.keys():
+        return at
+    return {name: value for name, value in at.items() if name not in outputs}
 
 
 def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> Point:

@@ -112,7 +112,7 @@ def failures_group(columns: Columns) -> "xr.Dataset":
         if column.dtype == object and len(column) and all(type(each) is bool for each in column):
             column = column.astype(bool)
         elif column.dtype == object:
-            column = np.array([storable(str(each)) for each in column], dtype=object)
+            column = np.array([str(each) for each in column], dtype=object)
         variables[f"column_{index}"] = ("failure_row", column, {"long_name": name})
     return xr.Dataset(variables)
 
@@ -120,11 +120,6 @@ def failures_group(columns: Columns) -> "xr.Dataset":
 def failures_columns(group: "xr.Dataset") -> Columns:
     ordered = (group[f"column_{index}"] for index in range(len(group.data_vars)))
     return {column.attrs["long_name"]: column.values for column in ordered}
-
-
-def storable(text: str) -> str:
-    """Text without what HDF5 refuses: NUL and stray surrogates, as a solver's output may hold."""
-    return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode()
 
 
 class _DeferredErrors(io.RawIOBase):

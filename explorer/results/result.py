@@ -106,7 +106,11 @@ class Result:
         """The model's drawing of the chosen design, as PNG."""
         if self._declared is None or self._declared.model.figure is None:
             return self._stored_picture
-        return None
+        if not self.meta["complete"]:
+            return None
+        from explorer.reports.figures.picture import picture
+
+        return picture(self, self._declared)
 
     def __str__(self) -> str:
         from explorer.reports.summary import as_text

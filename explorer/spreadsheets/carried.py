@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from explorer.declare.names import RESERVED
 from explorer.engine.evaluation import STATUS_WORDS
 from explorer.engine.memory import require_memory
+from explorer.files import storable
 from explorer.spreadsheets.cells import Cells, is_empty, letter, text_of
 from explorer.spreadsheets.inputs import split_unit, tidy
 from explorer.spreadsheets.numerals import DecimalMark, numeral
@@ -83,7 +84,7 @@ def carried_values(table: Cells, column: int, mark: DecimalMark, saved: bool) ->
             return np.array([np.nan if is_empty(cell) else cell for cell in cells], dtype=float)
         if complete:
             return np.array(cells, dtype=int)
-    texts = [_storable(text_of(cell)) for cell in cells]
+    texts = [storable(text_of(cell)) for cell in cells]
     if not (saved or table.in_memory):
         texts = [text.strip() for text in texts]
     # A result holds every text at the length of the longest.
@@ -109,7 +110,3 @@ def _plain_numbers(texts: list[str], mark: DecimalMark) -> list[Any] | None:
             return None
         numbers.append(number)
     return numbers
-
-
-def _storable(text: str) -> str:
-    return text.replace("\0", "\\0").encode("utf-8", "backslashreplace").decode()

@@ -1,0 +1,182 @@
+import sys
+
+import numpy as np
+import pint
+import pytest
+
+import explorer as ex
+from explorer.models import cam_plate
+
+X = {"x": ex.Real(0, 1)}
+
+
+def sweep(function, values, vectorized=False, **arguments):
+    return ex.Study(ex.model(function, vectorized=vectorized), **arguments).sweep({"x": values})
+
+
+@pytest.mark.parametrize(
+    ("misbehave", "message"),
+    [
+        (lambda: 1 / 0, "ZeroDivisionError: division by zero"),
+        (lambda: sys.exit(3), "SystemExit: 3"),
+        (lambda: None, "returned None"),
+        (lambda: {"y": None, "z": 1}, "'y' is None"),
+        (lambda: {"y": 1, "z": float("nan")}, "'z' is NaN"),
+        (lambda: {"y": -np.inf, "z": 1}, "'y' is -inf"),
+        (lambda: {"y": (-1) ** 0.5, "z": 1}, "j)"),
+        (lambda: {"y": 10**400, "z": 1}, "'y' is inf"),
+        (lambda: {"y": "diverged", "z": 1}, "must be a number"),
+        (lambda: {"z": 1}, "did not return it"),
+    ],
+)
+def test_a_misbehaving_design_costs_only_itself(misbehave, message):
+    def model(x):
+        return misbehave() if x == 7 else {"y": 2 * x, "z": 1}
+
+    result = sweep(model, range(20), minimize="y")
+    assert result.data.status.values.tolist() == [1] * 7 + [3] + [1] * 12
+    assert result.data.y.drop_sel(x=7).values.tolist() == [2 * x for x in range(20) if x != 7]
+    assert np.isnan(result.data.z.sel(x=7))
+    assert result.failures.x.tolist() == [7]
+    assert message in result.failures.message[0]
+
+
+@pytest.mark.parametrize("reaction", ["raise", "none", "bare nan"])
+def test_a_vectorised_batch_is_split_to_find_the_rows_at_fault(reaction):
+    calls = []
+
+    def model(x):
+        calls.append(len(x))
+        if not np.isin(x, (3, 4000)).any():
+            return {"y": x + 1}
+        if reaction == "raise":
+            raise ValueError("singular")
+        return None if reaction == "none" else {"y": np.nan}
+
+    result = sweep(model, np.arange(5000.0), vectorized=True)
+    assert result.failures.x.tolist() == [3, 4000]
+    assert result.data.y.sum() == 5000 * 5001 / 2 - 4 - 4001
+    assert len(calls) < 50
+
+
+def test_designs_that_a_built_in_model_refuses_are_marked_and_the_rest_computed():
+    study = ex.Study(cam_plate, fixed={"impact_law": "regression"})
+    result = study.sweep({"speed": [0.5, 1.2, 2.0]})
+    assert result.data.status.values.tolist() == [3, 1, 3]
+    assert result.data.stress[1] == cam_plate(impact_law="regression")["stress"]
+    assert "speed from 0.8 to 1.6" in result.failures.message[0]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_when_every_design_fails_the_run_stops_early_with_the_models_error(vectorized):
+    calls = []
+
+    def model(x):
+        calls.append(1)
+        raise RuntimeError("no licence")
+
+    with pytest.raises(ex.ExplorerError, match=r"every design failed.*RuntimeError: no licence"):
+        ex.Study(ex.model(model, vectorized=vectorized), variables=X).sample(100_000)
+    assert len(calls) < 200
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_long_run_of_failures_at_the_start_of_a_sweep_does_not_stop_it(vectorized):
+    def model(x):
+        if np.any(x < 1900):
+            raise ValueError("buckled")
+        return {"y": x}
+
+    result = sweep(model, np.arange(2000.0), vectorized)
+    assert result.data.status.values.tolist() == [3] * 1900 + [1] * 100
+    assert result.failures.x.tolist() == list(range(1900))
+
+
+def test_a_case_in_which_everything_fails_costs_only_that_case():
+    result = sweep(lambda x, k: {"y": x / k}, [1, 2], cases={"k": [0, 2]})
+    assert result.data.status.values.tolist() == [[3, 3], [1, 1]]
+    assert result.failures[["k", "x"]].values.tolist() == [[0, 1], [0, 2]]
+    assert "At k = 0: Every design that was tried failed" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("function", "vectorized", "message"),
+    [
+        (lambda x: x, False, "must return a dict"),
+        (lambda x: x, True, "must return a dict"),
+        (lambda x: {"yy": x}, False, "unknown output 'y'.*did you mean 'yy'"),
+        (lambda x: {"yy": x}, True, "unknown output 'y'.*did you mean 'yy'"),
+        (lambda x: {"y": [x, x]}, False, r"shape \(2,\)"),
+        (lambda x: {"y": x[:, None]}, True, r"shape \(8, 1\)"),
+        (lambda x: {"y": x[:1]}, True, r"shape \(1,\)"),
+        (lambda x: {"y": x.sum()}, True, "axis=-1"),
+        (lambda x: {"y": x.min()}, True, "axis=-1"),
+        (lambda x: {"y": x, "status": x}, True, "reserved"),
+        (lambda x: {"y": x, "a/b": x}, False, "path"),
+        (lambda x: {"y": x, "x": x + 1}, False, "same name"),
+    ],
+)
+def test_a_return_value_of_the_wrong_form_is_a_clear_error(function, vectorized, message):
+    with pytest.raises(ex.ExplorerError, match=message):
+        sweep(function, np.arange(20.0), vectorized, minimize="y")
+
+
+def test_a_constant_and_an_echoed_input_are_accepted():
+    data = sweep(lambda x: {"x": x, "c": 4.0}, np.arange(20.0), vectorized=True).data
+    assert data.c.values.tolist() == [4] * 20
+
+
+def test_an_output_with_a_unit_is_converted_and_not_stripped():
+    metre = pint.UnitRegistry().metre
+    model = ex.model(lambda x: {"y": x * metre}, units={"y": "mm"}, vectorized=True)
+    assert ex.Study(model).sweep({"x": [1.0, 2.0]}).data.y.values.tolist() == [1000, 2000]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_a_model_may_reuse_its_dict_and_write_to_its_arguments(vectorized):
+    reused = {}
+
+    def model(x, table):
+        x *= 2
+        table += 1
+        reused["y"] = x + table.sum(axis=-1)
+        return reused
+
+    data = sweep(model, np.arange(30.0), vectorized, fixed={"table": [1.0, 2.0]}).data
+    assert data.y.values.tolist() == [2 * x + 5 for x in range(30)]
+
+
+MIXED = {
+    "n": ex.Integer(1, 3),
+    "grade": ex.Choice(["soft", "hard"]),
+    "v": ex.Vector(ex.Real(1, 2), length=lambda n: n),
+}
+
+
+def test_a_scalar_model_gets_python_values():
+    def model(n, grade, v, x):
+        assert (type(n), type(grade), type(x), v.shape) == (int, str, float, (n,))
+        return {"y": 1}
+
+    assert ex.Study(model, variables=MIXED | X).sample(32).data.feasible.all()
+
+
+def test_a_vectorised_model_gets_batches_of_one_length_and_label():
+    @ex.model(vectorized=True)
+    def model(n, grade, v, k, default=2.0):
+        assert type(grade) is str
+        assert n.shape == k.shape == default.shape
+        assert v.shape == (len(n), n[0])
+        return {"y": v.sum(axis=1) * {"soft": 1, "hard": 10}[grade]}
+
+    result = ex.Study(model, variables=MIXED, fixed={"k": 3}).sample(64)
+    data = result.data
+    assert result.failures.empty
+    np.testing.assert_allclose(
+        data.y, data.v.sum("v_index") * np.where(data.grade == "hard", 10, 1)
+    )
+
+
+def test_powers_of_a_large_whole_number_do_not_overflow():
+    result = sweep(lambda x, e: {"y": e**4 + x}, [0], vectorized=True, fixed={"e": 210_000})
+    assert result.data.y.item() == pytest.approx(2.1e5**4)

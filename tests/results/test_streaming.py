@@ -1,0 +1,49 @@
+import os
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import explorer as ex
+from explorer.results import streaming
+
+
+@ex.model(vectorized=True, units={"y": "mm"})
+def model(a, b, c, grade):
+    if "INTERRUPT" in os.environ and grade == "bb":
+        raise KeyboardInterrupt
+    return {"y": np.where(a + b + c == 0, np.nan, 100 * a + 10 * b + c + len(grade))}
+
+
+STUDY = ex.Study(model, cases={"grade": ["a", "bb"]}, constraints=["y <= 200", "c >= 1"])
+GRID = {"a": range(3), "b": range(5), "c": range(4)}
+
+
+@pytest.mark.parametrize("block", [3, 9, 1000])
+def test_a_streamed_sweep_equals_one_in_memory_and_opens_lazily(block, tmp_path, monkeypatch):
+    monkeypatch.setattr(streaming, "_BLOCK_ROWS", block)
+    streamed, expected = STUDY.sweep(GRID, store=tmp_path / "s.zarr"), STUDY.sweep(GRID)
+    assert streamed.data.y.chunks is not None
+    xr.testing.assert_identical(streamed.data.compute(), expected.data)
+    assert streamed.failures.equals(expected.failures)
+    xr.testing.assert_equal(xr.open_zarr(tmp_path / "s.zarr").compute(), expected.data)
+
+
+def test_an_interrupted_store_shows_pending_designs_and_the_same_call_completes_it(
+    tmp_path, monkeypatch
+):
+    store = tmp_path / "s.zarr"
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setenv("INTERRUPT", "1")
+        STUDY.sweep(GRID, store=store)
+    partial = ex.load(store)
+    assert "60 pending" in str(partial)
+    assert partial.data.y.sel(grade="bb").isnull().all()
+    xr.testing.assert_identical(STUDY.sweep(GRID, store=store).data, STUDY.sweep(GRID).data)
+
+
+def test_a_store_never_replaces_other_data(tmp_path):
+    STUDY.sweep(GRID, store=tmp_path / "s.zarr")
+    for store in (tmp_path / "s.zarr", tmp_path):
+        with pytest.raises(ex.ExplorerError, match="does not hold this very sweep"):
+            STUDY.sweep(GRID | {"a": [7]}, store=store)
