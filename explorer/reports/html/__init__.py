@@ -1,5 +1,7 @@
 """Results as one HTML file that works offline, and as a notebook's output."""
 
+import functools
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -8,24 +10,61 @@ import jinja2
 
 from explorer.files import replacing
 from explorer.reports import summary
+from explorer.reports.html.record import record
+from explorer.reports.html.tables import grouped, numeric_columns
 
 if TYPE_CHECKING:
     from explorer.results.result import Result
-
-_TEMPLATES = jinja2.Environment(loader=jinja2.PackageLoader(__name__), autoescape=True)
 
 
 def write_report(
     path: Path, results: Mapping[str, "Result"], *, question: str = "", command: str = ""
 ) -> Path:
-    texts = [summary.as_text(result) for result in results.values()]
-    page = _TEMPLATES.get_template("report.html").render(
-        question=question, command=command, texts=texts
+    """One page for the results of one study. The first paragraph of `question` is its heading."""
+    from explorer.reports.html.panel import plotly_script
+    from explorer.reports.html.sections import sections_of
+
+    first, sections = next(iter(results.values())), sections_of(results)
+    heading, *preface = (" ".join(each.split()) for each in re.split(r"\n\s*\n", question.strip()))
+    page = _render(
+        "report.html",
+        name=first.meta["name"],
+        heading=heading or summary.title(first),
+        preface=preface,
+        sections=sections,
+        record=record(results, command),
+        plotly=plotly_script() if any(section.panel for section in sections) else None,
     )
     with replacing(path) as temporary:
-        temporary.write_text(page, encoding="utf-8")
+        temporary.write_bytes(page.encode())
     return path
 
 
 def notebook_view(result: "Result") -> str:
-    return _TEMPLATES.from_string("<pre>{{ text }}</pre>").render(text=summary.as_text(result))
+    """The summary alone: it is quick, and needs no script."""
+    return _render(
+        "notebook.html",
+        title=summary.title(result),
+        blocks=summary.findings(result),
+        notes=summary.notes(result),
+        failures=summary.failures(result),
+    )
+
+
+def _render(template: str, **values: object) -> str:
+    page = _templates().get_template(template).render(**values)
+    # A model's message may hold stray surrogates, which UTF-8 refuses.
+    return page.encode("utf-8", "backslashreplace").decode()
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__name__),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"grouped": grouped, "numeric_columns": numeric_columns}
+    return environment

@@ -1,0 +1,42 @@
+"""How a design's status looks, in every figure."""
+
+from typing import Any
+
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from explorer.engine.evaluation import FAILED, INFEASIBLE, PENDING
+from explorer.reports.figures.canvas import GREY, INK, ORANGE, RED
+
+WORDS = {INFEASIBLE: "infeasible", FAILED: "failed", PENDING: "not yet run"}
+AREAS: dict[int, dict[str, Any]] = {
+    INFEASIBLE: {"facecolor": "#dfe3e7b8", "edgecolor": "#8d98a3", "hatch": "////", "linewidth": 0},
+    FAILED: {"facecolor": "#f6dedb", "edgecolor": "#d9918a", "hatch": "xxx", "linewidth": 0},
+    PENDING: {"facecolor": "white", "edgecolor": GREY, "hatch": "..", "linewidth": 0},
+}
+STAR: dict[str, Any] = {
+    "marker": "*",
+    "markersize": 15,
+    "markerfacecolor": ORANGE,
+    "markeredgecolor": INK,
+    "markeredgewidth": 0.6,
+    "linestyle": "none",
+    "zorder": 6,
+    "clip_on": False,
+}
+LIMIT: dict[str, Any] = {"color": RED, "linestyle": "--", "linewidth": 1.1}
+CROSS: dict[str, Any] = {"color": RED, "marker": "x", "markersize": 5, "linestyle": "none"}
+
+
+def area(status: int) -> Patch:
+    return Patch(**AREAS[status])
+
+
+def line(**look: Any) -> Line2D:
+    return Line2D([], [], **look)
+
+
+def along_foot(axes: Any, x: Any, **look: Any) -> Any:
+    """Marks on the x axis, for designs that have no value."""
+    transform = axes.get_xaxis_transform()
+    return axes.plot(x, [0.03] * len(x), transform=transform, **look)[0]

@@ -1,0 +1,142 @@
+"""A report's parts: for each result its answer, its pictures, and the rest of its summary."""
+
+import base64
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
+
+from explorer.reports import figures, summary
+from explorer.reports.designs import chosen
+from explorer.reports.figures import front
+from explorer.reports.figures.canvas import Chart
+from explorer.reports.figures.grid import stated
+from explorer.reports.html import cost
+from explorer.reports.html.answer import Finding, answer, why_it_fails
+from explorer.reports.html.panel import panel_of
+from explorer.reports.summary.blocks import Block, Table
+
+if TYPE_CHECKING:
+    from explorer.results.result import Result
+
+_TITLES = {
+    "sweep": "The sweep",
+    "sample": "The sample",
+    "evaluate": "The designs",
+    "optimize": "The design",
+    "sensitivity": "What it is sensitive to",
+    "reliability": "How reliable it is",
+}
+_ORDER = ("optimum", "deterministic_optimum", "sensitivity", "reliability")
+
+
+@dataclass(frozen=True)
+class Image:
+    title: str
+    caption: str
+    png: bytes
+    is_drawing: bool = False
+
+    @property
+    def address(self) -> str:
+        return f"data:image/png;base64,{base64.b64encode(self.png).decode()}"
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    # What goes to the top of the page; and what stays below, before and after the pictures.
+    findings: list[Finding]
+    opening: list[Block]
+    details: list[Block]
+    images: list[Image]
+    notes: list[str] = field(default_factory=list)
+    failures: list[Block] = field(default_factory=list)
+    panel: dict[str, Any] | None = None
+    complete: bool = True
+
+
+def sections_of(results: Mapping[str, "Result"]) -> list[Section]:
+    sections = []
+    for key in sorted(results, key=lambda key: _ORDER.index(key) if key in _ORDER else len(_ORDER)):
+        if key == "reliability" and "optimum" in results:
+            remark = why_it_fails(results["optimum"], results[key])
+            sections.append(_section(results[key], remark=remark))
+        elif key != "deterministic_optimum":
+            sections.append(_section(results[key]))
+        elif "optimum" in results:
+            sections.append(_cost_section(results[key], results["optimum"]))
+        else:
+            sections.append(_section(results[key], "The design, ignoring scatter"))
+    return sections
+
+
+def title_of(result: "Result") -> str:
+    return "The trade-off" if "design" in result.data.dims else _TITLES[result.meta["analysis"]]
+
+
+def _section(result: "Result", title: str = "", remark: str = "") -> Section:
+    title = title or title_of(result)
+    findings, rest = answer(result, title)
+    if remark:
+        findings[0].blocks.append(remark)
+    opening = list(takewhile(lambda block: not isinstance(block, Table), rest))
+    return Section(
+        title,
+        findings,
+        opening,
+        rest[len(opening) :],
+        images=[*_drawing(result), *map(_image, figures.charts(result))],
+        notes=[*summary.notes(result), *_drawing_failed(result)],
+        failures=summary.failures(result),
+        panel=panel_of(result),
+        complete=result.meta["complete"],
+    )
+
+
+def _cost_section(plain: "Result", reliable: "Result") -> Section:
+    title = "What the reliability costs"
+    verdict, *details = cost.blocks(plain, reliable)
+    said = summary.notes(reliable)
+    return Section(
+        title,
+        [Finding(title, [verdict])],
+        [],
+        details,
+        images=[_image(chart) for chart in front.compared(plain, reliable)] if details else [],
+        notes=[f"Without scatter: {note}" for note in summary.notes(plain) if note not in said],
+        failures=summary.failures(plain),
+    )
+
+
+def _image(chart: Chart) -> Image:
+    return Image(chart.title, chart.caption, figures.as_png(chart))
+
+
+def drawing_caption(result: "Result") -> str:
+    """Which design the model's drawing shows."""
+    choice, data = chosen(result), result.data
+    if choice is None:
+        return "The design"
+    where = [
+        f"{dim} = {stated(data[dim][i])}"
+        for dim, i in choice.place.items()
+        if dim in data.coords and dim != "design"
+    ]
+    text = choice.words[0].upper() + choice.words[1:]
+    if not where:
+        return text
+    is_first = result.meta["analysis"] == "optimize" and data["feasible"].any()
+    return f"{text}{' of the first feasible case' if is_first else ''}, at {', '.join(where)}"
+
+
+def _drawing(result: "Result") -> list[Image]:
+    picture = result._picture
+    return [Image(drawing_caption(result), "", picture, is_drawing=True)] if picture else []
+
+
+def _drawing_failed(result: "Result") -> list[str]:
+    declared = result._declared
+    expected = declared and declared.model.figure and result.meta["complete"] and chosen(result)
+    failed = expected and not result._picture
+    return ["The model's figure failed, so there is no picture of the design."] if failed else []

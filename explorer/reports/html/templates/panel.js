@@ -1,0 +1,144 @@
+"use strict";
+(() => {
+  const INK = "#1f2933", RULE = "#e3e7eb", ORANGE = "#d9822b";
+  const COLOURS = { infeasible: "#a7b0b9", ok: "#1f6aa5" };
+  const FONT = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
+  // No button that would send the data anywhere.
+  const CONFIG = { responsive: true, displayModeBar: false, typesetMath: false, showTips: false };
+
+  // Plotly reads its texts as a kind of HTML.
+  const plain = (text) => text.replace(/[&<>]/g, (c) => ({ "&": "&amp;", "<": "&lt;", ">": "&gt;" })[c]);
+  const cut = (text, most) =>
+    text.length <= most ? text : `${text.slice(0, most / 2)}…${text.slice(1 - most / 2)}`;
+  const titleOf = (column) => (column.unit ? `${column.name} [${column.unit}]` : column.name);
+  const ticksOf = (column) => {
+    if (!column.labels) return {};
+    const every = Math.ceil(column.labels.length / 15);
+    const tickvals = column.labels.map((_, i) => i).filter((i) => i % every === 0);
+    return { tickvals, ticktext: tickvals.map((i) => plain(cut(column.labels[i], 16))) };
+  };
+
+  function valueOf(column, row) {
+    const value = column.values[row];
+    if (value === null) return "no value";
+    return column.labels ? column.labels[value] : `${+value.toPrecision(6)} ${column.unit}`.trim();
+  }
+
+  function hasWebGL() {
+    try {
+      return Boolean(document.createElement("canvas").getContext("webgl"));
+    } catch {
+      return false;
+    }
+  }
+
+  async function build(figure) {
+    const find = (selector) => figure.querySelector(selector);
+    const data = JSON.parse(find("script").textContent);
+    const rows = data.status.map((_, row) => row).filter((row) => data.status[row] in COLOURS);
+    const axes = data.axes.map((i) => data.columns[i]);
+    const ranges = new Map();
+    const isKept = (row) =>
+      [...ranges].every(([{ values }, spans]) =>
+        spans.some(([low, high]) => values[row] !== null && low <= values[row] && values[row] <= high));
+    const nameOf = (row) => `${data.dimension} ${data.index[row]}: ${data.status[row]}`;
+
+    function drawScatter() {
+      const [x, y] = [".across", ".up"].map((name) => data.columns[find(name).value]);
+      const hovered = [...new Set([...data.carried, y, x, ...axes])];
+      const hover = (row) => [
+        `<b>${nameOf(row)}</b>`,
+        ...hovered.map((each) => plain(`${cut(each.name, 40)} = ${cut(valueOf(each, row), 40)}`)),
+      ].join("<br>");
+      const trace = (name, members, marker) => ({
+        type: "scatter", mode: "markers", name, marker, customdata: members,
+        x: members.map((row) => x.values[row]), y: members.map((row) => y.values[row]),
+        text: members.map(hover), hoverinfo: "text",
+      });
+      const kept = rows.filter(isKept), size = rows.length > 500 ? 5 : 8;
+      const having = (status) => kept.filter((row) => data.status[row] === status);
+      const traces = [
+        { ...trace("left out", rows.filter((row) => !isKept(row)), { color: RULE, size }), hoverinfo: "skip" },
+        trace("infeasible", having("infeasible"), { color: COLOURS.infeasible, size }),
+        trace("feasible", having("ok"), { color: COLOURS.ok, size }),
+        trace(data.markedAs, kept.filter((row) => row === data.marked), {
+          color: ORANGE, size: 16, symbol: "star", line: { color: INK, width: 1 },
+        }),
+      ].filter((each) => each.x.length);
+      const axis = (column) => ({
+        title: { text: plain(cut(titleOf(column), 48)), standoff: 10 }, automargin: true,
+        gridcolor: RULE, linecolor: COLOURS.infeasible, zeroline: false, exponentformat: "e",
+        ...ticksOf(column),
+      });
+      find(".tally").textContent = `${kept.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} designs`;
+      find("button").hidden = !ranges.size;
+      return Plotly.react(find(".scatter"), traces, {
+        font: FONT, xaxis: axis(x), yaxis: axis(y), hovermode: "closest", showlegend: true,
+        hoverlabel: { bgcolor: "white", bordercolor: RULE, font: FONT, align: "left" },
+        legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
+        margin: { l: 60, r: 16, t: 30, b: 50 },
+      }, CONFIG);
+    }
+
+    function showDesign(row) {
+      const entry = (name, value) => {
+        const pair = document.createElement("div");
+        pair.append(...[["dt", name], ["dd", value]].map(([tag, textContent]) =>
+          Object.assign(document.createElement(tag), { textContent })));
+        return pair;
+      };
+      const values = [...data.carried, ...data.columns].map((each) => entry(each.name, valueOf(each, row)));
+      find(".picked").replaceChildren(entry(`${data.dimension} ${data.index[row]}`, data.status[row]), ...values);
+      find(".picked").hidden = false;
+    }
+
+    async function drawParallel() {
+      const view = find(".parallel"), room = Math.floor(view.clientWidth / axes.length / 6.4);
+      const slanted = axes.some((column) => titleOf(column).length > room);
+      // Plotly takes two axes with one label for the same axis.
+      const label = (column, i) => plain(cut(titleOf(column), slanted ? 26 : room)) + "\u200b".repeat(i);
+      await Plotly.newPlot(view, [{
+        type: "parcoords", labelangle: slanted ? -20 : 0, labelfont: FONT,
+        tickfont: { ...FONT, size: 11 }, rangefont: { ...FONT, size: 11, color: "#66727f" },
+        line: {
+          color: rows.map((row) => (row === data.marked ? 2 : +(data.status[row] === "ok"))),
+          cmin: 0, cmax: 2, colorscale: [[0, "#c9d0d6"], [0.5, COLOURS.ok], [1, ORANGE]],
+        },
+        unselected: { line: { color: RULE, opacity: 0.25 } },
+        dimensions: axes.map((column, i) => ({
+          label: label(column, i), values: rows.map((row) => column.values[row] ?? NaN),
+          tickformat: ".4~g", ...ticksOf(column),
+        })),
+      }], { font: FONT, margin: { l: 64, r: slanted ? 130 : 64, t: slanted ? 100 : 56, b: 28 } }, CONFIG);
+      view.on("plotly_restyle", () => {
+        ranges.clear();
+        for (const { label: text, constraintrange: spans } of view.data[0].dimensions) {
+          const column = axes.find((each, i) => label(each, i) === text);
+          if (spans?.length) ranges.set(column, Array.isArray(spans[0]) ? spans : [spans]);
+        }
+        drawScatter();
+      });
+    }
+
+    for (const [name, first] of [[".across", data.x], [".up", data.y]]) {
+      find(name).append(...data.columns.map((column, i) => new Option(cut(titleOf(column), 48), i)));
+      find(name).value = first;
+      find(name).addEventListener("change", drawScatter);
+    }
+    find("button").addEventListener("click", () => {
+      ranges.clear();
+      drawParallel().then(drawScatter);
+    });
+    await drawScatter();
+    find(".scatter").on("plotly_click", (event) => showDesign(event.points[0].customdata));
+    if (hasWebGL()) {
+      await drawParallel();
+    } else {
+      find(".parallel").remove();
+      find(".hint").textContent = "The parallel coordinates need WebGL, which this browser has turned off.";
+    }
+    figure.dataset.ready = "";
+  }
+
+  document.querySelectorAll("figure.panel").forEach(build);
+})();
