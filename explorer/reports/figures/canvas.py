@@ -2,7 +2,7 @@
 
 import io
 import math
-import textwrap
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from explorer.reports.summary.blocks import shown_unit
@@ -58,13 +58,25 @@ def png(figure: Figure, *, dpi: int = 170) -> bytes:
 def literal(text: object, width: int = 34, lines: int = 2) -> str:
     """A user's text, wrapped and cut to fit, and never read as mathematics."""
     whole = "".join(c if c.isprintable() else " " for c in str(text))
-    parts = textwrap.wrap(whole, width) or [""]
-    if len(parts) > lines:
+    # Rather after a comma than between words, and rather between words than inside a name.
+    for breaks in (r"(?<=, )", r"(?<= )", r"(?<=[ _])", r"(?<=.)"):
+        parts = _packed(re.split(breaks, whole), width)
+        if len(parts) <= lines and max(map(len, parts)) <= width:
+            break
+    else:
         # Long names tend to differ at their ends, so the middle goes.
-        last = " ".join(parts[lines - 1 :])
         keep = (width - 1) // 2
-        parts = [*parts[: lines - 1], f"{last[:keep]}…{whole[-keep:]}"]
+        parts = [*parts[: lines - 1], f"{parts[lines - 1][:keep]}…{whole[-keep:]}"]
     return "\n".join(parts).replace("$", r"\$")
+
+
+def _packed(pieces: list[str], width: int) -> list[str]:
+    lines = [""]
+    for piece in pieces:
+        if lines[-1] and len((lines[-1] + piece).rstrip()) > width:
+            lines.append("")
+        lines[-1] += piece
+    return [line.strip() for line in lines]
 
 
 def axis_title(name: object, unit: str | None, width: int = 30) -> str:
@@ -86,7 +98,6 @@ def style(axes: Any, grid: str = "both") -> Any:
         axis.label.set(fontsize=NORMAL, color=INK)
         axis.get_offset_text().set(fontsize=SMALL, color=MUTED)
     axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
-    axes.locator_params(nbins=5)
     if grid:
         axes.grid(axis=grid, color=RULE, linewidth=0.7)
     axes.set_axisbelow(True)
@@ -115,13 +126,13 @@ def legend(figure: Any, entries: dict[str, Any]) -> None:
     """Below the figure. The labels are `literal` already."""
     if not entries:
         return
-    widest = max(len(line) for label in entries for line in label.split("\n"))
+    widths = [8 + max(map(len, label.split("\n"))) for label in entries]
     figure.legend(
         list(entries.values()),
         # matplotlib hides a label that starts with an underscore.
         [f" {label}" if label.startswith("_") else label for label in entries],
         loc="outside lower center",
-        ncols=max(1, min(len(entries), 118 // (widest + 8))),
+        ncols=len(entries) if sum(widths) <= 130 else max(1, 130 // max(widths)),
         frameon=False,
         fontsize=SMALL,
         labelcolor=INK,
@@ -136,7 +147,7 @@ def name_rows(axes: Any, names: Sequence[object], width: int = 38) -> None:
     """One row for each name, the first on top."""
     axes.set_yticks(range(len(names)), [literal(name, width) for name in names])
     axes.set_ylim(len(names) - 0.4, -0.6)
-    axes.tick_params(axis="y", length=0)
+    axes.tick_params(axis="y", length=0, pad=7)
     axes.spines["left"].set_visible(False)
 
 
@@ -164,26 +175,41 @@ def name_ticks(axis: Any, names: Sequence[object], room: int = 36) -> None:
     axis.set_ticks(places, texts, **slant)
 
 
-def fit_scale(axes: Any, which: str, values: NDArray, *, decades: float = 3) -> None:
-    """A logarithmic axis for what spans decades, and whole ticks for whole numbers."""
-    finite, axis = values[np.isfinite(values)], getattr(axes, f"{which}axis")
-    if not finite.size:
+def fit_scale(axes: Any, which: str, values: NDArray) -> None:
+    """A logarithmic axis where that spreads the values, and whole ticks for whole numbers."""
+    known, axis = values[np.isfinite(values)], getattr(axes, f"{which}axis")
+    if not known.size:
         return
-    low, high = float(finite.min()), float(finite.max())
-    if spans_decades(finite, decades):
+    low, high = float(known.min()), float(known.max())
+    if is_logarithmic(known):
         axes.set(**{f"{which}scale": "log"})
-        axis.set_minor_formatter(NullFormatter())
+        log_ticks(axis, low, high)
     elif high - low <= 1e-6 * abs(high):
         # Round-off must not be blown up to look like a trend.
         half = 0.05 * abs(high) or 1.0
         axes.set(**{f"{which}lim": (low - half, high + half)})
-    elif (finite == np.round(finite)).all():
-        axis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    elif (known == np.round(known)).all():
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
 
 
-def spans_decades(values: NDArray, decades: float = 3) -> bool:
-    finite = values[np.isfinite(values)]
-    return bool(finite.size and finite.min() > 0 and finite.max() / 10**decades >= finite.min())
+def is_logarithmic(values: NDArray) -> bool:
+    """Whether the values crowd at the foot of a linear scale, and less on a logarithmic one."""
+    known = values[np.isfinite(values)]
+    if known.size < 3 or not 0 < known.min() <= known.max() / 25:
+        return False
+    marks = np.quantile(known, [0, 0.5, 1])
+    linear, log = ((middle - low) / (high - low) for low, middle, high in (marks, np.log(marks)))
+    return bool(linear < 0.17 and log < 0.8)
+
+
+def log_ticks(axis: Any, low: float, high: float) -> None:
+    axis.set_minor_locator(NullLocator())
+    if high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+    if low > 1e-4 and high < 1e5:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    elif high < 300 * low:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
 
 
 def percent_axis(axis: Any) -> None:
@@ -208,6 +234,12 @@ def say(axes: Any, text: str) -> None:
 
 def sentences(*parts: str) -> str:
     return " ".join(filter(None, parts))
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def showing(shown: int, total: int, what: str) -> str:

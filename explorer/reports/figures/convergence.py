@@ -17,6 +17,7 @@ from explorer.reports.figures.canvas import (
     fit_scale,
     legend,
     literal,
+    sentences,
     showing,
     spread,
     style,
@@ -40,16 +41,19 @@ def convergence_charts(result: "Result") -> list[Chart]:
     violation = by_case("violation") if "violation" in history else np.zeros_like(values)
     title = axis_title(objectives(meta)[0], history[name].attrs.get("units"), 24)
     title = "hypervolume" if name == "hypervolume" else f"best {title}"
-    if not (violation == 0).any():
-        values, violation, title = violation, np.zeros_like(values), "least violation, scaled"
-    if np.isnan(values).all():
+    if not (np.isfinite(values) & (violation == 0) & result.data["feasible"].values.any()).any():
         return []
     cases = spread(len(values), len(SERIES))
     labels = [literal(case_name(meta, case), 44) for case in cases] if len(values) > 1 else []
     draw = partial(
         _draw, lines=np.array([counts, values, violation])[:, cases], title=title, labels=labels
     )
-    caption = showing(len(cases), len(values), "cases")
+    rounds = "The search starts again each time that the limits are moved to make room for scatter."
+    caption = sentences(
+        "The hypervolume grows as the front gets better and fuller." * (name == "hypervolume"),
+        rounds if meta["settings"].get("reliability") else "",
+        showing(len(cases), len(values), "cases"),
+    )
     return [Chart("How the search converged", draw, 2.9 + 0.1 * len(labels), caption)]
 
 

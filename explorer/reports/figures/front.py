@@ -24,6 +24,7 @@ from explorer.reports.figures.canvas import (
     axis_title,
     heading,
     legend,
+    listed,
     literal,
     panel_shape,
     panels,
@@ -96,7 +97,7 @@ def compared(plain: "Result", reliable: "Result") -> list[Chart]:
 
 def _directions(meta: Any) -> str:
     parts = [
-        f"{word} is better for {', '.join(names)}"
+        f"{word} is better for {listed(names)}"
         for word, key in (("less", "minimize"), ("more", "maximize"))
         if (names := meta["declaration"][key])
     ]

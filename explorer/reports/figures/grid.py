@@ -17,7 +17,6 @@ from explorer.reports.figures.canvas import (
     fit_scale,
     name_ticks,
     sentences,
-    spans_decades,
     spread,
     title_of,
 )
@@ -119,11 +118,12 @@ def lay_axis(
         axes.set(**{f"{which}lim": (-0.5, coordinate.size - 0.5)})
         return np.arange(coordinate.size, dtype=float)
     values = coordinate.values.astype(float)
-    steps = np.diff(values)
-    geometric = spans_decades(values, 1.5) and steps.max() > 10 * steps.min()
-    fit_scale(axes, which, values, decades=1.5 if geometric else 300)
-    if len(values) <= 6 and not geometric and steps.min() > 0.12 * np.ptp(values):
+    fit_scale(axes, which, values)
+    if len(values) <= 6 and np.diff(values).min() > 0.12 * np.ptp(values):
         axis.set_ticks(values)
+    # The whole axis, even where no design has a value.
+    axes.update_datalim(np.column_stack([values] * 2), updatex=which == "x", updatey=which == "y")
+    axes.autoscale(axis=which)
     return values
 
 

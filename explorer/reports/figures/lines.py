@@ -35,7 +35,7 @@ def draw_lines(figure: Any, plane: Plane, names: Sequence[str], limits: Limits) 
     entries: dict[str, Any] = {}
     for row in range(len(status) if len(plane.dims) == 2 else 0):
         label = f"{plane.dims[1]} = {stated(data[plane.dims[1]][row])}"
-        entries[literal(label, 44)] = marks.line(color=SERIES[row], marker="o", markersize=4)
+        entries[literal(label, 44)] = marks.line(color=SERIES[row], **_marker(row, False))
     for axes, name in zip(panels(figure, len(names)), names, strict=True):
         heading(axes, title_of(data[name], 90 // columns))
         x = lay_axis(axes, "x", along, 90 // columns)
@@ -43,13 +43,18 @@ def draw_lines(figure: Any, plane: Plane, names: Sequence[str], limits: Limits) 
         if np.isnan(values).all():
             say(axes, "no values")
             continue
-        for row, colour in enumerate(SERIES[: len(values)]):
-            entries |= _series(axes, x, values[row], status[row], colour, plane)
+        for row in range(len(values)):
+            entries |= _series(axes, x, values[row], status[row], row, plane)
         for limit in limits.get(name, ()):
             entries |= _limit(axes, x, finite(plane.values(limit)), values)
         if plane.mark:
             entries |= _star(axes, plane, x, values)
     legend(figure, entries)
+
+
+def _marker(row: int, alone: bool) -> dict[str, Any]:
+    """They differ in shape and size, so that a line shows from under an equal one."""
+    return {"marker": "osD^vPX<"[row], "markersize": 4.5 if alone or row else 7.5}
 
 
 def _heights(axes: Any, values: NDArray) -> NDArray:
@@ -65,9 +70,10 @@ def _heights(axes: Any, values: NDArray) -> NDArray:
 
 
 def _series(
-    axes: Any, x: NDArray, y: NDArray, status: NDArray, colour: str, plane: Plane
+    axes: Any, x: NDArray, y: NDArray, status: NDArray, row: int, plane: Plane
 ) -> dict[str, Any]:
     entries: dict[str, Any] = {}
+    colour = SERIES[row]
     joined, alone = is_numeric(plane.data[plane.dims[0]]), len(plane.dims) == 1
     if joined:
         axes.plot(x, y, color=colour, linewidth=1, linestyle=":")
@@ -76,7 +82,7 @@ def _series(
     # A design with no neighbour like it would have no line, and so go unseen.
     like = np.pad(status[1:] == status[:-1], 1)
     dots = np.full(len(x), dotted) | ~(like[1:] | like[:-1])
-    dot: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linestyle": "none"}
+    dot: dict[str, Any] = {"linestyle": "none", **_marker(row, alone)}
     for code, face in ((OK, colour), (INFEASIBLE, "white")):
         shown = dots & (status == code)
         axes.plot(x[shown], y[shown], color=colour, markerfacecolor=face, **dot)

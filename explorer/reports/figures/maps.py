@@ -23,7 +23,8 @@ from explorer.reports.figures.canvas import (
     legend,
     literal,
     say,
-    spans_decades,
+    is_logarithmic,
+    log_ticks,
     style,
     title_of,
 )
@@ -80,11 +81,13 @@ def _fill(figure: Any, axes: Any, x: NDArray, y: NDArray, values: NDArray, smoot
     if high - low <= 1e-9 * abs(high):
         axes.text(0.5, 0.5, f"{high:.6g} throughout", ha="center", transform=axes.transAxes)
         return
-    logarithmic = spans_decades(values, 2)
+    logarithmic = is_logarithmic(values)
     norm = LogNorm(low, high) if logarithmic else Normalize(low, high)
     if smooth:
         levels = (
-            np.geomspace(low, high, 13) if logarithmic else MaxNLocator(12).tick_values(low, high)
+            np.geomspace(low, high, 13)
+            if logarithmic
+            else MaxNLocator(12, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
         )
         filled = axes.contourf(x, y, values, levels, cmap=SHADES, norm=norm)
     else:
@@ -92,6 +95,7 @@ def _fill(figure: Any, axes: Any, x: NDArray, y: NDArray, values: NDArray, smoot
     bar = figure.colorbar(filled, ax=axes, pad=0.02, aspect=28)
     if logarithmic:
         bar.locator = LogLocator(numticks=7)
+        log_ticks(bar.ax.yaxis, low, high)
     bar.minorticks_off()
     bar.outline.set_visible(False)
     bar.ax.tick_params(labelsize=SMALL, length=2)

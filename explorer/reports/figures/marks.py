@@ -39,4 +39,5 @@ def line(**look: Any) -> Line2D:
 def along_foot(axes: Any, x: Any, **look: Any) -> Any:
     """Marks on the x axis, for designs that have no value."""
     transform = axes.get_xaxis_transform()
-    return axes.plot(x, [0.03] * len(x), transform=transform, **look)[0]
+    axes.set_ymargin(0.1)
+    return axes.plot(x, [0.025] * len(x), transform=transform, **look)[0]

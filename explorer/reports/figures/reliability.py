@@ -1,7 +1,6 @@
 """Failure probabilities by constraint, and the inputs behind them."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -96,8 +95,8 @@ def _in_words(probability: float, high: float) -> str:
         return f"none seen: below {high:.2g}"
     if probability > 0.995:
         return "100%" if probability == 1 else "over 99.5%"
-    if probability >= 0.01:
-        return f"{100 * probability:.{3 if probability > 0.1 else 2}g}%"
+    if probability >= 0.1:
+        return f"{probability:.0%}"
     if probability < 1e-9:
         return f"{probability:.1e}"
     return f"1 in {float(f'{1 / probability:.2g}'):,.0f}"
@@ -105,7 +104,7 @@ def _in_words(probability: float, high: float) -> str:
 
 def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) -> None:
     """`ends` has the shape (rows, 3, cases)."""
-    axes = style(figure.subplots(), grid="x")
+    axes = style(figure.subplots())
     worst = np.array([each[:, _worst(each)] for each in ends])
     sizes = [*worst[worst >= _LEAST_DRAWN], allowed or 1.0, 0.05]
     left = 10.0 ** math.floor(math.log10(min(sizes)) - 0.3)
@@ -163,5 +162,6 @@ def _importance(result: "Result") -> list[Chart]:
         showing(len(columns), data.sizes["input"], "inputs, the strongest"),
     )
     draw = partial(heat.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
-    chart = Chart("Whose scatter matters", draw, heat.heat_height(rows, columns), caption)
-    return [replace(chart, extra=True)]
+    return [
+        Chart("Whose scatter matters", draw, heat.heat_height(rows, columns), caption, extra=True)
+    ]

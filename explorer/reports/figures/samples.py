@@ -107,6 +107,7 @@ def place(axes: Any, which: str, column: Column, room: int) -> NDArray:
         fit_scale(axes, which, values)
         return values
     name_ticks(axis, labels, room)
+    axes.set(**{f"{which}lim": (-0.5, len(labels) - 0.5)})
     return values + np.random.default_rng(0).uniform(-0.18, 0.18, len(values))
 
 
@@ -118,7 +119,7 @@ def _draw(
     dot: dict[str, Any] = {"marker": "o", "linestyle": "none", "markeredgewidth": 0}
     entries: dict[str, Any] = {}
     for axes in grid.flat:
-        style(axes).locator_params(nbins=4)
+        style(axes)
     xs = [place(a, "x", c, 88 // len(across)) for a, c in zip(grid[-1], across, strict=True)]
     ys = [place(a, "y", c, 22) for a, c in zip(grid[:, 0], up, strict=True)]
     for (i, j), axes in np.ndenumerate(grid):
@@ -128,7 +129,7 @@ def _draw(
                 axes.plot(x[shown], y[shown], color=colour, markersize=size, alpha=0.75, **dot)
                 entries[word] = marks.line(color=colour, markersize=6, **dot)
         if (failed := rows.status == FAILED).any() and np.isfinite(x[failed]).any():
-            entries["failed"] = marks.along_foot(axes, x[failed], **marks.CROSS)
+            entries["failed"] = marks.along_foot(axes, x[failed], **marks.CROSS | {"marker": "|"})
         for limit in limits.get(up[i].name, ()):
             entries["limit"] = axes.axhline(limit, **marks.LIMIT)
         if rows.marked is not None:

@@ -42,6 +42,12 @@ _INDICES = {
 }
 _AXES = {"ST": "share of the variance", "median": "shift of the distribution"}
 _AXES |= {"delta": "shift of the density"}
+_CELLS = {
+    "ST": "ST, the share of the output's variance in which the input has a part",
+    "mu_star": "mu_star, relative to the greatest of its row",
+    "median": "the median PAWN index",
+    "delta": "the delta index",
+}
 
 
 def charts(result: "Result") -> list[Chart]:
@@ -123,14 +129,14 @@ def _heat_map(data: xr.Dataset, outputs: list[str], key: str) -> Chart:
     if key == "mu_star":  # each output has its own unit
         greatest = np.fmax.reduce(values, axis=1, keepdims=True)
         values = values / np.where(greatest > 0, greatest, 1.0)
-    kept = heat.strongest(np.fmax.reduce(values), heat.MOST_COLUMNS)
+    kept = heat.strongest(np.fmax.reduce(values) + 0.01 * _mean(values), heat.MOST_COLUMNS)
     columns, values = data["input"].values[kept].tolist(), values[:, kept]
     doubtful = [_is_doubtful(data.sel(output=name), key) for name in rows]
     texts = [
         ["–" if np.isnan(each) else f"{round(each, 2) + 0.0:.2f}{'?' * doubt}" for each in row]
         for row, doubt in zip(values, doubtful, strict=True)
     ]
-    index = "mu_star, relative to the greatest of its row" if key == "mu_star" else key
+    index = _CELLS[key]
     caption = sentences(
         f"Each cell is {index}{f', averaged over {cases:,} cases' if cases > 1 else ''}.",
         "A dash marks a missing index." if np.isnan(values).any() else "",

@@ -47,6 +47,8 @@ def over_grid(
             for name in shown
         }
         draw = partial(draw_lines, plane=plane, names=shown, limits=limits)
-        height = panels_height(len(shown))
+        along = plane.data[plane.dims[0]]
+        slanted = not is_numeric(along) and sum(len(str(each)) for each in along.values) > 24
+        height = panels_height(len(shown), 3.1 if slanted else 2.5)
     caption = sentences(plane.caption, showing(len(shown), len(names), "quantities"))
     return Chart(f"{subject} against {' and '.join(plane.dims)}", draw, height, caption)

@@ -5,20 +5,30 @@ It takes paragraphs out of the summary where that has them, and the page shows t
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from explorer.engine.evaluation import INFEASIBLE, OK
 from explorer.reports import summary
 from explorer.reports.designs import Meta, chosen, limit_of, objectives
-from explorer.reports.summary.blocks import Block, Table, amount, case_name, count
+from explorer.reports.figures.canvas import listed
+from explorer.reports.summary.blocks import (
+    Block,
+    Table,
+    amount,
+    case_name,
+    count,
+    number,
+    shown_unit,
+)
 
 if TYPE_CHECKING:
     from explorer.results.result import Result
 
-_MOST_VALUES, _MOST_NAMED, _MOST_GAINS, _MOST_CASES, _MOST_OUTPUTS = 12, 6, 3, 8, 3
+_MOST_VALUES, _MOST_GAINS, _MOST_CASES, _MOST_OUTPUTS = 12, 3, 8, 3
 _NOT_UNIQUE = "The optimum is not unique"
 
 
@@ -63,12 +73,6 @@ def _on_indices(meta: Meta) -> str:
     return f"Over the {span}." + shares * " ST is the share of the variance that an input touches."
 
 
-def _listed(names: list[str]) -> str:
-    if len(names) > _MOST_NAMED:
-        names = [*names[: _MOST_NAMED - 1], f"{len(names) - _MOST_NAMED + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def _stated(cell: xr.Dataset, name: str) -> str:
     return amount(cell[name].values, cell[name].attrs["units"], 4 if cell[name].ndim else 6)
 
@@ -76,113 +80,123 @@ def _stated(cell: xr.Dataset, name: str) -> str:
 def _optimum(result: "Result", title: str, taken: list[Block]) -> Finding:
     data, meta, choice = result.data, result.meta, chosen(result)
     if meta["declaration"]["cases"]:
-        if span := _across_cases(data, meta):
-            return Finding(title, [span, *taken])
-        return Finding(title, taken)
-    headline, stop, search = str(taken[0]).partition(". ")
-    blocks: list[Block] = [headline + stop.strip(), *taken[1:]]
+        span = _across_cases(data, meta)
+        if span and data["feasible"].all():
+            return Finding(title, [*span, *taken[1:]], small_print=str(taken[0]))
+        return Finding(title, [*span, *taken])
     if choice is None:
         return Finding(title, taken)
+    headline, stop, search = str(taken[0]).rpartition(". ")
+    blocks: list[Block] = [f"{headline}." if stop else search, *taken[1:]]
+    small_print = [search] if stop else []
+    if not _is_settled(data):  # no small matter
+        blocks.insert(1, " ".join(small_print))
+        small_print = []
     cell, names = data.isel(choice.place), list(meta["declaration"]["variables"])
     if choice.place and cell["feasible"]:
         names = list(dict.fromkeys([*objectives(meta), *names]))
-        search = f"These values are the compromise: nearest the best of each objective. {search}"
-    values = {name: _stated(cell, name) for name in names[:_MOST_VALUES]}
+        small_print.insert(
+            0, "These values are the compromise: nearest the best of each objective."
+        )
     if len(names) > _MOST_VALUES:
-        search = f"{count(len(names) - _MOST_VALUES, 'more variable')} below. {search}"
-    return Finding(title, blocks, values, search)
+        small_print.insert(0, f"{count(len(names) - _MOST_VALUES, 'more variable')} below.")
+    values = {name: _stated(cell, name) for name in names[:_MOST_VALUES]}
+    return Finding(title, blocks, values, " ".join(small_print))
 
 
-def _across_cases(data: xr.Dataset, meta: Meta) -> str:
+def _is_settled(data: xr.Dataset) -> bool:
+    return bool(data["stop_reason"].isin(["converged", "enumerated"]).all())
+
+
+def _across_cases(data: xr.Dataset, meta: Meta) -> list[str]:
     if not data["feasible"].any():
-        return "No feasible design was found in any case." if meta["complete"] else ""
+        return ["No feasible design was found in any case."] if meta["complete"] else []
     if "design" in data.dims:
-        return ""
+        solved = int(data["feasible"].any("design").sum())
+        return [f"There is a Pareto front in {_share(solved, data['evaluations'].size, 'case')}."]
     (name,) = objectives(meta)
     values, unit = data[name].where(data["feasible"]).values.ravel(), data[name].attrs["units"]
-    sure = data["stop_reason"].isin(["converged", "enumerated"]).where(data["feasible"], True).all()
     best = f"The {'least' if meta['declaration']['minimize'] else 'greatest'} {name}"
-    best += "" if sure else " found"
+    best += "" if _is_settled(data) else " found"
     ends = [int(np.nanargmin(values)), int(np.nanargmax(values))]
     low, high = (amount(values[case], unit, 4) for case in ends)
+    solved = int(data["feasible"].sum())
+    cases = count(solved, "case" if solved == len(values) else "feasible case")
     if low == high:
-        return f"{best} is {low} in every feasible case."
-    first, last = (case_name(meta, case) for case in ends)
-    return f"{best} runs from {low} ({first}) to {high} ({last})."
+        return [f"{best} is {low} in {f'all {cases}' if solved > 1 else case_name(meta, ends[0])}."]
+    lines = [f"{best} runs from {low} to {high} across the {cases}."]
+    if len(values) > _MOST_CASES:
+        first, last = (case_name(meta, case) for case in ends)
+        lines.append(f"It is lowest at {first}, and highest at {last}.")
+    return lines
+
+
+def _share(part: int, whole: int, noun: str) -> str:
+    return f"every {noun}" if part == whole else f"{part:,} of {count(whole, noun)}"
 
 
 def _limits(result: "Result") -> list[Finding]:
     data, meta = result.data, result.meta
-    if not meta["complete"] or not (data["status"] == OK).any():
+    feasible = data["status"] == OK
+    if not meta["complete"] or not feasible.any():
         return []
-    single = data["status"].size == 1 and "design" not in data.dims
-    cell = data.squeeze(data["status"].dims) if single else None
-    blocks = _limits_of_many(data) if cell is None else _limits_of_one(cell, meta)
-    return [Finding("What limits it", list(blocks))]
-
-
-def _limits_of_one(cell: xr.Dataset, meta: Meta) -> list[str]:
-    active = np.flatnonzero(cell["active"].values)
-    labels = cell["constraint"].values[active].tolist()
-    bound = cell["design_variable"].values[cell["on_bound"].values].tolist()
-    parts = [f"It lies on the limit of {_listed(labels)}."] if labels else []
-    if not labels and cell.sizes["constraint"]:
-        parts.append("No constraint is at its limit.")
-    if bound:
-        ends = "are at an end of their ranges" if bound[1:] else "is at an end of its range"
-        parts.append(f"{_listed(bound)} {ends}, and a wider one may give a better design.")
-    gains = sorted(filter(None, (_gain(cell, meta, int(i)) for i in active)), reverse=True)
-    return [
-        " ".join(parts) or "There are no constraints, and no variable is at an end of its range.",
-        *(text for _, text in gains[:_MOST_GAINS]),
-    ]
-
-
-def _gain(cell: xr.Dataset, meta: Meta, index: int) -> tuple[float, str] | None:
-    """A shadow price in words, after the weight that ranks it.
-
-    A price is a slope, so the step is a round one small enough to move the optimum by at most 2%.
-    """
-    constraint, price = (
-        meta["declaration"]["constraints"][index],
-        float(cell["shadow_price"][index]),
-    )
-    if not price or not math.isfinite(price):
-        return None
-    (name,) = objectives(meta)
-    best, limit = abs(float(cell[name])), abs(float(limit_of(cell, meta, constraint)))
-    sizes = [size for size in (0.02 * best / abs(price), 0.05 * limit) if size > 0]
-    step = 10.0 ** math.floor(math.log10(min(sizes, default=1.0)) + 1e-9)
-    lowers = bool(meta["declaration"]["minimize"])
-    way = "Raising" if (price < 0) == lowers else "Lowering"
-    gain = abs(price) * step
-    share = f" ({100 * gain / best:.2g}%)" if best else ""
-    return abs(price) * (limit or step), (
-        f"{way} the limit on {constraint['name']} by {amount(step, constraint['unit'])} would "
-        f"{'lower' if lowers else 'raise'} {name} by about "
-        f"{amount(float(f'{gain:.2g}'), cell[name].attrs['units'])}{share}."
-    )
-
-
-def _limits_of_many(data: xr.Dataset) -> list[str]:
-    feasible, noun = data["status"] == OK, "design" if "design" in data.dims else "case"
-    total = int(feasible.sum())
+    total, noun = int(feasible.sum()), "design" if "design" in data.dims else "case"
     noun = f"feasible {noun}" if (data["status"] == INFEASIBLE).any() else noun
 
-    def often(flag: str) -> str:
-        times: Any = (data[flag] & feasible).sum(feasible.dims)
+    def flagged(flag: str) -> list[str]:
+        times = (data[flag] & feasible).astype(int).sum(feasible.dims)
         labels = times[times.dims[0]].values
-        named = [
-            f"{labels[i]} in {'every ' + noun if n == total else f'{n:,} of {count(total, noun)}'}"
+        return [
+            f"{labels[i]}{f' (in {_share(n, total, noun)})' if feasible.size > 1 else ''}"
             for i in np.argsort(-times.values, kind="stable")
             if (n := int(times.values[i]))
         ]
-        return _listed(named) if named else ""
 
-    if active := often("active"):
-        return [f"At their limits: {active}."]
-    bound = often("on_bound")
-    return [f"At an end of their ranges: {bound}." if bound else "No constraint is at its limit."]
+    parts = []
+    if active := flagged("active"):
+        parts.append(f"It is held back by {listed(active)}.")
+    elif data.sizes["constraint"]:
+        parts.append("No constraint is at its limit.")
+    if bound := flagged("on_bound"):
+        ends = "are at an end of their ranges" if bound[1:] else "is at an end of its range"
+        parts.append(f"{listed(bound)} {ends}: a wider range may give a better design.")
+    opening = (
+        " ".join(parts) or "There are no constraints, and no variable is at an end of its range."
+    )
+    indices = range(data.sizes["constraint"] if "design" not in data.dims else 0)
+    gains = sorted(filter(None, (_gain(data, meta, i) for i in indices)), reverse=True)
+    return [Finding("What limits it", [opening, *(text for _, text in gains[:_MOST_GAINS])])]
+
+
+def _gain(data: xr.Dataset, meta: Meta, index: int) -> tuple[float, str] | None:
+    """A constraint's shadow prices in words, after the weight that ranks them.
+
+    A price is a slope, so the step is a round one small enough to move the optimum by at most 2%.
+    """
+    constraint, (name,) = meta["declaration"]["constraints"][index], objectives(meta)
+    prices = data["shadow_price"].isel(constraint=index).where(data["feasible"]).values.ravel()
+    priced = np.isfinite(prices) & (prices != 0)
+    prices, best = prices[priced], np.abs(data[name].values.ravel()[priced])
+    if len({*np.sign(prices)}) != 1:
+        return None
+    limits = limit_of(data, meta, constraint).broadcast_like(data["status"])
+    limits = np.abs(limits.transpose(*data["status"].dims).values.ravel()[priced])
+    sizes = np.concatenate([0.02 * best / np.abs(prices), 0.05 * limits])
+    step = 10.0 ** math.floor(math.log10(min(sizes[sizes > 0], default=1.0)) + 1e-9)
+    gains, lowers = np.abs(prices) * step, bool(meta["declaration"]["minimize"])
+    size = f"{_rough(gains)} {shown_unit(data[name].attrs['units'])}".strip()
+    share = f" ({_rough(100 * gains / best)}%)" if best.all() else ""
+    where = "" if priced.all() else f", in {_share(len(prices), len(priced), 'case')}"
+    return float(np.max(np.abs(prices) * np.where(limits > 0, limits, step))), (
+        f"{'Raising' if (prices[0] < 0) == lowers else 'Lowering'} the limit on "
+        f"{constraint['name']} by {amount(step, constraint['unit'])} would "
+        f"{'lower' if lowers else 'raise'} {name} by about {size}{share}{where}."
+    )
+
+
+def _rough(values: NDArray) -> str:
+    ends = (number(float(f"{each:.2g}")) for each in (values.min(), values.max()))
+    return " to ".join(dict.fromkeys(ends))
 
 
 def why_it_fails(optimum: "Result", reliability: "Result") -> str:

@@ -107,7 +107,7 @@
         unselected: { line: { color: RULE, opacity: 0.25 } },
         dimensions: axes.map((column, i) => ({
           label: label(column, i), values: rows.map((row) => column.values[row] ?? NaN),
-          tickformat: ".4~g", ...ticksOf(column),
+          tickformat: ".5~g", ...ticksOf(column),
         })),
       }], { font: FONT, margin: { l: 64, r: slanted ? 130 : 64, t: slanted ? 100 : 56, b: 28 } }, CONFIG);
       view.on("plotly_restyle", () => {
