@@ -44,7 +44,9 @@ def ackley(x):
 
 def shekel(x):
     wells = np.array([[4] * 4, [1] * 4, [8] * 4, [6] * 4, [3, 7, 3, 7]])
-    return -(1 / (((x[:, None] - wells) ** 2).sum(axis=2) + [0.1, 0.2, 0.2, 0.4, 0.4])).sum(axis=1)
+    return -(1 / (((x[:, None] - wells) ** 2).sum(axis=2) + np.array([1, 2, 2, 4, 4]) / 10)).sum(
+        axis=1
+    )
 
 
 def chebyshev(x):

@@ -69,9 +69,10 @@ def checked(algorithm: Any, objectives: int, axes: tuple[Axis, ...]) -> tuple[An
 
 def _check_count(name: str, for_several: bool, objectives: int) -> None:
     if for_several != (objectives > 1):
+        purpose, fit = ("several objectives", _ONE) if for_several else ("one objective", _SEVERAL)
         raise ExplorerError(
-            f"the algorithm {name!r} is for {'several objectives' if for_several else 'one objective'}"
-            f", and the study has {objectives}; choose from {quoted(_ONE if for_several else _SEVERAL)}"
+            f"the algorithm {name!r} is for {purpose}, and the study has {objectives}; "
+            f"choose from {quoted(fit)}"
         )
 
 

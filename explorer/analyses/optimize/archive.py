@@ -4,6 +4,7 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.optimize.evolution import Crowd
 from explorer.analyses.optimize.goal import Spot
 from explorer.analyses.optimize.ledger import Design, Ledger
 from explorer.analyses.optimize.problem import Answers, Problem
@@ -30,6 +31,12 @@ class Archive(Ledger):
         self.unsifted.append((u, values, answers))
         if self.designs:
             self.problem.evaluator.best = "spreading the front"
+
+    def crowd(self) -> Crowd:
+        spots = [design.spot for design in self.designs]
+        return Crowd(
+            np.array([each.u for each in spots]), np.array([each.values for each in spots])
+        )
 
     def find(self, spots: list[Spot]) -> list[Design | None]:
         """The designs at points that were evaluated since the last sifting, or survived it."""
@@ -79,7 +86,7 @@ def normalised(objectives: NDArray, front: NDArray) -> NDArray:
 
 
 def spread_out(points: NDArray, count: int, taken: NDArray | None = None) -> NDArray:
-    """Indices of points, each the furthest from those before. With none taken, the extremes lead."""
+    """Indices of points, each furthest from those before. With none taken, the extremes lead."""
     chosen = [] if taken is not None else list(dict.fromkeys(points.argmin(axis=0).tolist()))
     apart = np.full(len(points), np.inf)
     for point in points[chosen] if taken is None else taken:

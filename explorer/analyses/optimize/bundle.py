@@ -25,7 +25,7 @@ class _Planes:
         """Differences taken on a crease mix its sides, so take them a little way off."""
         local, x = self.local, spot.u[self.local.free]
         if not local.central:
-            aside = 100 * local.step * self._rng.uniform(-1, 1, len(x))
+            aside = 100 * local.step * local.unit * self._rng.uniform(-1, 1, len(x))
             beside = yield from local.moved(
                 spot, np.where(abs(x + aside - 0.5) > 0.5, -1, 1) * aside
             )
@@ -53,7 +53,7 @@ class _Planes:
         local, (count, width, size) = self.local, self.slopes.shape
         equality = local.goal.equality
         nearest = np.abs(x - self.points).max(axis=1).argmin()
-        unit = np.linalg.norm(self.slopes[nearest, 0]) or 1e-6 * local.goal.scale[0]
+        unit = np.linalg.norm(self.slopes[nearest, 0] * local.unit) or 1e-6 * local.goal.scale[0]
         used = np.ones((count, width), dtype=bool)
         used[:, 1:] = ~equality & self.slopes[:, 1:].any(axis=2)
         used[nearest, 1:] |= equality
@@ -65,7 +65,7 @@ class _Planes:
         rows, room = np.concatenate([rows, -rows[is_equal]]), np.r_[room, -room[is_equal]]
         plane, term = np.r_[plane, plane[is_equal]], np.r_[term, term[is_equal]]
         # The last unknown bounds the objective's planes; its slight curvature keeps it a distance.
-        root = np.diag(np.r_[np.ones(size), 3.0])
+        root = np.diag(np.r_[local.unit, 3.0])
         rows, room = with_box(rows, room, -x, 1 - x)
         found = newton_step(root, np.eye(size + 1)[-1], rows, room / reach)
         if found is None:
@@ -88,11 +88,11 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         if (found := planes.step(x, terms, drops, reach)) is None:
             break
         (move, multipliers), change = found
-        wanted = 1.5 * multipliers + 1e-6 * goal.scale[0] / goal.scale[1:]
+        wanted = 1.5 * multipliers + local.least_penalty(planes.slopes[-1])
         penalty = np.maximum(wanted, (penalty + wanted) / 2)
         owed = penalty @ goal.excess(terms)
         promised, resolution = owed - change, goal.resolution(terms[0], precision)
-        if promised <= resolution or np.abs(move).max() < 0.01 * local.step:
+        if promised <= resolution or np.abs(move / local.unit).max() < 0.01 * local.step:
             # A short reach promises little anywhere, so look further before believing it.
             if terms[0] > paused_at - 3 * resolution:
                 settled = True

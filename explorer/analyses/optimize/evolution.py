@@ -76,13 +76,14 @@ def with_pymoo(ledger: Ledger, algorithm: Any, size: int, points: int, seed: int
 
 
 def adaptive(ledger: Ledger, crowd: Crowd, points: int, rng: np.random.Generator) -> Crowd:
-    """Differential evolution that learns its rates from its successes (Tanabe and Fukunaga's SHADE).
+    """Differential evolution that learns its rates (Tanabe and Fukunaga's SHADE).
 
     A rugged goal needs such learning, and pymoo's adaptive DE does not repeat from a seed.
     """
     goal, u, values = ledger.goal, crowd.u.copy(), crowd.values.copy()
     dimension, first_size = u.shape[1], len(u)
-    labels = ~ledger.lattice.ordered
+    lattice, labels = ledger.lattice, ~ledger.lattice.ordered
+    near = 5e-3 if len(lattice.discrete) else 1e-3
     memory, losers = np.full((6, 2), 0.5), u[:0]
     progress, count = _Progress(ledger, 20 + 3 * dimension), 0
     while count < points:
@@ -93,7 +94,7 @@ def adaptive(ledger: Ledger, crowd: Crowd, points: int, rng: np.random.Generator
         violation, middle = goal.violation(values), size // 2
         gathered = violation[middle] == 0 and (
             0 < values[middle, 0] - values[0, 0] <= goal.resolution(values[0, 0], 1e-4)
-            or ledger.lattice.distance(ledger.lattice.snap(u[:middle]), u[0]).max() < 1e-3
+            or lattice.distance(lattice.snap(u[:middle]), lattice.snap(u[0][None])[0]).max() < near
         )
         if gathered or progress.stalled((violation[0], values[0, 0])):
             break

@@ -1,21 +1,21 @@
 """Polishes a front: its extremes first, and then a design in each of its widest gaps."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.archive import Archive, normalised, span, spread_out, undominated
-from explorer.analyses.optimize.evolution import Crowd
+from explorer.analyses.optimize.evolution import scatter
+from explorer.analyses.optimize.facets import across, capped, one_objective
 from explorer.analyses.optimize.goal import Goal, Spot, Task, visit
 from explorer.analyses.optimize.ledger import Design
-from explorer.analyses.optimize.local import Local
-from explorer.analyses.optimize.polish import FINE, polish
+from explorer.analyses.optimize.polish import hold, polish
 from explorer.analyses.optimize.search import distinct
 from explorer.analyses.optimize.walk import Walk
 
 SIZE = 100
 _MOST_LISTED = 1000
-# The weight of the other objectives, which keeps a design from being better in none of them.
-_SIDE_WEIGHT = 1e-4
 
 
 class Filling:
@@ -26,24 +26,43 @@ class Filling:
         self.count = archive.count
         self.polished: list[Design] = []
         self.complete = False
+        self._cost = 4.0 * (len(self.lattice.real) + 1)  # points that a polished design takes
         # Objectives that were aimed at already. Some lie in a true gap of the front.
         self._aimed = np.empty((0, self.count))
         self._missed = np.empty((0, self.count))
 
     def run(self) -> None:
         archive = self.archive
-        for index in range(self.count):
-            self._extreme(index)
-        cost = 4.0 * (len(self.lattice.real) + 1)
-        for _ in range(25):
-            if (missing := SIZE - len(self.polished)) <= 0:
-                break
-            wave = min(missing, max(len(self.polished), 6), max(int(archive.left / cost / 2), 1))
-            before = archive.left
-            if not (done := self._wave(wave)):
-                break
-            cost = max((before - archive.left) / done, 1.0)
+        self._extremes()
+        if not self.lattice.real.any():
+            self._step_around()
+        else:
+            self._fill(12)
+            for _ in range(3):  # while there is budget to spare, and it pays
+                if archive.left < 1.3 * SIZE * self._cost or not self._challenge():
+                    break
+            self._exchange()
+            self._fill(SIZE)
+            self._exchange()
+            self._fill(SIZE)
         self.complete = True
+
+    def _fill(self, size: int) -> None:
+        archive = self.archive
+        for _ in range(25):
+            before, count = archive.left, len(self.polished)
+            wave = min(size - count, max(count, 6), max(int(before / self._cost / 2), 1))
+            if wave <= 0 or not (done := self._wave(wave)):
+                break
+            self._cost = max((before - archive.left) / done, 1.0)
+
+    def _step_around(self) -> None:
+        """With only discrete variables, try the neighbours of the front until none is new."""
+        archive, seen = self.archive, set()
+        while new := [each.spot.u for each in self.chosen() if each.spot.u.tobytes() not in seen]:
+            seen |= {u.tobytes() for u in new}
+            archive(np.concatenate([self.lattice.neighbours(u) for u in new]))
+            archive.sift()
 
     def interpolate(self) -> None:
         """With no budget left for polishing, try the designs between the best that are known."""
@@ -74,67 +93,107 @@ class Filling:
     def _objectives(self, designs: list[Design]) -> NDArray:
         return np.array([d.spot.values[: self.count] for d in designs]).reshape(-1, self.count)
 
-    def _goal(self, weights: NDArray, caps: NDArray) -> Goal:
-        """Minimize a weighted sum, with each objective below its cap where that is finite."""
-        archive, count, base = self.archive, self.count, self.archive.goal
-        capped = np.flatnonzero(np.isfinite(caps))
-        size = span(archive.objectives)
-        weights, origin = weights / size, archive.objectives.min(axis=0) - size
-        columns = np.r_[0, capped, count : len(archive.scale)]
-        offset = np.r_[0, caps[capped], np.zeros(len(base.slack))]
+    def _extremes(self) -> None:
+        archive, lattice, count = self.archive, self.lattice, self.count
+        starts = int(np.clip(archive.left // (200 * count * (len(lattice.real) + 1)), 1, 4))
+        # The search may have lost an end of the front, so some starts owe it nothing.
+        sample, ends = scatter(archive, 4 * starts, self.rng), []
+        for index in range(count):
+            goal = one_objective(archive, index)
+            chosen = distinct(lattice, goal, archive.crowd(), starts, [])
+            chosen = distinct(lattice, goal, sample, len(chosen) + starts, chosen)
+            found = archive.run(polish(goal, s, lattice.free(s.u), precision=1e-9) for s in chosen)
+            ends.append(Walk(archive, goal, self.rng).down(min(found, key=goal.rank)))
+            archive.sift()
+        for index, end in enumerate(ends):
+            # Among the designs that share this best value, take the best in the other objectives.
+            alone, best = np.arange(count) == index, archive.objectives[:, index].min()
+            room = 1e-7 * min(span(archive.objectives)[index], abs(best))
+            goal = capped(archive, ~alone * 1.0, np.where(alone, best + room, np.inf))
+            starts_here = [end, min((each.spot for each in archive.designs), key=goal.rank)]
+            found = archive.run(self._sharpen(goal, each, 1e-9) for each in starts_here)
+            self._admit([min(found, key=goal.rank)])
 
-        def terms(u: NDArray, values: NDArray) -> NDArray:
-            found = values[..., columns] - offset
-            found[..., 0] = (values[..., :count] - origin) @ weights
-            return found
+    def _beside(self, design: Design) -> Goal:
+        """The goal whose optimum is this design, if nothing beats it."""
+        objectives = design.spot.values[: self.count]
+        front = self.archive.objectives
+        others = normalised(self._objectives(self.polished), front) - normalised(objectives, front)
+        nearest = np.argsort((others**2).sum(axis=1))[: 2 * self.count - 1]
+        return across(self.archive, np.abs(others[nearest]).sum(axis=0), objectives)
 
-        noise = archive.noise[:count] + 2e-16 * np.abs(origin)
-        return Goal(
-            np.r_[1.0, size[capped], base.scale[1:]],
-            np.r_[noise @ weights, noise[capped], base.noise[1:]],
-            np.r_[1e-8 * size[capped] + 4 * noise[capped], base.slack],
-            np.r_[np.zeros(len(capped), dtype=bool), base.equality],
-            terms,
-        )
-
-    def _extreme(self, index: int) -> None:
+    def _challenge(self) -> bool:
+        """Try to beat each design from a new start, and at other levels. True if that worked."""
         archive, lattice = self.archive, self.lattice
-        alone = np.arange(self.count) == index
-        goal = self._goal(alone * 1.0, np.full(self.count, np.inf))
-        spots = [design.spot for design in archive.designs]
-        crowd = Crowd(np.array([s.u for s in spots]), np.array([s.values for s in spots]))
-        count = int(np.clip(archive.left // (300 * self.count * (len(lattice.real) + 1)), 1, 4))
-        starts = distinct(lattice, goal, crowd, count, [])
-        ends = archive.run(polish(goal, s, lattice.free(s.u), precision=1e-9) for s in starts)
-        end = Walk(archive, goal, self.rng).down(min(ends, key=goal.rank))
-        # Among the designs that share this best value, take the best in the other objectives.
-        room = 1e-7 * min(span(archive.objectives)[index], abs(end.values[index]))
-        goal = self._goal(~alone * 1.0, np.where(alone, end.values[: self.count] + room, np.inf))
-        (end,) = archive.run([self._sharpen(goal, end, FINE)])
-        self._admit([end])
+        designs, before = list(self.polished), len(self.polished)
+        goals = [self._beside(design) for design in designs]
+        u = lattice.snap(self.rng.random((before, len(lattice.real))))
+        starts = [Spot(*pair) for pair in zip(u, archive(u), strict=True)]
+        ends = archive.run(self._sharpen(*pair, 1e-6) for pair in zip(goals, starts, strict=True))
+        for index, (goal, design) in enumerate(zip(goals, designs, strict=True)):
+            best = min(ends[index], design.spot, key=goal.rank)
+            if len(lattice.discrete):
+                walked = Walk(archive, goal, self.rng).down(best)
+                if walked is not best:
+                    (best,) = archive.run([self._sharpen(goal, walked, 1e-6)])
+            ends[index] = best
+        return self._replace(designs, goals, ends)
+
+    def _exchange(self) -> None:
+        """Where neighbours on the front are unlike designs, try each in the other's place."""
+        tried: set[bytes] = set()
+        for _ in range(SIZE // 3):
+            designs, (first, second, gaps) = self.polished, self._neighbours(self.polished)
+            if not len(first):
+                return
+            u = np.array([design.spot.u for design in designs])
+            apart = self.lattice.distance(u[first], u[second])
+            leaps = apart / np.linalg.norm(gaps, axis=1)
+            unlike = np.argsort(-leaps)[: min((leaps > 2 * np.median(leaps)).sum(), 12)]
+            pairs = [
+                (a, b) for i in unlike for a, b in itertools.permutations((first[i], second[i]))
+            ]
+            pairs = [(a, b) for a, b in pairs if u[[a, b]].tobytes() not in tried]
+            tried |= {u[[a, b]].tobytes() for a, b in pairs}
+            goals = [self._beside(designs[a]) for a, _ in pairs]
+            ends = self.archive.run(
+                self._sharpen(goal, designs[b].spot, 1e-6)
+                for goal, (_, b) in zip(goals, pairs, strict=True)
+            )
+            if not self._replace([designs[a] for a, _ in pairs], goals, ends):
+                return
+
+    def _replace(self, designs: list[Design], goals: list[Goal], ends: list[Spot]) -> bool:
+        wins = [g.gains(e, d.spot, 1e-4) for d, g, e in zip(designs, goals, ends, strict=True)]
+        beaten = {id(design) for design in itertools.compress(designs, wins)}
+        self.polished = [design for design in self.polished if id(design) not in beaten]
+        self._admit(list(itertools.compress(ends, wins)))
+        return any(wins)
+
+    def _neighbours(self, designs: list[Design]) -> tuple[NDArray, NDArray, NDArray]:
+        """Pairs with no third design in the ball between them (Gabriel's rule), and their gaps."""
+        points = normalised(self._objectives(designs), self.archive.objectives)
+        squares = ((points[:, None] - points) ** 2).sum(axis=2)
+        clear = (squares[:, None] + squares[None] >= 0.999 * squares[..., None]).all(axis=2)
+        first, second = np.nonzero(np.triu(clear, 1))
+        return first, second, np.abs(points[first] - points[second])
 
     def _midpoints(self, designs: list[Design]) -> tuple[NDArray, NDArray, NDArray]:
         """Between neighbours on the front: the points, their likely objectives, and the gaps."""
         objectives = self._objectives(designs)
         u = np.array([d.spot.u for d in designs]).reshape(len(designs), len(self.lattice.real))
-        points = normalised(objectives, self.archive.objectives)
-        squares = ((points[:, None] - points) ** 2).sum(axis=2)
-        # Gabriel's rule: two are neighbours if no third lies in the ball between them.
-        clear = (squares[:, None] + squares[None] >= 0.999 * squares[..., None]).all(axis=2)
-        first, second = np.nonzero(np.triu(clear, 1))
+        first, second, gaps = self._neighbours(designs)
         keys = self.lattice.keys(u) if len(u) else []
         alike = np.array([keys[a] == keys[b] for a, b in zip(first, second, strict=True)], bool)
         middle = np.where(alike[:, None], (u[first] + u[second]) / 2, u[first])
         aims = (objectives[first] + objectives[second]) / 2
-        return middle, aims, np.abs(points[first] - points[second])
+        return middle, aims, gaps
 
     def _wave(self, size: int) -> int:
         """Polish a design in each of the widest gaps, and return how many were tried."""
         archive, front = self.archive, self.archive.objectives
         middles, aims, gaps = self._midpoints(self.polished)
         known, points = normalised(self._objectives(self.polished), front), normalised(front, front)
-        if not self.lattice.real.any():
-            middles, aims, gaps = middles[:0], aims[:0], gaps[:0]
         taken = np.concatenate([known, normalised(self._missed, front)])
         # A design of the archive is a second choice, as it lies off the middle of its gap.
         targets = np.concatenate([normalised(aims, front), points])
@@ -145,15 +204,13 @@ class Filling:
         while len(picks) < size and widths.max(initial=0.0) > least:
             picks.append(int(widths.argmax()))
             widths = np.minimum(widths, _nearest(targets, targets[picks[-1:]]))
+        crowd = archive.crowd()
         tasks, aimed = [], np.concatenate([aims, front])[picks]
         for pick, aim in zip(picks, aimed, strict=True):
             is_middle = pick < len(aims)
-            # Cap the objectives along which the gap runs, and minimize the one across it.
-            gap = gaps[pick] if is_middle else np.abs(targets[pick] - 0.5)[::-1]
-            across = np.arange(self.count) == gap.argmin()
-            goal = self._goal(np.where(across, 1.0, _SIDE_WEIGHT), np.where(across, np.inf, aim))
-            meets = (front[:, ~across] <= aim[~across]).all(axis=1)
-            known_best = archive.designs[np.where(meets, front[:, gap.argmin()], np.inf).argmin()]
+            gap = gaps[pick] if is_middle else targets[pick]
+            goal = across(archive, gap, aim)
+            known_best = archive.designs[goal.order(goal.terms(*crowd))[0]]
             tasks.append(self._reach(goal, middles[pick] if is_middle else None, known_best.spot))
         if tasks:
             ends = archive.run(task for task in tasks)
@@ -175,11 +232,7 @@ class Filling:
     def _sharpen(self, goal: Goal, start: Spot, precision: float) -> Task[Spot]:
         free, own = self.lattice.free(start.u), self.archive.goal
         end = yield from polish(goal, start, free, precision=precision, reach=0.05)
-        terms = own.of(end)
-        if len(free) and not own.violation(terms) and (terms[1:][~own.equality] > 0).any():
-            local = Local(own, end, free)
-            end = yield from local.tuck_in(end, (yield from local.slopes(end)))
-        return end
+        return (yield from hold(goal, end, free, own_rows=len(own.slack)))
 
     def _admit(self, ends: list[Spot]) -> None:
         archive = self.archive

@@ -1,7 +1,7 @@
 """What a local method minimizes, and the loop that runs several such methods in step."""
 
 from collections.abc import Callable, Generator, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -34,6 +34,7 @@ class Goal:
         scale: how much each term varies over the cube.
         noise: how much each term jitters between neighbouring points.
         slack: the excess that each constraint may keep.
+        zero: for each side, the coordinate at which a positive variable would be 0, or else -1.
         terms: makes the terms of points and their values, along the last axis.
     """
 
@@ -41,10 +42,16 @@ class Goal:
     noise: NDArray
     slack: NDArray
     equality: NDArray[np.bool_]
+    zero: NDArray
     terms: Callable[[NDArray, NDArray], NDArray] = _as_they_are
 
     def of(self, spot: Spot) -> NDArray:
         return self.terms(spot.u, spot.values)
+
+    def eased(self, relief: NDArray) -> "Goal":
+        """This goal with each constraint's limit moved outwards."""
+        offset = np.r_[0.0, relief]
+        return replace(self, terms=lambda u, values: self.terms(u, values) - offset)
 
     def excess(self, terms: NDArray) -> NDArray:
         rows = terms[..., 1:]
@@ -66,7 +73,7 @@ class Goal:
 
     def resolution(self, objective: float, precision: float) -> float:
         """The least change of the objective that matters. An offset does not make it coarser."""
-        size = min(abs(objective), self.scale[0]) + 1e-6 * self.scale[0]
+        size = min(abs(objective), self.scale[0]) + 1e-8 * self.scale[0]
         return precision * size + 4 * EPSILON * abs(objective) + self.noise[0]
 
     def gains(self, new: Spot, old: Spot, precision: float = 1e-6) -> bool:

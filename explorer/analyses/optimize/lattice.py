@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.space import Space
+from explorer.declare.space import Axis, Space
+from explorer.declare.variables import Real
 
 
 class Lattice:
@@ -15,6 +16,7 @@ class Lattice:
         self.real = self.levels == 0
         self.discrete = np.flatnonzero(~self.real)
         self.ordered = np.array([axis.ordered for axis in space.axes], dtype=bool)
+        self.zero = np.array([_zero(axis) for axis in space.axes])
         vectors = dict.fromkeys(axis.name for axis in space.axes if axis.element is not None)
         self.elastic = [name for name in vectors if space.length_varies(name)]
         self.combinations = math.prod(self.levels[self.discrete].tolist())
@@ -52,8 +54,20 @@ class Lattice:
         level = np.indices(shape).reshape(len(shape), self.combinations).T
         return self.at(np.full(len(self.levels), 0.5), level)
 
+    def neighbours(self, u: NDArray) -> NDArray:
+        """The points one level up or down along one side."""
+        steps = np.eye(len(self.discrete), dtype=np.int64)
+        level = self.level(u) + np.concatenate([steps, -steps])
+        return self.at(u, np.clip(level, 0, self.levels[self.discrete] - 1))
+
     def distance(self, points: NDArray, u: NDArray) -> NDArray:
         """The largest difference along any side that counts."""
         apart = np.abs(points - u)
-        apart = np.where(self.ordered, apart, apart > 0) * self.in_use(u[None])
+        apart = np.where(self.ordered, apart, apart > 0) * self.in_use(np.atleast_2d(u))
         return apart.max(axis=-1, initial=0.0)
+
+
+def _zero(axis: Axis) -> float:
+    variable = axis.variable
+    is_positive = isinstance(variable, Real) and not variable.log and variable.low >= 0
+    return axis.encode(0.0) if is_positive else -1.0

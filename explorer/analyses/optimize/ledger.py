@@ -1,6 +1,5 @@
 """Every point passes through the ledger, which keeps the budget, the best design and history."""
 
-from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -12,6 +11,7 @@ from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.declare.constraints import tolerance
 
+_RECENT = 12
 _ENUMERATED_UNASKED = 5_000
 _MOST_ENUMERATED = 200_000
 
@@ -58,7 +58,7 @@ class Ledger:
         self._first_count = problem.evaluator.count
         self._known: dict[bytes, NDArray] = {}
         self.relief = np.full(len(problem.declaration.constraints), np.inf)
-        self._recent: deque[tuple[NDArray, NDArray, Answers]] = deque(maxlen=12)
+        self._recent: list[tuple[NDArray, NDArray, Answers]] = []
         self._weights: NDArray | None = None
         self._sample = np.empty((0, problem.objective_count + len(problem.owner)))
         self.noise = np.zeros(self._sample.shape[1])
@@ -97,7 +97,7 @@ class Ledger:
         return not self.lattice.real.any() and self.lattice.combinations <= most
 
     def recall(self, u: NDArray) -> Design | None:
-        """The design at a point of the last few batches."""
+        """The design at a point of the last few batches, or of any since `best` was fixed."""
         for points, values, answers in reversed(self._recent):
             for row in np.flatnonzero((points == u).all(axis=1)).tolist():
                 return Design(Spot(points[row], values[row]), answers, row)
@@ -118,7 +118,7 @@ class Ledger:
         slack = np.minimum(slack, tolerance(problem.size) / 2)
         columns = np.r_[0, count : len(scale)]
         weights = scale[columns] if self._weights is None else np.r_[scale[0], self._weights]
-        goal = Goal(weights, self.noise[columns], slack, problem.equality)
+        goal = Goal(weights, self.noise[columns], slack, problem.equality, self.lattice.zero)
         self.goal = replace(goal, terms=lambda u, v: v[..., columns]) if count > 1 else goal
 
     def _natural_scale(self) -> NDArray:
@@ -129,6 +129,9 @@ class Ledger:
             distance = np.abs(self._sample - centre)
             for measure in (np.abs(centre), distance.max(axis=0), 2 * np.median(distance, axis=0)):
                 scale = np.where(measure > 64 * EPSILON * np.abs(centre), measure, scale)
+            # An excess that is nearly constant over the sample still has to cover its distance.
+            count = self.problem.objective_count
+            scale[count:] = np.maximum(scale[count:], np.abs(centre[count:]))
         return np.where(scale > 0, scale, 1.0)
 
     def calibrate(self, values: NDArray) -> None:
@@ -153,6 +156,8 @@ class Ledger:
                 values[np.isinf(values).any(axis=1)] = np.nan
             values[answers.failed] = np.nan
             self.failures += int(answers.failed.sum())
+            if not self.fixed:
+                del self._recent[:-_RECENT]
             self._recent.append((points, values, answers))
             self.observe(points, values, answers)
             parts.append(values)

@@ -15,12 +15,16 @@ class Local:
     """Moves the coordinates `free` of a point.
 
     Attributes:
-        step: the step of the finite differences, which rounding and noise decide.
+        unit: each coordinate's natural length: the cube's side, or less for a positive variable
+            that is tiny beside its range.
+        step: the step of the finite differences in those units, which rounding and noise decide.
         twice: the constraints' indices, with each equality again, and `sides` their signs.
     """
 
     def __init__(self, goal: Goal, start: Spot, free: NDArray) -> None:
         self.goal, self.free = goal, free
+        size = (start.u - goal.zero)[free]
+        self.unit = np.where(size > 1e-9, np.clip(10 * size, 1e-4, 1.0), 1.0)
         jitter = (goal.noise + EPSILON * np.abs(goal.of(start))) / goal.scale
         self.step = float(np.clip(np.sqrt(jitter.max()), _LEAST_STEP, 0.05))
         self.central = self.step > _ONE_SIDED
@@ -50,7 +54,7 @@ class Local:
 
     def slopes(self, spot: Spot) -> Task[NDArray]:
         """The Jacobian, of shape (terms, free). It steps away from bounds and failures."""
-        x, step = spot.u[self.free], self.step
+        x, step = spot.u[self.free], self.step * np.maximum(self.unit, 1e-3)
         steps = np.where(x + step > 1, -step, step)
         has_room = (x - steps >= 0) & (x - steps <= 1)
         if self.central:
@@ -75,6 +79,12 @@ class Local:
         room[stuck] = 1.0
         return rows, room
 
+    def least_penalty(self, slopes: NDArray) -> NDArray:
+        """Keeps feasibility worth having where a constraint has no multiplier."""
+        steepness = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        pull = steepness[0] or self.goal.scale[0]
+        return 1e-6 * pull / np.maximum(steepness[1:], self.goal.scale[1:])
+
     def per_constraint(self, multipliers: NDArray) -> NDArray:
         """The signed multiplier of each constraint, from those of the rows of `linear`."""
         signed = multipliers[: len(self.twice)] * self.sides
@@ -97,10 +107,9 @@ class Local:
                 spot = trial
         return spot
 
-    def tuck_in(self, spot: Spot, slopes: NDArray) -> Task[Spot]:
-        """Move a design that is feasible but for rounding to where its inequalities truly hold."""
+    def tuck_in(self, spot: Spot, slopes: NDArray, loose: NDArray) -> Task[Spot]:
+        """Step just inside the inequalities `loose`, and onto the equalities."""
         goal, current = self.goal, spot
-        loose = ~goal.equality
         for depth in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9):
             rows, room = self.linear(goal.of(current), slopes)
             x = current.u[self.free]
@@ -137,10 +146,10 @@ class Local:
                 if (gain := violation - goal.violation(goal.of(trial))) > 0:
                     break
                 damping *= 4
-            else:
-                return spot._replace(settled=True)
+            else:  # a kink, which this method cannot follow
+                break
             damping = max(damping * (0.3 if gain > 0.5 * promised else 2.0), 1e-4)
             spot, slow = trial, slow + 1 if gain < precision * violation else 0
             if slow == 2:
-                return spot._replace(settled=True)
+                return spot._replace(settled=bool(damping < 1))
         return spot

@@ -10,7 +10,7 @@ from explorer.analyses.optimize import layout
 from explorer.analyses.optimize.conflict import least_violating, seek_relief
 from explorer.analyses.optimize.goal import Spot, Task, visit
 from explorer.analyses.optimize.ledger import Ledger, Spent
-from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.polish import hold
 from explorer.analyses.optimize.prices import ON_BOUND, price
 from explorer.analyses.optimize.search import Search
 from explorer.analyses.optimize.trades import find_trades
@@ -106,13 +106,9 @@ def _hold(ledger: Ledger) -> None:
         (moved,) = ledger.run([visit(u)])
         if not goal.gains(spot, moved, 1e-8) and (design := ledger.recall(u)):
             ledger.crown(design)
-    spot = ledger.spot
-    if len(free) and (goal.excess(goal.of(spot)) > 1e-4 * goal.slack * goal.equality).any():
-        local = Local(goal, spot, free)
-        (slopes,) = ledger.run([local.slopes(spot)])
-        (inside,) = ledger.run([local.tuck_in(spot, slopes)])
-        if not goal.gains(spot, inside, 1e-6) and (design := ledger.recall(inside.u)):
-            ledger.crown(design)
+    (inside,) = ledger.run([hold(goal, ledger.spot, free, len(goal.slack))])
+    if design := ledger.recall(inside.u):
+        ledger.crown(design)
 
 
 def _at_edge(ledger: Ledger) -> Task[bool]:

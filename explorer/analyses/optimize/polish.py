@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.bundle import follow_creases
 from explorer.analyses.optimize.goal import Goal, Spot, Task
 from explorer.analyses.optimize.local import Local
-from explorer.analyses.optimize.sqp import descend
+from explorer.analyses.optimize.sqp import Descent
 
 ROUGH, FINE = 1e-7, 1e-10
 
@@ -23,13 +23,44 @@ def polish(
     """Kinks cost many evaluations, and are not followed from far behind a `rival`."""
     if not len(free) or np.isnan(start.values[0]):
         return start._replace(settled=not len(free))
-    local = Local(goal, start, free)
-    spot, stride = yield from descend(local, start, precision, reach)
-    if not spot.settled and goal.violation(goal.of(spot)):
-        spot = yield from local.restore(spot)
-        if not goal.violation(goal.of(spot)):
-            spot, stride = yield from descend(local, spot, precision, reach / 4)
-    if not spot.settled and goal.violation(goal.of(spot)) < 1e-3:
-        if rival is None or not goal.gains(rival, spot, 0.1):
-            spot = yield from follow_creases(local, spot, precision, min(max(stride, 1e-2), 0.1))
+    spot = start
+    for _ in range(5):
+        local, before = Local(goal, spot, free), spot
+        descent = Descent(local, spot, precision, reach)
+        spot = yield from descent.run()
+        if goal.rank(spot)[0] > 0:
+            spot = yield from Local(goal, spot, free).restore(spot)
+            if goal.rank(spot)[0] > 0:
+                break
+        # After a long way, the scales and the curvature that it has learnt are stale.
+        rescaled = (Local(goal, spot, free).unit < 0.1 * local.unit).any()
+        if (spot.settled and not rescaled) or local.blocked or not goal.gains(spot, before, 0.05):
+            break
+        reach = float(np.clip(10 * descent.stride, 1e-2, reach))
+    is_behind = rival is not None and goal.gains(rival, spot, 0.1)
+    if not spot.settled and goal.rank(spot)[0] < 1e-2 and not is_behind:
+        local, reach = Local(goal, spot, free), float(np.clip(descent.stride, 1e-2, 0.1))
+        spot = yield from follow_creases(local, spot, precision, reach)
     return start if goal.gains(start, spot, precision) else spot
+
+
+def hold(goal: Goal, spot: Spot, free: NDArray, own_rows: int) -> Task[Spot]:
+    """Move a design that is feasible but for rounding to where its limits truly hold.
+
+    Only the goal's last `own_rows` constraints are the user's.
+    """
+    strict = np.arange(len(goal.slack)) >= len(goal.slack) - own_rows
+    loose = strict & ~goal.equality
+
+    def leans(each: Spot) -> bool:
+        return bool((goal.of(each)[1:][loose] > 0).any())
+
+    is_off = (goal.excess(goal.of(spot)) > 1e-4 * goal.slack)[goal.equality].any()
+    if not len(free) or goal.rank(spot)[0] > 0 or not (leans(spot) or is_off):
+        return spot
+    local = Local(goal, spot, free)
+    moved = yield from local.tuck_in(spot, (yield from local.slopes(spot)), loose)
+    if leans(moved):  # on a kink, where no single slope leads inside
+        tighter = goal.eased(-2 * goal.slack * loose)
+        moved = yield from follow_creases(Local(tighter, spot, free), spot, ROUGH, 1e-3)
+    return spot if leans(moved) or goal.gains(spot, moved, 3e-5) else moved

@@ -1,14 +1,14 @@
 """Which constraints bind the optimum, and what each limit costs."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import linprog, nnls
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
+from explorer.analyses.optimize.goal import EPSILON, Spot, Task
 from explorer.analyses.optimize.ledger import Design, Ledger, Spent
 from explorer.analyses.optimize.local import Local
 from explorer.analyses.optimize.polish import FINE, polish
@@ -99,16 +99,17 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
 
 
 def _both_ways(local: Local, spot: Spot) -> Task[tuple[NDArray, NDArray]]:
-    """The Jacobian to second order, and for each term how far its two sides disagree."""
-    x, step = spot.u[local.free], max(local.step, 1e-6)
+    """The slopes per natural length, to second order, and how far their two sides disagree."""
+    x, step = spot.u[local.free], max(local.step, 1e-6) * local.unit
     steps = np.where(x + step > 1, -step, step)
     has_room = (x - steps >= 0) & (x - steps <= 1)
     both = np.r_[steps, np.where(has_room, -steps, 2 * steps)]
     near, far = np.split((yield from local.differences(spot, both, np.tile(local.free, 2))), 2)
     slopes = np.where(has_room[:, None], (near + far) / 2, 2 * near - far)
     slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(near, far), slopes))
+    doubt = np.linalg.norm((near - far).T * local.unit, axis=1)
     # Over a wide step the sides differ by curvature, which the mean of the two cancels.
-    return slopes.T, np.linalg.norm(near - far, axis=0) * (0.1 if local.central else 1.0)
+    return slopes.T * local.unit, doubt * (0.1 if local.central else 1.0)
 
 
 def _balance(
@@ -119,7 +120,7 @@ def _balance(
     chosen = rows[local.twice]
     index, sides = local.twice[chosen], local.sides[chosen]
     lengths = np.linalg.norm(slopes[1:][index], axis=1)
-    low, high = x <= ON_BOUND, x >= 1 - ON_BOUND
+    low, high = x <= ON_BOUND * local.unit, x >= 1 - ON_BOUND
     limits = slopes[1:][index] * (sides / lengths)[:, None]
     normals = np.concatenate([limits, -identity[low], identity[high]]).T
     unit = np.linalg.norm(slopes[0]) + 1e-9 * goal.scale[0]
@@ -159,25 +160,22 @@ def _is_unique(share: NDArray, forces: NDArray, spare: NDArray) -> bool:
 def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> float | str:
     """The multiplier from optima on both sides of a limit, or why there is none."""
     goal, free, reason = ledger.goal, ledger.lattice.free(spot.u), _ROUGH
-    for size in (30 * shift,) if goal.noise.any() else (shift, shift / 10):
-        goals = [_relieved(goal, way * size * rows) for way in (1, -1)]
+    is_noisy = (goal.noise > 1e-10 * goal.scale).any()
+    for size in (10 * shift, 30 * shift) if is_noisy else (shift, shift / 10):
+        goals = [goal.eased(way * size * rows) for way in (1, 0, -1)]
         ends = ledger.run(polish(each, spot, free, precision=FINE, reach=0.01) for each in goals)
         holds = [each.rank(end)[0] == 0 for each, end in zip(goals, ends, strict=True)]
         if not all(holds):
-            reason = _TWO_SIDED if any(holds) and not goal.noise.any() else _ROUGH
+            reason = _ROUGH if is_noisy else _TWO_SIDED
             continue
-        gain, loss = spot.values[0] - ends[0].values[0], ends[1].values[0] - spot.values[0]
-        if not all(end.settled for end in ends):
-            continue
+        gain, loss = np.diff([end.values[0] for end in ends])
         error = 3 * goal.resolution(spot.values[0], 1e-9)
-        if max(abs(gain), abs(loss)) <= error and not goal.noise.any():
+        is_settled = all(end.settled for end in ends)
+        if max(abs(gain), abs(loss)) <= error and is_settled and not is_noisy:
             return 0.0
-        if abs(gain - loss) + error <= 0.02 * abs(gain + loss):
+        # Three searches that fell short would not lie on a line by chance.
+        if abs(gain - loss) + error <= (0.02 if is_settled else 0.005) * abs(gain + loss):
             return float(gain + loss) / (2 * size)
-        reason = _ROUGH if goal.noise.any() else _TWO_SIDED
+        is_clear = is_settled and not is_noisy and abs(gain - loss) > 100 * error
+        reason = _TWO_SIDED if is_clear else _ROUGH
     return reason
-
-
-def _relieved(goal: Goal, relief: NDArray) -> Goal:
-    offset = np.r_[0.0, relief]
-    return replace(goal, terms=lambda u, values: values - offset)

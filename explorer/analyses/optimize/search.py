@@ -1,5 +1,6 @@
 """The search for one objective: rounds of global search, polishing and discrete descent."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,15 +33,17 @@ class Search:
         self.walk = Walk(ledger, ledger.goal, self.rng)
         self.ends: list[Spot] = []
         self._idle_starts = 0
+        self._confirmed = False  # whether the last round came upon the best design by itself
         self._groped: list[Spot] = []
 
     def run(self) -> None:
         ledger, quiet, deep_rounds = self.ledger, 0, 0
         self._round(0)
         while not self._convinced(quiet):
-            deep_rounds += not self._single_optimum()
-            before = ledger.spot
-            self._round(0 if self._single_optimum() else deep_rounds)
+            # Where most starts find the best, more starts tell more than a long evolution does.
+            is_easy = self._single_optimum() or (self._often() and self.dimension > 8 and not quiet)
+            deep_rounds, before = deep_rounds + (not is_easy), ledger.spot
+            self._round(0 if is_easy else deep_rounds)
             quiet = 0 if ledger.goal.gains(ledger.spot, before, _SAME) else quiet + 1
 
     def from_start(self, u: NDArray) -> None:
@@ -56,7 +59,7 @@ class Search:
         ledger, free = self.ledger, self.lattice.free(self.ledger.spot.u)
         goal, start = ledger.goal, ledger.spot
         if goal.noise.any():  # it may have been measured across a feature that is not here
-            goal = Goal(**vars(goal) | {"noise": 0 * goal.noise})
+            goal = replace(goal, noise=0 * goal.noise)
         (end,) = ledger.run([polish(goal, start, free, precision=FINE, reach=0.02)])
         return end.settled
 
@@ -100,9 +103,7 @@ class Search:
         self.ends += ends
         for end in ends:
             self.walk.remember(end)
-        for index in range(min(2, len(ends))):
-            ends[index] = self.walk.down(ends[index])
-        leader = min(ends, key=goal.rank)
+        leader = min(map(self.walk.down, ends[: 2 if lattice.real.any() else 4]), key=goal.rank)
         if goal.gains(ledger.spot, leader, _SAME) and rival is None:
             leader = ledger.spot
         is_rough = not leader.settled or goal.noise.any() or goal.rank(leader)[0] > 0
@@ -115,17 +116,19 @@ class Search:
             self._groped += ledger.run([grope(goal, leader, free, 0.02, self.rng)])
             if goal.gains(self._groped[-1], leader):
                 (end,) = ledger.run([polish(goal, self._groped[-1], free, reach=0.02)])
-                self.walk.down(end)
+                leader = min(self.walk.down(end), self._groped[-1], key=goal.rank)
+        is_beside = is_rough and lattice.distance(leader.u, ledger.spot.u).max() < 0.05
+        self._confirmed = is_beside or not goal.gains(ledger.spot, leader, _SAME)
 
     def _hits(self) -> int:
         goal, best = self.ledger.goal, self.ledger.spot
         return sum(not goal.gains(best, end, _SAME) for end in self.ends)
 
     def _single_optimum(self) -> bool:
-        """Whether the starts all slid down to one value, save a few that stayed infeasible."""
+        """Whether the starts all slid down to one value, save a few that got stuck."""
         goal, count = self.ledger.goal, len(self.ends)
-        feasible = sum(goal.rank(end)[0] == 0 for end in self.ends)
-        agree = self._hits() >= max(feasible, 0.7 * count, 1)
+        optima = sum(end.settled and goal.rank(end)[0] == 0 for end in self.ends)
+        agree = self._hits() >= max(optima, 0.7 * count, 1)
         return agree and self._idle_starts <= count / 2 and not len(self.lattice.discrete)
 
     def _convinced(self, quiet: int) -> bool:
@@ -136,8 +139,16 @@ class Search:
         more = 2 * (self.thorough and ledger.used < ledger.budget / 3)
         if self._single_optimum() and self._hits() >= 5:
             return quiet >= more + (ledger.goal.rank(ledger.spot)[0] > 0)
-        often = self._hits() >= 0.4 * len(self.ends) and self._idle_starts <= len(self.ends) / 2
-        return quiet >= (1 + more if often else 2 + 2 * more)
+        if self._often():
+            return quiet >= 1 + more
+        if not self._confirmed:
+            return quiet >= 3 + 3 * more
+        # With integers or choices the starts differ anyway, so their spread says nothing.
+        is_mixed = self.lattice.real.any() and len(self.lattice.discrete)
+        return quiet >= (1 if is_mixed else 2) + more
+
+    def _often(self) -> bool:
+        return self._hits() >= 0.4 * len(self.ends) and self._idle_starts <= len(self.ends) / 2
 
 
 def distinct(

@@ -3,112 +3,137 @@
 SciPy's SLSQP can neither share its batches with other starts nor back away from a failed design.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Spot, Task
+from explorer.analyses.optimize.goal import EPSILON, Spot, Task
 from explorer.analyses.optimize.local import Local
-from explorer.analyses.optimize.quadratic import least_excess, newton_step, with_box
+from explorer.analyses.optimize.quadratic import Step, least_excess, newton_step, with_box
 
 
-class Descent(NamedTuple):
-    """Where it ended: settled only if the conditions of a smooth optimum hold there."""
+class Descent:
+    """One run from one start. `reach` is the length of its first step, as a share of the cube.
 
-    spot: Spot
-    stride: float  # the length of the last step
+    Attributes:
+        stride: the length of the last step.
+    """
 
+    def __init__(self, local: Local, spot: Spot, precision: float, reach: float) -> None:
+        self.local, self.goal, self.precision = local, local.goal, precision
+        self.spot, self.terms, self.stride = spot, local.goal.of(spot), reach
+        self.penalty = np.zeros(len(self.goal.equality))
+        self._inconsistent = 0
 
-def descend(local: Local, spot: Spot, precision: float, reach: float) -> Task[Descent]:
-    """`reach` is the length of the first step, as a share of the cube."""
-    goal, size = local.goal, len(local.free)
-    terms, slopes = goal.of(spot), (yield from local.slopes(spot))
-    identity = np.eye(size)
-    hessian = identity * (np.linalg.norm(slopes[0]) or 1e-6 * goal.scale[0]) / reach
-    penalty = np.zeros(len(goal.equality))
-    stride, fresh, short, stuck, restored = reach, True, 0, 0, False
-    for _ in range(60 + 10 * size):
-        x, excess = spot.u[local.free], goal.excess(terms)
-        try:
-            root = np.linalg.inv(np.linalg.cholesky(hessian)).T
-        except np.linalg.LinAlgError:
-            break
-        rows, room = local.linear(terms, slopes)
-        box_rows, box_room = with_box(rows, room, -x, 1 - x)
-        step = newton_step(root, slopes[0], box_rows, box_room)
-        if step is None:
-            stuck += 1
-            if stuck <= 3:  # ask only for what a linear model can give
-                weights = 1 / goal.scale[1:][local.twice]
-                move = least_excess(rows * weights[:, None], room * weights, -x, 1 - x, 1e-2)
-                box_room[: len(room)] = np.maximum(room, rows @ move + 0.1 * np.abs(room))
-                step = newton_step(root, slopes[0], box_rows, box_room)
-            if step is None:
-                if restored:
+    def run(self) -> Task[Spot]:
+        """Where it ends: settled only if the conditions of a smooth optimum hold there."""
+        local, goal = self.local, self.goal
+        self.slopes = yield from local.slopes(self.spot)
+        steepness = np.linalg.norm(self.slopes[0] * local.unit) or 1e-6 * goal.scale[0]
+        self.hessian = np.diag(steepness / self.stride / local.unit**2)
+        short, settled = 0, False
+        for iteration in range(60 + 25 * len(local.free)):
+            if (step := self._direction()) is None:
+                break
+            move, multipliers = step.move, local.per_constraint(step.multipliers)
+            wanted = 1.5 * np.abs(multipliers) + local.least_penalty(self.slopes)
+            self.penalty = np.maximum(wanted, (self.penalty + wanted) / 2)
+            promised = self._merit(self.terms) - self._merit(self.terms + self.slopes @ move)
+            resolution = goal.resolution(self.terms[0], self.precision)
+            if promised <= resolution:
+                exhausted = promised <= 1e-4 * resolution
+                settled = self._is_stationary(move, exhausted)
+                if exhausted and not settled and short < 3 and (yield from self._sharpen()):
+                    continue
+                if settled or exhausted:
+                    if move.any():
+                        last = yield from local.moved(self.spot, move)
+                        self.spot = min(self.spot, last, key=goal.rank)
                     break
-                spot, restored, stuck = (yield from local.restore(spot)), True, 0
-                if goal.violation(terms := goal.of(spot)):
-                    return Descent(spot, stride)
-                slopes, penalty = (yield from local.slopes(spot)), 0 * penalty
-                hessian = identity * (np.linalg.norm(slopes[0]) or 1e-6 * goal.scale[0]) / reach
-                continue
-        move, multipliers = step.move, local.per_constraint(step.multipliers)
-        # The floor keeps feasibility worth having where the objective is flat.
-        wanted = 1.5 * np.abs(multipliers) + 1e-6 * goal.scale[0] / goal.scale[1:]
-        penalty = np.maximum(wanted, (penalty + wanted) / 2)
-        merit = terms[0] + penalty @ excess
-        ahead = terms + slopes @ move
-        promised = penalty @ (excess - goal.excess(ahead)) - slopes[0] @ move
-        resolution = goal.resolution(terms[0], precision)
-        if promised <= resolution:
-            # What a tenth of the cube would gain along the unbalanced part of the gradient.
-            unbalanced = 0.1 * np.linalg.norm(hessian @ move)
-            stationary = unbalanced <= max(goal.resolution(terms[0], 3e-5), 1e-7 * goal.scale[0])
-            if stationary or promised <= 1e-4 * resolution:
-                if move.any():
-                    last = yield from local.moved(spot, move)
-                    if goal.rank(last) < goal.rank(spot):
-                        spot = last
-                spot = yield from local.project(spot, slopes)
-                settled = bool(stationary and not goal.violation(goal.of(spot)))
-                return Descent(spot._replace(settled=settled), stride)
+            trial, share = yield from self._line_search(move, promised)
+            if trial is None:
+                if short < 3 and (yield from self._sharpen()):
+                    continue
+                break
+            taken = (trial.u - self.spot.u)[local.free]
+            slopes = yield from local.slopes(trial)
+            change = np.r_[1.0, multipliers] @ (slopes - self.slopes)
+            self.hessian = _updated(self.hessian, taken, change, iteration == 0)
+            self.spot, self.terms, self.slopes = trial, goal.of(trial), slopes
+            self.stride = float(np.abs(taken / local.unit).max())
+            # Step after step cut short is the mark of a kink or an edge.
+            short = short + 1 if share < 0.3 else max(short - 1, 0) if share == 1 else short
+            if short >= 5:
+                break
+        spot = yield from local.project(self.spot, self.slopes)
+        return spot._replace(settled=settled and not goal.violation(goal.of(spot)))
 
-        share, corrected = 1.0, False
-        for _ in range(8):
-            trial = yield from local.moved(spot, share * move)
-            new = goal.of(trial)
-            gain = merit - new[0] - penalty @ goal.excess(new)
-            if not gain >= 0.05 * share * promised and not corrected and new[0] == new[0]:
-                corrected = True
-                # A curved constraint can spoil a good step; bend the step along it.
-                if merit - new[0] - penalty @ goal.excess(ahead) > 0:
-                    _, bent_room = local.linear(new - slopes @ (share * move), slopes)
-                    box_room[: len(room)] = bent_room
-                    if share == 1 and (bent := newton_step(root, slopes[0], box_rows, box_room)):
-                        other = yield from local.moved(spot, bent.move)
-                        better = merit - goal.of(other)[0] - penalty @ goal.excess(goal.of(other))
-                        if better > gain:
-                            trial, new, gain = other, goal.of(other), better
+    def _sharpen(self) -> Task[bool]:
+        """In a narrow valley the bias of one-sided differences outweighs the slope."""
+        if self.local.central or self.local.blocked:
+            return False
+        self.local.central = True
+        self.slopes = yield from self.local.slopes(self.spot)
+        return True
+
+    def _merit(self, terms: NDArray) -> float:
+        """Counted from the present objective, so that an offset costs no digits."""
+        return terms[0] - self.terms[0] + self.penalty @ self.goal.excess(terms)
+
+    def _direction(self) -> Step | None:
+        local, x = self.local, self.spot.u[self.local.free]
+        try:
+            self._root = np.linalg.inv(np.linalg.cholesky(self.hessian)).T
+        except np.linalg.LinAlgError:
+            return None
+        rows, room = local.linear(self.terms, self.slopes)
+        self._rows, self._room = with_box(rows, room, -x, 1 - x)
+        step = newton_step(self._root, self.slopes[0], self._rows, self._room)
+        if step is None and self._inconsistent < 3:  # ask only for what a linear model can give
+            self._inconsistent += 1
+            weights = 1 / self.goal.scale[1:][local.twice]
+            move = least_excess(rows * weights[:, None], room * weights, -x, 1 - x, 1e-2)
+            self._room[: len(room)] = np.maximum(room, rows @ move + 0.1 * np.abs(room))
+            step = newton_step(self._root, self.slopes[0], self._rows, self._room)
+        return step
+
+    def _is_stationary(self, move: NDArray, exhausted: bool) -> bool:
+        """Whether a tenth of the cube along the gradient's unbalanced part would gain nothing."""
+        goal, objective = self.goal, self.terms[0]
+        gain = 0.1 * np.linalg.norm(self.hessian @ move * self.local.unit)
+        blur = (goal.noise[0] + EPSILON * abs(objective)) / self.local.step
+        # An optimum of 0 has no relative precision.
+        is_zero = exhausted and abs(objective) <= 1e-11 * goal.scale[0]
+        return bool(
+            gain <= goal.resolution(objective, 3e-5) + blur + is_zero * 1e-6 * goal.scale[0]
+        )
+
+    def _line_search(self, move: NDArray, promised: float) -> Task[tuple[Spot | None, float]]:
+        local, goal, merit, share = self.local, self.goal, self._merit(self.terms), 1.0
+        # A limit that looked flat has no penalty yet, and must not be overrun by orders.
+        tolerated = 2 * goal.excess(self.terms) + 2 * goal.scale[1:]
+
+        def gain_at(spot: Spot) -> float:
+            terms = goal.of(spot)
+            return np.nan if (goal.excess(terms) > tolerated).any() else merit - self._merit(terms)
+
+        for _ in range(10):
+            trial = yield from local.moved(self.spot, share * move)
+            gain, new = gain_at(trial), goal.of(trial)
+            # A curved constraint can spoil a good step; bend the step along it.
+            if share == 1 and gain < 0.05 * promised and new[0] - self.terms[0] < merit:
+                _, room = local.linear(new - self.slopes @ move, self.slopes)
+                self._room[: len(room)] = room
+                if bent := newton_step(self._root, self.slopes[0], self._rows, self._room):
+                    other = yield from local.moved(self.spot, bent.move)
+                    if gain_at(other) >= 0.05 * promised:
+                        return other, share
             if gain >= 0.05 * share * promised:
-                break
+                return trial, share
             vertex = share * promised / (2 * (share * promised - gain))
-            share *= min(max(vertex, 0.1), 0.5) if gain == gain else 0.3
-            if share * np.abs(move).max() < 0.1 * local.step:
+            share *= min(max(vertex, 0.1), 0.5) if gain == gain else 0.4
+            if share * np.abs(move / local.unit).max() < 0.1 * local.step:
                 break
-        if not gain > 0:
-            break
-        taken = trial.u[local.free] - x
-        stride = float(np.abs(taken).max())
-        new_slopes = yield from local.slopes(trial)
-        change = new_slopes[0] - slopes[0] + multipliers @ (new_slopes[1:] - slopes[1:])
-        hessian = _updated(hessian, taken, change, fresh)
-        spot, terms, slopes, fresh = trial, new, new_slopes, False
-        # Step after step cut short is the mark of a kink or an edge.
-        short = short + 1 if share < 0.3 else max(short - 1, 0) if share == 1 else short
-        if short >= 4:
-            break
-    return Descent((yield from local.project(spot, slopes)), stride)
+        return trial if gain > 0 else None, share
 
 
 def _updated(hessian: NDArray, taken: NDArray, change: NDArray, fresh: bool) -> NDArray:
@@ -118,7 +143,7 @@ def _updated(hessian: NDArray, taken: NDArray, change: NDArray, fresh: bool) -> 
     if not expected > 0:
         return hessian
     if 0 < found < expected or (fresh and found > 0):
-        factor = min(max(found / expected, 0.1 if fresh else 0.6), 1e3)
+        factor = min(max(found / expected, 0.1 if fresh else 0.5), 1e3)
         hessian, pushed, expected = factor * hessian, factor * pushed, factor * expected
     if found < 0.2 * expected:
         weight = 0.8 * expected / (expected - found)

@@ -10,7 +10,7 @@ from explorer.analyses.optimize.goal import Goal, Spot, Task, visit
 from explorer.analyses.optimize.ledger import Ledger, Spent
 from explorer.analyses.optimize.local import Local
 from explorer.analyses.optimize.polish import FINE, polish
-from explorer.analyses.optimize.sqp import descend
+from explorer.analyses.optimize.sqp import Descent
 
 _EQUAL = 1e-8
 # A real variable must move by this share of its range to count as free.
@@ -34,6 +34,9 @@ def find_trades(ledger: Ledger, rivals: list[Spot], tangents: NDArray | None) ->
     free, used = lattice.free(spot.u), lattice.in_use(spot.u[None])[0]
     trades = Trades(np.zeros(len(spot.u), dtype=bool), spot.u.copy(), spot.u.copy())
 
+    unit = np.zeros(len(spot.u))
+    unit[free] = Local(goal, spot, free).unit
+
     def admit(others: list[Spot], precision: float) -> None:
         equal = [each.u for each in others if not goal.gains(spot, each, precision)]
         if equal:
@@ -52,10 +55,10 @@ def find_trades(ledger: Ledger, rivals: list[Spot], tangents: NDArray | None) ->
             if tangents is not None:
                 basis = tangents
             push = basis @ (push @ basis)
-            push *= 0.1 / np.abs(push).max()
+            push *= 0.1 / np.abs(push).max() * unit[free]
             admit(ledger.run(_pushed(goal, spot, free, way * push) for way in (1, -1)), _EQUAL)
         trades.checked = True
-    trades.free = trades.high - trades.low > np.where(lattice.real, _APART, 0.0)
+    trades.free = trades.high - trades.low > _APART * unit
     sides, ranged = np.flatnonzero(trades.free & lattice.real), False
     if len(sides) <= _MOST_RANGES:
         with suppress(Spent):
@@ -87,6 +90,7 @@ def _furthest(goal: Goal, spot: Spot, free: NDArray, side: int, way: int) -> Tas
         np.r_[0.0, goal.noise],
         np.r_[room, goal.slack],
         np.r_[False, goal.equality],
+        goal.zero,
         terms,
     )
-    return (yield from descend(Local(along, spot, free), spot, 1e-5, 0.1)).spot
+    return (yield from Descent(Local(along, spot, free), spot, 1e-5, 0.1).run())
