@@ -11,6 +11,9 @@ from explorer.declare.units import is_number, to_unit
 from explorer.declare.validity import InvalidDesignError
 from explorer.errors import ExplorerError
 
+# Further out, many of SciPy's quantiles are NaN, infinite or of the wrong sign.
+_LEAST_TAIL = 1e-15
+
 
 @dataclass(frozen=True)
 class _ByMoments:
@@ -102,19 +105,31 @@ class FromSciPy:
 
         z = np.asarray(z, dtype=float)
         # Each tail from its own side: 1 - p would lose the small probabilities that matter.
-        tail = np.maximum(ndtr(-np.abs(z)), 1e-300)
+        tail = np.maximum(ndtr(-np.abs(z)), _LEAST_TAIL)
         upper = z > 0
-        if hasattr(self.frozen, "pmf") and hasattr(self.frozen, "ppf"):
-            tail = np.maximum(tail, 1e-15)  # discrete quantiles are found from 1 - p anyway
         values = np.empty(z.shape)
         classic = hasattr(self.frozen, "ppf")
         values[upper] = (self.frozen.isf if classic else self.frozen.iccdf)(tail[upper])
         values[~upper] = (self.frozen.ppf if classic else self.frozen.icdf)(tail[~upper])
-        return values
+        return values.astype(int) if self._counts else values
+
+    @property
+    def _counts(self) -> bool:
+        """Whether its values are whole numbers, which a model may use as a count or an index."""
+        if hasattr(self.frozen, "ppf"):
+            if not hasattr(self.frozen, "pmf"):
+                return False
+        elif not any(kind.__name__ == "DiscreteDistribution" for kind in type(self.frozen).__mro__):
+            return False
+        listed = getattr(getattr(self.frozen, "dist", self.frozen), "xk", ())
+        return all(float(value).is_integer() for value in (*listed, self.frozen.median()))
 
     def __repr__(self) -> str:
-        if not hasattr(self.frozen, "dist"):
-            return f"scipy.stats.{self.frozen}"
+        if not hasattr(self.frozen, "ppf"):
+            return f"scipy.stats: {self.frozen}"
+        if not hasattr(self.frozen, "dist"):  # its own repr holds an address, which would vary
+            kind = "rv_discrete" if hasattr(self.frozen, "xk") else "rv_histogram"
+            return f"scipy.stats.{kind}(mean {self.mean:.12g}, std {self.frozen.std():.12g})"
         keywords = (f"{key}={value}" for key, value in self.frozen.kwds.items())
         arguments = ", ".join([*map(str, self.frozen.args), *keywords])
         return f"scipy.stats.{self.frozen.dist.name}({arguments})"
@@ -129,6 +144,8 @@ def as_distribution(given: Any, unit: str | None, name: str) -> Distribution:
         return given.in_unit(unit, name)
     if isinstance(given, FromSciPy):
         return given
+    if isinstance(given, type):
+        raise ExplorerError(f"uncertain[{name!r}] is a class; call it with its parameters")
     if hasattr(given, "ppf") and not hasattr(given, "dist"):
         if hasattr(given, "xk") or type(given).__name__ == "rv_histogram":
             return FromSciPy(given)  # made from data, so it has no parameters to freeze
@@ -138,7 +155,8 @@ def as_distribution(given: Any, unit: str | None, name: str) -> Distribution:
             f"uncertain[{name!r}] must be a Normal, a LogNormal, a Uniform or a frozen "
             f"scipy.stats distribution, not {given!r}"
         )
-    median = given.median()
-    if np.ndim(median) or not np.isfinite(median):
+    if np.ndim(median := given.median()):
+        raise ExplorerError(f"uncertain[{name!r}]: {FromSciPy(given)} needs single numbers")
+    if not np.isfinite(median):
         raise ExplorerError(f"uncertain[{name!r}]: {FromSciPy(given)} has invalid parameters")
     return FromSciPy(given)

@@ -9,7 +9,7 @@ import numpy as np
 from explorer.analyses.fields import constraint_coords
 from explorer.analyses.point import Point
 from explorer.analyses.reliability.auto import auto
-from explorer.analyses.reliability.estimates import UNKNOWN, Estimate, Findings
+from explorer.analyses.reliability.estimates import LEAST_BOUND, UNKNOWN, Estimate, Findings
 from explorer.analyses.reliability.form import form
 from explorer.analyses.reliability.limit_states import LimitStates, inequalities
 from explorer.analyses.reliability.monte_carlo import monte_carlo
@@ -80,7 +80,7 @@ class Reliability(Analysis):
             evaluator.expected = self.n
         states = LimitStates(evaluator, design, self.n)
         findings = _METHODS[self.method](states, np.random.default_rng(self.seed))
-        result = _result(evaluator, findings, [*notes, *_overridden(declaration, design)])
+        result = _result(evaluator, findings, [*notes, *overridden(declaration, design)])
         if evaluator.failure_count:
             result.notes.append(no_answer_note(findings))
         if findings.importance is not None:
@@ -106,7 +106,7 @@ class Reliability(Analysis):
 def constraint_fields(declaration: Declaration, estimates: Sequence[Estimate]) -> dict[str, Field]:
     """The fields over `constraint`, from the estimates of the inequalities."""
     rows = np.full((len(declaration.constraints), 4), np.nan)
-    rows[inequalities(declaration)] = [(*each, each.index) for each in estimates]
+    rows[inequalities(declaration)] = [(*each, each.reliability_index) for each in estimates]
     dims = ("constraint",)
     return _interval("failure_probability", dims, rows.T[:3]) | {
         "reliability_index": Field(dims, rows[:, 3], "", "reliability index")
@@ -115,8 +115,8 @@ def constraint_fields(declaration: Declaration, estimates: Sequence[Estimate]) -
 
 def no_answer_note(findings: Findings) -> str:
     counted = "A failed evaluation counts as a failure of every constraint."
-    if not findings.no_answer:
-        return f"{counted} The model failed only in the search, too far out to add to the estimate."
+    if findings.no_answer < LEAST_BOUND:
+        return f"{counted} The model failed only where the search went far out into the tails."
     return (
         f"{counted} The model fails with a probability of about {findings.no_answer:.2g}, which "
         "each failure probability includes."
@@ -146,7 +146,7 @@ def _result(evaluator: Evaluator, findings: Findings, notes: Sequence[str]) -> C
     return CaseResult(data, constraint_coords(declaration), notes=notes)
 
 
-def _overridden(declaration: Declaration, design: Mapping[str, Any]) -> list[str]:
+def overridden(declaration: Declaration, design: Mapping[str, Any]) -> list[str]:
     """A note for each value that a distribution with a mean of its own replaces."""
     roles = {
         "the design's": design,
@@ -160,5 +160,5 @@ def _overridden(declaration: Declaration, design: Mapping[str, Any]) -> list[str
         for role, values in roles.items()
         if name in values
         and distribution.mean is not None
-        and (name in declaration.cases or np.any(values[name] != distribution.mean))
+        and (values is not declaration.fixed or np.any(values[name] != distribution.mean))
     ]

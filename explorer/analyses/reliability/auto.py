@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.reliability.estimates import (
+    LEAST_BOUND,
     Estimate,
     Findings,
     beyond_scan,
@@ -19,7 +20,7 @@ from explorer.analyses.reliability.estimates import (
     within_bounds,
 )
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
-from explorer.analyses.reliability.mixture import Mixture, fits
+from explorer.analyses.reliability.mixture import Mixture, effective_size, fits
 from explorer.analyses.reliability.monte_carlo import Tally, batch_sizes
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SPREADS, find_regions, scan
@@ -31,6 +32,8 @@ ERROR = 0.025  # the standard error aimed at, as a share of the probability
 _ROUGH_ERROR = 0.15
 _LIKELY = 0.15
 _PILOT, _SCAN = 1000, 400
+_LEAST_TERMS = 30
+_LEAST_SEARCH = 2000  # evaluations for one constraint
 
 # The relative standard error that is wanted for a probability of about this size.
 Wanted = Callable[[float], float]
@@ -70,12 +73,12 @@ def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Sur
     unsettled = [
         label
         for label, (probability, _, high) in zip(states.labels, findings.constraints, strict=True)
-        if probability > 0 and high > probability * (1 + 4.5 * wanted(probability))
+        if high > max(probability * (1 + 4.5 * wanted(probability)), 1.01 * LEAST_BOUND)
     ]
     if unsettled:
         findings.notes.append(
             f"The evaluations ran out before the estimate for {quoted(unsettled)} had settled, "
-            "and its interval is itself rough. A larger n narrows it."
+            "and a failure region may have been missed. A larger n narrows the interval."
         )
     return found
 
@@ -98,6 +101,7 @@ def _rare_failures(
     findings, size = found.findings, min(_SCAN, max(states.left // 50, 4))
     wide = scan(states, size, rng)
     reserved = states.left * 2 // 5
+    searched = (states.left - reserved) // len(rare) >= _LEAST_SEARCH
     proposals: dict[int, Proposal] = {}
     # Those that the scan saw fail least come first, and leave most of their share to the others.
     rare = sorted(rare, key=lambda j: (wide.margins[:, j] < 0).sum())
@@ -109,33 +113,48 @@ def _rare_failures(
             proposals[j] = learn(states.margin(j), regions, states.left - floor, rng)
             found.centres[j] = proposals[j].mixture.centres()
     unseen = [j for j in rare if j not in proposals]
+    plain_system = findings.system
     if proposals:
         terms = _sample(states, proposals, rng, wanted)
-        for j in proposals:
-            if terms[:, j].any():
-                findings.constraints[j] = from_terms(terms[:, j])
-            elif not findings.constraints[j].probability:
-                findings.notes.append(
-                    f"{states.labels[j]!r} can fail, but too few evaluations were left to tell "
-                    "how often. Its bound is that of plain sampling; a larger n lowers it."
-                )
-        if len(rare) == states.count:
-            findings.no_answer = float(terms[:, -1].mean())
-            if terms[:, -2].any():
-                findings.system = from_terms(terms[:, -2])
+        for j, proposal in proposals.items():
+            findings.constraints[j] = _weighed(
+                terms[:, j], findings.constraints[j], proposal.learnt
+            )
+        # The search for one constraint may stumble on the failure of another.
+        for j in [j for j in unseen if terms[:, j].mean() > LEAST_BOUND]:
+            findings.constraints[j] = _weighed(terms[:, j], findings.constraints[j], False)
+            unseen.remove(j)
+        findings.no_answer = float(terms[:, -1].mean())
+        if len(rare) == states.count and terms[:, -2].any():
+            findings.system = from_terms(terms[:, -2])
     if unseen:
+        # A search that was cut short has not earned a bound below that of plain sampling.
         plain_bound, bound = findings.constraints[unseen[0]], beyond_scan(size, SPREADS[-1])
         for j in unseen:
-            findings.constraints[j] = min(bound, plain_bound)
+            findings.constraints[j] = min(bound, plain_bound) if searched else plain_bound
         findings.notes.append(
             f"No failure of {quoted(states.labels[j] for j in unseen)} was found, with up to "
             f"{SPREADS[-1]:g} times the scatter. The bound does not cover a small pocket of "
             "failure to which no falling margin leads."
         )
     if len(rare) == states.count:
-        bounds = [each.high for each in findings.constraints if not each.probability]
         system = findings.system if findings.system.probability else Estimate(0.0, 0.0, 0.0)
-        findings.system = system._replace(high=system.high + max(bounds, default=0.0))
+        parts = findings.constraints
+        unseen_high = max((each.high for each in parts if not each.probability), default=0.0)
+        high = max(system.high + unseen_high, *(each.high for each in parts))
+        findings.system = system._replace(high=min(high, plain_system.high))
+
+
+def _weighed(terms: NDArray, plain: Estimate, learnt: bool) -> Estimate:
+    """A few terms from a poor proposal can agree on far too little, so then `plain` bounds it."""
+    if not terms.any():
+        return plain
+    estimate = from_terms(terms)
+    if learnt and effective_size(terms) >= _LEAST_TERMS:
+        return estimate
+    if not plain.low <= estimate.probability <= plain.high:
+        return plain
+    return Estimate(estimate.probability, plain.low, plain.high)
 
 
 def _sample(

@@ -18,8 +18,8 @@ class Estimate(NamedTuple):
     high: float
 
     @property
-    def index(self) -> float:
-        """The reliability index; where only one outcome was seen, that of the bound."""
+    def reliability_index(self) -> float:
+        """Where only one outcome was seen, that of the bound."""
         bounded = {0.0: self.high, 1.0: self.low}.get(self.probability, self.probability)
         return float(-ndtri(bounded))
 

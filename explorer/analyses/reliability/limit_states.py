@@ -57,7 +57,7 @@ class LimitStates:
 
 
 def model_failed(margins: NDArray) -> NDArray:
-    return np.isneginf(margins).all(axis=1)
+    return np.isneginf(margins.max(axis=1))
 
 
 def _rests_on_limit(margins: NDArray, allowed: NDArray) -> bool:

@@ -13,6 +13,7 @@ from explorer.analyses.shared_state import one_blas_thread
 
 _MOST_ROUNDS = 9
 _GOOD_COST = 12
+_LEAST_POOL = 60
 NEGLIGIBLE = 1e-10  # a probability that is not worth the evaluations to refine
 
 
@@ -20,6 +21,7 @@ class Proposal(NamedTuple):
     mixture: Mixture
     probability: float  # rough
     cost: float  # the relative variance of one point's term
+    learnt: bool = False  # whether the search and the trials were full enough to trust it
 
 
 def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator) -> Proposal:
@@ -51,9 +53,13 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
             blend, cost = _least_variance(ratios[:, -len(failed) :], shares, size)
             chosen, improved = Mixture.of(candidates, blend), cost < 0.8 * best.cost
             mixture = Mixture.of([chosen, chosen.widened(), safe], [0.65, 0.2, 0.15])
-            best = Proposal(mixture, probability, 1.3 * cost + 0.3)
+            # If the planes hold most of the probability, the regions are apart and more may exist.
+            planes = ndtr(-regions.indices).sum()
+            has_gaps = regions.cut_short and planes > probability / 2
+            learnt = len(pool) >= _LEAST_POOL + dimension and not has_gaps
+            best = Proposal(mixture, probability, 1.3 * cost + 0.3, learnt)
             settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < 5 * _GOOD_COST)
-            rough = max(probability, ndtr(-regions.indices).sum())
+            rough = max(probability, planes)
             if most < size or (turn and settled) or (rough < NEGLIGIBLE and cost < 50):
                 break
             new = _refitted(pool, log_weights, regions, rng)
@@ -77,6 +83,10 @@ def _first_candidates(regions: Regions, rng: np.random.Generator) -> list[list[M
         if len(points):
             found = fits(points, np.ones(len(points)), rng, alike)
             groups.append([*found, found[-1].widened()])
+    if not len(regions.indices) and len(regions.followed) < _LEAST_POOL:
+        # So little is known that the fits may all lie too far out.
+        dimension = regions.directions.shape[1]
+        groups.append([Mixture.about(np.zeros((1, dimension)), np.ones(1), 1 + 5 / dimension**0.5)])
     return groups
 
 

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 
 from explorer.analyses.reliability.design_points import Margin, search
 from explorer.analyses.reliability.limit_states import LimitStates
-from explorer.analyses.reliability.subset import CHAIN, Level, descend, propose
+from explorer.analyses.reliability.subset import CHAIN, DEEPEST, Level, descend, propose
 
 SPREADS = (1.5, 2.0, 2.5, 3.0, 4.0)
 _STARTS = 6
@@ -30,6 +30,8 @@ class Regions:
     # Failed points from subset simulation, and from regions that no plane explains.
     followed: NDArray
     strays: NDArray
+    # True if the evaluations ran out while new planes still turned up.
+    cut_short: bool = False
 
     @property
     def empty(self) -> bool:
@@ -65,12 +67,15 @@ def find_regions(
     def spare() -> int:
         return states.left - floor - walking
 
-    if len(followed) or last is plain:
+    if len(followed) or last.share > DEEPEST:
         starts = followed[rng.permutation(len(followed))[:2]]
-        _add_planes(regions, margin, starts if len(starts) else 0 * plain.points[:1], spare() // 2)
+        _add_planes(regions, margin, starts if len(starts) else 0 * plain.points[:1], spare())
     seeds = _promising(j, wide, last)
     # Where one scan meets many regions, another will meet more.
-    while _explain(regions, margin, seeds, spare()) > 4 and spare() > 2 * len(wide.points):
+    while _explain(regions, margin, seeds, spare()) > 4:
+        if spare() < 2 * len(wide.points):
+            regions.cut_short = True
+            break
         wide = scan(states, len(wide.points) // len(SPREADS), rng)
         seeds = _promising(j, wide)
     strays = regions.unexplained(_promising(j, wide))
@@ -99,6 +104,7 @@ def _explain(regions: Regions, margin: Margin, seeds: NDArray, most: int) -> int
         new, spent = _add_planes(regions, margin, seeds[:_STARTS], most)
         seeds, most = seeds[_STARTS:], most - spent
         total, idle = total + new, 0 if new else idle + 1
+        regions.cut_short |= bool(new) and most < _STARTS * seeds.shape[1]
     return total
 
 

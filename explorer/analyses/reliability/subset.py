@@ -116,7 +116,9 @@ def _runs(
     last = run(size)
     depth = (most - (states.left - floor)) / size
     rows, bounds = [_terms(last, j)], [_bound(last)]
-    size = rounded((states.left - floor) / (_LEAST_RUNS * (depth + 1)))
+    # Small runs are too skewed for an interval, so a tight cap gets fewer runs.
+    each_level = (states.left - floor) / (depth + 1)
+    size = rounded(each_level / np.clip(each_level // 1000, 3, _LEAST_RUNS))
     for done in range(10 * _LEAST_RUNS):
         if states.left - floor < size * (depth + 1):
             break

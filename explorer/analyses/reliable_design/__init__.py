@@ -6,11 +6,18 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses import optimize
-from explorer.analyses.reliability import constraint_fields, no_answer_note, require_scatter
+from explorer.analyses.reliability import (
+    constraint_fields,
+    no_answer_note,
+    overridden,
+    require_scatter,
+)
 from explorer.analyses.reliability.estimates import UNKNOWN
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.rounds import LEAST_CHECK, Candidate, Rounds
+from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
+from explorer.declare.distributions import LogNormal
 from explorer.declare.units import is_number
 from explorer.engine.analysis import Analysis, CaseResult, Field
 from explorer.engine.evaluation import INFEASIBLE, OK
@@ -34,18 +41,29 @@ def prepare(
         )
     plain = optimize.prepare(declaration, budget=budget, algorithm=algorithm, seed=seed)
     require_scatter(declaration)
-    for name, distribution in declaration.uncertain.items():
-        if name in declaration.variables and distribution.mean is not None:
-            raise ExplorerError(
-                f"the variable {name!r} follows {distribution!r}, which has a mean of its own, so "
-                "its value would not count; for a tolerance leave the mean out: ex.Normal(std=...)"
-            )
+    _check_tolerances(declaration)
     if plain.budget is not None and plain.budget < _LEAST_BUDGET:
         raise ExplorerError(
             f"budget is {plain.budget}; with a target reliability it must be at least "
             f"{_LEAST_BUDGET}, since the design is also checked by sampling"
         )
     return ReliableDesign(plain, float(reliability))
+
+
+def _check_tolerances(declaration: Declaration) -> None:
+    space = Case(declaration).space
+    least = space.decode(np.zeros((1, space.dimension)))
+    for name, distribution in declaration.uncertain.items():
+        if name in least and distribution.mean is not None:
+            raise ExplorerError(
+                f"the variable {name!r} follows {distribution!r}, which has a mean of its own, so "
+                "its value would not count; for a tolerance leave the mean out: ex.Normal(std=...)"
+            )
+        if name in least and isinstance(distribution, LogNormal) and (least[name] <= 0).any():
+            raise ExplorerError(
+                f"the variable {name!r} has the tolerance {distribution!r}, so its range must lie "
+                "above 0"
+            )
 
 
 @dataclass(frozen=True)
@@ -62,8 +80,8 @@ class ReliableDesign(Analysis):
         _withdraw_refuted(rounds, answer)
         result.data["evaluations"].values = evaluator.count
         if not rounds.is_front:
-            result.history = _joined([each.history for each in rounds.histories if each.history])
-        result.notes += _notes(rounds, answer)
+            result.history = _joined([each for each in rounds.histories if each])
+        result.notes += [*overridden(evaluator.case.declaration, {}), *_notes(rounds, answer)]
         return result
 
     def settings(self) -> dict[str, Any]:
@@ -72,7 +90,7 @@ class ReliableDesign(Analysis):
 
 def _add_checks(declaration: Declaration, answer: Candidate) -> None:
     unknown, margin = [UNKNOWN] * len(inequalities(declaration)), answer.result.data["margin"]
-    checks = answer.checks or [None] * len(answer.points)
+    checks = map(answer.checks.get, range(len(answer.points)))
     each = [
         constraint_fields(declaration, c.findings.constraints if c else unknown) for c in checks
     ]
@@ -82,7 +100,7 @@ def _add_checks(declaration: Declaration, answer: Candidate) -> None:
 
 
 def _withdraw_refuted(rounds: Rounds, answer: Candidate) -> None:
-    """Whatever the optimizer believed, a design is feasible only if its check does not refute it."""
+    """Whatever the optimizer believed, a design that is refuted or unchecked is not feasible."""
     data = answer.result.data
     missed = rounds.missed(answer).reshape(np.shape(data["margin"].values))
     unchecked = np.isnan(data["failure_probability"].values).all(axis=-1)
@@ -121,24 +139,24 @@ def _notes(rounds: Rounds, answer: Candidate) -> list[str]:
             f"The check by sampling shows that {quoted(labels[missed.any(axis=0)])} fails more "
             f"often than the target allows{' at some designs' if not missed.any(1).all() else ''}."
         )
-    high = np.reshape(data["failure_probability_high"].values, missed.shape)
-    if (doubtful := (high > 1.5 * rounds.target) & ~missed).any():
+    if (doubtful := rounds.doubted(answer)).any():
         notes.append(
             f"The check is too rough to confirm the target for {quoted(labels[doubtful.any(0)])}; "
             "a larger budget sharpens it."
         )
-    if answer.checks and None in answer.checks:
+    if answer.usable and len(answer.checks) < len(answer.points):
         notes.append("A design that the budget left unchecked is not called feasible.")
     if not rounds.settled and data["feasible"].values.any():
         notes.append(
             "The corrections by sampling had not come to rest, so a design that is a little "
             "better may also meet the target."
         )
-    findings = [check.findings for check in answer.checks if check]
+    findings = [check.findings for check in answer.checks.values()]
     if findings and (worst := max(findings, key=lambda each: each.no_answer)).no_answer:
         notes.append(no_answer_note(worst))
     if equalities := [each.label for each in declaration.constraints if each.operator == "=="]:
         notes.append(
-            f"Scatter never meets an equality, so {quoted(equalities)} holds for the nominal design."
+            f"Scatter never meets an equality, so {quoted(equalities)} holds for the "
+            "nominal design."
         )
     return notes

@@ -67,7 +67,7 @@ class Calibration:
                 radii[j] = max(asked, first + 0.003) + caution
             elif abs(asked - radii[j]) > 2 * (index + ndtri(each.high)):
                 radii[j] = max(asked, radii[j] - _LONGEST_CUT)
-        if lost >= 0.9 * self.target:
+        if lost >= 0.9 * self.target or (lost and (problem.rows == MODEL).any()):
             radii[MODEL] = self._guard(probe, found)
         return radii
 
@@ -80,9 +80,13 @@ class Calibration:
 
     def _guard(self, probe: Probe, found: Survey) -> float:
         """Ask that the model answer in the directions in which it fails too often."""
-        problem = self.problem
-        goal, index = -ndtri(self.target / 2), -ndtri(min(found.findings.no_answer, 0.5))
+        problem, lost = self.problem, found.findings.no_answer
+        worst = max(found.findings.constraints)
         guarded = (problem.rows == MODEL).any()
+        if not misses(worst, self.target) and (worst.high >= self.target or not guarded):
+            return problem.radii[MODEL]
+        allowed = max(self.target - (worst.probability - lost), self.target / 2)
+        goal, index = -ndtri(allowed), -ndtri(min(lost, 0.5))
         radius = problem.radii[MODEL] + goal - index if guarded else goal
         centres = [each[:6] for each in found.centres.values()]
         directions = unit(np.concatenate([problem.directions[:0], *centres]))

@@ -1,6 +1,7 @@
 """Solve, check by sampling, correct, and solve again."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -10,11 +11,12 @@ from scipy.special import ndtri
 from explorer.analyses.optimize import Optimize
 from explorer.analyses.reliability import default_cap
 from explorer.analyses.reliability.auto import Survey
+from explorer.analyses.reliability.estimates import Estimate
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.check import Calibration, misses, sampled
 from explorer.analyses.reliable_design.shifted import Shifted
 from explorer.analyses.reliable_design.worst import Probe, tighten
-from explorer.engine.analysis import CaseResult
+from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import FAILED, OK
 from explorer.engine.evaluator import Evaluator
 
@@ -24,15 +26,18 @@ _FRONT_ROUNDS, _ANCHORS = 4, 7
 _LOCAL_SOLVES, _GLOBAL_SOLVES = 12, 4
 _MOST_DIRECTIONS = 8
 _ERROR, _FRONT_ERROR = 0.015, 0.05
+_WORTH_A_ROUND = 3000  # evaluations, if the design in hand meets the target
+_AT_REST = 1e-3
+_CONFIRMED = 1.5  # times the target, for the upper end of the interval
 
 
 @dataclass
 class Candidate:
-    """An answer of the optimizer, with a check for each of its designs once they are made."""
+    """An answer of the optimizer, with the checks of its designs that have been made."""
 
     result: CaseResult
     points: NDArray
-    checks: list[Survey | None] = field(default_factory=list)
+    checks: dict[int, Survey] = field(default_factory=dict)
 
     @property
     def status(self) -> NDArray:
@@ -50,7 +55,7 @@ class Rounds:
         self.optimize, self.evaluator, self.target = optimize, evaluator, target
         self.problem = Shifted(evaluator, float(-ndtri(target)))
         self.is_front = self.problem.objective_count > 1
-        self.histories: list[CaseResult] = []
+        self.histories: list[dict[str, Field]] = []
         self.settled = False
         self._calibration = Calibration(self.problem, target)
         self._checks: dict[bytes, Survey] = {}
@@ -74,38 +79,43 @@ class Rounds:
             if solved is None and checked:
                 break
             checked.append(current := solved or current)
-            self._check(current)
-            if self.left < 2 * LEAST_CHECK:
+            self._check(current, self._anchors(current))
+            if self.left < (2 * LEAST_CHECK if self.missed(current).any() else _WORTH_A_ROUND):
                 break
-            before = self.problem.radii.copy(), self.problem.directions
             caution = 0.01 * 3.0 ** (turn - _BOLD_ROUNDS) * (turn >= _BOLD_ROUNDS)
-            self._correct(current, 0.02 * turn if self.is_front else caution)
-            change = np.abs(self.problem.radii - before[0]).max()
-            turned = not np.array_equal(self.problem.directions, before[1])
-            if change < 1e-3 and not turned:
+            change = self._correct(current, 0.02 * turn if self.is_front else caution)
+            if change < _AT_REST and self.is_front:
+                self._check(current, np.arange(len(current.points)))
+                if self.missed(current).any() and self.left > self.evaluator.count:
+                    change = self._correct(current, 0.02 * (turn + 1))
+            if change < _AT_REST:
                 self.settled = True
                 break
-            widely = turned or change > 0.1 or any(a.levels for a in self.problem.space.axes)
-        return min(reversed(checked), key=self._rank)
+            widely = change > 0.1 or any(axis.levels for axis in self.problem.space.axes)
+        best = checked[-1] if self.is_front else min(reversed(checked), key=self._rank)
+        self._check(best, np.arange(len(best.points)), last=True)
+        return best
 
     def missed(self, candidate: Candidate) -> NDArray:
         """Shape (designs, constraints): where the check refutes the target."""
-        missed = np.zeros((len(candidate.points), len(self.problem.radii) - 1), dtype=bool)
-        for row, check in zip(missed, candidate.checks, strict=False):
-            if check:
-                estimates = check.findings.constraints
-                row[inequalities(self.problem.declaration)] = [
-                    misses(each, self.target) for each in estimates
-                ]
-        return missed
+        return self._where(candidate, lambda each: misses(each, self.target))
+
+    def doubted(self, candidate: Candidate) -> NDArray:
+        """Shape (designs, constraints): where the check is too rough to tell."""
+        rough = self._where(candidate, lambda each: each.high > _CONFIRMED * self.target)
+        return rough & ~self.missed(candidate)
+
+    def _where(self, candidate: Candidate, test: Callable[[Estimate], bool]) -> NDArray:
+        declaration = self.problem.declaration
+        found = np.zeros((len(candidate.points), len(declaration.constraints)), dtype=bool)
+        for i, check in candidate.checks.items():
+            found[i, inequalities(declaration)] = [*map(test, check.findings.constraints)]
+        return found
 
     def _rank(self, candidate: Candidate) -> tuple[float, ...]:
-        holds = (candidate.status == OK) & ~self.missed(candidate).any(axis=1)
-        if self.is_front:  # the latest has the best radii
-            return (round(1 - holds.mean(), 1),)
-        if holds[0]:
-            return 0, self._objective(candidate)
-        return (1,)
+        if candidate.status[0] != OK or not candidate.checks or self.missed(candidate).any():
+            return (2,)
+        return bool(self.doubted(candidate).any()), self._objective(candidate)
 
     def _objective(self, candidate: Candidate) -> float:
         objective = self.problem.declaration.objectives[0]
@@ -120,12 +130,10 @@ class Rounds:
             budget = int(share * (self.left - LEAST_CHECK))
             if budget < 3 * self.problem.cost:
                 return None
-        so_far = self.evaluator.so_far
         result, points = replace(self.optimize, budget=budget).find(
             self.problem, start=start, explained=explained
         )
-        self.evaluator.so_far = so_far
-        self.histories.append(CaseResult(history=result.history))
+        self.histories.append(result.history)
         return Candidate(result, points)
 
     def _single(self, current: Candidate, widely: bool) -> Candidate | None:
@@ -184,39 +192,35 @@ class Rounds:
         share = 0.25 / len(points)
         return any([tighten(self._probe(u, share), {}, _MOST_DIRECTIONS) for u in points])  # noqa: C419
 
-    def _check(self, candidate: Candidate) -> None:
+    def _check(self, candidate: Candidate, designs: NDArray, *, last: bool = False) -> None:
+        waiting = [int(i) for i in designs if i not in candidate.checks]
         cap = default_cap("auto", len(inequalities(self.problem.declaration)))
-        error, count = _FRONT_ERROR if self.is_front else _ERROR, len(candidate.points)
-        # Half is kept for a correction, unless that leaves this check next to nothing.
-        each = int(min(cap, max(self.left / 2 / count, LEAST_CHECK)))
-        for u in candidate.points:
-            key = u.tobytes()
-            if key not in self._checks and self.left >= each:
-                seed = self.optimize.seed
-                self._checks[key] = sampled(self.problem, u, self.target, error, each, seed)
-            candidate.checks.append(self._checks.get(key))
+        error = _FRONT_ERROR if self.is_front else _ERROR
+        # Keep evaluations for a correction, and for the rest of a front.
+        shares = len(waiting) + (0 if last else -(-len(candidate.points) // 2))
+        most = int(min(cap, max(self.left / max(shares, 1), LEAST_CHECK)))
+        for i in waiting:
+            u, seed = candidate.points[i], self.optimize.seed
+            if u.tobytes() not in self._checks and self.left >= most:
+                self._checks[u.tobytes()] = sampled(self.problem, u, self.target, error, most, seed)
+            if check := self._checks.get(u.tobytes()):
+                candidate.checks[i] = check
 
-    def _correct(self, candidate: Candidate, caution: float) -> None:
-        """On a front, each radius becomes the greatest that any design asks for."""
-        missed = self.missed(candidate).any(axis=1)
-        places = inequalities(self.problem.declaration)
-        chosen = {*self._anchors(candidate), *np.flatnonzero(missed)[:: 1 + missed.sum() // 8]}
+    def _correct(self, candidate: Candidate, caution: float) -> float:
+        """Set the radii that the checks ask for, on a front the greatest, and return the change."""
+        problem, missed = self.problem, self.missed(candidate)
+        refuted = np.flatnonzero(missed.any(axis=1))
+        chosen = {*self._anchors(candidate), *refuted[:: 1 + len(refuted) // _ANCHORS]}
+        places, directions = inequalities(problem.declaration), problem.directions
         asked = []
-        for i in sorted(chosen):
-            if (check := candidate.checks[i]) is None:
-                continue
-            probe = self._probe(candidate.points[i], 0.25 / len(chosen))
-            estimates = check.findings.constraints
-            hints = {
-                places[j]: centres
-                for j, centres in check.centres.items()
-                if misses(estimates[j], self.target)
-            }
-            if hints:
+        for i in sorted(chosen & candidate.checks.keys()):
+            probe, check = self._probe(candidate.points[i], 0.25 / len(chosen)), candidate.checks[i]
+            if hints := {places[j]: z for j, z in check.centres.items() if missed[i, places[j]]}:
                 tighten(probe, hints, _MOST_DIRECTIONS)
-            calibration = self._calibration
-            if self.is_front:
-                calibration = Calibration(self.problem, self.target)
+            # A secant between different designs of a front would mean nothing.
+            calibration = Calibration(problem, self.target) if self.is_front else self._calibration
             asked.append(calibration.radii(probe, check, caution))
-        if asked:
-            self.problem.radii = np.max(asked, axis=0)
+        before, problem.radii = problem.radii, np.max(asked or [problem.radii], axis=0)
+        if not np.array_equal(problem.directions, directions):
+            return math.inf
+        return float(np.abs(problem.radii - before).max())

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.declare.scatter import Scatter
+from explorer.engine.analysis import CaseResult
 from explorer.engine.evaluator import Evaluator
 
 MODEL = -1  # stands for a row, in a shift at which the model merely has to answer
@@ -46,6 +47,8 @@ class Shifted(Problem):
         self.cost = 1 + len(self.rows)
 
     def evaluate(self, u: NDArray) -> Answers:
+        # Unfinished work would show a design as feasible that no sample has checked.
+        self.evaluator.so_far = CaseResult
         nominal = super().evaluate(u)
         good = np.flatnonzero(~nominal.failed)
         if not len(self.rows) or not len(good):

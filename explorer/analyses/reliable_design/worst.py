@@ -49,7 +49,7 @@ def tighten(probe: Probe, hints: Mapping[int, NDArray], most_each: int) -> bool:
     radii = np.maximum(problem.radius(np.arange(len(problem.owner))), _LEAST_RADIUS)
     centre, starts = _from_origin(probe)
     added = False
-    for row in np.flatnonzero(~problem.equality & ~np.isnan(centre)):
+    for row in np.flatnonzero(~problem.equality & ~np.isnan(centre)).tolist():
         known = problem.directions[problem.rows == row]
         is_scalar = (problem.owner == problem.owner[row]).sum() == 1
         hinted = hints.get(problem.owner[row], known[:0])[: _MOST_HINTS * is_scalar]

@@ -89,7 +89,7 @@ def _ends(cell: "xr.Dataset", name: str) -> tuple[float, ...]:
 def _probability(value: float) -> str:
     if 0.99 < value < 1:
         return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}g}"
-    return f"{value:.2e}" if 0 < value < 1e-3 else number(value, 3)
+    return number(value, 3)
 
 
 def _estimate(cell: "xr.Dataset", name: str) -> list[str]:
