@@ -68,6 +68,10 @@ def run(
         list[str] | None,
         typer.Option("--set", metavar="NAME=VALUE", help="Fix an input; may be repeated."),
     ] = None,
+    budget: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The most evaluations of each analysis and case."),
+    ] = None,
     timeout: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="The limit for one call of the model.")
     ] = None,
@@ -82,6 +86,7 @@ def run(
         # The report is handed on, so it names no folder of this machine.
         words = ["explorer", "run", Path(study).name, "--seed", str(seed)]
         words += [word for setting in settings or () for word in ("--set", setting)]
+        words += [] if budget is None else ["--budget", str(budget)]
         words += [] if timeout is None else ["--timeout", f"{timeout:g}"]
         from explorer.commands.run import run as run_study
 
@@ -93,6 +98,7 @@ def run(
             workers=workers,
             scheduler=scheduler,
             timeout=timeout,
+            budget=budget,
         )
     if not feasible:
         _leave("no feasible design was found", FAILED)

@@ -44,6 +44,13 @@ def test_a_new_study_runs_and_is_never_overwritten(explorer, tmp_path):
     assert "cantilever" in (tmp_path / "mine.py").read_text()
 
 
+def test_a_budget_caps_each_analysis(explorer, tmp_path):
+    assert explorer("run", "cam_plate", "--budget", "1000", "--out", "out").exit_code == 0
+    counts = [ex.load(path).meta["evaluations"] for path in (tmp_path / "out").glob("*.nc")]
+    assert len(counts) == 3
+    assert max(counts) <= 1000
+
+
 def test_no_feasible_design_is_status_1(explorer):
     run = explorer("run", "cam_plate", "--set", "speed=3", "--workers", "1")
     assert run.exit_code == 1

@@ -7,16 +7,22 @@ from pathlib import Path
 from typing import Any
 
 from explorer.commands.study_files import StudyFile
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration
+from explorer.declare.scatter import Scatter
 from explorer.engine import checkpoint
 from explorer.engine.options import Options
 from explorer.engine.planning import plan
-from explorer.errors import ExplorerError, RunError
+from explorer.errors import ExplorerError, RunError, whole_number
 from explorer.files import locked
 from explorer.reports.html import write_report
 from explorer.results.result import Result
 
 _RESULTS = ("optimum", "deterministic_optimum", "sensitivity", "reliability")
 _CONNECT_SECONDS = 10
+_SCALAR_BUDGET = 5_000
+_LEAST_ROWS, _MOST_ROWS = 16, 32_768
+_LEAST_FOR_RELIABILITY = 1_000
 
 
 def run(
@@ -28,6 +34,7 @@ def run(
     workers: int | None,
     scheduler: str | None,
     timeout: float | None,
+    budget: int | None,
 ) -> bool:
     """Run and save. False if the study has an objective, and no design is feasible."""
     study = source.study
@@ -38,6 +45,7 @@ def run(
     if workers is not None and scheduler is not None:
         raise ExplorerError("give either --workers or --scheduler, not both")
     Options(seed=seed, workers=1 if workers is None else workers, timeout=timeout)
+    budget = None if budget is None else whole_number("--budget", budget, least=1)
     study._declaration.require_inputs(study.variables)
     work = out / "checkpoint"
     with ExitStack() as stack:
@@ -60,7 +68,7 @@ def run(
             print(results[name], end="\n\n", flush=True)
 
         try:
-            _analyse(source, step, results)
+            _analyse(source, budget, step, results)
         finally:
             if results:
                 write_report(
@@ -71,20 +79,45 @@ def run(
     print(f"Saved in {out}: {', '.join(f'{name}.nc' for name in results)}, report.html")
     for name in _RESULTS:
         if name not in results and (out / f"{name}.nc").exists():
-            print(f"notice: {out / name}.nc is from an earlier run", file=sys.stderr)
+            _notice(f"{out / name}.nc is from an earlier run")
     return "optimum" not in results or bool(results["optimum"].data["feasible"].any())
 
 
-def _analyse(source: StudyFile, step: Callable[..., None], results: dict[str, Result]) -> None:
+def _analyse(
+    source: StudyFile, budget: int | None, step: Callable[..., None], results: dict[str, Result]
+) -> None:
     study = source.study
     if study.variables and (study.minimize or study.maximize):
         if source.reliability is not None:
-            step("deterministic_optimum", study.optimize)
-        step("optimum", study.optimize, reliability=source.reliability)
-    step("sensitivity", study.sensitivity)
+            step("deterministic_optimum", study.optimize, budget=budget)
+        step("optimum", study.optimize, budget=budget, reliability=source.reliability)
+    rows = _sobol_rows(study._declaration, budget)
+    if rows is None or rows >= _LEAST_ROWS:
+        step("sensitivity", study.sensitivity, n=rows)
+    else:
+        _notice("the budget is too small for a sensitivity analysis")
     has_design = "optimum" in results or study.variables.keys() <= study.model.defaults.keys()
-    if study.uncertain and study.constraints and has_design:
-        step("reliability", study.reliability, at=results.get("optimum"))
+    if not (study.uncertain and study.constraints and has_design):
+        return
+    if budget is None or budget >= _LEAST_FOR_RELIABILITY:
+        step("reliability", study.reliability, at=results.get("optimum"), n=budget)
+    else:
+        _notice("the budget is too small for a reliability analysis")
+
+
+def _sobol_rows(declaration: Declaration, budget: int | None) -> int | None:
+    """Sobol's `n`. It follows the kind of model and not its speed, so that a run repeats."""
+    if budget is None and declaration.model.vectorized:
+        return None
+    cases = (Case(declaration, number) for number in range(declaration.case_count))
+    spans = (case.space if declaration.variables else Scatter(case, {}) for case in cases)
+    fitting = (budget or _SCALAR_BUDGET) // (max(span.dimension for span in spans) + 2)
+    rows = min(1 << fitting.bit_length() >> 1, _MOST_ROWS)
+    return rows if budget else max(rows, 8 * _LEAST_ROWS)
+
+
+def _notice(text: str) -> None:
+    print(f"notice: {text}", file=sys.stderr)
 
 
 @contextmanager

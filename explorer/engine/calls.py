@@ -2,14 +2,17 @@
 
 import time
 import traceback
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import repeat
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.case import Case
+from explorer.declare.model import Function, Model
 from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import Columns, is_vector, takes_whole_numbers
 from explorer.declare.variables import Integer, Vector
@@ -83,18 +86,17 @@ class Caller:
         return vectors.astype(int) if whole else vectors
 
     def _one_by_one(self, columns: Columns, count: int) -> Outcome:
-        function = self.model.function
-        arguments = {name: value for name, value in self.constants.items() if name not in columns}
-        lists = {n: c.tolist() if c.ndim == 1 else list(c.copy()) for n, c in columns.items()}
-        for name, value in arguments.items():
-            if is_vector(value):  # a copy for each call, since the model may write to it
-                lists[name] = map(np.array, [value] * count)
-        names, update = tuple(lists), arguments.update
+        arguments: dict[str, Iterable[Any]] = {
+            # A copy of a vector for each call, since the model may write to it.
+            name: map(np.array, repeat(value, count)) if is_vector(value) else repeat(value, count)
+            for name, value in self.constants.items()
+        }
+        arguments |= {n: c.tolist() if c.ndim == 1 else c.copy() for n, c in columns.items()}
+        function, ordered = _by_position(self.model, arguments, count)
         returned: list[Any] = []
-        for row in zip(*lists.values(), strict=True) if lists else [()] * count:
-            update(zip(names, row))  # noqa: B905 (strict would cost a tenth of a cheap call)
+        for row in zip(*ordered, strict=True) if ordered else repeat((), count):
             try:
-                result = function(**arguments)
+                result = function(*row)
                 # Copied, since a model may hand out the same dict every time.
                 returned.append(result.copy() if type(result) is dict else _snapshot(result))
             except (Exception, SystemExit) as error:
@@ -168,6 +170,19 @@ class Caller:
             return False
         is_real = isinstance(self.model.defaults.get(name), float) or self.model.units.get(name)
         return bool(is_real) or np.abs(whole).max(initial=0) > _LARGEST_SAFE_INTEGER
+
+
+def _by_position(
+    model: Model, arguments: dict[str, Iterable[Any]], count: int
+) -> tuple[Function, list[Iterable[Any]]]:
+    """The function and its arguments for calls by position, which cost half of those by name."""
+    function = model.function
+    code = function.__code__ if isinstance(function, FunctionType) else None
+    if code and code.co_varnames[: code.co_argcount] == model.inputs and not model.takes_any_input:
+        defaults = {name: repeat(value, count) for name, value in model.defaults.items()}
+        if set(model.inputs) <= (given := defaults | arguments).keys():
+            return function, [given[name] for name in model.inputs]
+    return lambda *row: function(**dict(zip(arguments, row, strict=True))), [*arguments.values()]
 
 
 def _repeated(value: Any, count: int) -> Any:

@@ -15,6 +15,7 @@ from explorer.errors import ExplorerError, unknown
 
 PENDING, OK, INFEASIBLE, FAILED = range(4)
 STATUS_WORDS = ("pending", "ok", "infeasible", "failed")
+_BLOCK = 65_536
 
 
 @dataclass
@@ -65,6 +66,9 @@ class Evaluation:
 
     @property
     def status(self) -> NDArray[np.int8]:
+        if len(self) > _BLOCK:  # so that the margins are never all in memory
+            blocks = range(0, len(self), _BLOCK)
+            return np.concatenate([self._block(slice(i, i + _BLOCK)).status for i in blocks])
         violates = (self.state == OK) & ~self.feasible
         return self.state + violates.view(np.int8) * np.int8(INFEASIBLE - OK)
 
@@ -72,6 +76,11 @@ class Evaluation:
         if isinstance(constraint.limit, str):
             return self._lookup(constraint.limit) * constraint.scale + constraint.offset
         return constraint.limit
+
+    def _block(self, rows: slice) -> "Evaluation":
+        state = self.state[rows].copy()  # first, since another thread may be filling the rows
+        outputs = {name: values[rows] for name, values in self.outputs.items()}
+        return Evaluation(self.case, self.table, outputs, state, self.start + rows.start)
 
     def _margins_and_limits(self) -> Iterator[tuple[Any, Any]]:
         for constraint in self.case.declaration.constraints:
