@@ -24,7 +24,7 @@ MOST_VARIABLES = 500
 
 def default_cap(dimension: int, objectives: int) -> int:
     """The most points for one case when the user sets no budget."""
-    return int(np.clip(10_000 * dimension, 20_000 if objectives == 1 else 50_000, 200_000))
+    return int(np.clip(10_000 * dimension, 20_000 if objectives == 1 else 100_000, 200_000))
 
 
 @dataclass(frozen=True)

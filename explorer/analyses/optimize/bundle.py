@@ -81,7 +81,8 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
     goal, planes = local.goal, _Planes(local)
     yield from planes.add(spot)
     best, penalty = spot, np.zeros(len(goal.equality))
-    paused_at, failures, settled, idle = np.inf, 0, False, 0
+    paused_at, settled = np.inf, False
+    failures = idle = repairs = 0
     for _ in range(60 + 25 * len(local.free)):
         x, terms = spot.u[local.free], goal.of(spot)
         drops = planes.drops(x, terms)
@@ -92,7 +93,14 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         penalty = np.maximum(wanted, (penalty + wanted) / 2)
         owed = penalty @ goal.excess(terms)
         promised, resolution = owed - change, goal.resolution(terms[0], precision)
-        if promised <= resolution or np.abs(move / local.unit).max() < 0.01 * local.step:
+        is_done = promised <= resolution or np.abs(move / local.unit).max() < 0.01 * local.step
+        if is_done and goal.violation(terms) and repairs < 8:
+            trial, repairs = (yield from local.moved(spot, move)), repairs + 1
+            if goal.violation(goal.of(trial)) and not np.isnan(trial.values[0]):
+                yield from planes.add(trial)
+            spot = min(spot, trial, key=goal.rank)
+            continue
+        if is_done:
             # A short reach promises little anywhere, so look further before believing it.
             if terms[0] > paused_at - 3 * resolution:
                 settled = True
@@ -129,4 +137,4 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         reach *= 0.5 if far or learnt < 0.3 * promised else 0.95
     closest = np.abs(spot.u[local.free] - planes.points).max(axis=1).argmin()
     spot = yield from local.project(spot, planes.slopes[closest], tries=6)
-    return min(best, spot, key=goal.rank)._replace(settled=settled and not failures)
+    return min(best, spot, key=goal.rank)._replace(settled=settled and not failures, creased=True)

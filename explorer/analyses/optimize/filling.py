@@ -6,10 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.archive import Archive, normalised, span, spread_out, undominated
+from explorer.analyses.optimize.bundle import follow_creases
 from explorer.analyses.optimize.evolution import scatter
 from explorer.analyses.optimize.facets import across, capped, one_objective
 from explorer.analyses.optimize.goal import Goal, Spot, Task, visit
 from explorer.analyses.optimize.ledger import Design
+from explorer.analyses.optimize.local import Local
 from explorer.analyses.optimize.polish import hold, polish
 from explorer.analyses.optimize.search import distinct
 from explorer.analyses.optimize.walk import Walk
@@ -26,6 +28,7 @@ class Filling:
         self.count = archive.count
         self.polished: list[Design] = []
         self.complete = False
+        self._creased = False  # whether the front mostly lies on kinks
         self._cost = 4.0 * (len(self.lattice.real) + 1)  # points that a polished design takes
         # Objectives that were aimed at already. Some lie in a true gap of the front.
         self._aimed = np.empty((0, self.count))
@@ -214,6 +217,7 @@ class Filling:
             tasks.append(self._reach(goal, middles[pick] if is_middle else None, known_best.spot))
         if tasks:
             ends = archive.run(task for task in tasks)
+            self._creased = 2 * sum(end.creased for end in ends) > len(ends)
             self._admit(ends)
             landed = normalised(self._objectives(self.polished), front)
             missed = _nearest(targets[picks], landed) > 0.8 * _nearest(targets[picks], known)
@@ -224,14 +228,20 @@ class Filling:
     def _reach(self, goal: Goal, middle: NDArray | None, known: Spot) -> Task[Spot]:
         """Polish from between two neighbours, and from a known design if that one does better."""
         if middle is not None:
-            end = yield from self._sharpen(goal, (yield from visit(middle)), 1e-6)
+            end = yield from self._sharpen(goal, (yield from visit(middle)), 1e-6, is_near=True)
             if not goal.gains(known, end, 1e-6):
                 return end
         return (yield from self._sharpen(goal, known, 1e-6))
 
-    def _sharpen(self, goal: Goal, start: Spot, precision: float) -> Task[Spot]:
+    def _sharpen(
+        self, goal: Goal, start: Spot, precision: float, is_near: bool = False
+    ) -> Task[Spot]:
         free, own = self.lattice.free(start.u), self.archive.goal
-        end = yield from polish(goal, start, free, precision=precision, reach=0.05)
+        end = start
+        if is_near and self._creased and len(free) and not np.isnan(start.values[0]):
+            end = yield from follow_creases(Local(goal, start, free), start, precision, 0.02)
+        if end is start or not end.settled or goal.rank(end)[0] > 0:
+            end = yield from polish(goal, end, free, precision=precision, reach=0.05)
         return (yield from hold(goal, end, free, own_rows=len(own.slack)))
 
     def _admit(self, ends: list[Spot]) -> None:
@@ -249,7 +259,9 @@ class Filling:
         front = self.archive.objectives
         own = self._objectives(self.polished)
         lead = (own[:, None] - front) / span(front)
-        beaten = ((lead >= 0).all(axis=2) & (lead.max(axis=2) > 1e-4)).any(axis=1)
+        # Where the front is steep, a rounding in one objective is a long way in another.
+        least, most = lead.min(axis=2), lead.max(axis=2)
+        beaten = ((least > 1e-5) | ((least >= 0) & (most > 1e-2))).any(axis=1)
         self.polished = [self.polished[i] for i in np.flatnonzero(~beaten & undominated(own))]
 
 

@@ -14,7 +14,7 @@ from explorer.analyses.optimize.evolution import scatter
 from explorer.analyses.optimize.filling import SIZE, Filling
 from explorer.analyses.optimize.ledger import Design, Spent
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.search import Search, measure_noise
+from explorer.analyses.optimize.search import Search, distinct, measure_noise
 from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import INFEASIBLE, OK
 
@@ -36,9 +36,7 @@ def find_front(
             reason = "enumerated"
         else:
             settled = _evolve(archive, algorithm, rng, thorough)
-            if not archive.designs:
-                Search(archive, None, seed, thorough).run()
-                archive.sift()
+            _seek_feasible(archive, seed)
             if archive.designs:
                 measure_noise(archive, [each.spot for each in archive.designs[:3]], rng)
                 filling.run()
@@ -95,6 +93,16 @@ def _evolve(archive: Archive, algorithm: Any, rng: np.random.Generator, thorough
                 return True
     archive.sift()
     return True
+
+
+def _seek_feasible(archive: Archive, seed: int) -> None:
+    """Chance never meets an equality or a sliver of feasible designs; polishing does."""
+    search = Search(archive, None, seed, thorough=False)
+    for _ in range(3):
+        if not archive.designs and not np.isnan(archive.spot.values[0]):
+            sample = scatter(archive, 30, search.rng)
+            search.descend(distinct(archive.lattice, archive.goal, sample, 8, [archive.spot]))
+            archive.sift()
 
 
 def _result(archive: Archive, designs: list[Design], reason: str) -> CaseResult:

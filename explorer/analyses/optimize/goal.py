@@ -20,6 +20,8 @@ class Spot(NamedTuple):
     values: NDArray
     # True if a local method ended here because it could find nothing better.
     settled: bool = False
+    # True if that took the method for kinks.
+    creased: bool = False
 
 
 def _as_they_are(u: NDArray, values: NDArray) -> NDArray:

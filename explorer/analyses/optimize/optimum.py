@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize import layout
 from explorer.analyses.optimize.conflict import least_violating, seek_relief
+from explorer.analyses.optimize.evolution import scatter
 from explorer.analyses.optimize.goal import Spot, Task, visit
 from explorer.analyses.optimize.ledger import Ledger, Spent
 from explorer.analyses.optimize.polish import hold
@@ -33,7 +34,10 @@ def find_optimum(
     reserve = max(min((3 * reals + 6) * ledger.problem.cost, budget // 5), budget // 20)
     reserve *= bool(reals)
     reason, rivals = "budget" if thorough else "cap", []
-    ledger.budget = budget - reserve - (budget // 20 if reals and budget > 500 else 0)
+    reserve = min(reserve, budget - ledger.problem.cost)
+    ledger.budget = (
+        budget - reserve - (budget // 20 if reals and budget > 500 * ledger.problem.cost else 0)
+    )
     with suppress(Spent):
         if start is not None:
             search.from_start(start)
@@ -49,6 +53,9 @@ def find_optimum(
         if ledger.best and not np.isnan(ledger.spot.values[0]):
             converged |= search.finish() and bool(reals) and bool(search.ends)
     ledger.budget = budget
+    with suppress(Spent):
+        if np.isnan(ledger.spot.values[0]) and not converged:
+            scatter(ledger, max(ledger.left, 1), search.rng)
     return conclude(ledger, reason, converged, [*rivals, *search.rivals()], explained)
 
 

@@ -58,9 +58,12 @@ def hold(goal: Goal, spot: Spot, free: NDArray, own_rows: int) -> Task[Spot]:
     is_off = (goal.excess(goal.of(spot)) > 1e-4 * goal.slack)[goal.equality].any()
     if not len(free) or goal.rank(spot)[0] > 0 or not (leans(spot) or is_off):
         return spot
+    goal = goal.eased(1e-4 * goal.scale[1:] * ~strict)
     local = Local(goal, spot, free)
     moved = yield from local.tuck_in(spot, (yield from local.slopes(spot)), loose)
     if leans(moved):  # on a kink, where no single slope leads inside
-        tighter = goal.eased(-2 * goal.slack * loose)
-        moved = yield from follow_creases(Local(tighter, spot, free), spot, ROUGH, 1e-3)
-    return spot if leans(moved) or goal.gains(spot, moved, 3e-5) else moved
+        tighter = goal.eased(-30 * goal.slack * loose)
+        moved = yield from follow_creases(Local(tighter, spot, free), spot, 1e-5, 1e-5)
+    if leans(moved) or goal.gains(spot, moved, 3e-5):
+        return spot
+    return spot._replace(u=moved.u, values=moved.values)

@@ -77,7 +77,7 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
     prices.missing |= dict.fromkeys(np.flatnonzero(active).tolist(), _SPENT)
     jumps = np.flatnonzero(by_constraint(ledger, rows & ~movable)).tolist()
     floor = 1e-6 * goal.scale[0]
-    is_smooth = doubt <= 1e-2 * np.r_[steepness[0] + 100 * floor, steepness[1:]]
+    is_smooth = doubt <= 1e-2 * np.r_[steepness[0] + 1e4 * floor, steepness[1:]]
     is_exact = goal.noise / local.step <= 3e-3 * steepness
     usable = (is_smooth & is_exact)[np.r_[True, movable]].all()
     if usable and _balance(ledger, local, spot, slopes, movable, prices):

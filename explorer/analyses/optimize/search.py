@@ -52,7 +52,7 @@ class Search:
         start = Spot(u[0], ledger(u)[0])
         if not np.isnan(start.values[0]):
             ledger.calibrate(ledger(np.r_[u, u + self.rng.uniform(-0.1, 0.1, (4, len(u[0])))]))
-            self._descend([start])
+            self.descend([start])
 
     def finish(self) -> bool:
         """Polish the best design to the last digits. True if that came to rest."""
@@ -89,9 +89,9 @@ class Search:
         count = int(np.clip(ledger.left // (40 * (dimension + 1)), 1, _STARTS))
         # The sample's starts owe nothing to each other, so their agreement means something.
         starts = distinct(self.lattice, ledger.goal, best, -(-count // (4 if depth else 3)), [])
-        self._descend(distinct(self.lattice, ledger.goal, sample, count, starts))
+        self.descend(distinct(self.lattice, ledger.goal, sample, count, starts))
 
-    def _descend(self, starts: list[Spot]) -> None:
+    def descend(self, starts: list[Spot]) -> None:
         ledger, lattice = self.ledger, self.lattice
         if not self.ends or ledger.noise.any():
             measure_noise(ledger, starts, self.rng)

@@ -48,7 +48,7 @@ def find_trades(ledger: Ledger, rivals: list[Spot], tangents: NDArray | None) ->
     if goal.noise[0] > 1e-6 * goal.scale[0]:
         return trades
     with suppress(Spent):
-        admit(rivals, _EQUAL)
+        admit(rivals, _EQUAL if len(free) else 0.0)
         if len(free) and (tangents is None or tangents.size):
             rng, basis = np.random.default_rng(0), np.eye(len(free))
             push = rng.uniform(0.4, 1, len(free)) * rng.choice([-1, 1], len(free))

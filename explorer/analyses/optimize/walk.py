@@ -28,6 +28,7 @@ class Walk:
 
     def down(self, spot: Spot) -> Spot:
         lattice, goal = self.lattice, self.goal
+        precision = 1e-9 * lattice.real.any()
         last = np.zeros(len(lattice.discrete), dtype=np.int64)
         while len(last):
             level = lattice.level(spot.u)
@@ -36,11 +37,11 @@ class Walk:
             moves = np.concatenate([singles, onward])
             found = self._try(spot, moves, np.r_[near, [True] * len(onward)])
             best = min(found, key=goal.rank)
-            if not goal.gains(best, spot, 1e-9) or not lattice.real.any():
+            if not goal.gains(best, spot, precision) or not lattice.real.any():
                 mixes = self._mixes(spot, singles, found[: len(singles)])
                 found = self._try(spot, mixes, np.ones(len(mixes), dtype=bool))
                 best = min([best, *found], key=goal.rank)
-            if not goal.gains(best, spot, 1e-9):
+            if not goal.gains(best, spot, precision):
                 break
             spot, last = best, lattice.level(best.u) - level
         return spot
