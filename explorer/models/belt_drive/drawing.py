@@ -56,6 +56,7 @@ def _draw_loop(axes: Any, design: Mapping[str, Any]) -> None:
             xytext=(0, 7),
             textcoords="offset points",
             ha="center",
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1},
         )
     axes.axhline(0, color="grey", linewidth=0.8)
     axes.margins(x=0.07, y=0.15)

@@ -43,7 +43,8 @@ def convergence_charts(result: "Result") -> list[Chart]:
     title = "hypervolume" if name == "hypervolume" else f"best {title}"
     if not (np.isfinite(values) & (violation == 0) & result.data["feasible"].values.any()).any():
         return []
-    cases = spread(len(values), len(SERIES))
+    known = np.flatnonzero(np.isfinite(values).any(axis=1))
+    cases = known[spread(len(known), len(SERIES))]
     labels = [literal(case_name(meta, case), 44) for case in cases] if len(values) > 1 else []
     draw = partial(
         _draw, lines=np.array([counts, values, violation])[:, cases], title=title, labels=labels

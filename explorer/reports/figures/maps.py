@@ -20,11 +20,11 @@ from explorer.reports.figures.canvas import (
     SMALL,
     finite,
     heading,
+    is_logarithmic,
     legend,
     literal,
-    say,
-    is_logarithmic,
     log_ticks,
+    say,
     style,
     title_of,
 )

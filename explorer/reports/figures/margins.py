@@ -8,7 +8,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.declare.constraints import tolerance
-from explorer.reports.designs import Meta, key_outputs, limit_of, margin_of, value_of
+from explorer.engine.evaluation import INFEASIBLE
+from explorer.reports.designs import Meta, key_outputs, limit_of, margin_of
+from explorer.reports.figures import marks
 from explorer.reports.figures.canvas import (
     BLUE,
     INK,
@@ -74,6 +76,8 @@ def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
     colours = np.select([violated, binding], [RED, ORANGE], BLUE)[rows]
     labels = [constraints[i]["label"] for i in rows]
     caption = sentences(
+        "What is left at the target reliability, after the scatter has taken its part."
+        * bool(meta["settings"].get("reliability")),
         "An arrow marks a margin beyond 100%, or a limit of 0."
         if any(abs(shares[rows]) > 1)
         else "",
@@ -93,10 +97,9 @@ def _in_words(
         return f"violated by {size}"
     if not binding:
         return f"{size} to spare"
-    value = value_of(cell, meta, constraint["name"])
-    if value.ndim or meta["settings"].get("reliability"):
+    if meta["settings"].get("reliability"):
         return "binds"
-    return f"binds at {amount(float(value), constraint['unit'], 4)}"
+    return f"binds at {amount(float(limit_of(cell, meta, constraint)), constraint['unit'], 4)}"
 
 
 def _draw(
@@ -111,7 +114,9 @@ def _draw(
     axes.axvline(0, color=INK, linewidth=0.9)
     low, high = min(np.nanmin(drawn), 0), max(np.nanmax(drawn), 0)
     high = high if high - low > 1e-4 else 0.1
-    axes.set_xlim(low - 0.04 * (high - low), high + 0.04 * (high - low))
+    left = low - 0.08 * (high - low)
+    axes.axvspan(left, 0, zorder=0, **marks.AREAS[INFEASIBLE], alpha=0.35)
+    axes.set_xlim(left, high + 0.04 * (high - low))
     percent_axis(axes.xaxis)
     axes.set_xlabel("margin, as a share of the limit")
     name_rows(axes, labels)

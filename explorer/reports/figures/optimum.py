@@ -101,7 +101,8 @@ def _binding(result: "Result") -> list[Chart]:
     cases = spread(len(status), heat.MOST_ROWS)
     kept = heat.strongest(active.sum(axis=0), 8)
     active, margin = active[np.ix_(cases, kept)], margin[np.ix_(cases, kept)]
-    violated = active & (margin < 0) & (status[cases, None] == INFEASIBLE)
+    conflicts = data["in_conflict"].values.reshape(len(status), -1)[np.ix_(cases, kept)]
+    violated = conflicts & (margin < 0) & (status[cases, None] == INFEASIBLE)
     texts = np.select([np.isnan(margin), violated, active], ["–", "violated", "binds"], "")
     rows, columns = [case_name(meta, c) for c in cases], data["constraint"].values[kept].tolist()
     shares = np.where(violated, 1.0, 0.33 * active)

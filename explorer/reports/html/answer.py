@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.engine.evaluation import INFEASIBLE, OK
+from explorer.engine.evaluation import FAILED, INFEASIBLE, OK
 from explorer.reports import summary
 from explorer.reports.designs import Meta, chosen, limit_of, objectives
 from explorer.reports.figures.canvas import listed
@@ -56,6 +56,9 @@ def answer(result: "Result", title: str) -> tuple[list[Finding], list[Block]]:
         if result.meta["declaration"]["cases"] and result.data["evaluations"].size <= _MOST_CASES:
             taken.append(blocks[tables[0]])
         findings = [_optimum(result, title, taken), *_limits(result)]
+        if target := result.meta["settings"].get("reliability"):
+            aim = f"Each constraint is asked to hold with a probability of {100 * target:.10g}%."
+            findings[0].blocks.insert(1, aim)
     elif kind == "sensitivity":
         goals = tuple(f"{name} " for name in objectives(result.meta))
         taken = ([b for b in opening if str(b).startswith(goals)] or opening)[:_MOST_OUTPUTS]
@@ -85,13 +88,12 @@ def _optimum(result: "Result", title: str, taken: list[Block]) -> Finding:
             return Finding(title, [*span, *taken[1:]], small_print=str(taken[0]))
         return Finding(title, [*span, *taken])
     if choice is None:
-        return Finding(title, taken)
+        return Finding(title, [*taken])
     headline, stop, search = str(taken[0]).rpartition(". ")
     blocks: list[Block] = [f"{headline}." if stop else search, *taken[1:]]
     small_print = [search] if stop else []
-    if not _is_settled(data):  # no small matter
-        blocks.insert(1, " ".join(small_print))
-        small_print = []
+    if small_print and not _is_settled(data):  # no small matter
+        blocks.insert(1, small_print.pop())
     cell, names = data.isel(choice.place), list(meta["declaration"]["variables"])
     if choice.place and cell["feasible"]:
         names = list(dict.fromkeys([*objectives(meta), *names]))
@@ -105,7 +107,8 @@ def _optimum(result: "Result", title: str, taken: list[Block]) -> Finding:
 
 
 def _is_settled(data: xr.Dataset) -> bool:
-    return bool(data["stop_reason"].isin(["converged", "enumerated"]).all())
+    settled = data["stop_reason"].isin(["converged", "enumerated"])
+    return bool((settled | (data["status"] == FAILED)).all())
 
 
 def _across_cases(data: xr.Dataset, meta: Meta) -> list[str]:
@@ -186,7 +189,7 @@ def _gain(data: xr.Dataset, meta: Meta, index: int) -> tuple[float, str] | None:
     gains, lowers = np.abs(prices) * step, bool(meta["declaration"]["minimize"])
     size = f"{_rough(gains)} {shown_unit(data[name].attrs['units'])}".strip()
     share = f" ({_rough(100 * gains / best)}%)" if best.all() else ""
-    where = "" if priced.all() else f", in {_share(len(prices), len(priced), 'case')}"
+    where = "" if priced.all() else f", in {count(len(prices), 'case')}"
     return float(np.max(np.abs(prices) * np.where(limits > 0, limits, step))), (
         f"{'Raising' if (prices[0] < 0) == lowers else 'Lowering'} the limit on "
         f"{constraint['name']} by {amount(step, constraint['unit'])} would "

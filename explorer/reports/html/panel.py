@@ -24,7 +24,7 @@ def panel_of(result: "Result") -> dict[str, Any] | None:
     if "status" not in data or not {"sample", "design"} & {*data["status"].dims}:
         return None
     rows = rows_of(result, _MOST_DESIGNS, most_outputs=_MOST_COLUMNS // 2)
-    inputs = [each for each in (*rows.cases, *rows.inputs) if each.varies]
+    inputs = [each for each in (*rows.inputs, *rows.cases) if each.varies]
     outputs = [each for each in rows.outputs if each.varies]
     total = len(inputs) + len(outputs)
     if np.isin(rows.status, (OK, INFEASIBLE)).sum() < _LEAST_DESIGNS or total < 2:

@@ -11,11 +11,11 @@
   const cut = (text, most) =>
     text.length <= most ? text : `${text.slice(0, most / 2)}…${text.slice(1 - most / 2)}`;
   const titleOf = (column) => (column.unit ? `${column.name} [${column.unit}]` : column.name);
-  const ticksOf = (column) => {
+  const ticksOf = (column, written) => {
     if (!column.labels) return {};
     const every = Math.ceil(column.labels.length / 15);
     const tickvals = column.labels.map((_, i) => i).filter((i) => i % every === 0);
-    return { tickvals, ticktext: tickvals.map((i) => plain(cut(column.labels[i], 16))) };
+    return { tickvals, ticktext: tickvals.map((i) => written(cut(column.labels[i], 14))) };
   };
 
   function valueOf(column, row) {
@@ -68,11 +68,11 @@
       const axis = (column) => ({
         title: { text: plain(cut(titleOf(column), 48)), standoff: 10 }, automargin: true,
         gridcolor: RULE, linecolor: COLOURS.infeasible, zeroline: false, exponentformat: "e",
-        ...ticksOf(column),
+        ...ticksOf(column, plain),
       });
       find(".tally").textContent = `${kept.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} designs`;
       find("button").hidden = !ranges.size;
-      return Plotly.react(find(".scatter"), traces, {
+      return Plotly.react(find(".dots"), traces, {
         font: FONT, xaxis: axis(x), yaxis: axis(y), hovermode: "closest", showlegend: true,
         hoverlabel: { bgcolor: "white", bordercolor: RULE, font: FONT, align: "left" },
         legend: { orientation: "h", x: 1, xanchor: "right", y: 1, yanchor: "bottom" },
@@ -93,7 +93,7 @@
     }
 
     async function drawParallel() {
-      const view = find(".parallel"), room = Math.floor(view.clientWidth / axes.length / 6.4);
+      const view = find(".parallel"), room = Math.floor(Math.min((view.clientWidth - 180) / (axes.length - 1), 180) / 6.4);
       const slanted = axes.some((column) => titleOf(column).length > room);
       // Plotly takes two axes with one label for the same axis.
       const label = (column, i) => plain(cut(titleOf(column), slanted ? 26 : room)) + "\u200b".repeat(i);
@@ -107,9 +107,10 @@
         unselected: { line: { color: RULE, opacity: 0.25 } },
         dimensions: axes.map((column, i) => ({
           label: label(column, i), values: rows.map((row) => column.values[row] ?? NaN),
-          tickformat: ".5~g", ...ticksOf(column),
+          // These ticks alone are set as text.
+          tickformat: ".5~g", ...ticksOf(column, String),
         })),
-      }], { font: FONT, margin: { l: 64, r: slanted ? 130 : 64, t: slanted ? 100 : 56, b: 28 } }, CONFIG);
+      }], { font: FONT, margin: { l: 90, r: 90, t: slanted ? 80 : 56, b: 28 } }, CONFIG);
       view.on("plotly_restyle", () => {
         ranges.clear();
         for (const { label: text, constraintrange: spans } of view.data[0].dimensions) {
@@ -130,7 +131,7 @@
       drawParallel().then(drawScatter);
     });
     await drawScatter();
-    find(".scatter").on("plotly_click", (event) => showDesign(event.points[0].customdata));
+    find(".dots").on("plotly_click", (event) => showDesign(event.points[0].customdata));
     if (hasWebGL()) {
       await drawParallel();
     } else {

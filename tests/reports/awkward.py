@@ -1,0 +1,177 @@
+"""Results of every kind and shape that a figure or a page has to cope with."""
+
+import functools
+import json
+
+import numpy as np
+
+import explorer as ex
+
+MARKUP = "</script><img src=x onerror=window.injected=1><b>&amp;"
+DOLLARS = r"$\nosuch{$"
+LONG = "equivalent_stress_at_the_inner_fillet_of_the_second_mounting_flange"
+UNITS = {"width": "mm", "height": "mm", "load": "N", "area": "mm²", "stress": "MPa", "sag": "mm"}
+
+
+def beam_physics(width, height=20.0, load=1000.0, span=100.0, grade="steel", holes=0):
+    modulus = {"steel": 210e3, "alloy": 70e3}.get(grade, 100e3)
+    return {
+        "area": width * height,
+        "stress": 6 * load * span * (1 + holes / 10) / (width * height**2),
+        "sag": 4 * load * span**3 / (modulus * width * height**3),
+    }
+
+
+def beam(model=beam_physics, figure=None, **changes):
+    """Its optimum is at height 30 and width 10/3, so the area is 100 and falls by 0.5 a MPa."""
+    declared = {
+        "variables": {"width": ex.Real(2, 20), "height": ex.Real(10, 30)},
+        "minimize": "area",
+        "constraints": ["stress <= 200 MPa", "sag <= 1 mm"],
+        "uncertain": {"load": ex.Normal(1000, 50), "width": ex.Normal(std=0.05)},
+    }
+    wrapped = ex.model(model, name="beam", units=UNITS, vectorized=True, figure=figure)
+    return ex.Study(wrapped, **declared | changes)
+
+
+def patchy(width, height=20.0, load=1000.0):
+    outputs = beam_physics(width, height, load)
+    return outputs | {"stress": np.where(width > 16, np.nan, outputs["stress"])}
+
+
+def broken(width, height=20.0, load=1000.0):
+    if np.any(load > 1500):
+        raise ValueError(f"{MARKUP} \udcff")
+    return beam_physics(width, height, load)
+
+
+def hostile(**changes):
+    """Markup, dollar signs and length in every text that a user controls."""
+    x, y = f"x {DOLLARS}", "<i>y" + LONG
+
+    def model(kind, **given):
+        total = given[x] + given[y] * (1 + len(kind) / 50)
+        return {f"f {DOLLARS}": total, LONG: given[x] * given[y], "_g <u>": (given[x] - 2) ** 2}
+
+    declared = {
+        "variables": {
+            x: ex.Real(1, 3),
+            y: ex.Real(1, 3),
+            "kind": ex.Choice([MARKUP, DOLLARS, "_"]),
+        },
+        "minimize": f"f {DOLLARS}",
+        "constraints": [f"{LONG} >= 3"],
+        "uncertain": {x: ex.Normal(std=0.1), y: ex.Normal(std=0.1)},
+        "name": MARKUP + DOLLARS,
+    }
+    units = {x: DOLLARS, y: MARKUP}
+    return ex.Study(ex.model(model, units=units, vectorized=True), **declared | changes)
+
+
+def wide(inputs=24, outputs=30):
+    weights = np.random.default_rng(0).random((outputs, inputs)) ** 4
+
+    def model(**given):
+        values = weights @ np.array([given[f"input_{i}"] for i in range(inputs)])
+        return {f"output_{i}": each for i, each in enumerate(values)}
+
+    return ex.Study(
+        ex.model(model, vectorized=True),
+        variables={f"input_{i}": ex.Real(0, 1) for i in range(inputs)},
+        minimize="output_0",
+        constraints=[f"output_{i} >= 1" for i in range(1, outputs)],
+        uncertain={f"input_{i}": ex.Normal(std=0.05) for i in range(inputs)},
+    )
+
+
+def distances(count, **changes):
+    """The squared distances to `count` points on a circle, which all conflict."""
+
+    def model(x, y, radius=1.0):
+        points = radius * np.exp(2j * np.pi * np.arange(count)[:, None] / count)
+        return {f"to_{i}": each for i, each in enumerate(np.abs(x + 1j * y - points) ** 2)}
+
+    variables = {"x": ex.Real(-2, 2), "y": ex.Real(-2, 2)}
+    names = [f"to_{i}" for i in range(count)]
+    return ex.Study(
+        ex.model(model, vectorized=True), variables=variables, minimize=names, **changes
+    )
+
+
+def chain(**changes):
+    def model(links, count=3):
+        return {"length": links.sum(axis=1), "slack": (1 / links).sum(axis=1)}
+
+    return ex.Study(
+        ex.model(model, vectorized=True),
+        variables={"links": ex.Vector(ex.Real(1, 9), length=lambda count: count)},
+        minimize="length",
+        constraints=["slack <= 1", "links >= 2"],
+        **changes,
+    )
+
+
+def unfinished(result):
+    """As a checkpoint holds it when only the first half of the first dimension is done."""
+    data = result.data.copy(deep=True)
+    half = data["status"].shape[0] // 2
+    for array in data.data_vars.values():
+        array.values[half:] = {"f": np.nan, "O": "", "U": ""}.get(array.dtype.kind, 0)
+    data.attrs["explorer"] = json.dumps(result.meta | {"complete": False})
+    return ex.Result(data, result.history, result._failures, declared=result._declared)
+
+
+WIDTHS, HEIGHTS = np.linspace(2, 20, 19), np.linspace(10, 30, 21)
+GRADES, MIDDLE = ["steel", "alloy"], {"width": 4.0, "height": 29.0}
+FIVE = {"load": [500, 1000], "span": [80, 100], "grade": GRADES, "holes": [0, 1, 2]}
+_MAKERS = {
+    "line": lambda: beam(patchy).sweep({"width": WIDTHS[::-1]}),
+    "contours": lambda: beam().sweep({"width": WIDTHS, "height": HEIGHTS}),
+    "patchy_contours": lambda: unfinished(beam(patchy).sweep({"height": HEIGHTS, "width": WIDTHS})),
+    "lines_by_label": lambda: beam().sweep({"grade": GRADES, "width": np.geomspace(0.5, 200, 60)}),
+    "labels": lambda: beam().sweep({"width": [9], "grade": [MARKUP, DOLLARS, LONG]}),
+    "many_labels": lambda: beam().sweep({"width": WIDTHS, "grade": [f"g{i}" for i in range(30)]}),
+    "five_axes": lambda: beam(cases=FIVE).sweep({"width": WIDTHS}),
+    "one_point": lambda: beam().sweep({"width": [5]}),
+    "bare_point": lambda: beam(constraints=[], minimize=[]).evaluate({"width": [5]}),
+    "sample": lambda: beam(patchy).sample(500),
+    "huge_sample": lambda: beam(cases={"grade": GRADES}).sample(100_000),
+    "table": lambda: beam().evaluate({"width": [5, 9, 12], "part": ["A-1", MARKUP, DOLLARS]}),
+    "hostile_sample": lambda: hostile(maximize="_g <u>").sample(200),
+    "wide_sample": lambda: wide().sample(200),
+    "vector_sample": lambda: chain(cases={"count": [2, 4]}).sample(60),
+    "optimum": lambda: beam().optimize(),
+    "unconstrained": lambda: beam(constraints=[]).optimize(),
+    "infeasible": lambda: beam(constraints=["stress <= 20 MPa", "area <= 300"]).optimize(),
+    "hostile_optimum": lambda: hostile().optimize(budget=500),
+    "wide_optimum": lambda: wide().optimize(budget=1500),
+    "cube": lambda: beam(
+        broken,
+        cases={"load": [500, 1000, 2000], "top": [10, 100, 200]},
+        constraints=["stress <= top"],
+    ).optimize(budget=400),
+    "unfinished_cube": lambda: unfinished(beam(cases={"load": [500, 1000]}).optimize(budget=300)),
+    "vector_cube": lambda: chain(cases={"count": [2, 3, 4]}).optimize(budget=400),
+    "front": lambda: distances(2).optimize(budget=1500),
+    "fronts": lambda: distances(3, cases={"radius": [1, 1.5]}).optimize(budget=1000),
+    "five_objectives": lambda: distances(5).optimize(budget=1000),
+    "no_front": lambda: distances(2, constraints=["to_0 <= -1"]).optimize(budget=500),
+    "reliable": lambda: beam().optimize(reliability=0.999),
+    "sobol": lambda: hostile().sensitivity(n=256),
+    "wide_morris": lambda: wide().sensitivity("morris"),
+    "pawn_by_case": lambda: beam(patchy, cases={"load": [500, 900]}).sensitivity("pawn", n=500),
+    "no_indices": lambda: beam(patchy).sensitivity(n=64),
+    "reliability": lambda: beam().reliability(MIDDLE),
+    "none_seen": lambda: beam(cases={"span": [60, 100, 110]}).reliability(
+        MIDDLE, method="monte-carlo", n=2000
+    ),
+    "wide_reliability": lambda: wide().reliability(
+        {f"input_{i}": 0.3 for i in range(24)}, method="form"
+    ),
+}
+NAMES = list(_MAKERS)
+
+
+@functools.cache
+def result(name):
+    return _MAKERS[name]()

@@ -1,0 +1,149 @@
+import re
+from html.parser import HTMLParser
+
+import pytest
+
+import explorer as ex
+from explorer.reports import figures, summary
+from explorer.reports.html import cost, write_report
+from tests.reports import awkward
+from tests.reports.awkward import MARKUP, beam, result
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    """The pictures have their own tests, and so has plotly's script in the browser."""
+    monkeypatch.setattr(figures, "as_png", lambda chart: b"png")
+    monkeypatch.setattr("explorer.reports.html.panel.plotly_script", lambda: "/* plotly */")
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.source, self.tags, self._texts = source, [], []
+        self.feed(source)
+        self.text = " ".join(" ".join(self._texts).split())
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        if not self.cdata_elem:
+            self._texts.append(data)
+
+    @property
+    def answer(self):
+        return Page(re.search(r'<section id="answer".*?</section>', self.source, re.S)[0]).text
+
+
+@pytest.fixture
+def report(tmp_path):
+    def page(results, **options):
+        results = results if isinstance(results, dict) else {results.meta["analysis"]: results}
+        return Page(write_report(tmp_path / "report.html", results, **options).read_text("utf-8"))
+
+    return page
+
+
+@pytest.mark.parametrize("name", awkward.NAMES)
+def test_a_page_holds_the_whole_summary_as_text_and_refers_to_nothing_outside(name, report):
+    for page in (report(result(name)), Page(result(name)._repr_html_())):
+        for block in summary.findings(result(name)):
+            cells = block.split(". ") if isinstance(block, str) else [*block.rows[-1]]
+            assert all(" ".join(cell.split()) in page.text for cell in cells)
+        places = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
+        for _, attrs in page.tags:
+            address = attrs.get("src", attrs.get("href", "data:"))
+            assert address.startswith("data:") or address in places
+            assert "onerror" not in attrs
+
+
+def test_the_answer_gives_the_design_its_limit_and_what_easing_that_gains(report):
+    answer = report(result("optimum")).answer
+    assert answer.startswith("The design The least area is 100 mm². width 3.33333 mm height 30 mm")
+    assert "held back by stress <= 200 MPa. height is at an end of its range" in answer
+    # The area is 20000 / stress, whose slope at 200 MPa is -0.5.
+    assert "Raising the limit on stress by 1 MPa would lower area by about 0.5 mm² (0.5%)" in answer
+
+
+def test_a_gain_has_the_right_sense_for_a_maximum_and_a_lower_limit(report):
+    study = ex.Study(
+        lambda x: {"profit": 10 - 3 * x, "size": x},
+        variables={"x": ex.Real(0, 5)},
+        maximize="profit",
+        constraints=["size >= 2"],
+    )
+    expected = "Lowering the limit on size by 0.01 would raise profit by about 0.03 (0.75%)."
+    assert expected in report(study.optimize()).answer
+
+
+def test_a_search_that_was_cut_short_says_so_in_the_answer(report):
+    assert "a better design may exist" in report(beam().optimize(budget=30)).answer
+
+
+def test_the_answer_says_when_nothing_is_feasible_or_the_run_is_unfinished(report):
+    assert "No feasible design was found" in report(result("infeasible")).answer
+    assert "The run is not finished" in report(result("unfinished_cube")).answer
+
+
+def test_a_cube_s_answer_spans_only_its_feasible_cases(report):
+    # At 500 N the width is on its bound of 2 mm, with height² = 750.
+    answer = report(result("cube")).answer
+    assert "runs from 54.77 mm² to 200 mm² across the 4 feasible cases" in answer
+    assert "Some evaluations failed" in answer
+
+
+def test_the_cost_of_reliability_stands_beside_the_plain_optimum(report):
+    page = report({"deterministic_optimum": result("optimum"), "optimum": result("reliable")})
+    area = result("reliable").best["area"]
+    assert page.answer.startswith(f"The design The least area is {area:.6g} mm²")
+    assert f"99.9% takes area from 100 mm² to {area:.4g} mm² (+{area - 100:.3g}%)" in page.answer
+    assert "without scatter for the target" in page.text
+
+
+def test_a_case_that_the_reliability_puts_out_of_reach_is_counted():
+    study = beam(cases={"span": [100, 580]}, constraints=["stress <= 200"])
+    verdict, table = cost.blocks(study.optimize(), study.optimize(reliability=0.999))
+    assert verdict.endswith("is out of reach in 1 of 2 cases.")
+    assert table.rows[1][:3] == ["span = 580", "580", "none feasible"]
+
+
+def test_a_run_that_stopped_after_the_plain_optimum_says_that_it_ignores_scatter(report):
+    page = report({"deterministic_optimum": result("optimum")})
+    assert page.answer.startswith("The design, ignoring scatter")
+
+
+def test_an_optimum_that_fails_half_the_time_is_explained(report):
+    optimum = result("optimum")
+    page = report({"optimum": optimum, "reliability": beam().reliability(optimum)})
+    assert "leaves no room for scatter" in page.answer
+
+
+def test_without_a_command_the_record_tells_how_to_reproduce_it(report):
+    text = report(beam(fixed={"span": 80.123456789}).sample(4, "lhs", seed=731)).text
+    for fact in ("width: 2 to 20 mm", "span = 80.123456789", "method: lhs", "731", "numpy "):
+        assert fact in text[text.index("How to reproduce it") :]
+
+
+def test_a_question_and_a_command_stay_text(report):
+    page = report(result("one_point"), question=f"{MARKUP}?\n\nMore.", command=f"run {MARKUP}")
+    assert page.text.count(MARKUP) == 3
+    assert not [tag for tag, attrs in page.tags if tag == "script" or "onerror" in attrs]
+
+
+def test_only_fronts_and_samples_carry_plotly(report):
+    having = {name: "/* plotly */" in report(result(name)).source for name in _WITH_PLOTLY}
+    assert having == _WITH_PLOTLY
+
+
+_WITH_PLOTLY = {"front": True, "sample": True, "optimum": False, "table": False, "line": False}
+
+
+def test_a_loaded_result_gives_the_same_page(report, tmp_path):
+    loaded = ex.load(result("fronts").save(tmp_path / "fronts.nc"))
+    assert report(loaded).source == report(result("fronts")).source
+
+
+def test_a_report_that_cannot_be_written_is_a_clear_error(tmp_path):
+    with pytest.raises(ex.ExplorerError, match="cannot write"):
+        result("one_point").report(tmp_path)
