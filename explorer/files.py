@@ -46,6 +46,8 @@ def locked(folder: Path, lock_file: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        with suppress(OSError):
+            lock_file.unlink()
         lock.release()
 
 

@@ -25,7 +25,7 @@ def test_run_prints_and_saves_the_lightest_cam_plate(explorer, tmp_path):
     run = explorer("run", "cam_plate")
     assert run.exit_code == 0
     out = tmp_path / "results" / "cam_plate"
-    saved = {path.name for path in out.iterdir() if not path.name.startswith(".")}
+    saved = {path.name for path in out.iterdir()}
     assert saved == {"optimum.nc", "sensitivity.nc", "reliability.nc", "report.html"}
     assert ex.load(out / "optimum.nc").best["mass"] == pytest.approx(0.7372477, rel=1e-4)
     assert "0.7372" in run.stdout

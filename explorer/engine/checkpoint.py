@@ -149,9 +149,7 @@ def discard(root: Path, runs: list[Path]) -> None:
     for folder in runs:
         shutil.rmtree(folder, ignore_errors=True)
     with suppress(OSError):
-        if not runs_in(root):
-            (root / "lock").unlink(missing_ok=True)
-            root.rmdir()
+        root.rmdir()
 
 
 def _cannot_write(root: Path, error: OSError) -> RunError:

@@ -52,58 +52,34 @@ def openmdao(model, axes):
     return lambda: (problem.run_driver(), costs)[1]
 
 
-def gemseo_space(axes):
+def gemseo(model, axes, bare=False):
+    from gemseo import execute_algo
     from gemseo.algos.design_space import DesignSpace
+    from gemseo.algos.optimization_problem import OptimizationProblem
+    from gemseo.core.mdo_functions.mdo_function import MDOFunction
 
     space = DesignSpace()
     for name, values in axes.items():
         space.add_variable(name, lower_bound=min(values), upper_bound=max(values))
-    return space
-
-
-def gemseo(model, axes):
-    """The usual way, with each output recorded under its name."""
-    from gemseo import create_scenario
-    from gemseo.core.discipline import Discipline
-
-    outputs = list(model(1, 1, 1, 1))
-
-    class Beam(Discipline):
-        def _run(self, input_data):
-            return model(*(input_data[name] for name in axes))
-
-    beam = Beam()
-    beam.io.input_grammar.update_from_names(axes)
-    beam.io.output_grammar.update_from_names(outputs)
-    scenario = create_scenario(
-        beam, "cost", gemseo_space(axes), scenario_type="DOE", formulation_name="DisciplinaryOpt"
-    )
-    for name in outputs[1:]:
-        scenario.add_constraint(name, constraint_type="ineq")
+    problem = OptimizationProblem(space)
+    if bare:  # the fastest way that we found
+        problem.objective = MDOFunction(lambda x: np.stack([*model(*x.T).values()], -1), "cost")
+    else:
+        names = model(1, 1, 1, 1)
+        problem.objective, *limited = (MDOFunction(lambda x, n=n: model(*x.T)[n], n) for n in names)
+        for function in limited:
+            problem.add_constraint(function, constraint_type="ineq")
     settings = {"samples": points(axes), "vectorize": True, "enable_progress_bar": False}
 
     def run():
-        scenario.execute(algo_name="CustomDOE", **settings)
-        return scenario.formulation.optimization_problem.database.get_function_history("cost")
+        execute_algo(problem, algo_name="CustomDOE", algo_type="doe", **settings)
+        return problem.database.get_function_history("cost").reshape(len(points(axes)), -1)[:, 0]
 
     return run
 
 
 def gemseo_bare(model, axes):
-    """The fastest way that we found: all outputs as one unnamed vector."""
-    from gemseo import execute_algo
-    from gemseo.algos.optimization_problem import OptimizationProblem
-    from gemseo.core.mdo_functions.mdo_function import MDOFunction
-
-    problem = OptimizationProblem(gemseo_space(axes))
-    problem.objective = MDOFunction(lambda x: np.stack([*model(*x.T).values()], axis=-1), "beam")
-    settings = {"samples": points(axes), "vectorize": True, "enable_progress_bar": False}
-
-    def run():
-        execute_algo(problem, algo_name="CustomDOE", algo_type="doe", **settings)
-        return problem.database.get_function_history("beam")[:, 0]
-
-    return run
+    return gemseo(model, axes, bare=True)
 
 
 def xyzpy(model, axes):

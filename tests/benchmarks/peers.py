@@ -60,8 +60,8 @@ def main():
     rows = []
     for peer, title, mode, target in [
         ("openmdao", "OpenMDAO {}, DOE driver, no recorder", "vectorised", "≥ 100×"),
-        ("gemseo", "GEMSEO {}, vectorised: a discipline in a DOE scenario", "vectorised", "≥ 100×"),
-        ("gemseo_bare", "GEMSEO {}, vectorised: one bare function", "vectorised", "≥ 100×"),
+        ("gemseo", "GEMSEO {}, vectorised: an objective and constraints", "vectorised", "≥ 100×"),
+        ("gemseo_bare", "GEMSEO {}, vectorised: all outputs as one vector", "vectorised", "≥ 100×"),
         ("xyzpy", "xyzpy {}", "scalar", "≥ 1.5×"),
     ]:
         rate = peer_rate(peer, mean_cost)
