@@ -7,6 +7,7 @@ import sys
 
 import numpy as np
 
+from tests.analyses.reliability.designs import DESIGNS, TARGET
 from tests.analyses.reliability.problems import PROBLEMS
 
 
@@ -29,6 +30,21 @@ def line(name, exact, rows):
     )
 
 
+def reliable_designs(seeds):
+    print(
+        f"\n`optimize(reliability={1 - TARGET})`, {seeds} seeds a problem, against exact optima.\n"
+    )
+    print(
+        "| problem | worst error (target 1%) | feasible | evaluations, median |\n|---|---|---|---|"
+    )
+    for name, (study, best) in DESIGNS.items():
+        found = [study.optimize(reliability=1 - TARGET, seed=seed).data for seed in range(seeds)]
+        error = max(abs(float(data.cost) / best - 1) for data in found)
+        feasible = sum(bool(data.feasible) for data in found)
+        evaluations = np.median([data.evaluations for data in found])
+        print(f"| {name} | {error:.2%} | {feasible} of {seeds} | {evaluations:,.0f} |", flush=True)
+
+
 def main(seeds="40", method="auto", part=""):
     print("### Reliability\n")
     print(
@@ -44,6 +60,8 @@ def main(seeds="40", method="auto", part=""):
             everything.append(runs(problem, method, int(seeds)))
             print(line(name, f"{problem.exact:.3g}", everything[-1]), flush=True)
     print(line("all", "", np.concatenate(everything)))
+    if method == "auto" and not part:
+        reliable_designs(max(int(seeds) // 8, 1))
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ a poor choice widens the interval and does not shift the estimate.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +18,10 @@ from explorer.analyses.reliability.estimates import (
     from_terms,
     within_bounds,
 )
-from explorer.analyses.reliability.limit_states import LimitStates, model_failed
-from explorer.analyses.reliability.mixture import Mixture, effective_size, fits
-from explorer.analyses.reliability.monte_carlo import Tally, batch_sizes
+from explorer.analyses.reliability.importance import NO_ANSWER, SYSTEM, Sample, Wanted
+from explorer.analyses.reliability.limit_states import LimitStates
+from explorer.analyses.reliability.mixture import effective_size, fits
+from explorer.analyses.reliability.monte_carlo import Tally
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SPREADS, find_regions, scan
 from explorer.analyses.reliability.subset import Level
@@ -34,9 +34,6 @@ _LIKELY = 0.15
 _PILOT, _SCAN = 1000, 400
 _LEAST_TERMS = 30
 _LEAST_SEARCH = 2000  # evaluations for one constraint
-
-# The relative standard error that is wanted for a probability of about this size.
-Wanted = Callable[[float], float]
 
 
 def usual_error(probability: float) -> float:
@@ -115,18 +112,19 @@ def _rare_failures(
     unseen = [j for j in rare if j not in proposals]
     plain_system = findings.system
     if proposals:
-        terms = _sample(states, proposals, rng, wanted)
+        sample = Sample(states, proposals)
+        sample.grow(rng, wanted)
         for j, proposal in proposals.items():
             findings.constraints[j] = _weighed(
-                terms[:, j], findings.constraints[j], proposal.learnt
+                sample.terms(j), findings.constraints[j], proposal.learnt
             )
         # The search for one constraint may stumble on the failure of another.
-        for j in [j for j in unseen if terms[:, j].mean() > LEAST_BOUND]:
-            findings.constraints[j] = _weighed(terms[:, j], findings.constraints[j], False)
+        for j in [j for j in unseen if sample.terms(j).mean() > LEAST_BOUND]:
+            findings.constraints[j] = _weighed(sample.terms(j), findings.constraints[j], False)
             unseen.remove(j)
-        findings.no_answer = float(terms[:, -1].mean())
-        if len(rare) == states.count and terms[:, -2].any():
-            findings.system = from_terms(terms[:, -2])
+        findings.no_answer = float(sample.terms(NO_ANSWER).mean())
+        if len(rare) == states.count and sample.terms(SYSTEM).any():
+            findings.system = from_terms(sample.terms(SYSTEM))
     if unseen:
         # A search that was cut short has not earned a bound below that of plain sampling.
         plain_bound, bound = findings.constraints[unseen[0]], beyond_scan(size, SPREADS[-1])
@@ -155,37 +153,3 @@ def _weighed(terms: NDArray, plain: Estimate, learnt: bool) -> Estimate:
     if not plain.low <= estimate.probability <= plain.high:
         return plain
     return Estimate(estimate.probability, plain.low, plain.high)
-
-
-def _sample(
-    states: LimitStates, proposals: dict[int, Proposal], rng: np.random.Generator, wanted: Wanted
-) -> NDArray:
-    """Weighted indicators of each constraint, the system and the model's failing, a row a point.
-
-    One sample serves them all, so that a point that breaks two constraints counts once.
-    """
-    needs = np.array([min(p.cost, 200) / wanted(p.probability) ** 2 for p in proposals.values()])
-    mixture = Mixture.of([each.mixture for each in proposals.values()], needs)
-    parts: list[NDArray] = []
-    size = int(np.clip(0.6 * needs.sum(), 500, 20_000 * len(needs)))
-    while size := min(size, states.left):
-        for count in batch_sizes(size, states.dimension):
-            z = mixture.draw(count, rng)
-            margins = states(z)
-            hits = np.column_stack([margins < 0, (margins < 0).any(axis=1), model_failed(margins)])
-            weights = np.zeros(count)
-            with one_blas_thread():
-                weights[hits[:, -2]] = np.exp(-mixture.log_ratio(z[hits[:, -2]]))
-            parts.append(hits * weights[:, None])
-        terms = np.concatenate(parts)
-        short = max(_shortfall(terms[:, j], wanted) for j in proposals)
-        size = int(len(terms) * min(1.1 * short - 1, 1)) + 100 if short > 1 else 0
-    return np.concatenate(parts)
-
-
-def _shortfall(terms: NDArray, wanted: Wanted) -> float:
-    """How many times as large the sample must be."""
-    mean = terms.mean()
-    if not mean:
-        return 2.0 if len(terms) < 20_000 else 0.0
-    return float((terms / mean).var() / len(terms) / wanted(mean) ** 2)

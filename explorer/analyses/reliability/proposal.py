@@ -59,8 +59,8 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
             learnt = len(pool) >= _LEAST_POOL + dimension and not has_gaps
             best = Proposal(mixture, probability, 1.3 * cost + 0.3, learnt)
             settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < 5 * _GOOD_COST)
-            rough = max(probability, planes)
-            if most < size or (turn and settled) or (rough < NEGLIGIBLE and cost < 50):
+            negligible = max(probability, planes) < NEGLIGIBLE and cost < 50
+            if most < size or (learnt and ((turn and settled) or negligible)):
                 break
             new = _refitted(pool, log_weights, regions, rng)
         blend = 0.35 * blend + 0.15 * np.pad(guard, (0, len(blend) - len(guard)))

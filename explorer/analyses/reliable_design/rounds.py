@@ -88,7 +88,7 @@ class Rounds:
                 self._check(current, np.arange(len(current.points)))
                 if self.missed(current).any() and self.left > self.evaluator.count:
                     change = self._correct(current, 0.02 * (turn + 1))
-            if change < _AT_REST:
+            if change < _AT_REST or self._hopeless(checked, change):
                 self.settled = True
                 break
             widely = change > 0.1 or any(axis.levels for axis in self.problem.space.axes)
@@ -104,6 +104,12 @@ class Rounds:
         """Shape (designs, constraints): where the check is too rough to tell."""
         rough = self._where(candidate, lambda each: each.high > _CONFIRMED * self.target)
         return rough & ~self.missed(candidate)
+
+    def _hopeless(self, checked: list[Candidate], change: float) -> bool:
+        """Whether the optimizer and the checks agree, time after time, that nothing is feasible."""
+        times = 2 if change < 0.1 else 3
+        failed = [(each.status != OK).all() and self.missed(each).any() for each in checked]
+        return failed[-times:] == [True] * times
 
     def _where(self, candidate: Candidate, test: Callable[[Estimate], bool]) -> NDArray:
         declaration = self.problem.declaration

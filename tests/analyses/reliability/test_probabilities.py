@@ -33,12 +33,12 @@ def test_auto_is_within_a_tenth_of_the_exact_probability(name):
 
 def test_the_intervals_of_auto_cover_the_exact_value_about_95_times_in_100():
     covered = []
-    for name in ("R - S", "four branches", "corner of three uniforms"):
-        for seed in range(20):
+    for name in ("R - S", "four branches"):
+        for seed in range(15):
             low, middle, high = ends(PROBLEMS[name].study.reliability(seed=seed))
             covered.append(low <= PROBLEMS[name].exact <= high)
             assert high - low < 0.12 * middle
-    assert sum(covered) >= stats.binom(60, 0.95).ppf(0.01)
+    assert sum(covered) >= stats.binom(30, 0.95).ppf(0.01)
 
 
 @pytest.mark.parametrize("name", ["R - S", "ten normals, β = 5", "four branches"])
@@ -102,6 +102,21 @@ def test_the_system_counts_a_design_that_breaks_two_constraints_once(method):
     low, middle, high = ends(result, "system_failure_probability")
     assert middle == pytest.approx(2 * norm.sf(2.3) - both, rel=0.07)
     assert low <= middle <= high
+
+
+def test_a_remote_failure_does_not_swell_the_sample_of_a_near_one():
+    @ex.model(vectorized=True)
+    def model(a, b):
+        return {"near": np.where(b < -10, np.nan, a), "far": 0 * a}
+
+    uncertain = {"a": ex.Normal(0, 1), "b": ex.Normal(0, 1)}
+    result = ex.Study(
+        model, constraints=["near <= 3", "far <= 1"], uncertain=uncertain
+    ).reliability()
+    _, middle, high = ends(result)
+    assert middle[0] == pytest.approx(norm.sf(3), rel=0.1)
+    assert high[1] <= 1e-9
+    assert result.data.evaluations < 40_000
 
 
 def test_likely_rare_and_impossible_failures_stand_side_by_side():

@@ -7,6 +7,10 @@ from explorer.reports.summary import render
 from explorer.reports.summary.reliability import reliable_design_blocks
 from tests.analyses.reliability.designs import DESIGNS, INDEX, TARGET
 
+# The benchmark runs these too.
+COSTLY = ("sphere, 30 inputs", "worst of 10, both sides", "10 exponentials", "concave")
+COSTLY += ("vector of varying length",)
+
 
 @ex.model(vectorized=True)
 def plate(a, b):
@@ -28,7 +32,7 @@ def exact_probability(a, b):
     return norm.cdf((np.log(2 / (a * b)) + variance / 2) / np.sqrt(variance))
 
 
-@pytest.mark.parametrize("name", [n for n in DESIGNS if "sphere" not in n and "vector" not in n])
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name not in COSTLY])
 def test_the_reliable_optimum_is_the_exact_one(name):
     data = DESIGNS[name].study.optimize(reliability=1 - TARGET).data
     assert data.feasible
@@ -96,6 +100,7 @@ def test_the_budget_covers_the_checks_too(budget):
     data = result.data
     assert data.evaluations == result.meta["evaluations"] <= budget
     assert not data.feasible or data.failure_probability_low <= TARGET
+    assert budget < 10_000 or data.cost == pytest.approx(DESIGNS["concave"].best, rel=0.03)
 
 
 def test_an_equality_holds_for_the_nominal_design():
@@ -107,13 +112,13 @@ def test_an_equality_holds_for_the_nominal_design():
 
 
 def test_every_design_of_a_front_is_checked_and_meets_the_target(tmp_path):
-    variables = {"a": ex.Integer(1, 8), "b": ex.Real(0.1, 5)}
-    result = study(variables=variables, minimize=["a", "b"]).optimize(reliability=0.999, budget=2e5)
+    variables = {"a": ex.Integer(1, 8), "b": ex.Choice(np.geomspace(0.35, 3, 400))}
+    result = study(variables=variables, minimize=["a", "b"]).optimize(reliability=0.999)
     data = result.data
     assert data.a.values.tolist() == [*range(1, 9)]
     assert data.feasible.all()
     exact = exact_probability(data.a.values, data.b.values)
-    assert exact == pytest.approx(TARGET, rel=0.2)
+    assert ((exact > 0.7 * TARGET) & (exact < 1.1 * TARGET)).all()
     assert data.failure_probability.values[:, 0] == pytest.approx(exact, rel=0.2)
     loaded = ex.load(result.save(tmp_path / "front.nc"))
     assert loaded.data.identical(data)
