@@ -25,17 +25,21 @@ class _Planes:
         """Differences taken on a crease mix its sides, so take them a little way off."""
         local, x = self.local, spot.u[self.local.free]
         if not local.central:
-            aside = 100 * local.step * local.unit * self._rng.uniform(-1, 1, len(x))
+            aside = 200 * local.step * local.unit * self._rng.uniform(-1, 1, len(x))
             beside = yield from local.moved(
                 spot, np.where(abs(x + aside - 0.5) > 0.5, -1, 1) * aside
             )
             spot = spot if np.isnan(beside.values[0]) else beside
         slopes = yield from local.slopes(spot)
-        keep = np.sort(np.argsort(self.idle, kind="stable")[: 2 * len(x) + 8])
-        self.points = np.concatenate([self.points[keep], spot.u[None, local.free]])
-        self.terms = np.concatenate([self.terms[keep], local.goal.of(spot)[None]])
-        self.slopes = np.concatenate([self.slopes[keep], slopes[None]])
-        self.idle = np.append(self.idle[keep], 0)
+        self._keep(np.sort(np.argsort(self.idle, kind="stable")[: 2 * len(x) + 8]))
+        self.points = np.concatenate([self.points, spot.u[None, local.free]])
+        self.terms = np.concatenate([self.terms, local.goal.of(spot)[None]])
+        self.slopes = np.concatenate([self.slopes, slopes[None]])
+        self.idle = np.append(self.idle, 0)
+
+    def _keep(self, rows: NDArray) -> None:
+        self.points, self.terms = self.points[rows], self.terms[rows]
+        self.slopes, self.idle = self.slopes[rows], self.idle[rows]
 
     def drops(self, x: NDArray, terms: NDArray) -> NDArray:
         """How far each plane lies below its term at x. A far plane is never trusted wholly."""
@@ -82,7 +86,7 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
     yield from planes.add(spot)
     best, penalty = spot, np.zeros(len(goal.equality))
     paused_at, settled = np.inf, False
-    failures = idle = repairs = 0
+    failures = idle = 0
     for _ in range(60 + 25 * len(local.free)):
         x, terms = spot.u[local.free], goal.of(spot)
         drops = planes.drops(x, terms)
@@ -93,14 +97,7 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         penalty = np.maximum(wanted, (penalty + wanted) / 2)
         owed = penalty @ goal.excess(terms)
         promised, resolution = owed - change, goal.resolution(terms[0], precision)
-        is_done = promised <= resolution or np.abs(move / local.unit).max() < 0.01 * local.step
-        if is_done and goal.violation(terms) and repairs < 8:
-            trial, repairs = (yield from local.moved(spot, move)), repairs + 1
-            if goal.violation(goal.of(trial)) and not np.isnan(trial.values[0]):
-                yield from planes.add(trial)
-            spot = min(spot, trial, key=goal.rank)
-            continue
-        if is_done:
+        if promised <= resolution or np.abs(move / local.unit).max() < 0.01 * local.step:
             # A short reach promises little anywhere, so look further before believing it.
             if terms[0] > paused_at - 3 * resolution:
                 settled = True
@@ -135,6 +132,24 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         learnt = ahead[0] - terms[0] - change + penalty @ goal.excess(ahead)
         far = newest[0] + multipliers @ newest[1:] > 2 * promised
         reach *= 0.5 if far or learnt < 0.3 * promised else 0.95
-    closest = np.abs(spot.u[local.free] - planes.points).max(axis=1).argmin()
-    spot = yield from local.project(spot, planes.slopes[closest], tries=6)
-    return min(best, spot, key=goal.rank)._replace(settled=settled and not failures, creased=True)
+    spot = yield from _repaired(planes, spot)
+    settled = settled and not failures and not goal.rank(spot)[0]
+    return min(best, spot, key=goal.rank)._replace(settled=settled, creased=True)
+
+
+def _repaired(planes: _Planes, spot: Spot) -> Task[Spot]:
+    """Remove what violation is left. The planes are not exact, so each try aims further inside."""
+    local, goal = planes.local, planes.local.goal
+    for attempt in range(8):
+        x, terms = spot.u[local.free], goal.of(spot)
+        if not goal.violation(terms):
+            break
+        aside = (goal.excess(terms) + goal.slack) * (2**attempt - 1) / 4 * ~goal.equality
+        found = planes.step(x, terms + np.r_[0, aside], planes.drops(x, terms), 1e-9)
+        if found is None:
+            break
+        trial = yield from local.moved(spot, found[0].move)
+        if 0 < goal.rank(trial)[0] < np.inf and attempt % 2:
+            yield from planes.add(trial)
+        spot = min(spot, trial, key=goal.rank)
+    return spot

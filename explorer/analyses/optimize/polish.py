@@ -63,7 +63,7 @@ def hold(goal: Goal, spot: Spot, free: NDArray, own_rows: int) -> Task[Spot]:
     moved = yield from local.tuck_in(spot, (yield from local.slopes(spot)), loose)
     if leans(moved):  # on a kink, where no single slope leads inside
         tighter = goal.eased(-30 * goal.slack * loose)
-        moved = yield from follow_creases(Local(tighter, spot, free), spot, 1e-5, 1e-5)
+        moved = yield from follow_creases(Local(tighter, spot, free), spot, 1e-4, 1e-7)
     if leans(moved) or goal.gains(spot, moved, 3e-5):
         return spot
     return spot._replace(u=moved.u, values=moved.values)
