@@ -55,10 +55,12 @@ class Rows:
         return next(each for each in (*self.inputs, *self.outputs) if each.name == name)
 
 
-def rows_of(result: "Result", most: int, *, most_outputs: int = 40) -> Rows:
+def rows_of(
+    result: "Result", most: int, *, most_outputs: int = 40, only: NDArray | None = None
+) -> Rows:
     data, meta = result.data, result.meta
     status, best = data["status"], chosen(result)
-    states = status.values.ravel()
+    states = (status.values if only is None else np.where(only, status.values, PENDING)).ravel()
     marked = [np.ravel_multi_index(tuple(best.place.values()), status.shape)] if best else []
     kept, caption = _thinned(states, most, [*marked, *_extremes(result)])
     index = np.unravel_index(kept, status.shape)

@@ -77,6 +77,19 @@ def test_a_gain_has_the_right_sense_for_a_maximum_and_a_lower_limit(report):
     assert expected in report(study.optimize()).answer
 
 
+def test_an_optimum_of_zero_gets_a_step_of_a_useful_size(report):
+    study = ex.Study(
+        lambda x: {"y": 2 * x, "g": x},
+        variables={"x": ex.Real(-1, 1)},
+        minimize="y",
+        constraints=["g >= 0", "g <= 0.9"],
+    )
+    step, gain = re.search(
+        r"limit in g >= 0 by (\S+) would lower y by about (\S+)\.$", report(study.optimize()).answer
+    ).groups()
+    assert float(gain) == 2 * float(step) > 1e-6
+
+
 def test_a_search_that_was_cut_short_says_so_in_the_answer(report):
     assert "a better design may exist" in report(beam().optimize(budget=30)).answer
 
@@ -91,6 +104,7 @@ def test_a_cube_s_answer_spans_only_its_feasible_cases(report):
     answer = report(result("cube")).answer
     assert "runs from 54.77 mm² to 200 mm² across the 4 feasible cases" in answer
     assert "Some evaluations failed" in answer
+    assert "the obstacle is stress <= top (in every infeasible case)" in answer
 
 
 def test_the_cost_of_reliability_stands_beside_the_plain_optimum(report):
@@ -142,6 +156,19 @@ _WITH_PLOTLY = {"front": True, "sample": True, "optimum": False, "table": False,
 def test_a_loaded_result_gives_the_same_page(report, tmp_path):
     loaded = ex.load(result("fronts").save(tmp_path / "fronts.nc"))
     assert report(loaded).source == report(result("fronts")).source
+
+
+def test_a_figure_that_cannot_be_drawn_costs_only_that_figure(report, monkeypatch):
+    monkeypatch.setattr(figures, "as_png", lambda chart: 1 / 0)
+    with pytest.warns(UserWarning, match="could not be drawn"):
+        page = report(result("optimum"))
+    assert "'How the search converged' could not be drawn" in page.text
+    assert "The least area is 100" in page.answer
+
+
+def test_a_table_that_leaves_out_an_objective_has_a_page(report):
+    study = beam(minimize=["height", "area"])
+    assert "40 designs" in report(study.evaluate({"width": range(1, 41)})).answer
 
 
 def test_a_report_that_cannot_be_written_is_a_clear_error(tmp_path):

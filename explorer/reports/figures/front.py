@@ -46,7 +46,9 @@ Groups = dict[str, NDArray]
 
 
 def charts(result: "Result") -> list[Chart]:
-    meta, rows = result.meta, rows_of(result, _MOST_POINTS)
+    meta, feasible = result.meta, result.data["status"] == OK
+    # A least violating design may lie so far off that it would squeeze the fronts.
+    rows = rows_of(result, _MOST_POINTS, only=feasible.values if feasible.any() else None)
     goals = [rows[name] for name in objectives(meta)]
     cases = np.unique(rows.case[np.isin(rows.status, (OK, INFEASIBLE))])
     kept = cases[spread(len(cases), len(SERIES))]
@@ -55,9 +57,13 @@ def charts(result: "Result") -> list[Chart]:
     }
     marked = result.data["is_compromise"].values.reshape(-1, result.data.sizes["design"])
     stars = marked[rows.case, rows.index].astype(bool) & np.isin(rows.case, kept)
+    stars &= rows.status == OK
     shared = {"status": rows.status, "groups": groups, "stars": stars}
+    solved = "; those without a feasible design are left out" * bool(feasible.any())
     caption = sentences(
-        _directions(meta), rows.caption, showing(len(kept), len(cases), "cases with a design")
+        _directions(meta),
+        rows.caption,
+        showing(len(kept), result.data["evaluations"].size, f"cases{solved}"),
     )
     if len(goals) > 3:
         caption = sentences("Each line is a design.", caption)

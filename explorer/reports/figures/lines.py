@@ -39,7 +39,7 @@ def draw_lines(figure: Any, plane: Plane, names: Sequence[str], limits: Limits) 
     for axes, name in zip(panels(figure, len(names)), names, strict=True):
         heading(axes, title_of(data[name], 90 // columns))
         x = lay_axis(axes, "x", along, 90 // columns)
-        values = _heights(axes, plane.values(data[name]))
+        values = _heights(axes, plane.values(data[name]), np.isin(status, (OK, INFEASIBLE)))
         if np.isnan(values).all():
             say(axes, "no values")
             continue
@@ -57,16 +57,18 @@ def _marker(row: int, alone: bool) -> dict[str, Any]:
     return {"marker": "osD^vPX<"[row], "markersize": 4.5 if alone or row else 7.5}
 
 
-def _heights(axes: Any, values: NDArray) -> NDArray:
+def _heights(axes: Any, values: NDArray, known: NDArray) -> NDArray:
     if values.dtype.kind in "iuf":
-        fit_scale(axes, "y", finite(values))
-        return finite(values)
-    labels = [label for label in dict.fromkeys(map(str, values.flat)) if label]
-    if labels:
-        name_ticks(axes.yaxis, labels)
+        heights = np.where(known, finite(values), np.nan)
+        fit_scale(axes, "y", heights)
+        return heights
+    labels, places = np.unique(values[known].astype(str), return_inverse=True)
+    heights = np.full(values.shape, np.nan)
+    heights[known] = places
+    if labels.size:
+        name_ticks(axes.yaxis, labels.tolist())
         axes.set_ylim(-0.5, len(labels) - 0.5)
-    place = {label: float(i) for i, label in enumerate(labels)}
-    return np.array([[place.get(str(each), np.nan) for each in row] for row in values])
+    return heights
 
 
 def _series(

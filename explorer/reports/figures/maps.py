@@ -79,7 +79,8 @@ def _fill(figure: Any, axes: Any, x: NDArray, y: NDArray, values: NDArray, smoot
         return
     low, high = np.nanmin(values), np.nanmax(values)
     if high - low <= 1e-9 * abs(high):
-        axes.text(0.5, 0.5, f"{high:.6g} throughout", ha="center", transform=axes.transAxes)
+        look = {"ha": "center", "backgroundcolor": "white", "zorder": 5}
+        axes.text(0.5, 0.5, f"{high:.6g} throughout", transform=axes.transAxes, **look)
         return
     logarithmic = is_logarithmic(values)
     norm = LogNorm(low, high) if logarithmic else Normalize(low, high)

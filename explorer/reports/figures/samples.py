@@ -41,6 +41,7 @@ def charts(result: "Result") -> list[Chart]:
         return design_charts(result)
     rows = rows_of(result, _MOST_POINTS)
     outputs = [each for each in rows.outputs if np.isfinite(each.values).any()]
+    outputs.sort(key=lambda each: not each.varies)
     inputs = [each for each in (*rows.inputs, *rows.cases) if each.varies]
     if not outputs:
         return []
@@ -55,7 +56,8 @@ def charts(result: "Result") -> list[Chart]:
     )
     draw = partial(_draw, rows=rows, across=across, up=up, limits=limits)
     found = [Chart("The outputs against the inputs", draw, max(3.8, 0.9 + 1.9 * len(up)), caption)]
-    if len(names := objectives(meta)) > 1:
+    present = {each.name for each in (*rows.inputs, *outputs)}
+    if len(names := [name for name in objectives(meta) if name in present]) > 1:
         draw = partial(_draw, rows=rows, across=[rows[names[0]]], up=[rows[names[1]]], limits={})
         found.insert(0, Chart(f"{names[1]} against {names[0]}", draw, 4.0, rows.caption))
     return found

@@ -3,32 +3,28 @@
 It takes paragraphs out of the summary where that has them, and the page shows the rest below.
 """
 
-import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
-from numpy.typing import NDArray
 
-from explorer.engine.evaluation import FAILED, INFEASIBLE, OK
+from explorer.engine.evaluation import FAILED
 from explorer.reports import summary
-from explorer.reports.designs import Meta, chosen, limit_of, objectives
-from explorer.reports.figures.canvas import listed
+from explorer.reports.designs import Meta, chosen, objectives
+from explorer.reports.html.limits import share, what_limits
 from explorer.reports.summary.blocks import (
     Block,
     Table,
     amount,
     case_name,
     count,
-    number,
-    shown_unit,
 )
 
 if TYPE_CHECKING:
     from explorer.results.result import Result
 
-_MOST_VALUES, _MOST_GAINS, _MOST_CASES, _MOST_OUTPUTS = 12, 3, 8, 3
+_MOST_VALUES, _MOST_CASES, _MOST_OUTPUTS = 12, 8, 3
 _NOT_UNIQUE = "The optimum is not unique"
 
 
@@ -55,7 +51,9 @@ def answer(result: "Result", title: str) -> tuple[list[Finding], list[Block]]:
         taken = [*opening, *(text for text in texts if text.startswith(_NOT_UNIQUE))]
         if result.meta["declaration"]["cases"] and result.data["evaluations"].size <= _MOST_CASES:
             taken.append(blocks[tables[0]])
-        findings = [_optimum(result, title, taken), *_limits(result)]
+        findings = [_optimum(result, title, taken)]
+        if limits := what_limits(result):
+            findings.append(Finding("What limits it", [*limits]))
         if target := result.meta["settings"].get("reliability"):
             aim = f"Each constraint is asked to hold with a probability of {100 * target:.10g}%."
             findings[0].blocks.insert(1, aim)
@@ -116,7 +114,7 @@ def _across_cases(data: xr.Dataset, meta: Meta) -> list[str]:
         return ["No feasible design was found in any case."] if meta["complete"] else []
     if "design" in data.dims:
         solved = int(data["feasible"].any("design").sum())
-        return [f"There is a Pareto front in {_share(solved, data['evaluations'].size, 'case')}."]
+        return [f"There is a Pareto front in {share(solved, data['evaluations'].size, 'case')}."]
     (name,) = objectives(meta)
     values, unit = data[name].where(data["feasible"]).values.ravel(), data[name].attrs["units"]
     best = f"The {'least' if meta['declaration']['minimize'] else 'greatest'} {name}"
@@ -126,80 +124,13 @@ def _across_cases(data: xr.Dataset, meta: Meta) -> list[str]:
     solved = int(data["feasible"].sum())
     cases = count(solved, "case" if solved == len(values) else "feasible case")
     if low == high:
-        return [f"{best} is {low} in {f'all {cases}' if solved > 1 else case_name(meta, ends[0])}."]
+        where = f"in all {cases}" if solved > 1 else f"at {case_name(meta, ends[0])}"
+        return [f"{best} is {low} {where}."]
     lines = [f"{best} runs from {low} to {high} across the {cases}."]
     if len(values) > _MOST_CASES:
         first, last = (case_name(meta, case) for case in ends)
         lines.append(f"It is lowest at {first}, and highest at {last}.")
     return lines
-
-
-def _share(part: int, whole: int, noun: str) -> str:
-    return f"every {noun}" if part == whole else f"{part:,} of {count(whole, noun)}"
-
-
-def _limits(result: "Result") -> list[Finding]:
-    data, meta = result.data, result.meta
-    feasible = data["status"] == OK
-    if not meta["complete"] or not feasible.any():
-        return []
-    total, noun = int(feasible.sum()), "design" if "design" in data.dims else "case"
-    noun = f"feasible {noun}" if (data["status"] == INFEASIBLE).any() else noun
-
-    def flagged(flag: str) -> list[str]:
-        times = (data[flag] & feasible).astype(int).sum(feasible.dims)
-        labels = times[times.dims[0]].values
-        return [
-            f"{labels[i]}{f' (in {_share(n, total, noun)})' if feasible.size > 1 else ''}"
-            for i in np.argsort(-times.values, kind="stable")
-            if (n := int(times.values[i]))
-        ]
-
-    parts = []
-    if active := flagged("active"):
-        parts.append(f"It is held back by {listed(active)}.")
-    elif data.sizes["constraint"]:
-        parts.append("No constraint is at its limit.")
-    if bound := flagged("on_bound"):
-        ends = "are at an end of their ranges" if bound[1:] else "is at an end of its range"
-        parts.append(f"{listed(bound)} {ends}: a wider range may give a better design.")
-    opening = (
-        " ".join(parts) or "There are no constraints, and no variable is at an end of its range."
-    )
-    indices = range(data.sizes["constraint"] if "design" not in data.dims else 0)
-    gains = sorted(filter(None, (_gain(data, meta, i) for i in indices)), reverse=True)
-    return [Finding("What limits it", [opening, *(text for _, text in gains[:_MOST_GAINS])])]
-
-
-def _gain(data: xr.Dataset, meta: Meta, index: int) -> tuple[float, str] | None:
-    """A constraint's shadow prices in words, after the weight that ranks them.
-
-    A price is a slope, so the step is a round one small enough to move the optimum by at most 2%.
-    """
-    constraint, (name,) = meta["declaration"]["constraints"][index], objectives(meta)
-    prices = data["shadow_price"].isel(constraint=index).where(data["feasible"]).values.ravel()
-    priced = np.isfinite(prices) & (prices != 0)
-    prices, best = prices[priced], np.abs(data[name].values.ravel()[priced])
-    if len({*np.sign(prices)}) != 1:
-        return None
-    limits = limit_of(data, meta, constraint).broadcast_like(data["status"])
-    limits = np.abs(limits.transpose(*data["status"].dims).values.ravel()[priced])
-    sizes = np.concatenate([0.02 * best / np.abs(prices), 0.05 * limits])
-    step = 10.0 ** math.floor(math.log10(min(sizes[sizes > 0], default=1.0)) + 1e-9)
-    gains, lowers = np.abs(prices) * step, bool(meta["declaration"]["minimize"])
-    size = f"{_rough(gains)} {shown_unit(data[name].attrs['units'])}".strip()
-    share = f" ({_rough(100 * gains / best)}%)" if best.all() else ""
-    where = "" if priced.all() else f", in {count(len(prices), 'case')}"
-    return float(np.max(np.abs(prices) * np.where(limits > 0, limits, step))), (
-        f"{'Raising' if (prices[0] < 0) == lowers else 'Lowering'} the limit on "
-        f"{constraint['name']} by {amount(step, constraint['unit'])} would "
-        f"{'lower' if lowers else 'raise'} {name} by about {size}{share}{where}."
-    )
-
-
-def _rough(values: NDArray) -> str:
-    ends = (number(float(f"{each:.2g}")) for each in (values.min(), values.max()))
-    return " to ".join(dict.fromkeys(ends))
 
 
 def why_it_fails(optimum: "Result", reliability: "Result") -> str:

@@ -1,6 +1,7 @@
 """A report's parts: for each result its answer, its pictures, and the rest of its summary."""
 
 import base64
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import takewhile
@@ -81,13 +82,14 @@ def _section(result: "Result", title: str = "", remark: str = "") -> Section:
     if remark:
         findings[0].blocks.append(remark)
     opening = list(takewhile(lambda block: not isinstance(block, Table), rest))
+    images, lost = _images(figures.charts(result))
     return Section(
         title,
         findings,
         opening,
         rest[len(opening) :],
-        images=[*_drawing(result), *map(_image, figures.charts(result))],
-        notes=[*summary.notes(result), *_drawing_failed(result)],
+        images=[*_drawing(result), *images],
+        notes=[*summary.notes(result), *_drawing_failed(result), *lost],
         failures=summary.failures(result),
         panel=panel_of(result),
         complete=result.meta["complete"],
@@ -98,19 +100,29 @@ def _cost_section(plain: "Result", reliable: "Result") -> Section:
     title = "What the reliability costs"
     verdict, *details = cost.blocks(plain, reliable)
     said = summary.notes(reliable)
+    notes = [f"Without scatter: {note}" for note in summary.notes(plain) if note not in said]
+    images, lost = _images(front.compared(plain, reliable) if details else [])
     return Section(
         title,
         [Finding(title, [verdict])],
         [],
         details,
-        images=[_image(chart) for chart in front.compared(plain, reliable)] if details else [],
-        notes=[f"Without scatter: {note}" for note in summary.notes(plain) if note not in said],
+        images=images,
+        notes=[*notes, *lost],
         failures=summary.failures(plain),
     )
 
 
-def _image(chart: Chart) -> Image:
-    return Image(chart.title, chart.caption, figures.as_png(chart))
+def _images(charts: list[Chart]) -> tuple[list[Image], list[str]]:
+    """And a note for each that matplotlib refuses, as it does numbers near the largest float."""
+    images, lost = [], []
+    for chart in charts:
+        try:
+            images.append(Image(chart.title, chart.caption, figures.as_png(chart)))
+        except (ValueError, ArithmeticError, IndexError) as error:
+            lost.append(f"The figure {chart.title!r} could not be drawn: {error}")
+            warnings.warn(lost[-1], stacklevel=1)
+    return images, lost
 
 
 def drawing_caption(result: "Result") -> str:
