@@ -80,7 +80,7 @@ def coverage():
         "log-normal, σ = 1": problems.log_normal_problem(1),
         "an event of probability 0.008": problems.rare_event_problem(),
     }.items():
-        for n in (256, 1024, 4096):
+        for n in (64, 256, 1024, 4096):
             runs = [study.sensitivity(n=n, seed=seed, progress=False).data for seed in range(SEEDS)]
             given = [data for data in runs if data.ST_conf.notnull().all()]
             shares = [
@@ -92,7 +92,31 @@ def coverage():
             print(f"| {title} | {n} | {len(given)} | {' | '.join(shares)} | about 95% or more |")
 
 
+def delta_coverage():
+    print("\n### Delta indices: error and coverage of the 95% intervals\n")
+    print(f"Against quadrature and closed forms, over {SEEDS} seeds, for the worst input.\n")
+    print("| function | n | delta's bias | mean ± | delta covered | S1 covered | target |")
+    print("|---|---|---|---|---|---|---|")
+    for title, (study, delta, first) in {
+        "a sum of four normals": problems.normal_sum_problem(),
+        "Ishigami": problems.ishigami_delta_problem(),
+    }.items():
+        for n in (1024, 16384):
+            runs = [
+                study.sensitivity("delta", n=n, seed=s, progress=False).data for s in range(SEEDS)
+            ]
+            bias = max(np.mean([data.delta[0] for data in runs], axis=0) - delta, key=abs)
+            width = np.mean([data.delta_conf for data in runs], axis=0).max()
+            shares = [
+                f"{np.mean([problems.within_intervals(d, name, truth) for d in runs], 0).min():.0%}"
+                for name, truth in (("delta", delta), ("S1", first))
+            ]
+            figures = " | ".join([f"{bias:+.3f}", f"{width:.3f}", *shares])
+            print(f"| {title} | {n} | {figures} | about 95% or more |")
+
+
 if __name__ == "__main__":
     with threadpool_limits(1):
         speed_and_memory()
         coverage()
+        delta_coverage()

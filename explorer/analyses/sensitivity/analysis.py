@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses.point import Point
+from explorer.analyses.sensitivity.delta import Delta
 from explorer.analyses.sensitivity.failures import whereabouts
 from explorer.analyses.sensitivity.fast import Fast
-from explorer.analyses.sensitivity.given_data import Delta, Pawn
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.morris import Morris
+from explorer.analyses.sensitivity.pawn import Pawn
 from explorer.analyses.sensitivity.runs import SMALLER_N, Estimate, Runs, Screened
 from explorer.analyses.sensitivity.saltelli import RESAMPLES, index_count
 from explorer.analyses.sensitivity.sobol import SecondOrderSobol, Sobol

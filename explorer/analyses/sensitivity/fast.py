@@ -1,7 +1,10 @@
 """The extended Fourier amplitude sensitivity test (Saltelli, Tarantola and Chan, 1999).
 
-The spectrum is read by SALib, but the curves are drawn here: SALib's give all inputs one phase,
-and at a small n one frequency too, so that different inputs always have the same value.
+The spectrum is read by SALib, but the curves are drawn here: SALib's give all inputs one phase
+and frequencies that are multiples of each other, so that the inputs move in step.
+
+There are no intervals. Much of the error lies in harmonics that are not counted, which neither a
+bootstrap nor repeats with fresh phases can see.
 """
 
 import math
@@ -10,9 +13,9 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.given_data import first_order, slices_of
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.runs import Estimate, Runs
+from explorer.analyses.sensitivity.slices import codes_of, first_order
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
 _MOST_LEVELS_AVERAGED = 32
@@ -75,7 +78,7 @@ class Fast(Method):
                 first[i, column], total[i, column] = compute_orders(y, n, harmonics, fastest)
                 if side.levels and (side.levels <= _MOST_LEVELS_AVERAGED or not side.ordered):
                     # Steps have more harmonics than are counted; the levels' means lose nothing.
-                    first[i, column] = first_order(y, slices_of(own[column], side.levels))
+                    first[i, column] = first_order(y, codes_of(own[column]))
             # The overtones of the slow inputs count as the fast one's, but ST cannot take what the
             # others cause alone.
             room_left = 1 - np.nansum(first[i]) + first[i]

@@ -1,7 +1,8 @@
 """Morris's elementary effects: few evaluations, to screen many inputs.
 
 SALib's trajectories keep to a grid of four levels, which never tries most options of a long Choice
-and is blind to an effect whose period is its step. Here they start anywhere and the steps vary.
+and is blind to an effect whose period is its step. Here they start anywhere and the steps vary;
+SALib gives the statistics of the effects.
 """
 
 from typing import ClassVar
@@ -16,6 +17,7 @@ from explorer.analyses.sensitivity.runs import Estimate, Runs
 from explorer.analyses.sensitivity.span import Side
 
 _MOST_KURTOSIS = 10
+_SALIB_STEP = 2 / 3  # on its grid of four levels
 _ROUND_OFF = 1e-9  # scatter among the effects, beside their size
 _TAIL = 0.001  # left off each end of a distribution, where one step would outweigh all others
 
@@ -58,7 +60,7 @@ class Morris(Method):
         )
         changes = np.take_along_axis(np.diff(screened.values, axis=1), turn.T[None], axis=1)
         # A step within one value of a discrete distribution tells nothing.
-        indices = statistics(changes / np.where(steps == 0, np.nan, steps))
+        indices = statistics(changes / np.where(steps == 0, np.nan, steps), generator)
         indices = {name: values * screened.std[:, None] for name, values in indices.items()}
         undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
         indices["mu"][:, undirected] = indices["sigma"][:, undirected] = np.nan
@@ -77,25 +79,31 @@ class Morris(Method):
         return Estimate(screened, n, indices, notes)
 
 
-def statistics(effects: NDArray) -> dict[str, NDArray]:
+def statistics(effects: NDArray, generator: np.random.Generator) -> dict[str, NDArray]:
     """Of the effects along the last axis, without the missing ones."""
-    known = ~np.isnan(effects)
-    count = np.where(known.sum(axis=-1) > 1, known.sum(axis=-1), np.nan)
+    from SALib.analyze.morris import analyze
 
-    def mean_and_std(values: NDArray) -> tuple[NDArray, NDArray]:
-        mean = np.nansum(values, axis=-1) / count
-        return mean, np.sqrt(np.nansum((values - mean[..., None]) ** 2, axis=-1) / (count - 1))
-
-    mu, sigma = mean_and_std(effects)
-    mu_star, spread = mean_and_std(np.abs(effects))
+    found = {name: np.full(effects.shape[:-1], np.nan) for name in ("mu_star", "mu", "sigma")}
+    count = (~np.isnan(effects)).sum(axis=-1)
+    for index in map(tuple, np.argwhere(count > 1)):
+        known = effects[index][~np.isnan(effects[index])]
+        # SALib takes every step to be of its own size, so each effect goes in as one such step.
+        x, y = (np.outer(each, [0, _SALIB_STEP]).ravel() for each in (np.ones(len(known)), known))
+        problem = {"num_vars": 1, "names": ["x"]}
+        result = analyze(problem, x[:, None], y, num_resamples=2, seed=generator)
+        for name, values in found.items():
+            values[index] = result[name][0]
+    mu_star, sigma = found["mu_star"], found["sigma"]
+    # The effects' sizes have the same mean square as the effects.
+    signs = (mu_star**2 - found["mu"] ** 2) * count / np.maximum(count - 1, 1)
+    spread = np.sqrt(np.maximum(sigma**2 - signs, 0))
     sigma[sigma <= _ROUND_OFF * mu_star] = 0
-    conf = _half_width(mu_star, spread, count)
-    return {"mu_star": mu_star, "mu_star_conf": conf, "mu": mu, "sigma": sigma}
+    return found | {"mu_star_conf": _half_width(mu_star, spread, count)}
 
 
 def _half_width(mean: NDArray, spread: NDArray, count: NDArray) -> NDArray:
     """Sizes are skewed, and a sample that lacks the large ones has both a low mean and a small
-    spread, so a bootstrap's interval is too narrow. This is the longer arm of the interval for a
+    spread, so SALib's interval is too narrow. This is the longer arm of the interval for a
     gamma distribution's mean, at Student's level; NaN if a few steps make the whole mean."""
     with np.errstate(divide="ignore", invalid="ignore"):
         shape = count * (mean / spread) ** 2

@@ -60,6 +60,11 @@ class Runs:
         needed = self.evaluator.case.declaration.needed_outputs
         return list(self._wanted or self._returned or self._declared or needed)
 
+    @property
+    def foremost(self) -> tuple[str, ...]:
+        """The outputs that were asked for, or else those of the objectives and constraints."""
+        return self._wanted or self.evaluator.case.declaration.needed_outputs
+
     def __call__(self, u: NDArray) -> Outputs:
         """The outputs at points of shape (..., dimension), in that shape, and NaN if missing."""
         points = u.reshape(-1, u.shape[-1])

@@ -1,4 +1,4 @@
-"""Sobol indices and their bootstrap, by the estimators of Saltelli et al. (2010) that SALib uses.
+"""Sobol indices by SALib's estimators (Saltelli et al., 2010), and a quick bootstrap of them.
 
 Outputs have the shape (outputs, blocks, rows). The blocks are the samples A and B, then A with
 each input in turn taken from B, then for second order B with each input taken from A. Every index
@@ -6,7 +6,8 @@ is a ratio of sums over rows, so all resamples of all outputs are one product: c
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,12 +16,38 @@ from explorer.analyses.shared_state import one_blas_thread
 
 RESAMPLES = 100
 _FLOATS_AT_ONCE = 500_000
+_LEAST_VARIANCE = 1e-12  # if A and B show no more than round-off, no share of it is defined
 _MOMENTS = 3  # the terms that come before the indices' own: rows, mean and mean square
 
 
 def index_count(inputs: int, second_order: bool) -> int:
     """S1 of each input, ST of each, and S2 of each pair in the order of `np.triu_indices`."""
     return 2 * inputs + second_order * math.comb(inputs, 2)
+
+
+def estimates(y: NDArray, inputs: int) -> NDArray:
+    """The indices of one output, of shape (blocks, rows), each from the rows that hold all of the
+    designs it needs."""
+    from SALib.analyze.sobol import first_order, second_order, total_order
+
+    a, b, ab, ba = y[0], y[1], y[2 : 2 + inputs], y[2 + inputs :]
+    complete = not np.isnan(y).any()
+
+    def index(estimator: Callable[..., NDArray], *blocks: NDArray) -> float:
+        # SALib answers 0 both to a NaN and to a lack of variance.
+        rows = slice(None) if complete else ~np.isnan(blocks).any(axis=0)
+        if not (varies if complete else _varies(a[rows], b[rows])):
+            return np.nan
+        return float(estimator(*(block[rows] for block in (a, *blocks[2:], b))))
+
+    varies = _varies(a, b)
+    found = [index(each, a, b, mixed) for each in (first_order, total_order) for mixed in ab]
+    pairs = combinations(range(len(ba)), 2)
+    return np.array(found + [index(second_order, a, b, ab[j], ab[k], ba[j]) for j, k in pairs])
+
+
+def _varies(a: NDArray, b: NDArray) -> bool:
+    return bool(a.size and np.var([a, b]) > _LEAST_VARIANCE)
 
 
 def row_terms(y: NDArray, inputs: int) -> NDArray:
@@ -53,23 +80,21 @@ def resample_counts(rows: int, at_once: int, generator: np.random.Generator) -> 
         yield np.bincount(drawn, minlength=RESAMPLES * size).reshape(RESAMPLES, size)
 
 
-def bootstrap(y: NDArray, inputs: int, counts: Iterable[NDArray]) -> tuple[NDArray, NDArray]:
-    """The indices and their standard errors, each of shape (outputs, indices)."""
+def standard_errors(y: NDArray, inputs: int, counts: Iterable[NDArray]) -> NDArray:
+    """By bootstrap; shape (outputs, indices)."""
     sums, start = np.zeros(()), 0
     with one_blas_thread():
         for piece in counts:
             rows = piece.shape[1]
             terms = row_terms(y[..., start : start + rows], inputs)
-            weights = np.concatenate([np.ones((1, rows)), piece])  # first the sample as it is
-            sums = sums + weights @ terms.reshape(-1, rows).T
+            sums = sums + piece.astype(float) @ terms.reshape(-1, rows).T
             start += rows
     sums = sums.reshape(len(sums), *terms.shape[:2])
     with np.errstate(divide="ignore", invalid="ignore"):
         means = sums / sums[..., :1]
         variance = means[..., 2:3] - means[..., 1:2] ** 2
-        # If A and B show no variance beyond round-off, no share of it is defined.
-        indices = means[..., _MOMENTS:] / np.where(variance > 1e-12, variance, np.nan)
-    return indices[0], indices[1:].std(axis=0, ddof=1)
+        indices = means[..., _MOMENTS:] / np.where(variance > _LEAST_VARIANCE, variance, np.nan)
+    return indices.std(axis=0, ddof=1)
 
 
 def greatest_pull(y: NDArray, inputs: int, indices: NDArray, rows: int) -> NDArray:

@@ -5,19 +5,16 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.stats import t as student
 
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.runs import Estimate, Outputs, Runs, Screened
 from explorer.analyses.sensitivity.span import SobolSequence, Span
+from explorer.analyses.sensitivity.tails import errors_to_95
 
 TIGHT = 0.02  # the half-width of an interval
 _FIRST_N, _MOST_N, _MOST_DESIGNS = 512, 2**15, 500_000
 _FLOATS_IN_A_BATCH = 2_000_000
-# With fewer designs than this behind the variance, the bootstrap cannot see its own error.
-_LEAST_CARRIERS, _LEAST_WITH_A_HEAVY_TAIL = 10, 100
-_HEAVY_TAIL = 0.38  # a tail index; at 0.5 the variance is infinite
 
 
 class Sobol(Method):
@@ -28,7 +25,7 @@ class Sobol(Method):
         "ST_conf": "half-width of the 95% interval of ST",
         "converged": f"every interval is within ±{TIGHT}",
     }
-    most_missing = 0.02
+    most_missing = 0.1
     treatment = (
         "The rows of the sample that hold them are left out, and the intervals are widened for "
         "their being as extreme as the most extreme rows that remain."
@@ -63,7 +60,9 @@ class Sobol(Method):
             batches += self._evaluate(runs, sequence, size - done)
             screened = runs.screen(batches, (len(self._from_b), size), self.most_missing)
             # A generator of its own, so that a sample grown to n equals one of n from the start.
-            estimate, tight = self._estimate(screened, np.random.default_rng(resampling))
+            estimate, tight = self._estimate(
+                screened, runs.foremost, np.random.default_rng(resampling)
+            )
             if n or tight or size >= _MOST_N or self.designs(2 * size) > _MOST_DESIGNS:
                 break
             done, size = size, 2 * size
@@ -82,35 +81,42 @@ class Sobol(Method):
         return batches
 
     def _estimate(
-        self, screened: Screened, generator: np.random.Generator
+        self, screened: Screened, deciding: tuple[str, ...], generator: np.random.Generator
     ) -> tuple[Estimate, bool]:
         """The indices, and whether a larger sample has nothing to add."""
         y, inputs, n = screened.values, self.inputs, screened.values.shape[-1]
         counts = saltelli.resample_counts(n, saltelli.rows_at_once(y, inputs), generator)
-        indices, error = saltelli.bootstrap(y, inputs, counts)
-        conf, widening, notes = np.full_like(error, np.nan), np.zeros_like(error), []
+        error = saltelli.standard_errors(y, inputs, counts)
+        indices, conf = np.full((2, *error.shape), np.nan)
+        widening, notes = np.zeros_like(error), []
         for i in np.flatnonzero(screened.usable):
             whole = ~np.isnan(y[i]).any(axis=0)
             kept = y[i] if whole.all() else y[i][:, whole]
             if inputs == 1 and np.array_equal(kept[1], kept[2]):
                 indices[i], conf[i] = 1, 0  # all of the variance is this input's
                 continue
-            carriers = _carriers(kept)
-            heavy = carriers < _LEAST_WITH_A_HEAVY_TAIL and _tail_index(kept[:2]) > _HEAVY_TAIL
-            if carriers < _LEAST_CARRIERS or heavy or np.isnan(error[i]).any():
+            indices[i], factor = saltelli.estimates(y[i], inputs), errors_to_95(kept[:2], kept)
+            if np.isnan(factor * error[i]).any():
                 notes.append(_too_few_carriers(screened.names[i]))
                 continue
-            # The error is itself an estimate, from fourth powers; the divisor is set by coverage.
-            factor = student.ppf(0.975, carriers / 4)
             conf[i] = factor * np.maximum(error[i], self._least_error(indices[i], kept.shape[1]))
-            # Each index rests on three designs of a row.
-            if lost := min(n - kept.shape[1], math.ceil(3 * screened.missing[i] * n)):
+            if lost := self._rows_lost(kept.shape[1], n, screened.missing[i]):
                 widening[i] = saltelli.greatest_pull(kept, inputs, indices[i], lost)
-        tight = bool((conf[screened.usable] <= TIGHT).all())
+        # The objectives and constraints decide, unless none of them has indices.
+        decide = screened.usable & np.isin(screened.names, deciding)
+        # No larger sample shrinks what failures add to an interval.
+        enough = conf <= np.maximum(TIGHT, widening / 4)
+        tight = bool(enough[decide if decide.any() else screened.usable].all())
         conf += widening
         named = self._named(indices, "") | self._named(conf, "_conf")
         named["converged"] = conf.max(axis=1) <= TIGHT
         return Estimate(screened, n, named, notes), tight
+
+    def _rows_lost(self, whole: int, n: int, missing: float) -> int:
+        """How many rows an index lacks, for each `whole` that it has."""
+        designs = 5 if self.second_order else 3  # of a row, that an index rests on
+        share = min(1 - whole / n, designs * missing)
+        return math.ceil(whole * share / (1 - share))
 
     def _least_error(self, indices: NDArray, rows: int) -> NDArray:
         """S1 and S2 average products of two designs' outputs. If the output is large only rarely,
@@ -138,23 +144,6 @@ class SecondOrderSobol(Sobol):
         "S2_conf": "half-width of the 95% interval of S2",
     }
     second_order = True
-
-
-def _carriers(y: NDArray) -> float:
-    """How many designs of A and B the variance rests on, in effect: their number over the
-    kurtosis. The other blocks may show a tail that these two missed."""
-    squares = (y**2).ravel()
-    if not squares.any():
-        return 0.0
-    return 2 * y.shape[1] * squares.mean() ** 2 / np.mean(squares**2)
-
-
-def _tail_index(y: NDArray) -> float:
-    """Hill's estimate, from the largest deviations."""
-    largest = np.sort(np.abs(y), axis=None)[-min(50, y.size // 100) - 1 :]
-    if len(largest) < 10 or largest[0] in (0, largest[1]):  # too few, or steps and no tail
-        return 0.0
-    return float(np.log(largest[1:] / largest[0]).mean())
 
 
 def _too_few_carriers(name: str) -> str:

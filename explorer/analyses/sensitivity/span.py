@@ -121,8 +121,11 @@ class SobolSequence:
 
     def __init__(self, dimension: int, generator: np.random.Generator) -> None:
         self._engine = qmc.Sobol(dimension, bits=30, rng=generator)
+        # Some pairs of the sequence's coordinates fill their square worse than random points do,
+        # under any scramble. In a fixed order the same inputs would suffer at every seed.
+        self._order = generator.permutation(dimension)
 
     def take(self, count: int) -> NDArray:
         # SciPy warns if its first draw is no power of 2, and warning filters are not thread-safe.
         points = np.concatenate([self._engine.random(1), self._engine.random(count - 1)])
-        return points + 2.0**-31
+        return points.take(self._order, axis=1) + 2.0**-31

@@ -48,8 +48,8 @@ _METHODS = {
     "delta": _Method(
         "Delta indices",
         ("delta", "S1", "noise_floor"),
-        "delta tells, from 0 to 1, how far knowing an input shifts the output's density. It errs "
-        "low and has no confidence interval; a value below noise_floor may be chance.",
+        "delta tells, from 0 to 1, how far knowing an input shifts the output's density. ± gives "
+        "the 95% interval; a delta below noise_floor may be chance.",
     ),
 }
 
@@ -67,7 +67,7 @@ def blocks(result: "Result") -> list[Block]:
     verdict, table = (_verdict_across, _table_across) if cases else (_verdict, _table)
 
     found: list[Block] = [f"{name} {verdict(cells[name], method)}" for name in detailed]
-    found += _on_convergence(data, meta["settings"]["n"])
+    found += _on_convergence(data, meta["settings"]["n"], _foremost(result))
     for name in detailed:
         if cells[name][method.columns[0]].notnull().any():
             found.append(table(cells[name], method))
@@ -85,13 +85,18 @@ def blocks(result: "Result") -> list[Block]:
     ]
 
 
-def _by_importance(result: "Result") -> tuple[list[str], list[str]]:
-    """The outputs to show in full, objectives first, and the rest."""
+def _foremost(result: "Result") -> list[str]:
+    """Objectives, constrained outputs and those asked for; all outputs if there are none."""
     declaration, outputs = result.meta["declaration"], result.data["output"].values.tolist()
     named = [*declaration["minimize"], *declaration["maximize"]]
     named += [each[key] for each in declaration["constraints"] for key in ("name", "limit")]
     named += result.meta["settings"]["outputs"] or []
-    detailed = ([n for n in dict.fromkeys(named) if n in outputs] or outputs)[:_MOST_DETAILED]
+    return [name for name in dict.fromkeys(named) if name in outputs] or outputs
+
+
+def _by_importance(result: "Result") -> tuple[list[str], list[str]]:
+    """The outputs to show in full, and the rest."""
+    detailed, outputs = _foremost(result)[:_MOST_DETAILED], result.data["output"].values.tolist()
     return detailed, [name for name in outputs if name not in detailed]
 
 
@@ -147,7 +152,9 @@ def _verdict(cell: "xr.Dataset", method: _Method, *, brief: bool = False) -> str
         return text
     values, conf = cell[key].values, cell[f"{key}_conf"].values
     if np.isnan(conf[drivers]).any():
-        return f"{text} That is unsettled: there is no interval."
+        return (
+            f"{text.replace('depends', 'may depend', 1)} That is unsettled: there is no interval."
+        )
     close = [
         f"{inputs[i]} against {inputs[j]}"
         for i, j in pairwise(_ranked(values)[: len(drivers) + 1][: _MOST_NAMED + 1])
@@ -248,7 +255,7 @@ def _table_across(cell: "xr.Dataset", method: _Method) -> Table:
     return Table(title, ["input", *columns], _shortened(rows))
 
 
-def _on_convergence(data: "xr.Dataset", n: int | None) -> list[Block]:
+def _on_convergence(data: "xr.Dataset", n: int | None, foremost: list[str]) -> list[Block]:
     if "converged" not in data:
         return []
     loose = ~data["converged"] & data["ST"].notnull().any("input")
@@ -256,7 +263,14 @@ def _on_convergence(data: "xr.Dataset", n: int | None) -> list[Block]:
     if not names:
         return []
     size = int(data["sample_size"].where(loose).max())
+    first = [name for name in foremost if name in names]
+    wide = _listed([*first, *(name for name in names if name not in first)], 5)
+    finding = f"some intervals of {wide} are wider than ±0.02, or missing."
+    if n:
+        return [f"With n = {size:,}, {finding}"]
+    if first:
+        return [f"The sample stopped growing at n = {size:,}, and {finding}"]
     return [
-        f"{'With' if n else 'The sample stopped growing at'} n = {size:,}{',' if n else ', and'} "
-        f"some intervals of {_listed(names, 5)} are wider than ±0.02, or missing."
+        f"The sample stopped growing at n = {size:,}, which is enough for the objectives and "
+        f"constraints, but {finding} To let these decide, name them in `outputs`."
     ]

@@ -67,3 +67,32 @@ def within_intervals(data, name, truth):
 def words(result):
     """The summary, without its line breaks."""
     return " ".join(str(result).split())
+
+
+def normal_sum_problem(weights=(3, 2, 1, 0)):
+    """The study, delta and S1 of a weighted sum of normals, by quadrature over normal densities."""
+    from scipy.special import ndtri
+    from scipy.stats import norm
+
+    correlations = np.array(weights) / np.linalg.norm(weights)
+    x, y = np.linspace(-6, 6, 241)[:, None], np.linspace(-8, 8, 3201)
+    gaps = (abs(norm.pdf(y) - norm.pdf(y, r * x, np.sqrt(1 - r**2))) for r in correlations)
+    delta = np.array([np.sum(norm.pdf(x) * gap) * 0.05 * 0.005 / 2 for gap in gaps])
+    return vector_study(lambda x: ndtri(x) @ weights, len(weights)), delta, correlations**2
+
+
+def ishigami_delta_problem():
+    """The study, delta and S1. A sine has the arcsine distribution, so each conditional
+    distribution of the output is a single integral."""
+    study, first, _ = ishigami_problem()
+    angles, y = (np.arange(100) + 0.5) * np.pi / 100, np.linspace(-11, 18, 1201)
+    sines, factors, squares = np.cos(angles), 1 + 0.1 * angles**4, 7 * np.sin(angles / 2) ** 2
+
+    def sine_below(value):
+        return np.arcsin(np.clip(value, -1, 1)) / np.pi + 0.5
+
+    given_a = [sine_below((y - s * factors[:, None]) / 3.5 - 1).mean(axis=0) for s in sines]
+    given_b = [sine_below((y - s) / factors[:, None]).mean(axis=0) for s in squares]
+    given_c = [sine_below((y - sines[:, None] * f) / 3.5 - 1).mean(axis=0) for f in factors]
+    chances = np.diff([given_a, given_b, given_c])
+    return study, abs(chances - chances[0].mean(axis=0)).sum(axis=2).mean(axis=1) / 2, first

@@ -63,6 +63,24 @@ def test_intervals_after_a_few_failures_hold_the_indices_of_the_whole_range():
     assert "They have a from 0.985 to 1." in words(result)
 
 
+@pytest.mark.parametrize(
+    "refused",
+    [
+        lambda a, b: a > 0.95,
+        lambda a, b: a - b > 0.68,
+        lambda a, b: (a + np.pi * b) * 1e6 % 1 < 0.05,
+    ],
+)
+def test_default_sobol_still_ranks_the_inputs_if_one_design_in_twenty_fails(refused):
+    result = study_of(lambda a, b: {"y": np.where(refused(a, b), np.nan, 3 * a + b)}).sensitivity()
+    for name in ("S1", "ST"):
+        assert within_intervals(result.data, name, [0.9, 0.1]).all()
+    assert "depends most on a" in words(result)
+    assert "unsettled" not in words(result)
+    assert result.data.sample_size < 2**14  # more designs would not narrow the intervals
+    assert not result.data.converged.any()
+
+
 @pytest.mark.parametrize("method", ["sobol", "morris", "fast"])
 def test_many_failures_give_nan_and_say_where(method):
     result = failing_above(0.7).sensitivity(method, n=SMALL_N[method])

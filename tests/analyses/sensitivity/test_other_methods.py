@@ -5,8 +5,10 @@ from SALib.sample.morris import sample as salib_trajectories
 from scipy import stats
 
 import explorer as ex
-from explorer.analyses.sensitivity.given_data import Pawn, slices_of
+from explorer.analyses.sensitivity.given_data import Column
 from explorer.analyses.sensitivity.morris import statistics
+from explorer.analyses.sensitivity.pawn import Distances
+from explorer.analyses.sensitivity.slices import codes_of, slices_of
 from tests.analyses.sensitivity.problems import (
     g_problem,
     ishigami,
@@ -39,7 +41,10 @@ def test_morris_statistics_equal_salib_on_its_trajectories():
     y = ishigami(*(5 * x.T))["y"]
     steps, changes = np.diff(x.reshape(30, 4, 3), axis=1), np.diff(y.reshape(30, 4))
     effects = np.array([changes[steps[..., i] != 0] for i in range(3)]) / steps.sum(axis=1).T
-    theirs, ours = salib_morris.analyze(problem, x, y, seed=1), statistics(effects)
+    theirs, ours = (
+        salib_morris.analyze(problem, x, y, seed=1),
+        statistics(effects, np.random.default_rng(0)),
+    )
     for name in ("mu", "mu_star", "sigma"):
         np.testing.assert_allclose(ours[name], theirs[name])
 
@@ -98,15 +103,17 @@ def test_fast_does_not_charge_one_input_with_the_roughness_of_another():
     assert "far off" in words(result)
 
 
-def test_pawn_distances_equal_scipy_s_even_with_ties():
+@pytest.mark.parametrize(("discrete", "tolerance"), [(True, 1e-12), (False, 1 / 49)])
+def test_pawn_distances_equal_scipy_s_even_with_ties(discrete, tolerance):
+    # For a continuous input SALib leaves the greatest value out of the last slice of 50.
     generator = np.random.default_rng(0)
     x = generator.random(500)
-    y, slices = np.round(4 * x + generator.normal(size=500)), slices_of(x, 10)
+    y, slices = np.round(4 * x + generator.normal(size=500)), slices_of(codes_of(x), 10)
     theirs = [stats.ks_2samp(y[slices == s], y, method="asymp").statistic for s in range(10)]
-    ours = Pawn(None).measure(y, None)(slices, True)
+    ours = Distances(y, None, None).indices(Column(codes_of(x), True, discrete))
     expected = [min(theirs), np.median(theirs), np.mean(theirs), max(theirs), np.std(theirs)]
     found = [ours[name] for name in ("minimum", "median", "mean", "maximum", "stdev")]
-    assert found == pytest.approx(expected)
+    assert found == pytest.approx(expected, abs=tolerance)
 
 
 def test_pawn_of_an_output_that_is_its_input_has_the_closed_form():
@@ -114,25 +121,3 @@ def test_pawn_of_an_output_that_is_its_input_has_the_closed_form():
     data = study_of(lambda a: {"y": a}).sensitivity("pawn", n=4096).data
     found = [data[name].item() for name in ("minimum", "median", "maximum")]
     assert found == pytest.approx([0.5, 0.7, 0.9], abs=1e-3)
-
-
-def test_delta_of_a_sum_of_normals_matches_quadrature_at_any_tail():
-    def model(a, b, c, d):
-        return {"y": 3 * a + 2 * b + c, "steep": np.exp(10 * (3 * a + 2 * b + c))}
-
-    x, y = np.linspace(-6, 6, 241)[:, None], np.linspace(-8, 8, 641)
-    truth, correlations = [], np.array([3, 2, 1, 0]) / np.sqrt(14)
-    for r in correlations:
-        gap = abs(stats.norm.pdf(y) - stats.norm.pdf(y, r * x, np.sqrt(1 - r**2)))
-        truth.append(np.sum(stats.norm.pdf(x) * gap) * 0.05 * 0.025 / 2)
-    study = study_of(model, {}, uncertain={name: ex.Normal(0, 1) for name in "abcd"})
-    data = study.sensitivity("delta").data
-    np.testing.assert_allclose(data.delta, [truth, truth], atol=0.015)
-    np.testing.assert_allclose(data.S1[0], correlations**2, atol=0.015)
-    assert "delta_conf" not in data
-
-
-def test_delta_of_a_label_that_decides_the_output_is_one_less_its_chance():
-    variables = {"m": ex.Choice(list("pqrs")), "a": ex.Real(0, 1)}
-    study = study_of(lambda m, a: {"y": 0 * a + "rpsq".index(m)}, variables)
-    np.testing.assert_allclose(study.sensitivity("delta").data.delta[0], [0.75, 0], atol=0.01)

@@ -8,6 +8,7 @@ import explorer as ex
 from explorer.analyses.point import Point
 from explorer.analyses.sensitivity import prepare
 from explorer.engine.options import Options
+from explorer.study import _run
 from tests.analyses.sensitivity.problems import (
     LEADING,
     METHODS,
@@ -95,7 +96,7 @@ def test_a_case_without_a_design_is_nan_and_keeps_its_note():
     points = (Point(None, ("No design here.",)), Point({"a": 0.5}))
     settings = {"method": "sobol", "n": 64, "outputs": None, "second_order": False, "seed": 0}
     analysis = prepare(study._declaration, points=points, **settings)
-    result = study._run(analysis, Options(0, 1, None, None, None, False))
+    result = _run(study._declaration, analysis, Options(0, 1, None, None, None, False))
     np.testing.assert_array_equal(result.data.ST.values.ravel(), [np.nan, 1])
     assert "At load = 1: No design here." in words(result)
 

@@ -36,6 +36,15 @@ def test_intervals_cover_the_closed_form_95_times_in_100(problem, n):
         assert covered.mean() >= 0.95 - 2 * np.sqrt(0.95 * 0.05 / covered.size)
 
 
+def test_each_input_s_interval_covers_at_a_small_n():
+    # With the sequence's coordinates in a fixed order, two of these cover about 72 times in 100.
+    study, first, _ = g_problem()
+    samples = [study.sensitivity(n=64, seed=seed).data for seed in range(120)]
+    covered = np.array([within_intervals(data, "S1", first)[0] for data in samples])
+    assert covered.mean() >= 0.95 - 2 * np.sqrt(0.95 * 0.05 / covered.size)
+    assert covered.mean(axis=0).min() >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / len(covered))
+
+
 def test_ishigami_interacts_only_between_a_and_c():
     study, _, total = ishigami_problem()
     result = study.sensitivity(n=4096, second_order=True)
@@ -55,7 +64,8 @@ def test_bootstrap_equals_salib_given_the_same_resamples(second_order):
     y -= y.mean(axis=(1, 2), keepdims=True)
     drawn = np.random.default_rng(7).integers(rows, size=(rows, resamples))
     counts = np.array([np.bincount(each, minlength=rows) for each in drawn.T])
-    indices, error = saltelli.bootstrap(y, inputs, np.split(counts, [64, 150], axis=1))
+    indices = [saltelli.estimates(blocks, inputs) for blocks in y]
+    error = saltelli.standard_errors(y, inputs, np.split(counts, [64, 150], axis=1))
 
     pairs = np.triu_indices(inputs, 1)
     for i, blocks in enumerate(y):
@@ -83,6 +93,31 @@ def test_doubling_wastes_no_design_and_equals_that_size_from_the_start():
     assert grown.evaluations == n * 5
     assert grown.equals(study.sensitivity(n=n).data)
     assert not study.sensitivity(n=n // 2).data.converged.any()
+
+
+def tame_and_wild(**arguments):
+    def model(a, b):
+        return {
+            "tame": np.sin(2 * np.pi * a) + np.sin(2 * np.pi * b),
+            "wild": a**-0.5 + b,
+            "c": 0 * a,
+        }
+
+    return study_of(model, **arguments)
+
+
+@pytest.mark.parametrize("named", [{"minimize": "tame"}, {"constraints": "tame <= 1"}])
+def test_objectives_and_constraints_decide_when_the_doubling_stops(named):
+    result = tame_and_wild(**named).sensitivity()
+    alone = tame_and_wild().sensitivity(outputs="tame").data
+    assert result.data.sample_size == alone.sample_size < 2**15
+    assert result.data.converged.values.tolist() == [True, False, False]
+    assert "enough for the objectives and constraints, but some intervals of wild" in words(result)
+
+
+@pytest.mark.parametrize(("objective", "outputs"), [("tame", ["tame", "wild"]), ("c", None)])
+def test_other_outputs_decide_if_asked_for_or_if_the_objective_is_constant(objective, outputs):
+    assert tame_and_wild(minimize=objective).sensitivity(outputs=outputs).data.sample_size == 2**15
 
 
 def test_summary_says_when_the_cap_leaves_the_ranking_unsettled():
