@@ -94,9 +94,13 @@ class Fast(Method):
             name: np.column_stack([np.clip(each[:, g].sum(axis=1), 0, 1) for g in groups])
             for name, each in (("S1", first), ("ST", total))
         }
+        # A sum over elements adds up their leaks too, so the same bound is needed again.
+        alone = indices["S1"]
+        room_left = 1 - np.nansum(alone, axis=1, keepdims=True) + alone
+        indices["ST"] = np.maximum(np.minimum(indices["ST"], room_left), alone)
         notes += [
             f"The indices of {name} are the sums of its elements', so S1 leaves out their "
-            "interactions and ST counts them more than once. method='sobol' takes it as a whole."
+            "interactions and ST may count them twice. method='sobol' takes it as a whole."
             for name, columns in span.groups.items()
             if len(columns) > 1
         ]

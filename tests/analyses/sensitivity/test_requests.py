@@ -54,6 +54,12 @@ def test_a_vector_of_varying_length_is_one_input():
     assert within_intervals(data, "ST", [1 / 2, 11 / 18]).all()
 
 
+def test_fast_does_not_charge_such_a_vector_with_what_another_input_causes_alone():
+    data = stack(variables={"plies": ex.Integer(1, 9)}).sensitivity("fast").data
+    # Var(plies) = 20/3, and five steps on average add 5/3.
+    assert data.ST.sel(input="steps").item() == pytest.approx(1 / 5, abs=0.01)
+
+
 @pytest.mark.parametrize("method", METHODS[1:])
 def test_other_methods_give_one_index_for_such_a_vector(method):
     result = stack(variables={"plies": ex.Integer(1, 3)}).sensitivity(method, n=SMALL_N[method])
