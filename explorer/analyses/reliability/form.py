@@ -103,7 +103,8 @@ def _stand_in(
             findings.constraints[j] = plain.constraints[j]
     findings.notes.append(
         f"FORM found no design point for {quoted(states.labels[j] for j in lost)}: the margin is "
-        "flat, stepped or kinked, or the model fails on the way. A small sample stands in."
+        "flat, stepped or kinked, the model fails on the way, or n is too small. A small sample "
+        "stands in."
     )
 
 

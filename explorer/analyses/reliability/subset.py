@@ -89,6 +89,10 @@ def subset(states: LimitStates, rng: np.random.Generator) -> Findings:
         notes.append(
             f"The bound for {quoted(unseen)} assumes that a falling margin leads towards failure."
         )
+    notes.append(
+        "Subset simulation follows the margin, and can miss a failure region to which that does "
+        "not lead. method='auto' also looks for those."
+    )
     return Findings(parts, within_bounds(system, parts), no_answer, notes)
 
 
