@@ -234,7 +234,9 @@ def say(axes: Any, text: str) -> None:
 
 
 def sentences(*parts: str) -> str:
-    return " ".join(filter(None, parts))
+    """Joined, with "Shown:" said once."""
+    first, said, rest = " ".join(filter(None, parts)).partition("Shown: ")
+    return first + said + rest.replace(". Shown: ", "; ")
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

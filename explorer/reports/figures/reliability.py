@@ -18,6 +18,7 @@ from explorer.reports.figures.canvas import (
     annotate_rows,
     legend,
     name_rows,
+    percent_axis,
     rows_height,
     sentences,
     showing,
@@ -60,7 +61,7 @@ def by_constraint(result: "Result") -> list[Chart]:
         ends = np.concatenate([ends, _ends(data, _SYSTEM).reshape(1, 3, -1)])
     target = result.meta["settings"].get("reliability")
     caption = sentences(
-        "Each constraint is shown where it fails most." if ends.shape[2] > 1 else "",
+        "Each constraint is shown where it may fail most." if ends.shape[2] > 1 else "",
         showing(len(kept), len(labels), "constraints, those that fail most"),
     )
     draw = partial(_draw, rows=rows, ends=ends, allowed=target and 1 - target)
@@ -105,7 +106,8 @@ def _in_words(probability: float, high: float) -> str:
 def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) -> None:
     """`ends` has the shape (rows, 3, cases)."""
     axes = style(figure.subplots())
-    worst = np.array([each[:, _worst(each)] for each in ends])
+    # By the upper end, as a bound of 1e-9 in one case outweighs an estimate of 1e-23 in another.
+    worst = np.array([each[:, np.lexsort(np.nan_to_num(each, nan=-1))[-1]] for each in ends])
     sizes = [*worst[worst >= _LEAST_DRAWN], allowed or 1.0, 0.05]
     left = 10.0 ** math.floor(math.log10(min(sizes)) - 0.3)
     if (np.where(worst[:, 0] > 0, worst[:, 0], worst[:, 2]) < left).any():
@@ -130,7 +132,12 @@ def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) ->
             entries["95% interval"] = band[0]
     if allowed:
         entries["allowed"] = axes.axvline(allowed, **marks.LIMIT)
-    axes.set(xscale="log", xlim=(left, 1), xlabel="probability of failure")
+    if left >= 0.01:  # all are large, and a logarithmic scale would crowd them
+        axes.set_xlim(0, 1)
+        percent_axis(axes.xaxis)
+    else:
+        axes.set(xscale="log", xlim=(left, 1))
+    axes.set_xlabel("probability of failure")
     axes.minorticks_off()
     name_rows(axes, rows)
     if rows[-1] == "any of them":

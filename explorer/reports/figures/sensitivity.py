@@ -70,6 +70,7 @@ def charts(result: "Result") -> list[Chart]:
         else "Whiskers show the 95% intervals."
         if f"{key}_conf" in data
         else "",
+        showing(len(shown), len(outputs), "outputs"),
         showing(min(inputs, _MOST_INPUTS), inputs, "inputs, the strongest for each output"),
     )
     height = 0.4 + (len(shown) + 1) // 2 * (0.95 + 0.33 * min(inputs, _MOST_INPUTS))

@@ -43,7 +43,13 @@ def blocks(plain: "Result", reliable: "Result") -> list[Block]:
     change = _change(old, new)
     moves = f"takes {name} from {amount(old, unit, 4)} to {amount(new, unit, 4)}"
     verdict = f"leaves {name} as it is" if change == "none" else f"{moves} ({change})"
-    return [f"{aim} {verdict}.", Table("The two designs", ["quantity", *_COLUMNS], rows)]
+    found: list[Block] = [
+        f"{aim} {verdict}.",
+        Table("The two designs", ["quantity", *_COLUMNS], rows),
+    ]
+    if before["free_to_trade"].any():
+        found.append(f"Without scatter, other designs have the same {name}; this is one of them.")
+    return found
 
 
 def _change(old: float, new: float) -> str:

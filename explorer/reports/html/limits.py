@@ -91,7 +91,7 @@ def _gain(result: "Result", index: int) -> tuple[float, str] | None:
     size = f"{_rough(gains)} {shown_unit(data[name].attrs['units'])}".strip()
     size += "" if is_zero.any() else f" ({_rough(100 * gains / best)}%)"
     where = "" if priced.all() else f", in {count(len(prices), 'case')}"
-    return float(np.max(np.abs(prices) * np.where(limits > 0, limits, step))), (
+    return float(np.max(np.abs(prices) * np.where(limits > 0, limits, 20 * step))), (
         f"{'Raising' if (prices[0] < 0) == lowers else 'Lowering'} the limit {limit} by "
         f"{amount(step, constraint['unit'])} would {'lower' if lowers else 'raise'} {name} by "
         f"about {size}{where}."

@@ -38,7 +38,8 @@ def panel_of(result: "Result") -> dict[str, Any] | None:
     wanted = [*last[: len(goals) + 3], *range(len(inputs)), *last]
     up = last[0] if last else 1
     across = goals[1] if len(goals) > 1 else int(up == 0)
-    axes = sorted(list(dict.fromkeys(wanted))[:_MOST_AXES])
+    axes = sorted([i for i in dict.fromkeys(wanted) if not _is_flat(columns[i])][:_MOST_AXES])
+    axes = axes if len(axes) > 1 else sorted({across, up})
     return {
         "columns": [_column(each) for each in columns],
         "carried": [_column(each) for each in rows.carried[:3]],
@@ -52,6 +53,12 @@ def panel_of(result: "Result") -> dict[str, Any] | None:
         "markedAs": "compromise" if len(goals) > 1 else "best feasible",
         "caption": sentences(rows.caption, showing(len(columns), total, "quantities")),
     }
+
+
+def _is_flat(column: Column) -> bool:
+    """Such as an output that sits on its limit: an axis would show only the solver's tolerance."""
+    values = column.coded()[0]
+    return bool(np.nanmax(values) - np.nanmin(values) < 1e-4 * np.nanmax(np.abs(values)))
 
 
 def _column(column: Column) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from explorer.reports.designs import Meta
-from explorer.reports.summary.blocks import Table, amount, number, shown_unit
+from explorer.reports.summary.blocks import Table, number, shown_unit
 
 if TYPE_CHECKING:
     from explorer.results.result import Result
@@ -104,7 +104,9 @@ def _settings(result: "Result") -> str:
     units = result.meta["declaration"]["units"]
     for name, value in settings.items():
         if isinstance(value, dict):
-            value = ", ".join(f"{n} = {amount(v, units.get(n), 12)}" for n, v in value.items())
+            value = ", ".join(
+                f"{n} = {_value(v)} {shown_unit(units.get(n))}".strip() for n, v in value.items()
+            )
         if value is not None and value is not False and value not in ("", []):
             lines.append(f"{name}: {_values(value) if isinstance(value, list) else _value(value)}")
     return "\n".join(lines) or "the defaults"

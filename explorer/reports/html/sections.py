@@ -55,6 +55,7 @@ class Section:
     failures: list[Block] = field(default_factory=list)
     panel: dict[str, Any] | None = None
     complete: bool = True
+    analysis: str = ""
 
 
 def sections_of(results: Mapping[str, "Result"]) -> list[Section]:
@@ -93,6 +94,7 @@ def _section(result: "Result", title: str = "", remark: str = "") -> Section:
         failures=summary.failures(result),
         panel=panel_of(result),
         complete=result.meta["complete"],
+        analysis=summary.title(result).rpartition(": ")[2],
     )
 
 
@@ -110,6 +112,7 @@ def _cost_section(plain: "Result", reliable: "Result") -> Section:
         images=images,
         notes=[*notes, *lost],
         failures=summary.failures(plain),
+        analysis="optimization without scatter",
     )
 
 
