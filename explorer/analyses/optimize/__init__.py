@@ -36,6 +36,7 @@ class Optimize(Analysis):
     repeats: bool = True
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
+        evaluator.expected = self.budget
         return self.solve(Problem(evaluator))
 
     def solve(

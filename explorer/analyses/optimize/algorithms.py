@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
@@ -146,9 +147,17 @@ def _bounds(axis: Axis) -> tuple[float, float]:
 
 
 def generations(
-    template: Algorithm, judge: Judge, objectives: int, axes: tuple[Axis, ...], seed: int
+    template: Algorithm,
+    judge: Judge,
+    objectives: int,
+    axes: tuple[Axis, ...],
+    seed: int,
+    newcomers: list[NDArray] | None = None,
 ) -> Iterator[None]:
-    """Runs a copy of the algorithm, and pauses after each of its steps. `seed` is above 0."""
+    """Runs a copy of the algorithm, and pauses after each of its steps. `seed` is above 0.
+
+    Points that the caller puts into `newcomers` meanwhile join the next generation.
+    """
     algorithm = copy.deepcopy(template)
     problem = _Posed(algorithm, judge, objectives, axes)
     endless = type(algorithm).__name__ != "RVEA"  # which paces itself by its last generation
@@ -163,6 +172,10 @@ def generations(
             asked = algorithm.ask()
         if asked is None:
             return
+        if newcomers:
+            x = problem.low + np.array(newcomers) * (problem.high - problem.low)
+            asked = Population.merge(asked, Population.new(X=x))
+            newcomers.clear()
         algorithm.evaluator.eval(problem, asked, algorithm=algorithm)
         with guard():
             algorithm.tell(infills=asked)

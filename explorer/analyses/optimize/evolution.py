@@ -21,7 +21,8 @@ def joined(*crowds: Crowd) -> Crowd:
 
 def scatter(ledger: Ledger, size: int, rng: np.random.Generator) -> Crowd:
     """A Latin hypercube, repeated until some designs succeed. It sets the ledger's scales."""
-    dimension, parts, succeeded = ledger.problem.space.dimension, [], 0
+    dimension, succeeded = ledger.problem.space.dimension, 0
+    parts: list[Crowd] = []
     while succeeded < min(size, 5) and not (succeeded and len(parts) > 10):
         strata = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
         u = ledger.lattice.snap((strata + rng.random((size, dimension))) / size)

@@ -9,7 +9,7 @@ from explorer.analyses.optimize.archive import Archive, span
 from explorer.analyses.optimize.goal import EPSILON, Goal
 
 # The weight of the other objectives, which keeps a design from being better in none of them.
-_SIDE_WEIGHT = 1e-4
+_SIDE_WEIGHT = 1e-2
 
 
 def one_objective(archive: Archive, index: int) -> Goal:

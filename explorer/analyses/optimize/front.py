@@ -19,6 +19,7 @@ from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import INFEASIBLE, OK
 
 _MOST_HISTORY = 60
+_MOST_LISTED = 1000
 
 
 def find_front(
@@ -29,70 +30,97 @@ def find_front(
     problem.evaluator.so_far = lambda: _so_far(archive)
     has_reals = bool(archive.lattice.real.any())
     # Designs between two good ones cost one evaluation each, so keep room for them.
-    archive.budget -= has_reals * min(3 * SIZE * problem.cost, budget // 5)
-    with suppress(Spent):
+    with archive.rationed(archive.left - has_reals * min(3 * SIZE // 2, archive.left // 5)):
         if archive.can_enumerate(thorough):
             archive.calibrate(archive(archive.lattice.everything()))
             reason = "enumerated"
-        else:
-            settled = _evolve(archive, algorithm, rng, thorough)
-            _seek_feasible(archive, seed)
-            if archive.designs:
-                measure_noise(archive, [each.spot for each in archive.designs[:3]], rng)
-                filling.run()
-            reason = "converged" if settled or filling.complete else reason
-    archive.budget = budget
+        elif _search(archive, filling, algorithm, seed, thorough):
+            reason = "converged"
     archive.sift()
     with suppress(Spent):
-        if archive.designs and has_reals:
+        if archive.designs and has_reals and reason != "converged":
             filling.interpolate()
         elif not archive.designs and np.isfinite(archive.spot.values[0]):
             least_violating(archive)
             seek_relief(archive)
     archive.sift()
     assert archive.best is not None
-    designs = filling.chosen(everything=reason == "enumerated") or [archive.best]
+    size = _MOST_LISTED if reason == "enumerated" else SIZE
+    if reason == "converged" and has_reals:  # unpolished designs would only blur the front
+        size = min(len(filling.members.designs), SIZE) or SIZE
+    designs = filling.members.topped_up(size) or [archive.best]
     result = _result(archive, designs, reason)
     if layout.status(problem, designs[0]) == INFEASIBLE:
         layout.add_conflict(archive, result)
     return result, np.array([design.spot.u for design in designs])
 
 
-def _evolve(archive: Archive, algorithm: Any, rng: np.random.Generator, thorough: bool) -> bool:
-    """Run the global search on its share of the budget. True if its front stopped moving."""
-    problem, count = archive.problem, archive.count
-    size = int(np.clip(archive.left // 60, 10, np.clip(20 * problem.space.dimension, 60, 100)))
-    scatter(archive, min(size, max(archive.left // 4, 1)), rng)
-    centre, goal = np.nan_to_num(archive.spot.values[:count]), archive.goal
-    asked = 0
+def _search(archive: Archive, filling: Filling, algorithm: Any, seed: int, thorough: bool) -> bool:
+    """True if the global search came to rest, and every gap was filled."""
+    points = archive.left
+    evolution = _Evolution(archive, algorithm, filling.rng, thorough)
+    settled = evolution.run(points // 4)
+    _seek_feasible(archive, seed)
+    if not archive.designs:
+        return True
+    measure_noise(archive, [each.spot for each in archive.designs[:3]], filling.rng)
+    needed = 100 * archive.count * (archive.problem.space.dimension + 1)
+    filling.extremes(max(points // 4, min(needed, points // 2)), explore=True)
+    if not settled:
+        evolution.take_in([design.spot.u for design in filling.members.designs])
+        settled = evolution.run(archive.left - points // 8)
+        filling.extremes(archive.left // 2, explore=False)
+    filling.fill()
+    return settled
 
-    def judge(u: NDArray) -> tuple[NDArray, NDArray]:
-        nonlocal asked
-        values, asked = archive(u), asked + len(u)
-        objectives = (values[:, :count] - centre) / archive.scale[:count]
-        return objectives, goal.violation(goal.terms(u, values))
 
-    has_reals = archive.lattice.real.any()
-    share = archive.left * (0.45 if has_reals else 0.8)
-    window = (25 if thorough else 12) * (1 if has_reals else 2)
-    algorithm = algorithm or "nsga2"
-    template = built(algorithm, count, size) if isinstance(algorithm, str) else algorithm
-    fronts: list[NDArray] = []
-    for _ in generations(template, judge, count, problem.space.axes, int(rng.integers(1, 2**31))):
-        if asked < size * (len(fronts) + 1):
-            continue
+class _Evolution:
+    """The pymoo search, which can pause for polishing and go on with its results."""
+
+    def __init__(
+        self, archive: Archive, algorithm: Any, rng: np.random.Generator, thorough: bool
+    ) -> None:
+        self.archive, count, axes = archive, archive.count, archive.problem.space.axes
+        self.size = int(np.clip(archive.left // 60, 10, np.clip(20 * len(axes), 60, 100)))
+        self.window = (20 if thorough else 12) * (1 if archive.lattice.real.any() else 2)
+        self.least_gain = (2e-3 if thorough else 5e-3) * (count - 1)
+        scatter(archive, min(self.size, max(archive.left // 4, 1)), rng)
+        self._centre = np.nan_to_num(archive.spot.values[:count])
+        self._is_ours = isinstance(algorithm, str | None)
+        template = built(algorithm or "nsga2", count, self.size) if self._is_ours else algorithm
+        self._newcomers: list[NDArray] = []
+        self._fronts: list[NDArray] = []
+        self._asked, seed = 0, int(rng.integers(1, 2**31))
+        self._steps = generations(template, self._judge, count, axes, seed, self._newcomers)
+
+    def take_in(self, points: list[NDArray]) -> None:
+        if self._is_ours:  # a user's algorithm may not expect strangers
+            self._newcomers += points
+
+    def run(self, points: int) -> bool:
+        """Go on for about so many points. True if the front has stopped moving."""
+        archive, fronts, end = self.archive, self._fronts, self._asked + points
+        for _ in self._steps:
+            if self._asked < min(self.size * (len(fronts) + 1), end):
+                continue
+            archive.sift()
+            fronts.append(front := archive.objectives)
+            if self._asked >= end:
+                return False
+            if not len(front) and len(fronts) > 2 * self.window:
+                break
+            if len(front) and len(fronts) > self.window and len(fronts) % 3 == 0:
+                now, then = hypervolume(front, front), hypervolume(fronts[-self.window - 1], front)
+                if now - then <= self.least_gain * now:
+                    break
         archive.sift()
-        fronts.append(front := archive.objectives)
-        if asked >= share:
-            return False
-        if not len(front) and len(fronts) > 2 * window:
-            return True
-        if len(front) and len(fronts) > window and len(fronts) % 3 == 0:
-            now, then = hypervolume(front, front), hypervolume(fronts[-window - 1], front)
-            if now - then <= (2e-3 if thorough else 5e-3) * now * (count - 1):
-                return True
-    archive.sift()
-    return True
+        return True
+
+    def _judge(self, u: NDArray) -> tuple[NDArray, NDArray]:
+        archive, count = self.archive, self.archive.count
+        values, self._asked = archive(u), self._asked + len(u)
+        objectives = (values[:, :count] - self._centre) / archive.scale[:count]
+        return objectives, archive.goal.violation(archive.goal.terms(u, values))
 
 
 def _seek_feasible(archive: Archive, seed: int) -> None:

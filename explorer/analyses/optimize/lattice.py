@@ -50,7 +50,7 @@ class Lattice:
 
     def everything(self) -> NDArray:
         """One point for each combination of levels."""
-        shape = self.levels[self.discrete]
+        shape = self.levels[self.discrete].tolist()
         level = np.indices(shape).reshape(len(shape), self.combinations).T
         return self.at(np.full(len(self.levels), 0.5), level)
 

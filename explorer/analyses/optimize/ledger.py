@@ -1,6 +1,7 @@
 """Every point passes through the ledger, which keeps the budget, the best design and history."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -90,6 +91,18 @@ class Ledger:
 
     def run(self, tasks: Iterable[Task[T]]) -> list[T]:
         return together(self, tasks)
+
+    @contextmanager
+    def rationed(self, points: int) -> Iterator[None]:
+        """Leave the block quietly once it has used so many points."""
+        whole = self.budget
+        self.budget = min(whole, self.used + points * self.problem.cost)
+        try:
+            yield
+        except Spent:
+            pass
+        finally:
+            self.budget = whole
 
     def can_enumerate(self, thorough: bool) -> bool:
         """Whether the space is all discrete, and small enough to try every design."""

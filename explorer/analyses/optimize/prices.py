@@ -76,8 +76,7 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
     active = prices.active = by_constraint(ledger, rows)
     prices.missing |= dict.fromkeys(np.flatnonzero(active).tolist(), _SPENT)
     jumps = np.flatnonzero(by_constraint(ledger, rows & ~movable)).tolist()
-    floor = 1e-6 * goal.scale[0]
-    is_smooth = doubt <= 1e-2 * np.r_[steepness[0] + 1e4 * floor, steepness[1:]]
+    is_smooth = doubt <= 1e-2 * steepness
     is_exact = goal.noise / local.step <= 3e-3 * steepness
     usable = (is_smooth & is_exact)[np.r_[True, movable]].all()
     if usable and _balance(ledger, local, spot, slopes, movable, prices):
@@ -85,16 +84,19 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
         return
     if not converged:
         return
-    close = by_constraint(ledger, design.excess > -(1e-5 + 3 * blur) * steepness[1:])
-    prices.missing |= dict.fromkeys(np.flatnonzero(close & ~active).tolist(), _ROUGH)
+    # A search that ended on a kink or in noise may have stopped short of a limit that binds.
+    movable |= (design.excess > -(1e-5 + 3 * blur) * steepness[1:]) & (steepness[1:] > 0)
+    close = sorted({*np.flatnonzero(by_constraint(ledger, movable)).tolist()} - {*jumps})
+    prices.missing |= dict.fromkeys(close, _SPENT)
     prices.missing |= dict.fromkeys(jumps, _ROUGH if goal.noise.any() else _DISCRETE)
-    for index in sorted({*np.flatnonzero(active).tolist()} - {*jumps}):
+    for index in close:
         shift = 1e-3 * steepness[1:][movable & (owner == index)].min()
         found = _by_shifting(ledger, spot, owner == index, shift)
         if isinstance(found, str):
             prices.missing[index] = found
         else:
             prices.multipliers[index] = found
+            prices.active[index] |= found != 0
             del prices.missing[index]
 
 
@@ -123,14 +125,13 @@ def _balance(
     low, high = x <= ON_BOUND * local.unit, x >= 1 - ON_BOUND
     limits = slopes[1:][index] * (sides / lengths)[:, None]
     normals = np.concatenate([limits, -identity[low], identity[high]]).T
-    unit = np.linalg.norm(slopes[0]) + 1e-9 * goal.scale[0]
+    unit = np.linalg.norm(slopes[0]) or 1.0
     forces, left = np.zeros(0), float(np.linalg.norm(slopes[0]) / unit)
     if normals.size:
         forces, left = nnls(normals, -slopes[0] / unit, maxiter=100 * len(normals.T))
     # A large force on a bound must not hide a poor balance among the rest.
     carried = np.linalg.norm(slopes[0][~(low | high)]) / unit + forces[: len(index)].sum()
-    floor = (1e-6 * goal.scale[0] if not forces[: len(index)].any() else 0.0) / unit
-    if left > (1e-2 if local.central else 1e-3) * min(carried, 1.0) + floor + 1e-9:
+    if left > (1e-2 if local.central else 1e-3) * min(carried, 1.0) + 1e-9:
         return False
     forces[forces < 1e-7 + left] = 0.0
     spare = null_space(normals, rcond=1e-6) if normals.size else np.zeros((0, 0))
@@ -160,7 +161,7 @@ def _is_unique(share: NDArray, forces: NDArray, spare: NDArray) -> bool:
 def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> float | str:
     """The multiplier from optima on both sides of a limit, or why there is none."""
     goal, free, reason = ledger.goal, ledger.lattice.free(spot.u), _ROUGH
-    is_noisy = (goal.noise > 1e-10 * goal.scale).any()
+    previous, is_noisy = 0.0, (goal.noise > 1e-10 * goal.scale).any()
     for size in (10 * shift, 30 * shift) if is_noisy else (shift, shift / 10):
         goals = [goal.eased(way * size * rows) for way in (1, 0, -1)]
         ends = ledger.run(polish(each, spot, free, precision=FINE, reach=0.01) for each in goals)
@@ -173,6 +174,10 @@ def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> flo
         is_settled = all(end.settled for end in ends)
         if max(abs(gain), abs(loss)) <= error and is_settled and not is_noisy:
             return 0.0
+        # A smooth optimum that merely touches the limit: the cost fades with the shift squared.
+        if is_settled and not is_noisy and max(abs(gain), abs(loss)) <= 0.02 * previous:
+            return 0.0
+        previous = max(abs(gain), abs(loss)) * is_settled
         # Three searches that fell short would not lie on a line by chance.
         if abs(gain - loss) + error <= (0.02 if is_settled else 0.005) * abs(gain + loss):
             return float(gain + loss) / (2 * size)

@@ -48,7 +48,7 @@ class Problem:
         design = self.space.decode(np.zeros((1, self.space.dimension)))
         widths, sizes = [], []
         for each in declaration.constraints:
-            widths.append(np.size(design.get(each.name, nominal.get(each.name))))
+            widths.append(np.size(design.get(each.name, nominal.get(each.name, 0.0))))
             limit = each.limit
             if isinstance(limit, str):
                 is_constant = limit in nominal and limit not in design

@@ -62,7 +62,7 @@ def find_trades(ledger: Ledger, rivals: list[Spot], tangents: NDArray | None) ->
     sides, ranged = np.flatnonzero(trades.free & lattice.real), False
     if len(sides) <= _MOST_RANGES:
         with suppress(Spent):
-            ways = [(side, way) for side in sides for way in (1, -1)]
+            ways = [(side, way) for side in sides.tolist() for way in (1, -1)]
             admit(ledger.run(_furthest(goal, spot, free, *each) for each in ways), 1e-6)
             ranged = True
     unknown = ~trades.free | (lattice.real & (not ranged)) | ~lattice.ordered
