@@ -15,6 +15,7 @@ from explorer.analyses.reliable_design.worst import Probe, reach, unit
 # However wide its interval, an estimate this far over the target is a miss.
 _MOST_OVER = 1.1
 _LONGEST_CUT = 1.5
+_FAR_SHORT = 0.5
 
 
 def sampled(
@@ -63,7 +64,10 @@ class Calibration:
             if min(first - radii[j], index - goal) > 1:
                 continue  # far from binding by either measure
             asked = first + (goal - index) / self._slope(j, first, index)
-            if missed:
+            if missed and first < radii[j] - _FAR_SHORT:
+                # The design never reached this radius, and that alone explains the miss.
+                radii[j] = min(max(asked, first), radii[j])
+            elif missed:
                 radii[j] = max(asked, first + 0.003) + caution
             elif abs(asked - radii[j]) > 2 * (index + ndtri(each.high)):
                 radii[j] = max(asked, radii[j] - _LONGEST_CUT)

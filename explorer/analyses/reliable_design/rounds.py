@@ -26,7 +26,7 @@ _FRONT_ROUNDS, _ANCHORS = 4, 7
 _LOCAL_SOLVES, _GLOBAL_SOLVES = 12, 4
 _MOST_DIRECTIONS = 8
 _ERROR, _FRONT_ERROR = 0.015, 0.05
-_WORTH_A_ROUND = 3000  # evaluations, if the design in hand meets the target
+_WORTH_A_ROUND = 2000  # evaluations, if the design in hand meets the target
 _AT_REST = 1e-3
 _CONFIRMED = 1.5  # times the target, for the upper end of the interval
 
@@ -202,8 +202,8 @@ class Rounds:
         waiting = [int(i) for i in designs if i not in candidate.checks]
         cap = default_cap("auto", len(inequalities(self.problem.declaration)))
         error = _FRONT_ERROR if self.is_front else _ERROR
-        # Keep evaluations for a correction, and for the rest of a front.
-        shares = len(waiting) + (0 if last else -(-len(candidate.points) // 2))
+        # Keep evaluations for two corrections, and for the rest of a front.
+        shares = len(waiting) + (0 if last else 2 + len(candidate.points) // 2)
         most = int(min(cap, max(self.left / max(shares, 1), LEAST_CHECK)))
         for i in waiting:
             u, seed = candidate.points[i], self.optimize.seed

@@ -53,7 +53,9 @@ def tighten(probe: Probe, hints: Mapping[int, NDArray], most_each: int) -> bool:
         known = problem.directions[problem.rows == row]
         is_scalar = (problem.owner == problem.owner[row]).sum() == 1
         hinted = hints.get(problem.owner[row], known[:0])[: _MOST_HINTS * is_scalar]
-        directions = np.concatenate([known, unit(starts[row][None]), unit(hinted)])
+        # Slightly askew, since a climb along a line of symmetry would stay on it.
+        askew = starts[row] * (1 + 0.05 * np.sin(np.arange(starts.shape[1])))
+        directions = np.concatenate([known, unit(askew[None]), unit(hinted)])
         rows = np.full(len(directions), row)
         values = probe.own(radii[row] * directions, rows)
         worst = np.nan_to_num(values[: len(known)], nan=-np.inf).max(initial=-np.inf)

@@ -8,6 +8,8 @@ from explorer.models import cam_plate
 from tests.analyses.reliability.problems import PROBLEMS, diagonal, pair, standard
 
 METHODS = ["auto", "monte-carlo", "form", "subset"]
+# The benchmark runs these too.
+COSTLY = ("outside a sphere, 50 inputs", "convex, 50 inputs", "20 exponentials, upper tail")
 
 
 def ends(result, name="failure_probability"):
@@ -24,7 +26,7 @@ def study(*constraints, **changes):
     return ex.Study(plain, constraints=constraints, **arguments)
 
 
-@pytest.mark.parametrize("name", PROBLEMS)
+@pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in COSTLY])
 def test_auto_is_within_a_tenth_of_the_exact_probability(name):
     result = PROBLEMS[name].study.reliability()
     assert ends(result)[1] == pytest.approx(PROBLEMS[name].exact, rel=0.1)

@@ -9,7 +9,7 @@ from tests.analyses.reliability.designs import DESIGNS, INDEX, TARGET
 
 # The benchmark runs these too.
 COSTLY = ("sphere, 30 inputs", "worst of 10, both sides", "10 exponentials", "concave")
-COSTLY += ("vector of varying length",)
+COSTLY += ("vector of varying length", "three uniforms", "stepped")
 
 
 @ex.model(vectorized=True)
@@ -42,7 +42,7 @@ def test_the_reliable_optimum_is_the_exact_one(name):
 
 def test_a_vector_of_varying_length_meets_the_target_as_a_whole():
     design = DESIGNS["vector of varying length"]
-    data = design.study.optimize(reliability=1 - TARGET, budget=60_000).data
+    data = design.study.optimize(reliability=1 - TARGET, budget=20_000).data
     assert data.feasible
     assert data.cost == pytest.approx(design.best, rel=0.002)
 
