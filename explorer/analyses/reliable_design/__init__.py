@@ -148,8 +148,8 @@ def _notes(rounds: Rounds, answer: Candidate) -> list[str]:
         notes.append("A design that the budget left unchecked is not called feasible.")
     if not rounds.settled and data["feasible"].values.any():
         notes.append(
-            "The corrections by sampling had not come to rest, so a design that is a little "
-            "better may also meet the target."
+            "The corrections by sampling had not come to rest, so a better design may also meet "
+            "the target."
         )
     findings = [check.findings for check in answer.checks.values()]
     if findings and (worst := max(findings, key=lambda each: each.no_answer)).no_answer:

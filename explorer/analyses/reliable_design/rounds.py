@@ -93,6 +93,7 @@ class Rounds:
                 break
             widely = change > 0.1 or any(axis.levels for axis in self.problem.space.axes)
         best = checked[-1] if self.is_front else min(reversed(checked), key=self._rank)
+        self.settled &= best is checked[-1] or not self.doubted(checked[-1]).any()
         self._check(best, np.arange(len(best.points)), last=True)
         return best
 
