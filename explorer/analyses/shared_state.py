@@ -1,8 +1,10 @@
 """Guards for what is shared by all threads of a process, since cases may run side by side."""
 
+import functools
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +29,14 @@ def global_generator(seed: int) -> Iterator[None]:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """For a large matrix product, whose last digits would depend on the number of threads."""
-    from threadpoolctl import threadpool_limits
-
-    with _LOCK, threadpool_limits(1):
+    with _LOCK, _thread_pools().limit(limits=1):
         yield
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    """Finding the loaded libraries takes 10 ms, so it is done once, with SciPy's BLAS loaded."""
+    import scipy.linalg  # noqa: F401
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
