@@ -23,7 +23,7 @@ def polish(
     """Kinks cost many evaluations, and are not followed from far behind a `rival`."""
     if not len(free) or np.isnan(start.values[0]):
         return start._replace(settled=not len(free))
-    spot = start
+    spot, first_reach = start, reach
     for _ in range(5):
         local, before = Local(goal, spot, free), spot
         descent = Descent(local, spot, precision, reach)
@@ -41,7 +41,12 @@ def polish(
     if not spot.settled and goal.rank(spot)[0] < 1e-2 and not is_behind:
         local, reach = Local(goal, spot, free), float(np.clip(descent.stride, 1e-2, 0.1))
         spot = yield from follow_creases(local, spot, precision, reach)
-    return start if goal.gains(start, spot, precision) else spot
+    if not goal.gains(start, spot, precision):
+        return spot
+    if goal.rank(start)[0] == 0 < goal.rank(spot)[0] and first_reach > 0.02:
+        # It leapt to where no way leads back, so go again in shorter steps.
+        return (yield from polish(goal, start, free, precision=precision, reach=0.005, rival=rival))
+    return start
 
 
 def hold(goal: Goal, spot: Spot, free: NDArray, own_rows: int) -> Task[Spot]:
@@ -61,9 +66,12 @@ def hold(goal: Goal, spot: Spot, free: NDArray, own_rows: int) -> Task[Spot]:
     goal = goal.eased(1e-4 * goal.scale[1:] * ~strict)
     local = Local(goal, spot, free)
     moved = yield from local.tuck_in(spot, (yield from local.slopes(spot)), loose)
-    if leans(moved):  # on a kink, where no single slope leads inside
-        tighter = goal.eased(-30 * goal.slack * loose)
-        moved = yield from follow_creases(Local(tighter, spot, free), spot, 1e-4, 1e-7)
+    if leans(moved):  # on a kink no single slope leads inside, but the way to an inner design does
+        tighter = goal.eased(-1e-4 * goal.scale[1:] * loose)
+        inner = yield from follow_creases(Local(tighter, spot, free), spot, 1e-5, 1e-3)
+        for share in (1e-7, 1e-5, 1e-4, 1e-3, 1e-2):
+            if leans(moved) and not leans(inner):
+                moved = yield from local.moved(spot, share * (inner.u - spot.u)[free])
     if leans(moved) or goal.gains(spot, moved, 3e-5):
         return spot
     return spot._replace(u=moved.u, values=moved.values)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import linprog, nnls
 
-from explorer.analyses.optimize.goal import EPSILON, Spot, Task
+from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
 from explorer.analyses.optimize.ledger import Design, Ledger, Spent
 from explorer.analyses.optimize.local import Local
 from explorer.analyses.optimize.polish import FINE, polish
@@ -67,8 +67,12 @@ def price(ledger: Ledger, design: Design, converged: bool) -> Prices:
 def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, converged: bool) -> None:
     goal, spot, owner = ledger.goal, design.spot, ledger.problem.owner
     local = Local(goal, spot, ledger.lattice.free(spot.u))
-    ((slopes, doubt),) = ledger.run([_both_ways(local, spot)])
-    steepness = np.linalg.norm(slopes, axis=1)
+    # Sides that differ by sharp curvature agree over a shorter step; across a kink they do not.
+    for step in (1e-6, local.step) if local.step < 1e-7 else (max(local.step, 1e-6),):
+        ((slopes, doubt),) = ledger.run([_both_ways(local, spot, step)])
+        steepness = np.linalg.norm(slopes, axis=1)
+        if (doubt <= 1e-2 * steepness)[np.r_[True, rows]].all():
+            break
     # How far from a limit the search may have stopped, as a share of the cube.
     blur = 1e-7 + (10 * goal.noise[0] / steepness[0] if steepness[0] else 0.0)
     rows = rows | (design.excess >= -min(blur, 0.02) * steepness[1:])
@@ -100,9 +104,9 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
             del prices.missing[index]
 
 
-def _both_ways(local: Local, spot: Spot) -> Task[tuple[NDArray, NDArray]]:
+def _both_ways(local: Local, spot: Spot, share: float) -> Task[tuple[NDArray, NDArray]]:
     """The slopes per natural length, to second order, and how far their two sides disagree."""
-    x, step = spot.u[local.free], max(local.step, 1e-6) * local.unit
+    x, step = spot.u[local.free], share * local.unit
     steps = np.where(x + step > 1, -step, step)
     has_room = (x - steps >= 0) & (x - steps <= 1)
     both = np.r_[steps, np.where(has_room, -steps, 2 * steps)]
@@ -162,9 +166,10 @@ def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> flo
     """The multiplier from optima on both sides of a limit, or why there is none."""
     goal, free, reason = ledger.goal, ledger.lattice.free(spot.u), _ROUGH
     previous, is_noisy = 0.0, (goal.noise > 1e-10 * goal.scale).any()
-    for size in (10 * shift, 30 * shift) if is_noisy else (shift, shift / 10):
+    # A shorter shift helps against curvature, and a longer one against imprecision.
+    for size in shift * np.array([10, 30] if is_noisy else [1, 0.1, 4]):
         goals = [goal.eased(way * size * rows) for way in (1, 0, -1)]
-        ends = ledger.run(polish(each, spot, free, precision=FINE, reach=0.01) for each in goals)
+        ends = ledger.run(_from_beside(each, spot, free) for each in goals)
         holds = [each.rank(end)[0] == 0 for each, end in zip(goals, ends, strict=True)]
         if not all(holds):
             reason = _ROUGH if is_noisy else _TWO_SIDED
@@ -179,8 +184,19 @@ def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> flo
             return 0.0
         previous = max(abs(gain), abs(loss)) * is_settled
         # Three searches that fell short would not lie on a line by chance.
-        if abs(gain - loss) + error <= (0.02 if is_settled else 0.005) * abs(gain + loss):
+        if abs(gain - loss) + error <= 0.02 * abs(gain + loss):
             return float(gain + loss) / (2 * size)
         is_clear = is_settled and not is_noisy and abs(gain - loss) > 100 * error
         reason = _TWO_SIDED if is_clear else _ROUGH
     return reason
+
+
+def _from_beside(goal: Goal, spot: Spot, free: NDArray) -> Task[Spot]:
+    """A search that starts exactly on a kink may never leave it."""
+    local = Local(goal, spot, free)
+    aside = 1e-4 * local.unit * np.random.default_rng(0).uniform(-1, 1, len(free))
+    start = yield from local.moved(spot, aside)
+    start = spot if np.isnan(start.values[0]) else start
+    end = yield from polish(goal, start, free, precision=FINE, reach=0.01)
+    # The optimum itself is a candidate, and the best one where the limit does not bind.
+    return spot._replace(settled=end.settled) if goal.rank(spot) < goal.rank(end) else end

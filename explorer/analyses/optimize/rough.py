@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
 
+_SHELF = 0.01
 _SPACINGS = (1e-7, 1e-5, 1e-4, 1e-3, 5e-3, 2.5e-2)
 
 
@@ -48,15 +49,21 @@ def grope(
     signed = np.r_[weights, -negative * raw[parents:] / raw[parents:].sum()]
     usual_length = np.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n**2))
 
-    mean, covariance, path, step_path = start.u[free], np.eye(n), np.zeros(n), np.zeros(n)
+    mean, covariance, path, step_path = (
+        _unfolded(start.u[free]),
+        np.eye(n),
+        np.zeros(n),
+        np.zeros(n),
+    )
     best, mark, quiet = start, None, 0
     for _ in range(100 + 60 * n):
         squares, axes = np.linalg.eigh(covariance)
         widths = np.sqrt(np.maximum(squares, 1e-16 * squares.max()))
         normal = rng.standard_normal((size, n))
         steps = (normal * widths) @ axes.T
-        # Folding at the bounds keeps every step as it was drawn, and lets it rest on a bound.
+        # Folding keeps every step as it was drawn; the shelf lets it rest exactly on a bound.
         folded = 1 - np.abs((mean + spread * steps) % 2 - 1)
+        folded = np.clip((folded - _SHELF) / (1 - 2 * _SHELF), 0, 1)
         points = np.repeat(start.u[None], size, axis=0)
         points[:, free] = folded
         values = yield points
@@ -65,7 +72,7 @@ def grope(
         leader = Spot(points[order[0]], values[order[0]])
         best = min(best, leader, key=goal.rank)
         if np.isnan(leader.values[0]):
-            mean, spread = best.u[free], spread / 2
+            mean, spread = _unfolded(best.u[free]), spread / 2
             continue
         if mark is None or goal.gains(leader, mark, 1e-7):
             mark, quiet = leader, 0
@@ -86,3 +93,7 @@ def grope(
         growth = step_rate / (1 + step_rate) * (np.linalg.norm(step_path) / usual_length - 1)
         spread = min(spread * np.exp(min(growth, 1.0)), 0.3 / widths.max())
     return best._replace(settled=True)
+
+
+def _unfolded(x: NDArray) -> NDArray:
+    return np.where((x == 0) | (x == 1), x, _SHELF + (1 - 2 * _SHELF) * x)
