@@ -1,17 +1,16 @@
 """Runs every shipped study, and rewrites README.md and figures/ beside this file."""
 
 import io
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import redirect_stdout
 from pathlib import Path
 
 from PIL import Image
 
 import explorer as ex
 from explorer.commands import study_files
-from explorer.commands.run import run
 from explorer.reports.html.sections import Section, sections_of
 from explorer.reports.html.tables import numeric_columns
 from explorer.reports.summary.blocks import Block
@@ -50,10 +49,10 @@ def regenerate(folder: Path, names: list[str]) -> None:
 
 def _results(name: str) -> dict[str, ex.Result]:
     """What `explorer run` saves."""
-    with tempfile.TemporaryDirectory() as scratch, redirect_stdout(io.StringIO()):
-        source, out = study_files.load(name), Path(scratch)
-        run(source, out, command="", seed=0, workers=1, scheduler=None, timeout=None)
-        return {path.stem: ex.load(path) for path in sorted(out.glob("*.nc"))}
+    with tempfile.TemporaryDirectory() as out:
+        command = [sys.executable, "-m", "explorer", "run", name, "--out", out, "--workers", "1"]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+        return {path.stem: ex.load(path) for path in sorted(Path(out).glob("*.nc"))}
 
 
 def _answer(sections: list[Section]) -> Iterator[str]:
