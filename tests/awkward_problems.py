@@ -83,6 +83,11 @@ def cantilever(x):
     return {"f": x.sum(axis=1), "g": (np.arange(1, x.shape[1] + 1) / x**3).sum(axis=1)}
 
 
+def tariff(x):
+    """Best just short of the surcharge, with the other two equal."""
+    return {"f": 3 * (x[:, 0] > 1.5) - x.sum(axis=1), "h": (x**2).sum(axis=1)}
+
+
 def gear_train(x):
     return 1e12 * (1 / 6.931 - x[:, 0] * x[:, 1] / (x[:, 2] * x[:, 3])) ** 2
 
@@ -145,6 +150,7 @@ AWKWARD = {
         _sum_of_roots(5),
     ),
     "stepped": Known(over_vector(lambda x: 1 + (np.floor(x + 0.5) ** 2).sum(1), -20, 30, 6), 1),
+    "jump on an equality": Known(over_vector(tariff, 0, 4, 3, ["h == 14"]), -1.5 - 23.5**0.5),
     "flat edge of failure": Known(
         over_vector(lambda x: np.where(x.sum(1) < 3, np.nan, bowl(x, 0)), -2, 3, 3), 4
     ),

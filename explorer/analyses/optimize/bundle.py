@@ -85,7 +85,7 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
     goal, planes = local.goal, _Planes(local)
     yield from planes.add(spot)
     best, penalty = spot, np.zeros(len(goal.equality))
-    paused_at, settled = np.inf, False
+    paused_at, settled, jumped = np.inf, False, False
     failures = idle = 0
     for _ in range(60 + 25 * len(local.free)):
         x, terms = spot.u[local.free], goal.of(spot)
@@ -123,6 +123,9 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
             spot, idle = trial, 0
             reach = min(reach * (2.0 if gain > 0.6 * promised else 1.0), 30.0)
             continue
+        # A change that no slope explains is a jump, beside which planes prove nothing.
+        explained = np.abs(planes.slopes).max(axis=0) @ np.abs(move) + goal.noise
+        jumped |= bool((np.abs(new - terms) > 30 * explained + 1e-6 * goal.scale).any())
         idle += 1
         if idle > 10 + 2 * len(x):
             break
@@ -133,7 +136,7 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         far = newest[0] + multipliers @ newest[1:] > 2 * promised
         reach *= 0.5 if far or learnt < 0.3 * promised else 0.95
     spot = yield from _repaired(planes, spot)
-    settled = settled and not failures and not goal.rank(spot)[0]
+    settled = settled and not (failures or jumped or goal.rank(spot)[0])
     return min(best, spot, key=goal.rank)._replace(settled=settled, creased=True)
 
 

@@ -113,12 +113,26 @@ class Search:
         )
         free = lattice.free(leader.u)
         if is_rough and is_new and len(free) and not goal.gains(ledger.spot, leader, 0.05):
+            if goal.equality.any():  # which no random step can keep
+                leader = self._along_steps(leader, free)
             self._groped += ledger.run([grope(goal, leader, free, 0.02, self.rng)])
             if goal.gains(self._groped[-1], leader):
                 (end,) = ledger.run([polish(goal, self._groped[-1], free, reach=0.02)])
                 leader = min(self.walk.down(end), self._groped[-1], key=goal.rank)
         is_beside = is_rough and lattice.distance(leader.u, ledger.spot.u).max() < 0.05
         self._confirmed = is_beside or not goal.gains(ledger.spot, leader, _SAME)
+
+    def _along_steps(self, spot: Spot, free: NDArray) -> Spot:
+        """A jump at some value of one variable stops polishing, until that variable is held."""
+        ledger, goal = self.ledger, self.ledger.goal
+        for _ in range(3 * (goal.rank(spot)[0] < 1e-2)):
+            others = (np.delete(free, index) for index in range(len(free)))
+            ends = ledger.run(polish(goal, spot, sides, reach=0.02) for sides in others)
+            (end,) = ledger.run([polish(goal, min(ends, key=goal.rank), free, reach=0.02)])
+            if not goal.gains(end, spot):
+                break
+            spot = end
+        return spot
 
     def _hits(self) -> int:
         goal, best = self.ledger.goal, self.ledger.spot

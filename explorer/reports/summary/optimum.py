@@ -30,7 +30,7 @@ _STOPS = {
 def blocks(result: "Result") -> list[Block]:
     data, declaration = result.data, result.meta["declaration"]
     if declaration["cases"]:
-        return _cube(data, declaration)
+        return _cube(data, declaration, result.meta["evaluations"])
     stop = _STOPS[data["stop_reason"].item()].format(count(int(data["evaluations"]), "evaluation"))
     if "design" not in data.dims:
         return _single(data, declaration, stop)
@@ -41,6 +41,10 @@ def blocks(result: "Result") -> list[Block]:
 
 def _objectives(declaration: dict[str, Any]) -> list[str]:
     return [*declaration["minimize"], *declaration["maximize"]]
+
+
+def _is_sure(cell: "xr.Dataset") -> bool:
+    return cell["stop_reason"].item() in ("converged", "enumerated")
 
 
 def _value(cell: "xr.Dataset", name: str) -> str:
@@ -78,10 +82,7 @@ def _single(cell: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[
         opening = [f"No feasible design was found; this is the least violating one. {stop}"]
         opening.append(_conflict(cell, declaration))
     else:
-        name, is_sure = (
-            _objectives(declaration)[0],
-            cell["stop_reason"].isin(["converged", "enumerated"]),
-        )
+        name, is_sure = _objectives(declaration)[0], _is_sure(cell)
         word = f"{'least' if declaration['minimize'] else 'greatest'} {name}"
         opening = [f"The {word}{'' if is_sure else ' found'} is {_value(cell, name)}. {stop}"]
     return [*opening, *_design(cell, declaration, "Design"), *_trades(cell, declaration)]
@@ -149,7 +150,8 @@ def _conflict(cell: "xr.Dataset", declaration: dict[str, Any]) -> str:
         cures.append(cure)
     names = _where(cell, "in_conflict")
     text = f"{_listed(names)} conflict." if len(names) > 1 else f"{_listed(names)} cannot be met."
-    text = f"Within the variables' ranges, {text}"
+    where = "Within the variables' ranges" if _is_sure(cell) else "Among the designs tried"
+    text = f"{where}, {text}"
     return f"{text} A design exists after {'; or after '.join(cures[:5])}." if cures else text
 
 
@@ -204,13 +206,13 @@ def _front(data: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[B
     ]
 
 
-def _cube(data: "xr.Dataset", declaration: dict[str, Any]) -> list[Block]:
+def _cube(data: "xr.Dataset", declaration: dict[str, Any], evaluations: int) -> list[Block]:
     cases, is_front = list(declaration["cases"]), "design" in data.dims
     status = data["status"].isel(design=0) if is_front else data["status"]
     tally = Counter(STATUS_WORDS[code] for code in status.values.ravel())
     found: list[Block] = [
         f"{count(status.size, 'case')}: {', '.join(f'{n:,} {word}' for word, n in tally.items())}. "
-        f"They took {count(int(data['evaluations'].sum()), 'evaluation')}."
+        f"They took {count(evaluations, 'evaluation')}."
     ]
     if short := int(data["stop_reason"].isin(["budget", "cap"]).sum()):
         found.append(f"In {count(short, 'case')} the budget ran out, so a better design may exist.")
