@@ -81,6 +81,7 @@ def run(
     with _reporting(debug, interrupted="interrupted; the same command resumes the run"):
         from explorer.commands import overrides, study_files
 
+        here = Path.cwd()  # the study file or its model may leave it
         source = study_files.load(study)
         source = replace(source, study=overrides.with_settings(source.study, settings or ()))
         # The report is handed on, so it names no folder of this machine.
@@ -92,7 +93,7 @@ def run(
 
         feasible = run_study(
             source,
-            out or Path("results", source.name),
+            here / (out or Path("results", source.name)),
             command=shlex.join(words),
             seed=seed,
             workers=workers,
@@ -121,8 +122,9 @@ def evaluate(
         from explorer.results.result import check_suffix
         from explorer.spreadsheets.writing import write_csv
 
+        table = table.absolute()  # the study file or its model may change folder
         if out is not None:
-            check_suffix(out)
+            check_suffix(out := out.absolute())
             if out.exists() and table.exists() and out.samefile(table):
                 raise ExplorerError(f"--out would overwrite the table {table}; name another file")
         with redirect_stdout(sys.stderr):  # what the model prints is no part of the table

@@ -240,6 +240,8 @@ class Study:
         from explorer.results.at import points_at
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
+        for name in self._declaration.cases.keys() & {"output", "input", "input_2"}:
+            raise ExplorerError(f"the case {name!r} has a name that this result uses; rename it")
         spans_variables = at is None and bool(self.variables)
         analysis = prepare(
             self._declaration,

@@ -33,6 +33,25 @@ def test_run_prints_and_saves_the_lightest_cam_plate(explorer, tmp_path):
     assert explorer("show", str(out / "optimum.nc")).stdout.strip() in run.stdout
 
 
+def test_paths_hold_when_the_study_file_changes_folder(explorer, tmp_path):
+    (tmp_path / "data").mkdir()
+    (tmp_path / "in.csv").write_text("x\n3\n")
+    write(
+        tmp_path,
+        moving="""
+        import os
+        import explorer as ex
+        os.chdir("data")
+        study = ex.Study(lambda x: {"y": x}, variables={"x": ex.Integer(1, 3)}, minimize="y")
+        """,
+    )
+    assert explorer("evaluate", "moving.py", "in.csv", "--out", "out.csv").exit_code == 0
+    os.chdir(tmp_path)
+    assert explorer("run", "moving.py", "--workers", "1", "--budget", "9").exit_code == 0
+    assert (tmp_path / "out.csv").exists()
+    assert (tmp_path / "results/moving/optimum.nc").exists()
+
+
 def test_a_new_study_runs_and_is_never_overwritten(explorer, tmp_path):
     assert explorer("new", "mine.py").exit_code == 0
     assert explorer("run", "mine.py", "--out", "out", "--set", "length=40 cm").exit_code == 0

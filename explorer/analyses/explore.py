@@ -166,5 +166,6 @@ def _tabulate(
         return finish(design_fields(evaluator.case.declaration, outputs, status, dims, shape))
 
     evaluator.expected, evaluator.so_far = table.count, result
-    evaluator.fill(evaluation)
+    # The earlier cases have taken their memory already.
+    evaluator.fill(evaluation, evaluator.case.declaration.case_count - evaluator.case.number)
     return result()

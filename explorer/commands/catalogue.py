@@ -8,6 +8,7 @@ from explorer import models
 from explorer.commands import study_files
 from explorer.declare.model import Model
 from explorer.errors import ExplorerError, unknown
+from explorer.files import replacing
 from explorer.reports import model_sheet
 from explorer.reports.summary import render
 from explorer.reports.summary.blocks import Table
@@ -49,9 +50,8 @@ def new_study(path: Path, original: str | None) -> None:
     text = source.read_bytes()
     if path.exists():
         raise ExplorerError(f"{path} exists already; choose another name")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("xb") as file:
-        file.write(text)
+    with replacing(path) as temporary:
+        temporary.write_bytes(text)
 
 
 def _purpose(model: Model) -> str:

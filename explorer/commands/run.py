@@ -1,5 +1,7 @@
 """`explorer run`: every analysis that a study file calls for, and their report."""
 
+import logging
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -76,6 +78,7 @@ def run(
                 )
         # A later run must compute afresh: the model's data files may change unseen.
         checkpoint.discard(work, used)
+    out = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
     print(f"Saved in {out}: {', '.join(f'{name}.nc' for name in results)}, report.html")
     for name in _RESULTS:
         if name not in results and (out / f"{name}.nc").exists():
@@ -130,7 +133,15 @@ def _connected(address: str) -> Iterator[Any]:
         raise RunError(f"no dask scheduler answers at {address}") from error
     except (ValueError, TypeError) as error:
         raise ExplorerError(f"{address!r} is not a scheduler's address: {error}") from error
+    # dask would log tracebacks for a lost scheduler, which the run reports in one sentence.
+    logger = logging.getLogger("distributed.client")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    # SIGTERM acts as Ctrl-C, so that the model's processes on the workers are stopped.
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         yield client
     finally:
         client.close()
+        signal.signal(signal.SIGTERM, handler)
+        logger.setLevel(level)

@@ -1,10 +1,11 @@
 """A function from inputs to a dict of outputs, with what is known about each."""
 
+import copy
 import functools
 import inspect
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from types import MappingProxyType
+from types import MappingProxyType, MethodType
 from typing import Any, overload
 
 import numpy as np
@@ -39,12 +40,15 @@ class Model:
             raise ExplorerError(f"a model is a function that returns a dict, not {function!r}")
         functools.update_wrapper(self, function, updated=())
         self.function = function
-        self.name: str = name or getattr(function, "__name__", type(function).__name__).strip("<>")
+        inner = function.func if isinstance(function, functools.partial) else function
+        self.name: str = name or getattr(inner, "__name__", type(inner).__name__).strip("<>")
         self.vectorized = vectorized or broadcast
         self.broadcast = broadcast
         self.figure = figure
         self.outputs = None if outputs is None else tuple(outputs)
-        self.units = _frozen("units", units, str)
+        self.units: Mapping[str, str] = _frozen("units", units, str)
+        if units is None and isinstance(inner, Model):
+            self.units = inner.units
         self.descriptions = _frozen("descriptions", descriptions, str)
         self.valid: Mapping[str, Variable] = _frozen("valid", valid, Variable)
         self._read_signature()
@@ -64,6 +68,17 @@ class Model:
             {p.name: p.default for p in named if p.default is not p.empty}
         )
         self.takes_any_input = any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+    def __get__(self, instance: Any, owner: Any = None) -> "Model":
+        """A decorated method is bound like any other."""
+        if instance is None or self.inputs[:1] != ("self",):
+            return self
+        bound = copy.copy(self)
+        vars(bound).update(
+            dict.fromkeys(("function", "__wrapped__"), MethodType(self.function, instance))
+        )
+        bound._read_signature()
+        return bound
 
     def check_input(self, name: object) -> None:
         if name in self.inputs or (self.takes_any_input and isinstance(name, str)):
@@ -85,7 +100,7 @@ class Model:
         """A value for an input, with any unit converted away."""
         if is_quantity(value) or (isinstance(value, str) and self.takes_numbers(name)):
             return to_unit(value, self.units.get(name), name)
-        if isinstance(value, list | tuple) and any(_has_unit(each) for each in value):
+        if type(value) in (list, tuple) and any(_has_unit(each) for each in value):
             return [self.plain(name, each) for each in value]
         return value
 

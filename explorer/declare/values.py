@@ -5,7 +5,7 @@ shape (n, k) padded with NaN.
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -72,9 +72,9 @@ def as_value(model: Model, name: str, given: Any) -> Any:
     value = model.plain(name, given)
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
-    listed = isinstance(value, list | tuple | range) or getattr(value, "shape", ())[1:] == ()
-    if listed and isinstance(value, Collection) and len(value) and all(map(is_number, value)):
-        value = np.array(value, dtype=float if name in model.valid else None)
+    if _is_sequence(value) and len(value) and all(map(is_number, value)):
+        whole = np.asarray(value).dtype.kind in "iu" and name not in model.valid
+        value = np.array(value, dtype=int if whole else float)
         value.flags.writeable = False
     if (is_number(value) and math.isnan(value)) or (is_vector(value) and np.isnan(value).any()):
         raise ExplorerError(f"{name!r} cannot be NaN")
@@ -84,6 +84,15 @@ def as_value(model: Model, name: str, given: Any) -> Any:
         raise ExplorerError(f"{name!r} takes {kind}, not {given!r}")
     model.check_ranges({name: value})
     return value
+
+
+def _is_sequence(value: Any) -> bool:
+    """False for what is read by name or key: a dict, a named tuple, a Series with labels."""
+    if hasattr(value, "keys"):
+        return getattr(value, "ndim", 0) == 1 and list(value.keys()) == list(range(len(value)))
+    if isinstance(value, list | tuple | range):
+        return not hasattr(value, "_fields")
+    return getattr(value, "ndim", 0) == 1 and hasattr(value, "__array__")
 
 
 def is_vector(value: object) -> bool:
@@ -158,6 +167,8 @@ def as_axis(model: Model, name: str, given: Any, role: str, variable: Any = None
     """The values along one dimension of a grid: at least one, distinct, and valid."""
     if isinstance(given, Sized) and np.iterable(given) and len(given) == 0:
         raise ExplorerError(f"{role} {name!r} is empty; give it at least one value")
+    # One by one, since a single amount is rounded: 0.07 cm must be the coordinate 0.7 mm.
+    given = list(given) if is_quantity(given) and np.ndim(given.magnitude) else given
     axis = as_column(model, name, given, variable)
     if axis.ndim != 1:
         raise ExplorerError(f"{role} {name!r} takes numbers or labels, not vectors")

@@ -41,7 +41,7 @@ class Integer:
         if _check_bounds(self):
             if self.low != int(self.low) or self.high != int(self.high):
                 raise ExplorerError(f"{self}: the bounds must be whole numbers")
-            if max(-self.low, self.high) > 2**50:
+            if max(-int(self.low), int(self.high)) > 2**50:
                 raise ExplorerError(f"{self}: the bounds must lie within ±2**50")
             object.__setattr__(self, "low", int(self.low))
             object.__setattr__(self, "high", int(self.high))
@@ -68,7 +68,9 @@ class Choice:
         for option in listed:
             if is_quantity(option):
                 continue
-            if not (isinstance(option, str | bool) or (is_number(option) and np.isfinite(option))):
+            if not (
+                isinstance(option, str | bool) or (is_number(option) and math.isfinite(option))
+            ):
                 raise ExplorerError(f"Choice takes labels or finite numbers, not {option!r}")
             if option in seen:
                 raise ExplorerError(f"{self}: {option!r} is repeated")

@@ -1,5 +1,6 @@
 """Calls the model on a piece of a batch, so that a failure costs only the design at fault."""
 
+import copy
 import time
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
@@ -17,7 +18,7 @@ from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import Columns, is_vector, takes_whole_numbers
 from explorer.declare.variables import Integer, Vector
 from explorer.engine.outcome import Cause, Failure, Outcome
-from explorer.engine.returns import Returns
+from explorer.engine.returns import PLAIN, Returns, as_dict
 from explorer.errors import ExplorerError
 
 # A vectorised model gets at most this many designs at once, so its temporaries stay in the cache.
@@ -32,7 +33,9 @@ class Caller:
     def __init__(self, case: Case) -> None:
         self.declaration = declaration = case.declaration
         self.model = model = declaration.model
-        self.constants = {n: v for n, v in case.constants.items() if n not in declaration.limits}
+        # A model with **kwargs may well read a named limit, and use a default if it is missing.
+        self._withheld = () if model.takes_any_input else declaration.limits
+        self.constants = {n: v for n, v in case.constants.items() if n not in self._withheld}
         if model.vectorized and not model.broadcast:
             floats = {n: v for n, v in model.defaults.items() if isinstance(v, float)}
             self.constants = floats | self.constants
@@ -40,7 +43,7 @@ class Caller:
 
     def __call__(self, columns: Columns, count: int) -> Outcome:
         began = time.perf_counter()
-        columns = {n: c for n, c in columns.items() if n not in self.declaration.limits}
+        columns = {n: c for n, c in columns.items() if n not in self._withheld}
         # Warnings about NaN would only repeat what `failures` says.
         with np.errstate(all="ignore" if np.geterr()["invalid"] == "warn" else None):
             outcome = self._checked(columns, count)
@@ -88,17 +91,26 @@ class Caller:
     def _one_by_one(self, columns: Columns, count: int) -> Outcome:
         arguments: dict[str, Iterable[Any]] = {
             # A copy of a vector for each call, since the model may write to it.
-            name: map(np.array, repeat(value, count)) if is_vector(value) else repeat(value, count)
+            name: map(np.array, repeat(self._widened(name, value), count))
+            if is_vector(value)
+            else repeat(value, count)
             for name, value in self.constants.items()
         }
-        arguments |= {n: c.tolist() if c.ndim == 1 else c.copy() for n, c in columns.items()}
+        arguments |= {
+            n: c.tolist() if c.ndim == 1 else self._widened(n, c.copy()) for n, c in columns.items()
+        }
         function, ordered = _by_position(self.model, arguments, count)
         returned: list[Any] = []
+        plain = False
         for row in zip(*ordered, strict=True) if ordered else repeat((), count):
             try:
                 result = function(*row)
-                # Copied, since a model may hand out the same dict every time.
-                returned.append(result.copy() if type(result) is dict else _snapshot(result))
+                # Copied, since a model may hand out the same dict or array every time.
+                if plain and type(result) is dict:
+                    returned.append(result.copy())
+                else:
+                    returned.append(_snapshot(result))
+                    plain = type(result) is dict and PLAIN.issuperset(map(type, result.values()))
             except (Exception, SystemExit) as error:
                 returned.append(_failure(error))
         return self.returns.of_designs(returned, self.constants | columns)
@@ -154,22 +166,18 @@ class Caller:
             arguments = {name: _repeated(value, count) for name, value in arguments.items()}
         for name, column in columns.items():
             arguments[name] = column[0] if column.dtype == object else column.copy()
-        for name, value in arguments.items():
-            if (
-                isinstance(value, np.ndarray)
-                and value.dtype.kind == "i"
-                and self._real(name, value)
-            ):
-                arguments[name] = value.astype(float)
-        return arguments
+        return {name: self._widened(name, value) for name, value in arguments.items()}
 
-    def _real(self, name: str, whole: NDArray) -> bool:
-        """Whether whole numbers go as floats, since powers of integers overflow silently."""
+    def _widened(self, name: str, value: Any) -> Any:
+        """Arrays of whole numbers may go as floats, since powers of integers overflow silently."""
+        if not isinstance(value, np.ndarray) or value.dtype.kind != "i":
+            return value
         kind = self.declaration.variables.get(name, self.model.valid.get(name))
         if isinstance(kind.element if isinstance(kind, Vector) else kind, Integer):
-            return False
+            return value
         is_real = isinstance(self.model.defaults.get(name), float) or self.model.units.get(name)
-        return bool(is_real) or np.abs(whole).max(initial=0) > _LARGEST_SAFE_INTEGER
+        large = np.abs(value).max(initial=0) > _LARGEST_SAFE_INTEGER
+        return value.astype(float) if is_real or large else value
 
 
 def _by_position(
@@ -213,7 +221,11 @@ def _alike(columns: Columns, *, by_label: bool) -> Iterator[NDArray]:
 
 
 def _snapshot(result: Any) -> Any:
-    return dict(result) if isinstance(result, Mapping) else result
+    if not isinstance(result := as_dict(result), Mapping):
+        return result
+    return {
+        name: copy.copy(v) if isinstance(v, np.ndarray | list) else v for name, v in result.items()
+    }
 
 
 def _failure(error: BaseException) -> Failure:
@@ -221,7 +233,8 @@ def _failure(error: BaseException) -> Failure:
         return Failure(str(error), Cause.NO_ANSWER)
     if isinstance(error, ExplorerError):
         return Failure(str(error), Cause.RAISED)
-    message = f"{type(error).__name__}: {error}"[:2000]
+    text = traceback.TracebackException(type(error), error, None)  # its own __str__ may fail
+    message = f"{type(error).__name__}: {text}"[:2000]
     if isinstance(error, _BUGS):
         *_, (frame, line) = traceback.walk_tb(error.__traceback__)
         place = f"{Path(frame.f_code.co_filename).name}, line {line}"

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -105,25 +105,15 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(root: Path, kind: str, identify: Callable[[], str]) -> Iterator[Checkpoint]:
-    """Lock `root`, and find or make in it the folder of the run that `identify` names."""
+def open_checkpoint(root: Path, kind: str, identity: str) -> Iterator[Checkpoint]:
+    """Lock `root`, and find or make in it the folder of the run with this fingerprint."""
     with locked(root, root / "lock"):
-        identity = identify()
-        folder = _folder_of(root, kind, identity)
-        try:
-            yield Checkpoint(folder)
-        finally:
-            # A model that fills a cache or counts its calls has changed its own fingerprint.
-            with suppress(Exception):
-                if (afterwards := identify()) != identity:
-                    (folder / f"also-{afterwards}").touch()
+        yield Checkpoint(_folder_of(root, kind, identity))
 
 
 def _folder_of(root: Path, kind: str, identity: str) -> Path:
     folder = root / f"{kind}-{identity}"
-    others = sorted(each for each in root.glob(f"{kind}-*") if each.is_dir())
-    if folder not in others:
-        folder = next((each for each in others if (each / f"also-{identity}").exists()), folder)
+    others = [each for each in root.glob(f"{kind}-*") if each.is_dir()]
     if others and folder not in others:
         warnings.warn(
             f"{root} holds work from a different study, seed, option or model code. That work is "

@@ -69,6 +69,7 @@ class Cluster:
         self._call = _station_caller()
         self._lock = threading.Lock()
         self._closed = False
+        self._flying: set[Any] = set()
         self._slots, self._counted = 1, 0.0
         if not self._install():
             warnings.warn("the cluster has no worker yet; waiting for one", stacklevel=1)
@@ -108,16 +109,22 @@ class Cluster:
         with suppress(Exception):
             if self._client.status == "running":
                 self._client.run(self._call, "release", self._token, on_error="ignore")
+                self._client.cancel(list(self._flying))
 
     def _submit(self, data: bytes) -> bytes | None:
         key = f"explorer-{uuid.uuid4().hex}"
         future = self._client.submit(self._call, "relay", self._token, data, key=key)
+        self._flying.add(future)
         try:
             while not self._closed:
+                # No time limit on `result`: it would cancel a transfer that other threads share.
                 with suppress(TimeoutError):
-                    return future.result(timeout=0.5)
+                    future.exception(timeout=0.5)
+                if future.done():
+                    return future.result()
             raise RunError("the run was stopped")
         finally:
+            self._flying.discard(future)
             future.release()
 
     def _install(self) -> int:

@@ -93,12 +93,15 @@ class Evaluator:
     def blank(self, table: Table) -> Evaluation:
         return Evaluation(self.case, table, {}, np.zeros(table.count, dtype=np.int8))
 
-    def fill(self, evaluation: Evaluation) -> Evaluation:
-        """Evaluate a blank's table. Its rows stop being pending as their outcomes arrive."""
+    def fill(self, evaluation: Evaluation, copies: int = 1) -> Evaluation:
+        """Evaluate a blank's table. Its rows stop being pending as their outcomes arrive.
+
+        Memory must have room for `copies` of it.
+        """
         count = len(evaluation)
         for start, outcome in self.stream(evaluation.table):
             if new := [name for name in outcome.outputs if name not in evaluation.outputs]:
-                require_memory(count * self.case.declaration.case_count, len(new))
+                require_memory(count * copies, len(new))
                 blanks = {name: np.full(count, np.nan) for name in new}
                 evaluation.outputs = evaluation.outputs | blanks
             store(evaluation, start, outcome)
@@ -145,9 +148,7 @@ class Evaluator:
     def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Piece]:
         """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
         spread = itertools.chain([0, table.count - 1], _spread(table.count))
-        # A vectorised model that merely has no answer is cheap to ask about the whole batch.
-        asking_is_cheap = False
-        while self._nothing_succeeded and not asking_is_cheap and table.count:
+        while self._nothing_succeeded and table.count:
             if self._impatience >= _PATIENCE:
                 raise GivenUp
             at_once = 1 if self.pace.vectorized and not done else self._backend.slots
@@ -160,9 +161,17 @@ class Evaluator:
                     break
             if not wave:
                 return
-            for start, outcome in self._run(table, wave):
-                asking_is_cheap = self._weigh(outcome)
-                yield start, outcome
+            # Judged in the order of one process, so that any number of them gives up alike.
+            outcomes, asking_is_cheap = dict(self._run(table, wave)), False
+            for rows in wave:
+                if self._nothing_succeeded and not asking_is_cheap:
+                    if self._impatience >= _PATIENCE:
+                        raise GivenUp
+                    asking_is_cheap = self._weigh(outcomes[rows.start])
+                yield rows.start, outcomes[rows.start]
+            # A vectorised model that merely has no answer is cheap to ask about the whole batch.
+            if asking_is_cheap:
+                return
 
     def _weigh(self, outcome: Outcome) -> bool:
         """Count a piece against the patience; True if it cost only one vectorised call."""

@@ -4,21 +4,27 @@ It follows the user's functions into their globals, closures, classes and siblin
 installed library counts by its version. Files that a model opens are not seen.
 """
 
+import ctypes
 import dataclasses
 import functools
 import hashlib
+import os
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
+from explorer.declare.declaration import Declaration
 from explorer.declare.model import Model
 from explorer.engine.local_code import (
     PACKAGE,
+    Source,
     all_code,
+    globals_of,
     imported_by,
     is_local,
     is_local_path,
@@ -27,14 +33,29 @@ from explorer.engine.local_code import (
 from explorer.errors import ExplorerError
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
+_SETTINGS = (int, float, str, list, tuple, dict, np.ndarray)
 _CLASS_NOISE = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__"}
+# A model that fills a cache or counts its calls changes its own hash, and is still the same model.
+# For each state that a run has left one in, this holds the state that it had before any run.
+_ORIGINS: dict[bytes, bytes] = {}
 
 
-def fingerprint(*parts: Any) -> str:
+@contextmanager
+def fingerprint(declaration: Declaration, *settings: Any) -> Iterator[str]:
+    """The hash of the run that takes place inside the block."""
+    files: dict[Any, bytes] = {}
+    hasher, changeable = _Hasher(files), (declaration.model, declaration.fixed)
     try:
-        return _Hasher().of((_own_code(), *parts)).hex()
+        origins = [hasher.as_at_first(each) for each in changeable]
+        digest = hasher.of((_own_code(), declaration, *settings))
     except RecursionError:
         raise ExplorerError("the model's data is nested too deeply for a checkpoint") from None
+    try:
+        yield digest.hex()
+    finally:
+        # With the files as they were: an edit during the run is not the model's doing.
+        with suppress(Exception):
+            _ORIGINS.update(zip(map(_Hasher(files).of, changeable), origins, strict=True))
 
 
 @functools.cache
@@ -56,7 +77,8 @@ def _digest(parts: Iterable[bytes]) -> bytes:
 
 
 class _Hasher:
-    def __init__(self) -> None:
+    def __init__(self, files: dict[Any, bytes]) -> None:
+        self._files = files  # each counts as it was first read
         # Holding the object keeps its id from being given to another.
         self._seen: dict[int, tuple[Any, bytes]] = {}
 
@@ -68,6 +90,19 @@ class _Hasher:
             kind = type(value).__qualname__.encode()
             self._seen[id(value)] = (value, _digest([kind, *map(self.of, self._parts(value))]))
         return self._seen[id(value)][1]
+
+    def as_at_first(self, value: Any) -> bytes:
+        """From now on, take a value for what it was before the runs that have changed it."""
+        digest = self.of(value)
+        self._seen[id(value)] = (value, _ORIGINS.get(digest, digest))
+        return self.of(value)
+
+    def _texts(self, sources: dict[str, Source]) -> list[bytes]:
+        return [self._files.setdefault(path, text) for path, text in sources.values()]
+
+    def _file(self, path: str) -> bytes | None:
+        found = os.path.isfile(path)
+        return self._files.setdefault(path, Path(path).read_bytes()) if found else None
 
     def _parts(self, value: Any) -> Iterable[Any]:
         if type(value) in (list, tuple):
@@ -85,7 +120,10 @@ class _Hasher:
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, ModuleType):
-            return self._module(value)
+            # Handed around as an object, so any of its settings may be read.
+            members = vars(value).items() if is_local(value) else ()
+            data = {n: v for n, v in members if isinstance(v, _SETTINGS) and n[0] != "_"}
+            return [*self._module(value), data]
         if isinstance(value, type):
             return self._class(value)
         return self._instance(value)
@@ -95,10 +133,9 @@ class _Hasher:
         cells = [_contents(cell) for cell in function.__closure__ or ()]
         parts = [code, function.__defaults__, function.__kwdefaults__, cells]
         if not is_local_path(code.co_filename) or code.co_filename.startswith("<frozen"):
-            return [*parts, sys.modules.get(function.__module__)]
+            return [*parts, sys.modules.get(function.__globals__.get("__name__", ""))]
         names = list(dict.fromkeys(name for each in all_code(code) for name in each.co_names))
-        used = {n: v for n, v in _picked(function.__globals__, names).items() if n != "__name__"}
-        lazy = imported_by(function)
+        used, lazy = globals_of(function), imported_by(function)
         # What `helper.table` holds now may differ from what helper.py says.
         modules = [*used.values(), *cells, *(sys.modules.get(name) for name in lazy)]
         members: list[Any] = []
@@ -107,15 +144,17 @@ class _Hasher:
                 found = _picked(vars(module), names)
                 modules += [m for m in found.values() if is_local(m) and not _among(m, modules)]
                 members.append(found)
-        return [*parts, used, vars(function), members, [each.text for each in lazy.values()]]
+        if "getattr" not in names:  # then `members` has all that it reads of them
+            used = {n: self._module(v) if is_local(v) else v for n, v in used.items()}
+        return [*parts, used, vars(function), members, self._texts(lazy)]
 
     def _module(self, module: ModuleType) -> list[Any]:
         name, file = module.__name__, vars(module).get("__file__")
         if is_local(module) and (sources := sources_of([name])):
-            return [each.text for each in sources.values()]
+            return self._texts(sources)
         version = getattr(sys.modules.get(name.partition(".")[0]), "__version__", None)
-        readable = file and Path(file).is_file() and (is_local(module) or file.endswith(".py"))
-        return [name, str(version), Path(str(file)).read_bytes() if readable else None]
+        readable = file and (is_local(module) or file.endswith(".py"))
+        return [name, str(version), self._file(str(file)) if readable else None]
 
     def _class(self, kind: type) -> list[Any]:
         module = sys.modules.get(kind.__module__)
@@ -126,8 +165,17 @@ class _Hasher:
 
     def _instance(self, value: Any) -> list[Any]:
         kind = type(value)
-        if value is np.random.mtrand._rand:  # SciPy's distributions point to it; we never draw
+        # SciPy's distributions point to the global generator, and we never draw from it.
+        if value is np.random.mtrand._rand or value is os.environ:
             return []
+        if isinstance(value, ctypes.CDLL):
+            return [value._name, self._file(str(value._name))]
+        if hasattr(kind, "get_knots") and hasattr(kind, "get_coeffs") and "ext" in vars(value):
+            # SciPy's UnivariateSpline also keeps work arrays of uninitialised memory.
+            return [kind, value.get_knots(), value.get_coeffs(), value.ext]
+        if kind.__module__ == "pint.registry" and hasattr(value, "_units"):
+            # Its caches differ in every process; it adds a prefixed unit when one is first used.
+            return [kind, sorted({repr(unit) for unit in value._units.values()})]
         if isinstance(value, Model):
             ours = ("function", "name", "vectorized", "broadcast", "units", "valid", "outputs")
             return [getattr(value, name) for name in ours]
@@ -135,7 +183,8 @@ class _Hasher:
             return [value.fget]
         if isinstance(value, functools.cached_property):
             return [value.func]
-        extra = [value.fingerprint()] if callable(getattr(kind, "fingerprint", None)) else []
+        has_files = callable(getattr(kind, "fingerprint", None))
+        extra = [self._files.setdefault(id(value), value.fingerprint())] if has_files else []
         if kind.__module__.startswith("explorer.") and dataclasses.is_dataclass(value):
             return [*extra, *(getattr(value, field.name) for field in dataclasses.fields(value))]
         try:
@@ -143,10 +192,20 @@ class _Hasher:
         except Exception:  # an open file, a lock, a loaded library
             recipe = None
         if not isinstance(recipe, tuple):
-            wrapped = [getattr(value, name, None) for name in ("__wrapped__", "py_func")]
-            return [kind, *extra, recipe, wrapped, getattr(value, "__dict__", None)]
+            return [kind, *extra, recipe, *_inside(value)]
         method = getattr(value, "__func__", None)
         return [*extra, method, *recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+
+
+def _inside(value: Any) -> list[Any]:
+    """What can be seen of an object that does not pickle."""
+    names = ["__wrapped__", "py_func", "__dict__", "_objects"]  # the last is ctypes's library
+    if type(value).__name__ == "SuperLU":
+        names += ["L", "U", "perm_r", "perm_c"]
+    modules = filter(is_local, list(sys.modules.values())) if callable(value) else ()
+    compiled = (m for m in modules if not (vars(m).get("__file__") or ".py").endswith(".py"))
+    homes = [module for module in compiled if _among(value, list(vars(module).values()))]
+    return [*(getattr(value, name, None) for name in names), *homes]
 
 
 def _picked(namespace: Mapping[str, Any], names: list[str]) -> dict[str, Any]:

@@ -3,15 +3,19 @@
 import dis
 import functools
 import importlib.util
+import re
 import sys
 import sysconfig
 from collections.abc import Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 PACKAGE = Path(__file__).parents[1]
+_NAMED_AT_RUN_TIME = (FunctionType, ModuleType, int, float, np.ndarray)
 
 
 class Source(NamedTuple):
@@ -48,6 +52,21 @@ def all_code(code: CodeType) -> Iterator[CodeType]:
             yield from all_code(constant)
 
 
+def globals_of(function: FunctionType) -> dict[str, Any]:
+    """The globals that a function reads; with `eval` or `globals`, those that it is likely to."""
+    code, known = function.__code__, function.__globals__
+    steps = (step for each in all_code(code) for step in dis.get_instructions(each))
+    names = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+    if {"eval", "exec", "globals"} & set(names):
+        names += [word for text in _texts(code) for word in re.findall(r"\w+", text)]
+        names += [n for n, v in known.items() if isinstance(v, _NAMED_AT_RUN_TIME) and n[0] != "_"]
+    return {name: known[name] for name in names if name in known and name != "__name__"}
+
+
+def _texts(code: CodeType) -> list[str]:
+    return [text for each in all_code(code) for text in each.co_consts if isinstance(text, str)]
+
+
 def imported_by(function: FunctionType) -> dict[str, Source]:
     """The local modules that a function imports in its body, and those that they import."""
     return sources_of(_imports(function.__code__, function.__globals__.get("__package__")))
@@ -76,6 +95,8 @@ def sources_of(names: Iterator[str] | list[str]) -> dict[str, Source]:
 
 def _imports(code: CodeType, package: str | None) -> Iterator[str]:
     for each in all_code(code):
+        if {"import_module", "__import__"} & set(each.co_names):
+            yield from (text for text in _texts(each) if re.fullmatch(r"\w+(\.\w+)*", text))
         steps = [s for s in dis.get_instructions(each) if s.opname != "EXTENDED_ARG"]
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname != "IMPORT_NAME":

@@ -1,5 +1,6 @@
 """Reads what a model returned into arrays of floats, and finds the designs without an answer."""
 
+import dataclasses
 from collections.abc import Mapping
 from operator import itemgetter
 from typing import Any
@@ -13,7 +14,19 @@ from explorer.declare.units import is_quantity, to_unit
 from explorer.engine.outcome import Cause, Failure, Outcome
 from explorer.errors import ExplorerError, suggestion
 
-_PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
+PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
+
+
+def as_dict(result: Any) -> Any:
+    """A named tuple, a dataclass, a Series or a DataFrame as a dict; anything else as it is."""
+    if hasattr(result, "_asdict"):
+        return result._asdict()
+    if dataclasses.is_dataclass(result):
+        return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    names = getattr(result, "columns", getattr(result, "index", None))
+    if np.iterable(names) and all(isinstance(name, str) for name in names):
+        return {name: result[name] for name in names}
+    return result
 
 
 class Returns:
@@ -27,9 +40,7 @@ class Returns:
         self, result: Any, count: int, inputs: Mapping[str, Any]
     ) -> tuple[Outcome, list[str]]:
         """The outcome of a vectorised call, and the outputs that came as one number for all."""
-        if hasattr(result, "columns"):  # a DataFrame
-            result = {name: result[name] for name in result.columns}
-        self._check_keys(result)
+        self._check_keys(result := as_dict(result))
         outputs, shared = {}, []
         for name, value in result.items():
             values = self._numbers(name, value)
@@ -71,7 +82,7 @@ class Returns:
             self._check_keys(results[0])
             for name in results[0]:
                 values = list(map(itemgetter(name), results))
-                if not set(map(type, values)) <= _PLAIN:
+                if not set(map(type, values)) <= PLAIN:
                     return None
                 outputs[name] = np.array(values, dtype=float)
         except (KeyError, OverflowError, ExplorerError):

@@ -31,9 +31,10 @@ def run(
             from explorer.engine.fingerprint import fingerprint
 
             timeout = None if options.timeout == math.inf else options.timeout
-            identity = (declaration, analysis, options.seed, timeout and float(timeout))
+            settings = (analysis, options.seed, timeout and float(timeout))
+            identity = stack.enter_context(fingerprint(declaration, *settings))
             checkpoint = stack.enter_context(
-                open_checkpoint(options.checkpoint, analysis.kind, lambda: fingerprint(*identity))
+                open_checkpoint(options.checkpoint, analysis.kind, identity)
             )
         ledger = Ledger(declaration, analysis, checkpoint)
         if checkpoint and save_partial:

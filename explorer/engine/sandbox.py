@@ -21,6 +21,8 @@ _BOOT = (
     "import sys; scratch, *sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
     "from explorer.engine.model_process import main; main(scratch)"
 )
+# Its input ends when this process does. A model that hangs in compiled code could not notice that.
+_GUARD = 'read _; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE_SECONDS = 2
 
@@ -45,6 +47,14 @@ class Sandbox:
             # A group of its own: Ctrl-C passes it by, and one signal stops all that it started.
             start_new_session=True,
         )
+        self._guard = None
+        if os.path.exists("/bin/sh"):
+            self._guard = subprocess.Popen(
+                ["/bin/sh", "-c", _GUARD, "explorer-guard", str(self._process.pid), self._scratch],
+                stdin=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
         assert self._process.stdin is not None
         assert self._process.stdout is not None
         self._pipe = self._process.stdin
@@ -107,6 +117,9 @@ class Sandbox:
                 os.killpg(self._process.pid, signal.SIGKILL)
             else:
                 self._process.kill()
+        if self._guard:
+            with self._guard:
+                self._guard.kill()
         self._process.wait()
         with suppress(OSError):
             self._pipe.close()

@@ -1,8 +1,9 @@
 """Packs a job for another process, which may be unable to import the user's files.
 
-The user's functions travel by value, with the very globals that they have here. A module that
-cannot (it holds an open library or a connection), or that is imported inside a function, travels
-as source, and then gets the present values of its plain data.
+The user's modules travel by value, with the very globals that they have here, and are modules there
+too: whole if the model can reach the module itself, and else only what its functions use. One that
+cannot (it holds an open library or a connection), or that is not imported yet, travels as source,
+and then gets the present values of its plain data.
 """
 
 import ctypes
@@ -10,19 +11,28 @@ import functools
 import importlib.abc
 import importlib.util
 import io
+import marshal
 import os
 import pickle
 import sys
 import threading
 import warnings
 from contextlib import suppress
-from types import FunctionType, MappingProxyType, ModuleType
+from pathlib import Path
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from explorer.engine.local_code import Source, imported_by, is_local, is_local_path, sources_of
+from explorer.engine.local_code import (
+    Source,
+    globals_of,
+    imported_by,
+    is_local,
+    is_local_path,
+    sources_of,
+)
 from explorer.errors import ExplorerError
 from explorer.version import __version__
 
@@ -41,6 +51,7 @@ _DATA = (
     np.generic,
     type(None),
 )
+_HEADER = ("__name__", "__file__", "__package__", "__path__")
 _CACHED_FUNCTION = type(functools.cache(len))
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 
@@ -49,12 +60,49 @@ class UnshippableError(ExplorerError):
     """The model holds something that cannot leave this process."""
 
 
+class _Globals:
+    """Stands for a module's namespace, so that there its functions and the module share one."""
+
+    def __init__(self, module: ModuleType) -> None:
+        self.module = module
+
+    def __reduce__(self) -> Any:
+        return _namespace, (_lineage(self.module),)
+
+
 class _Pickler(cloudpickle.Pickler):
-    def __init__(self, file: io.BytesIO, sources: dict[str, Source]) -> None:
+    def __init__(
+        self, file: io.BytesIO, by_value: list[ModuleType], sources: dict[str, Source]
+    ) -> None:
         super().__init__(file)
         self.sources = sources
+        self.modules = {module.__name__: module for module in by_value}
+        self.homes = {id(vars(m)): _Globals(m) for m in (*by_value, sys.modules["__main__"])}
+        self.globals_ref.update(self.homes)
+        # Namespaces with what they must hold, beyond what cloudpickle puts there.
+        self.additions: list[tuple[Any, dict[str, Any]]] = []
+        self._will_import(sources)
+
+    def dump_all(self, job: Any) -> None:
+        self._dump_additions()  # first, for the modules that are imported while the job is loaded
+        self.dump((None, {"": job}))
+        self._dump_additions()
+        self.dump(None)
+
+    def _dump_additions(self) -> None:
+        while self.additions:
+            self.dump(self.additions.pop())
+
+    def _will_import(self, sources: dict[str, Source]) -> None:
+        self.sources |= sources
+        self.additions.append((None, {n: self.modules[n] for n in sources if n in self.modules}))
 
     def reducer_override(self, obj: Any) -> Any:
+        if is_local(obj) and obj in self.modules.values():
+            members = {name: each for name, each in vars(obj).items() if name != "__builtins__"}
+            return _module, (_lineage(obj),), members, None, None, _fill
+        if isinstance(obj, CodeType):  # cloudpickle would drop the file's name, which errors quote
+            return marshal.loads, (marshal.dumps(obj),)
         if isinstance(obj, ctypes.CDLL):  # cloudpickle would send its address
             raise pickle.PicklingError("it holds a loaded library")
         if isinstance(obj, _CACHED_FUNCTION) and _is_users(obj.__wrapped__):
@@ -64,8 +112,62 @@ class _Pickler(cloudpickle.Pickler):
         if isinstance(obj, MappingProxyType):
             return _read_only, (dict(obj),)
         if _is_users(obj):
-            self.sources |= imported_by(obj)
+            self._will_import(imported_by(obj))
+            self.additions.append((self.homes.get(id(obj.__globals__)), globals_of(obj)))
+        if issubclass(type(obj), type | FunctionType):
+            # A model's own use of pickle or multiprocessing looks it up by its name.
+            namespace = getattr(sys.modules.get(obj.__module__), "__dict__", {})
+            if id(namespace) in self.homes and namespace.get(name := obj.__name__) is obj:
+                self.additions.append((self.homes[id(namespace)], {name: obj}))
         return super().reducer_override(obj)
+
+
+def _lineage(module: ModuleType) -> list[dict[str, Any]]:
+    """What makes an empty module like this one, and like each package above it."""
+    header = {key: vars(module)[key] for key in _HEADER if key in vars(module)}
+    if "__path__" in header:
+        header["__path__"] = list(header["__path__"])
+    # A script or a study file must never run again.
+    importable = module.__name__ != "__main__" and vars(module).get("__loader__")
+    if importable and header.get("__file__"):
+        header["__getattr__"] = functools.partial(_complete, module.__name__)
+    package = sys.modules.get(module.__name__.rpartition(".")[0])
+    return [*(_lineage(package) if package and is_local(package) else ()), header]
+
+
+def _module(lineage: list[dict[str, Any]]) -> ModuleType:
+    module = None
+    for header in lineage:
+        package, name = module, header["__name__"]
+        if name not in sys.modules or name == "__main__":  # the user's script moves into ours
+            vars(sys.modules.setdefault(name, ModuleType(name))).update(header)
+            if package:
+                vars(package).setdefault(name.rpartition(".")[2], sys.modules[name])
+        module = sys.modules[name]
+    assert module is not None
+    return module
+
+
+def _namespace(lineage: list[dict[str, Any]]) -> dict[str, Any]:
+    return vars(_module(lineage))
+
+
+def _fill(module: ModuleType, members: dict[str, Any]) -> None:
+    vars(module).pop("__getattr__", None)
+    vars(module).update(members)
+
+
+def _complete(name: str, wanted: str) -> Any:
+    """Run the file of a module that came in part, since an unforeseen import wants more of it."""
+    namespace = vars(sys.modules[name])
+    path = Path(namespace["__file__"])
+    if (wanted.startswith("__") and wanted != "__all__") or not path.is_file():
+        raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
+    del namespace["__getattr__"]
+    sent = dict(namespace)
+    exec(compile(path.read_bytes(), path, "exec"), namespace)
+    namespace.update(sent)
+    return getattr(sys.modules[name], wanted)
 
 
 def _is_users(function: Any) -> bool:
@@ -88,7 +190,7 @@ def _dumps(value: Any, by_value: list[ModuleType], sources: dict[str, Source]) -
             for module in added:
                 cloudpickle.register_pickle_by_value(module)
             file = io.BytesIO()
-            _Pickler(file, sources).dump(value)
+            _Pickler(file, by_value, sources).dump_all(value)
             return file.getvalue()
         finally:
             for module in added:
@@ -164,7 +266,10 @@ def unpack(payload: bytes) -> Any:
         os.chdir(folder)
     sys.path += [each for each in folders if each not in sys.path]
     sys.meta_path.insert(0, _SourceImporter(sources, data))
-    return pickle.loads(blob)
+    loose: dict[str, Any] = {}
+    for namespace, values in iter(pickle.Unpickler(io.BytesIO(blob)).load, None):
+        (loose if namespace is None else namespace).update(values)
+    return loose[""]
 
 
 def _versions() -> str:

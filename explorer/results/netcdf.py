@@ -39,13 +39,18 @@ def write(path: Path, contents: Contents) -> None:
         # HDF5 cannot recover from a failed write, so a full disk must not reach it.
         guarded = _DeferredErrors(file)
         for group, dataset in groups.items():
-            dataset.to_netcdf(
-                guarded,
-                mode="a" if group else "w",
-                group=group or None,
-                engine="h5netcdf",
-                encoding=_checksums(dataset),
-            )
+            try:
+                dataset.to_netcdf(
+                    guarded,
+                    mode="a" if group else "w",
+                    group=group or None,
+                    engine="h5netcdf",
+                    encoding=_checksums(dataset),
+                )
+            except ValueError as error:
+                raise ExplorerError(
+                    f"cannot save {path}: NetCDF refuses one of its names or labels ({error})"
+                ) from error
             guarded.raise_error()
 
 

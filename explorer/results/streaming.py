@@ -38,9 +38,16 @@ _OPEN: dict[str, Any] = {"consolidated": False, "decode_times": False, "decode_t
 
 def stream_sweep(declaration: Declaration, axes: Columns, where: Any, options: Options) -> Result:
     path = as_path(where).absolute()
+    with fingerprint(declaration, axes) as identity:
+        _check_target(path, identity)
+        _fill_store(declaration, axes, path, identity, options)
+    return open_store(path)
+
+
+def _fill_store(
+    declaration: Declaration, axes: Columns, path: Path, identity: str, options: Options
+) -> None:
     analysis = _StreamedSweep(axes, str(path))
-    identity = fingerprint(declaration, axes)
-    _check_target(path, identity)
     _check_space(path, Grid(axes).count * declaration.case_count, declaration)
     try:
         with locked(path, path.with_name(f".{path.name}.lock")):
@@ -58,7 +65,6 @@ def stream_sweep(declaration: Declaration, axes: Columns, where: Any, options: O
             zarr.consolidate_metadata(path, zarr_format=2)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from error
-    return open_store(path)
 
 
 def open_store(path: Path) -> Result:
@@ -145,6 +151,9 @@ class _Writer:
         self.step = min(shape[self.axis], _BLOCK_ROWS // self.inner)
         self.open: dict[int, list[tuple[int, Outcome]]] = {}
         self.filled: dict[int, int] = {}
+        # A design that fails now must not keep the outputs of an earlier attempt.
+        others = {"status", "feasible", *grid.source, *self.case.values}
+        self.earlier = [name for name in group.array_keys() if name not in others]
 
     def add(self, start: int, outcome: Outcome) -> None:
         stop = start + outcome.count
@@ -171,7 +180,9 @@ class _Writer:
     def _write(self, first: int, last: int) -> None:
         parts, count, declaration = self.open.pop(first), last - first, self.case.declaration
         del self.filled[first]
-        names = dict.fromkeys(name for _, part in parts for name in part.outputs)
+        names = dict.fromkeys(
+            [*self.earlier, *(name for _, part in parts for name in part.outputs)]
+        )
         outputs = {name: np.full(count, np.nan) for name in names}
         block = Evaluation(self.case, self.grid, outputs, np.zeros(count, np.int8), first)
         for start, part in parts:

@@ -1,10 +1,18 @@
+import functools
 import sys
+from collections import namedtuple
+from dataclasses import make_dataclass
 
 import numpy as np
+import pandas as pd
 import pint
 import pytest
 
 import explorer as ex
+from explorer.analyses.explore import Sample
+from explorer.declare.case import Case
+from explorer.engine import memory
+from explorer.engine.evaluator import Evaluator, InProcess
 from explorer.models import cam_plate
 
 X = {"x": ex.Real(0, 1)}
@@ -121,6 +129,12 @@ def test_a_return_value_of_the_wrong_form_is_a_clear_error(function, vectorized,
         sweep(function, np.arange(20.0), vectorized, minimize="y")
 
 
+def test_a_case_with_the_name_of_a_dimension_is_refused_before_the_model_runs():
+    study = ex.Study(lambda x, output: 1 / 0, variables=X, cases={"output": [1, 2]})
+    with pytest.raises(ex.ExplorerError, match=r"'output'.*rename"):
+        study.sensitivity()
+
+
 def test_a_constant_and_an_echoed_input_are_accepted():
     data = sweep(lambda x: {"x": x, "c": 4.0}, np.arange(20.0), vectorized=True).data
     assert data.c.values.tolist() == [4] * 20
@@ -175,6 +189,110 @@ def test_a_vectorised_model_gets_batches_of_one_length_and_label():
     np.testing.assert_allclose(
         data.y, data.v.sum("v_index") * np.where(data.grade == "hard", 10, 1)
     )
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
+@pytest.mark.parametrize("kind", [namedtuple("Out", "y"), make_dataclass("Out", ["y"]), "pandas"])
+def test_outputs_may_come_as_a_named_tuple_a_dataclass_or_from_pandas(kind, vectorized):
+    def model(x):
+        table = pd.DataFrame if vectorized else pd.Series
+        return table({"y": 2 * x}) if kind == "pandas" else kind(2 * x)
+
+    assert sweep(model, [1.0, 2.0], vectorized).data.y.values.tolist() == [2, 4]
+
+
+def test_a_model_may_return_a_view_of_an_array_that_it_reuses():
+    state = np.zeros(3)
+
+    def model(x):
+        state[:] = x
+        return {"y": state[-1:]}
+
+    assert sweep(model, range(20)).data.y.values.tolist() == list(range(20))
+
+
+@pytest.mark.parametrize(
+    ("table", "read"),
+    [
+        ({8: 36.6}, lambda table: table[8]),
+        (namedtuple("Bolt", "area")(36.6), lambda table: table.area),
+        (pd.Series({10: 58.0, 0: 36.6}), lambda table: table[0]),
+        (np.poly1d([36.6, 0]), lambda table: table(1)),
+    ],
+)
+def test_a_fixed_value_that_is_no_plain_list_reaches_the_model_as_it_is(table, read):
+    assert sweep(lambda x, t: {"y": read(t)}, [1], fixed={"t": table}).data.y == 36.6
+
+
+def test_a_model_that_takes_any_input_is_given_a_named_limit():
+    def model(x, **rest):
+        return {"y": x / rest.get("allowed", 1)}
+
+    assert sweep(model, [6], fixed={"allowed": 3}, constraints="y <= allowed").data.y == 2
+
+
+def test_a_decorated_method_and_a_partial_model_keep_their_units():
+    class Spring:
+        rate = 3
+
+        @ex.model(units={"x": "mm"})
+        def force(self, x, count=1):
+            return {"y": self.rate * x * count}
+
+    study = ex.Study(functools.partial(Spring().force, count=2))
+    assert study.name == "force"
+    assert study.sweep({"x": ["1 cm"]}).data.y == 60
+
+
+def test_an_exception_that_cannot_be_printed_costs_only_its_design():
+    class SolverError(Exception):
+        def __str__(self):
+            return self.code
+
+    def model(x):
+        if x:
+            raise SolverError
+        return {"y": x}
+
+    assert sweep(model, [0, 1]).failures.message[0].startswith("SolverError")
+
+
+def test_a_case_is_given_up_at_the_same_design_on_any_number_of_workers():
+    case = Case(ex.Study(lambda x: {"y": x.missing}, variables=X)._declaration)
+    counts = set()
+    for slots in (1, 3, 64):
+        backend = InProcess(case)
+        backend.slots = slots
+        counts.add(Evaluator(case, backend).run(Sample(100, "random", 0)).failure_count)
+    assert counts == {20}
+
+
+def test_memory_is_asked_only_for_what_is_kept_and_not_yet_taken(monkeypatch):
+    taken = set()
+
+    @ex.model(vectorized=True)
+    def model(x, k):
+        taken.add(k[0])
+        return {"y": x}
+
+    # Each case keeps 1,000 bytes, and all of them just under half of the memory.
+    monkeypatch.setattr(memory, "_ALWAYS_FITS", 0)
+    monkeypatch.setattr(memory, "free_memory", lambda: 22_000 - 1000 * len(taken))
+    study = ex.Study(model, cases={"k": range(10)})
+    assert study.sweep({"x": range(100)}).data.feasible.all()
+    assert len(Evaluator(Case(study._declaration))({"x": np.zeros(500)})) == 500
+
+
+@pytest.mark.parametrize("moduli", [[210_000, 70_000], np.array([100, 120], dtype=np.int8)])
+def test_powers_of_a_fixed_vector_of_whole_numbers_do_not_overflow(moduli):
+    result = sweep(lambda x, e: {"y": (e**4).sum()}, [0], fixed={"e": moduli})
+    assert result.data.y.item() == pytest.approx(sum(int(each) ** 4 for each in moduli))
+
+
+def test_an_array_with_a_unit_gives_round_coordinates():
+    model = ex.model(lambda x: {"y": x}, units={"x": "mm"})
+    lengths = pint.Quantity([0.07, 0.3], "cm")
+    assert ex.Study(model).sweep({"x": lengths}).data.x.values.tolist() == [0.7, 3]
 
 
 def test_powers_of_a_large_whole_number_do_not_overflow():

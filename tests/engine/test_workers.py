@@ -1,3 +1,4 @@
+import asyncio
 import ctypes
 import os
 import signal
@@ -49,6 +50,20 @@ def test_one_optimization_of_a_slow_model_uses_every_worker_and_repeats_no_desig
     alone = study.replace(fixed={"pause": 0}).optimize(budget=120)
     xr.testing.assert_equal(on_workers.data, alone.data)
     assert on_workers.failures.equals(alone.failures)
+
+
+def test_replies_that_are_slow_to_arrive_are_waited_for(monkeypatch):
+    from distributed import Client
+
+    gather = Client._gather_remote
+
+    async def slowly(*arguments):
+        await asyncio.sleep(0.7)
+        return await gather(*arguments)
+
+    monkeypatch.setattr(Client, "_gather_remote", slowly)
+    result = ex.Study(lambda x: {"y": 2 * x}).sweep({"x": [1, 2]}, workers=2)
+    assert result.data.y.values.tolist() == [2, 4]
 
 
 def test_a_local_cluster_listens_on_loopback_only():
@@ -114,6 +129,11 @@ def test_a_model_process_that_is_killed_once_costs_nothing(tmp_path):
     assert result.data.y.values.tolist() == list(range(9))
 
 
+def test_an_error_in_a_models_process_names_the_users_file():
+    with pytest.raises(ex.ExplorerError, match=r"AttributeError.*\(test_workers.py, line"):
+        ex.Study(lambda x: {"y": x.missing}).sweep({"x": [1]}, timeout=np.inf)
+
+
 def test_a_model_that_cannot_travel_is_refused_in_one_sentence():
     numbers = (n for n in range(9))
     with pytest.raises(ex.ExplorerError, match="cannot be sent to another process"):
@@ -131,6 +151,60 @@ def test_a_script_without_a_main_guard_runs_once_and_quietly(tmp_path):
         """,
     )
     assert finish(start(tmp_path, "script.py")) == ("top level\n[1.0, 4.0, 9.0]\n", "")
+
+
+def test_the_users_modules_are_one_and_the_same_in_a_models_process(tmp_path):
+    write(
+        tmp_path,
+        legacy="import cyclic\nx = 0\ndef doubled(): return cyclic.GAIN * x",
+        cyclic="import legacy\nGAIN = 2",
+        settings="x = 0",
+        lazy="import settings\ndef tripled(): return 3 * settings.x",
+        laws="def square(x): return x * x\ndef cube(x): return x**3",
+        plugin_1="from laws import cube",
+        script="""
+        import importlib, multiprocessing
+        import explorer as ex
+        import legacy, settings
+        from laws import square
+
+        def half(x):
+            return x / 2
+
+        def model(x, n=1):
+            import lazy
+            legacy.x = settings.x = x
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                pooled = {"c": pool.apply(half, [x]), "d": pool.apply(square, [x])}
+            cube = importlib.import_module(f"plugin_{n}").cube
+            return {"a": legacy.doubled(), "b": lazy.tripled(), **pooled, "e": cube(x)}
+
+        data = ex.Study(model).sweep({"x": [5]}, timeout=60).data
+        print([data[name].item() for name in "abcde"])
+        """,
+    )
+    assert finish(start(tmp_path, "script.py"))[0] == "[10.0, 15.0, 2.5, 25.0, 125.0]\n"
+
+
+def test_a_model_that_hangs_in_compiled_code_does_not_outlive_a_killed_run(tmp_path):
+    write(
+        tmp_path,
+        script="""
+        import ctypes
+        import explorer as ex
+
+        def model(x):
+            open("began", "w").close()
+            ctypes.PyDLL(None).sleep(60)  # keeps the interpreter's lock
+
+        ex.Study(model).sweep({"x": [1]}, timeout=600)
+        """,
+    )
+    run = start(tmp_path, "script.py")
+    wait_for((tmp_path / "began").exists)
+    run.kill()
+    run.communicate(timeout=20)  # the pipes close only once the model's process is gone too
+    assert run.returncode == -signal.SIGKILL
 
 
 @pytest.fixture

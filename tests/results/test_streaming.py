@@ -42,6 +42,16 @@ def test_an_interrupted_store_shows_pending_designs_and_the_same_call_completes_
     xr.testing.assert_identical(STUDY.sweep(GRID, store=store).data, STUDY.sweep(GRID).data)
 
 
+def test_a_design_that_fails_when_a_store_is_filled_again_keeps_no_old_number(
+    tmp_path, monkeypatch
+):
+    study = ex.Study(lambda x, k: {"y": x / (k - int(os.environ["BAD"]))}, cases={"k": [1, 2]})
+    for bad in ("0", "2"):
+        monkeypatch.setenv("BAD", bad)
+        data = study.sweep({"x": [1]}, store=tmp_path / "s.zarr").data
+    assert data.y.fillna(0).values.tolist() == [[-1], [0]]
+
+
 def test_a_store_never_replaces_other_data(tmp_path):
     STUDY.sweep(GRID, store=tmp_path / "s.zarr")
     for store in (tmp_path / "s.zarr", tmp_path):
