@@ -11,7 +11,14 @@ from tests.problems import CLASSICS, from_pymoo, study_of, welded_beam
 
 CAM_PLATE = runpy.run_path(str(Path(__file__).parents[3] / "studies" / "cam_plate.py"))["study"]
 # These take the longest, or need a budget; the benchmark has them.
-LEFT_OUT = ("gear train", "knapsack", "Rastrigin, 10", "Rosenbrock, 10", "round edge of failure")
+LEFT_OUT = (
+    "gear train",
+    "knapsack",
+    "Rastrigin, 10",
+    "Rosenbrock, 10",
+    "round edge of failure",
+    "Ackley, 5",
+)
 KNOWN = CLASSICS | {name: each for name, each in AWKWARD.items() if name not in LEFT_OUT}
 BEAM = CLASSICS["welded beam"].study
 
@@ -135,7 +142,7 @@ def test_history_falls_to_the_result():
     history = result.history
     feasible = history.objective.values[history.violation == 0]
     assert (np.diff(history.evaluations) > 0).all()
-    assert (np.diff(feasible) <= 1e-7).all()
+    assert (np.diff(feasible) <= 0).all()
     assert (feasible[-1], history.evaluations[-1]) == (result.best["cost"], result.data.evaluations)
 
 
