@@ -68,11 +68,16 @@ class Declaration:
         return tuple(name for name in dict.fromkeys(names) if name not in self.input_names)
 
     @cached_property
-    def means(self) -> dict[str, float]:
-        """The nominal values that distributions supply."""
-        supplied = {*self.fixed, *self.cases, *(self.variables.keys() & self.model.defaults.keys())}
+    def means(self) -> dict[str, Any]:
+        """The nominal values that distributions supply; a vector keeps its default's length."""
+        defaults = self.model.defaults
+        supplied = {*self.fixed, *self.cases, *(self.variables.keys() & defaults.keys())}
         means = {name: each.mean for name, each in self.uncertain.items() if name not in supplied}
-        return {name: mean for name, mean in means.items() if mean is not None}
+        return {
+            name: np.full(len(defaults[name]), mean) if np.ndim(defaults.get(name, 0)) else mean
+            for name, mean in means.items()
+            if mean is not None
+        }
 
     def unit(self, name: str) -> str | None:
         return self.limits[name] if name in self.limits else self.model.units.get(name)
@@ -291,9 +296,10 @@ def _check_uncertain(declaration: Declaration) -> None:
     for name, distribution in declaration.uncertain.items():
         _check_quantity(declaration, name, "uncertain")
         if name in declaration.means:
-            if not math.isfinite(declaration.means[name]):
+            if not np.isfinite(declaration.means[name]).all():
                 raise ExplorerError(f"uncertain[{name!r}] has no mean; give it a value in fixed")
-            model.check_ranges({name: declaration.means[name]})
+            if name not in declaration.variables:
+                as_value(model, name, declaration.means[name])
         has_value = name in (*declaration.variables, *declaration.fixed, *declaration.cases)
         if distribution.mean is None and not has_value and model.defaults.get(name) is None:
             raise ExplorerError(

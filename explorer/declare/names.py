@@ -6,6 +6,8 @@ RESERVED = frozenset(
     {
         # every table of designs
         *("sample", "feasible", "status"),
+        # the groups of a result file
+        *("_history", "_failures", "_picture"),
         # an optimization
         *("design", "evaluations", "constraint", "margin", "active", "shadow_price"),
         *("constraint_unit", "shadow_price_unit", "stop_reason", "in_conflict", "is_compromise"),

@@ -52,7 +52,7 @@ class Scatter:
         """
         columns = repeated(self._design, len(z)) if designs is None else dict(designs)
         for name, distribution in self._uncertain.items():
-            present = columns.get(name, self._nominal.get(name))
+            present: Any = columns.get(name, self._nominal.get(name))
             values = distribution.from_normal(z[:, self._places[name]], present)
             columns[name] = (
                 np.where(np.isnan(present), np.nan, values) if values.ndim > 1 else values

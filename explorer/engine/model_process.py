@@ -10,7 +10,7 @@ import traceback
 from typing import Any
 
 from explorer.engine.channel import listen, send
-from explorer.engine.shipping import unpack
+from explorer.engine.unpacking import unpack
 from explorer.errors import ExplorerError, RunError
 
 # It leaves when it is idle for this long, in case its run was killed; a request starts a new one.

@@ -8,8 +8,6 @@ and then gets the present values of its plain data.
 
 import ctypes
 import functools
-import importlib.abc
-import importlib.util
 import io
 import marshal
 import os
@@ -17,14 +15,13 @@ import pickle
 import sys
 import threading
 import warnings
-from contextlib import suppress
-from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from explorer.engine import unpacking
 from explorer.engine.local_code import (
     Source,
     globals_of,
@@ -34,23 +31,9 @@ from explorer.engine.local_code import (
     sources_of,
 )
 from explorer.errors import ExplorerError
-from explorer.version import __version__
 
 _REGISTRY = threading.Lock()  # cloudpickle keeps its list of by-value modules in a global
-_DATA = (
-    int,
-    float,
-    complex,
-    str,
-    bytes,
-    list,
-    tuple,
-    dict,
-    set,
-    np.ndarray,
-    np.generic,
-    type(None),
-)
+_SCALARS = (int, float, complex, str, bytes, bool, type(None))
 _HEADER = ("__name__", "__file__", "__package__", "__path__")
 _CACHED_FUNCTION = type(functools.cache(len))
 _LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
@@ -67,7 +50,7 @@ class _Globals:
         self.module = module
 
     def __reduce__(self) -> Any:
-        return _namespace, (_lineage(self.module),)
+        return unpacking.namespace_of, (_lineage(self.module),)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -100,17 +83,17 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if is_local(obj) and obj in self.modules.values():
             members = {name: each for name, each in vars(obj).items() if name != "__builtins__"}
-            return _module, (_lineage(obj),), members, None, None, _fill
+            return unpacking.module_of, (_lineage(obj),), members, None, None, unpacking.fill
         if isinstance(obj, CodeType):  # cloudpickle would drop the file's name, which errors quote
             return marshal.loads, (marshal.dumps(obj),)
         if isinstance(obj, ctypes.CDLL):  # cloudpickle would send its address
             raise pickle.PicklingError("it holds a loaded library")
         if isinstance(obj, _CACHED_FUNCTION) and _is_users(obj.__wrapped__):
-            return _cached, (obj.__wrapped__, obj.cache_parameters())
+            return unpacking.cached, (obj.__wrapped__, obj.cache_parameters())
         if type(obj) in _LOCKS:
             return _LOCKS[type(obj)], ()
         if isinstance(obj, MappingProxyType):
-            return _read_only, (dict(obj),)
+            return unpacking.read_only, (dict(obj),)
         if _is_users(obj):
             self._will_import(imported_by(obj))
             self.additions.append((self.homes.get(id(obj.__globals__)), globals_of(obj)))
@@ -130,56 +113,13 @@ def _lineage(module: ModuleType) -> list[dict[str, Any]]:
     # A script or a study file must never run again.
     importable = module.__name__ != "__main__" and vars(module).get("__loader__")
     if importable and header.get("__file__"):
-        header["__getattr__"] = functools.partial(_complete, module.__name__)
+        header["__getattr__"] = functools.partial(unpacking.complete, module.__name__)
     package = sys.modules.get(module.__name__.rpartition(".")[0])
     return [*(_lineage(package) if package and is_local(package) else ()), header]
 
 
-def _module(lineage: list[dict[str, Any]]) -> ModuleType:
-    module = None
-    for header in lineage:
-        package, name = module, header["__name__"]
-        if name not in sys.modules or name == "__main__":  # the user's script moves into ours
-            vars(sys.modules.setdefault(name, ModuleType(name))).update(header)
-            if package:
-                vars(package).setdefault(name.rpartition(".")[2], sys.modules[name])
-        module = sys.modules[name]
-    assert module is not None
-    return module
-
-
-def _namespace(lineage: list[dict[str, Any]]) -> dict[str, Any]:
-    return vars(_module(lineage))
-
-
-def _fill(module: ModuleType, members: dict[str, Any]) -> None:
-    vars(module).pop("__getattr__", None)
-    vars(module).update(members)
-
-
-def _complete(name: str, wanted: str) -> Any:
-    """Run the file of a module that came in part, since an unforeseen import wants more of it."""
-    namespace = vars(sys.modules[name])
-    path = Path(namespace["__file__"])
-    if (wanted.startswith("__") and wanted != "__all__") or not path.is_file():
-        raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
-    del namespace["__getattr__"]
-    sent = dict(namespace)
-    exec(compile(path.read_bytes(), path, "exec"), namespace)
-    namespace.update(sent)
-    return getattr(sys.modules[name], wanted)
-
-
 def _is_users(function: Any) -> bool:
     return isinstance(function, FunctionType) and is_local_path(function.__code__.co_filename)
-
-
-def _cached(function: FunctionType, parameters: dict[str, Any]) -> Any:
-    return functools.lru_cache(**parameters)(function)
-
-
-def _read_only(mapping: dict[Any, Any]) -> Any:
-    return MappingProxyType(mapping)
 
 
 def _dumps(value: Any, by_value: list[ModuleType], sources: dict[str, Source]) -> bytes:
@@ -237,13 +177,13 @@ def pack(job: Any) -> bytes:
         name: {
             key: value
             for key, value in vars(loaded[name]).items()
-            if isinstance(value, _DATA) and not key.startswith("__") and _is_plain(value)
+            if not key.startswith("__") and _is_plain(value)
         }
         for name in sources.keys() & loaded.keys()
     }
     folders = [os.path.abspath(folder) for folder in sys.path if is_local_path(folder or ".")]
     rest = pickle.dumps((os.getcwd(), folders, sources, data, blob))
-    return pickle.dumps((_versions(), rest))
+    return pickle.dumps((unpacking.platform_versions(), rest))
 
 
 def _is_plain(value: Any) -> bool:
@@ -253,43 +193,4 @@ def _is_plain(value: Any) -> bool:
         return type(value) in (list, tuple, set) and all(map(_is_plain, value))
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype != object
-    return type(value) in _DATA
-
-
-def unpack(payload: bytes) -> Any:
-    """The job, in a process of its own: this changes its folder and its imports."""
-    versions, rest = pickle.loads(payload)
-    if versions != _versions():
-        raise ExplorerError(f"a worker has {_versions()}, but this process has {versions}")
-    folder, folders, sources, data, blob = pickle.loads(rest)
-    with suppress(OSError):  # so that a model finds its files where the machines share a disk
-        os.chdir(folder)
-    sys.path += [each for each in folders if each not in sys.path]
-    sys.meta_path.insert(0, _SourceImporter(sources, data))
-    loose: dict[str, Any] = {}
-    for namespace, values in iter(pickle.Unpickler(io.BytesIO(blob)).load, None):
-        (loose if namespace is None else namespace).update(values)
-    return loose[""]
-
-
-def _versions() -> str:
-    return f"explorer {__version__} on Python {sys.version_info[0]}.{sys.version_info[1]}"
-
-
-class _SourceImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    def __init__(self, sources: dict[str, Source], data: dict[str, dict[str, Any]]) -> None:
-        self.sources, self.data = sources, data
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
-        if name not in self.sources:
-            return None
-        file = self.sources[name].path
-        folders = [os.path.dirname(file)] if file.endswith("__init__.py") else None
-        return importlib.util.spec_from_file_location(
-            name, file, loader=self, submodule_search_locations=folders
-        )
-
-    def exec_module(self, module: ModuleType) -> None:
-        source = self.sources[module.__name__]
-        exec(compile(source.text, source.path, "exec"), vars(module))
-        vars(module).update(self.data.get(module.__name__, {}))
+    return type(value) in _SCALARS

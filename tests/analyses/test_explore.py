@@ -49,6 +49,11 @@ def test_a_distribution_supplies_its_mean_unless_the_input_is_fixed():
     assert study.replace(fixed={"height": 3}).sweep({"width": [1]}).data.area.item() == 3
 
 
+def test_a_distributions_mean_fills_every_element_of_a_vector():
+    study = ex.Study(lambda k, x=(1.0, 2.0, 9.0): {"y": sum(x)}, uncertain={"x": ex.Normal(2, 0.1)})
+    assert study.sweep({"k": [0]}).data.y.item() == 6
+
+
 def test_a_grid_too_large_for_memory_is_refused_with_its_size():
     axis = np.linspace(1, 2, 10_000)
     with pytest.raises(ex.ExplorerError, match=r"1,000,000,000,000 designs need .* GB"):
