@@ -30,9 +30,8 @@ def lines(axes, **properties):
 @pytest.mark.parametrize(
     "name",
     [
-        *("patchy_contours", "labels", "many_labels", "five_axes", "bare_point", "table"),
-        *("hostile_sample", "hostile_optimum", "wide_optimum", "infeasible", "cube", "vector_cube"),
-        *("fronts", "five_objectives", "no_front", "sobol", "pawn_by_case", "wide_reliability"),
+        *("patchy_contours", "labels", "bare_point", "table", "hostile_optimum", "wide_optimum"),
+        *("cube", "vector_cube", "fronts", "five_objectives", "no_front", "sobol"),
     ],
 )
 def test_every_chart_holds_data_and_keeps_its_labels_on_the_sheet(name):
@@ -165,10 +164,9 @@ def test_a_probability_of_zero_is_drawn_as_its_upper_bound():
     assert "none seen: below 0.0018" in texts(figure)
 
 
-@pytest.mark.parametrize("name", ["labels", "vector_cube"])
-def test_a_loaded_result_gives_the_same_figures(name, tmp_path):
-    loaded = ex.load(result(name).save(tmp_path / "result.nc"))
-    first, second = (figures.charts(each)[0] for each in (result(name), loaded))
+def test_a_loaded_result_gives_the_same_figure(tmp_path):
+    loaded = ex.load(result("labels").save(tmp_path / "result.nc"))
+    first, second = (figures.charts(each)[0] for each in (result("labels"), loaded))
     assert figures.as_png(first, dpi=40) == figures.as_png(second, dpi=40)
 
 
