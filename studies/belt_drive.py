@@ -15,7 +15,7 @@ study = ex.Study(
     # A lagged pulley, dry and wet.
     cases={"friction": [0.35, 0.2], "friction_law": ["euler", "linear"]},
     uncertain={
-        "friction": ex.Normal(std=0.02),
+        "friction": ex.LogNormal(std=0.02),
         "resistance": ex.LogNormal(0.025, 0.002),
         "capacity": ex.Normal(500, 25),
         "take_up_force": ex.Normal(std=0.5),

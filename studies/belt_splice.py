@@ -15,7 +15,7 @@ study = ex.Study(
     # 20 mm leaves the steps free; one maker asks for 150 mm with plies of this strength.
     cases={"min_step": [20, 100, 150, 200]},
     uncertain={
-        "steps": ex.Normal(std=2),
+        "steps": ex.LogNormal(std=2),
         "tension": ex.Normal(std=3),
         "rubber_thickness": ex.Normal(std=0.05),
         "shear_modulus": ex.LogNormal(1, 0.1),

@@ -63,6 +63,18 @@ def test_a_new_study_runs_and_is_never_overwritten(explorer, tmp_path):
     assert "cantilever" in (tmp_path / "mine.py").read_text()
 
 
+def test_a_target_reliability_is_shown_beside_the_plain_optimum(explorer):
+    run = explorer("run", "cam_plate_reliable", "--out", "out")
+    assert (run.exit_code, run.stderr) == (0, "")
+    plain, reliable = run.stdout.split("optimization for a reliability of 99.9%")
+    assert "ignores scatter" in plain
+    assert "Check by sampling" in reliable
+    assert (
+        ex.load("out/optimum.nc").best["mass"]
+        > ex.load("out/deterministic_optimum.nc").best["mass"]
+    )
+
+
 def test_a_budget_caps_each_analysis(explorer, tmp_path):
     assert explorer("run", "cam_plate", "--budget", "1000", "--out", "out").exit_code == 0
     counts = [ex.load(path).meta["evaluations"] for path in (tmp_path / "out").glob("*.nc")]

@@ -51,7 +51,7 @@ def run(
     study._declaration.require_inputs(study.variables)
     work = out / "checkpoint"
     with ExitStack() as stack:
-        options: dict[str, Any] = {"seed": seed, "checkpoint": work}
+        options: dict[str, Any] = {"seed": seed}
         if scheduler is not None:
             options["client"] = stack.enter_context(_connected(scheduler))
         stack.enter_context(locked(out, out / ".lock"))
@@ -64,9 +64,11 @@ def run(
         used: list[Path] = []
 
         def step(name: str, analysis: Callable[..., Result], **settings: Any) -> None:
-            results[name] = analysis(**settings, **options)
-            used.append(checkpoint.runs_in(work)[-1])
+            results[name] = analysis(**settings, **options, checkpoint=work / name)
+            used.append(checkpoint.runs_in(work / name)[-1])
             results[name].save(out / f"{name}.nc")
+            if name == "deterministic_optimum":
+                print("First, for comparison, the optimum that ignores scatter.", end="\n\n")
             print(results[name], end="\n\n", flush=True)
 
         try:

@@ -130,16 +130,21 @@ def _folder_of(root: Path, kind: str, identity: str) -> Path:
 
 def runs_in(root: Path) -> list[Path]:
     """The runs' folders, the most recently used last."""
-    marks = sorted(root.glob("*/last-used"), key=lambda mark: mark.stat().st_mtime_ns)
+    marks = [
+        *root.glob("*/last-used"),
+        *root.glob("*/*/last-used"),
+    ]  # a command has one an analysis
+    marks.sort(key=lambda mark: mark.stat().st_mtime_ns)
     return [mark.parent for mark in marks]
 
 
 def discard(root: Path, runs: list[Path]) -> None:
-    """Remove runs whose results are safe elsewhere, and `root` too if no other is in it."""
+    """Remove runs whose results are safe elsewhere, and the folders that this leaves empty."""
     for folder in runs:
         shutil.rmtree(folder, ignore_errors=True)
-    with suppress(OSError):
-        root.rmdir()
+    for folder in [*(run.parent for run in runs), root]:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 def _cannot_write(root: Path, error: OSError) -> RunError:

@@ -132,8 +132,8 @@ def _rare_failures(
             findings.constraints[j] = min(bound, plain_bound) if searched else plain_bound
         findings.notes.append(
             f"No failure of {quoted(states.labels[j] for j in unseen)} was found, with up to "
-            f"{SPREADS[-1]:g} times the scatter. The bound does not cover a small pocket of "
-            "failure to which no falling margin leads."
+            f"{SPREADS[-1]:g} times the scatter. The bound does not cover a small, isolated "
+            "region of failure around which the margin gives no warning."
         )
     if len(rare) == states.count:
         system = findings.system if findings.system.probability else Estimate(0.0, 0.0, 0.0)

@@ -24,7 +24,10 @@ _MOST_NOTES = 20
 
 
 def title(result: "Result") -> str:
-    return f"{result.meta['name']}: {_KINDS[result.meta['analysis']][0]}"
+    meta = result.meta
+    target = meta["settings"].get("reliability")
+    aim = f" for a reliability of {100 * target:.10g}%" if target else ""
+    return f"{meta['name']}: {_KINDS[meta['analysis']][0]}{aim}"
 
 
 def findings(result: "Result") -> list[Block]:
@@ -33,8 +36,10 @@ def findings(result: "Result") -> list[Block]:
         return [
             "There are no numbers yet." if not result.meta["complete"] else "There are no numbers."
         ]
+    from explorer.reports.summary.reliability import reliable_design_blocks
+
     module = importlib.import_module(f"{__name__}.{_KINDS[result.meta['analysis']][1]}")
-    return module.blocks(result)
+    return [*module.blocks(result), *reliable_design_blocks(result)]
 
 
 def notes(result: "Result") -> list[str]:
@@ -65,7 +70,7 @@ def failures(result: "Result") -> list[Block]:
     rows = [[f"{times:,}", textwrap.shorten(message, 200)] for message, times in common]
     return [
         f"{meta['failed']:,} of {count(meta['evaluations'], 'evaluation')} failed; "
-        f".failures lists {listed}.",
+        f"the result's `failures` lists {listed}.",
         *([Table("Most common failures", ["designs", "message"], rows)] if rows else []),
     ]
 
