@@ -12,7 +12,11 @@ from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError
 
 # Quantities with a unit for each constraint, and the coordinates that hold those.
-_UNIT_COORDS = {"margin": "constraint_unit", "shadow_price": "shadow_price_unit"}
+_UNIT_COORDS = {
+    "margin": "constraint_unit",
+    "limit_relief": "constraint_unit",
+    "shadow_price": "shadow_price_unit",
+}
 
 
 def to_frame(data: xr.Dataset) -> pd.DataFrame:

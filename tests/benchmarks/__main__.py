@@ -11,6 +11,8 @@ BENCHMARKS = [
     "optimizer_g_suite",
     "optimizer_fronts",
     "optimizer_cube",
+    "optimizer_awkward",
+    "optimizer_held_out",
     "sensitivity",
     "reliability",
     "sweep",
