@@ -12,6 +12,7 @@ from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.ledger import Ledger
 from explorer.analyses.optimize.polish import FINE, polish
 from explorer.analyses.optimize.rough import grope, jitter
+from explorer.analyses.optimize.survey import survey
 from explorer.analyses.optimize.walk import Walk
 
 _STARTS = 8
@@ -37,8 +38,17 @@ class Search:
         self._groped: list[Spot] = []
 
     def run(self) -> None:
-        ledger, quiet, deep_rounds = self.ledger, 0, 0
         self._round(0)
+        self._until_convinced()
+        before = self.ledger.spot
+        # Starts that agree have only found the widest basin; a narrow one may be deeper.
+        found = survey(self.ledger, self.ends, self.rng)
+        if self.ledger.goal.gains(found, before, _SAME):
+            self.descend([found])
+            self._until_convinced()
+
+    def _until_convinced(self) -> None:
+        ledger, quiet, deep_rounds = self.ledger, 0, 0
         while not self._convinced(quiet):
             # Where most starts find the best, more starts tell more than a long evolution does.
             is_easy = self._single_optimum() or (self._often() and self.dimension > 8 and not quiet)

@@ -1,0 +1,49 @@
+"""A last look over the whole cube, for narrow basins that the search has passed by."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.goal import Goal, Spot
+from explorer.analyses.optimize.ledger import Ledger
+from explorer.analyses.optimize.polish import polish
+
+_POINTS_A_SIDE = 128
+# Beyond this, no sample that can be afforded has neighbours near enough to show a hollow.
+_MOST_SIDES = 6
+_STARTS = 4
+
+
+def survey(ledger: Ledger, known: list[Spot], rng: np.random.Generator) -> Spot:
+    """Polish the hollows of an even sample, and return the best design so far."""
+    lattice, goal = ledger.lattice, ledger.goal
+    sides = len(lattice.levels)
+    count = _POINTS_A_SIDE * max(sides, 2)
+    if not known or not lattice.real.any() or sides > _MOST_SIDES or ledger.left < 2 * count:
+        return ledger.spot
+    u = lattice.snap(_even_points(count, sides, rng))
+    spots = [*known, *map(Spot, u, ledger(u))]
+    starts = [spots[i] for i in _hollows(goal, spots) if i >= len(known)][:_STARTS]
+    # Short first steps, so as not to leap out of the hollow.
+    ledger.run(polish(goal, s, lattice.free(s.u), reach=0.02, rival=ledger.spot) for s in starts)
+    return ledger.spot
+
+
+def _even_points(count: int, sides: int, rng: np.random.Generator) -> NDArray:
+    """A shifted Kronecker sequence, which is even at any count and needs no heavy import."""
+    ratio = 2.0
+    for _ in range(40):  # to the root of x^(d+1) = x + 1
+        ratio = (1 + ratio) ** (1 / (sides + 1))
+    return (rng.random(sides) + np.outer(np.arange(count), ratio ** -np.arange(1, sides + 1))) % 1
+
+
+def _hollows(goal: Goal, spots: list[Spot]) -> NDArray:
+    """The spots that are better than each of their nearest neighbours, best first."""
+    u, values = np.array([s.u for s in spots]), np.array([s.values for s in spots])
+    order = goal.order(goal.terms(u, values))
+    order = order[~np.isnan(values[order, 0])]
+    if len(order) <= (neighbours := 2 * u.shape[1] + 2):
+        return order
+    from scipy.spatial import KDTree
+
+    _, nearest = KDTree(u[order]).query(u[order], neighbours + 1)
+    return order[nearest.min(axis=1) == np.arange(len(order))]
