@@ -16,6 +16,13 @@ from explorer.errors import ExplorerError, RunError
 _LOOPBACK = "127.0.0.1"
 _RECOUNT_SECONDS = 2.0
 _MOST_LOSSES = 3
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.worker.http.routes": [],
+    "distributed.scheduler.http.routes": [],
+    # We bound the tasks ourselves; held back at the scheduler, they would leave threads idle.
+    "distributed.scheduler.worker-saturation": "inf",
+}
 
 
 @contextmanager
@@ -31,11 +38,7 @@ def local_cluster(slots: int) -> Iterator[Any]:
     private = {"host": _LOOPBACK, "dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"}
     worker = private | {"nthreads": slots, "memory_limit": 0}
     with ExitStack() as stack:
-        quiet = {
-            "distributed.worker.profile.enabled": False,
-            "distributed.scheduler.http.routes": [],
-        }
-        with dask.config.set(quiet | {"distributed.worker.http.routes": []}):
+        with dask.config.set(_LOCAL_SETTINGS):
             cluster = SpecCluster(
                 scheduler={"cls": Scheduler, "options": private | {"port": 0}},
                 workers={"explorer": {"cls": Worker, "options": worker}},

@@ -191,7 +191,9 @@ class Evaluator:
         """Takes pieces off `pending`, each sized only when it is wanted."""
         while pending:
             rows = pending.pop()
-            stop = rows.start + self.pace.size(table.count, self._backend.slots)
+            stop = rows.start + self.pace.size(
+                table.count, table.count - rows.start, self._backend.slots
+            )
             if stop < rows.stop:
                 pending.append(slice(stop, rows.stop))
             yield slice(rows.start, min(stop, rows.stop))

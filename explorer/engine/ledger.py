@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Analysis, Finished
+from explorer.engine.analysis import Analysis, CaseResult, Finished
 from explorer.engine.checkpoint import Checkpoint
 from explorer.engine.evaluator import Backend, Evaluator
 from explorer.engine.journal import Entry, Journal
@@ -69,7 +69,9 @@ class Ledger:
 
     def _enter(self, case: Finished) -> None:
         with self.lock:
-            self.running.pop(case.number, None)
+            if evaluator := self.running.pop(case.number, None):
+                # It points back at the evaluator, and the cycle would keep the arrays in memory.
+                evaluator.so_far = CaseResult
             self.finished[case.number] = case
             self.evaluations += case.evaluations
             self.failures += case.failure_count

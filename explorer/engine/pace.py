@@ -7,6 +7,7 @@ from explorer.engine.outcome import Outcome
 
 # Long enough to hide a round trip to a worker, and short enough to lose without regret.
 PIECE_SECONDS = 0.2
+_LONGEST_SECONDS = 1.0
 _QUICK_CALL = 0.02
 _SLOW_CALL = 0.5
 # A cheap vectorised model is called with these sizes whatever the workers and the clock, since a
@@ -53,11 +54,14 @@ class Pace:
             self._rung += 1
             self._cost_below = latest
 
-    def size(self, total: int, slots: int) -> int:
-        """The next piece of a batch of `total` designs, for `slots` processes."""
+    def size(self, total: int, left: int, slots: int) -> int:
+        """The next piece of a batch of `total` designs with `left` to go, for `slots` processes."""
         if self.per_design is None:
             return self.first_size
-        fitting = max(1, int(PIECE_SECONDS / self.per_design))
+        fitting = math.ceil(PIECE_SECONDS / self.per_design)
+        if slots > 1:  # longer pieces while the end is far, since a task costs some 10 ms
+            longest = int(_LONGEST_SECONDS / self.per_design)
+            fitting = max(fitting, min(longest, left // (8 * slots)))
         if self.vectorized:
             size = _RUNGS[self._rung]
             if slots > 1 and size == MOST_ROWS and fitting > size:

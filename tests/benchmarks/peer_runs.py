@@ -8,6 +8,7 @@ import logging
 import math
 import sys
 import time
+import warnings
 
 import numpy as np
 
@@ -40,6 +41,7 @@ def openmdao(model, axes):
                 outputs[name] = value
             costs.append(found["cost"])
 
+    warnings.simplefilter("ignore", om.DerivativesWarning)
     problem = om.Problem(reports=False)
     problem.model.add_subsystem("beam", Beam(), promotes=["*"])
     for name, values in axes.items():

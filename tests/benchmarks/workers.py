@@ -38,9 +38,11 @@ def main():
         "included.",
         ["run", "workers", "one process, s", "workers, s", "speed-up", "target"],
         [
-            row("20 ms of CPU, sample of 2,048", computing, 2, sample(2048), "≥ 1.8×"),
+            row("20 ms of CPU, sample of 3,072", computing, 2, sample(3072), "≥ 1.8×"),
+            row("20 ms of CPU, sample of 256", computing, 2, sample(256), ""),
             row("20 ms of CPU, one optimization", computing, 2, ex.Study.optimize, ""),
-            row("100 ms asleep, sample of 1,024", sleeping, 8, sample(1024), "≥ 7×"),
+            row("100 ms asleep, sample of 2,048", sleeping, 8, sample(2048), "≥ 7×"),
+            row("100 ms asleep, sample of 256", sleeping, 8, sample(256), ""),
             row("100 ms asleep, one optimization", sleeping, 8, ex.Study.optimize, ""),
         ],
     )

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import h5py
 import numpy as np
 import pytest
@@ -66,3 +69,14 @@ def test_an_unknown_ending_and_a_folder_are_refused(result, tmp_path):
     with pytest.raises(ex.ExplorerError, match="cannot write"):
         result.save(tmp_path / "taken.nc")
     assert [path.name for path in tmp_path.iterdir()] == ["taken.nc"]
+
+
+def test_a_dropped_result_frees_its_arrays_without_waiting_for_the_collector():
+    gc.disable()
+    try:
+        result = ex.Study(lambda x: {"y": x}).sweep({"x": [1, 2]})
+        array = weakref.ref(result.data.y.values.base)
+        del result
+        assert array() is None
+    finally:
+        gc.enable()
