@@ -115,9 +115,9 @@ def history(ledger: Ledger) -> dict[str, Field]:
     problem, rows = ledger.problem, ledger.history
     if not rows:
         return {}
-    # A design that led only by leaning on a limit was never really better than the last.
+    # A design that led only by leaning on a limit counts as equal to the last, not as better.
     sign, final = problem.declaration.objectives[0].sign, rows[-1][1]
-    rows = [row for row in rows if row[2] > 0 or sign * row[1] >= sign * final]
+    rows = [(n, final if v == 0 and sign * f < sign * final else f, v) for n, f, v in rows]
     rows = [*rows, (problem.evaluator.count, *rows[-1][1:])]
     rows = list({row[0]: row for row in rows}.values())
     kept = np.unique(np.linspace(0, len(rows) - 1, _MOST_HISTORY).round().astype(int))

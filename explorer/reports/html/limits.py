@@ -58,10 +58,12 @@ def _holding_back(data: xr.Dataset) -> str:
         parts.append(f"It is held back by {listed(active)}.")
     elif data.sizes["constraint"]:
         parts.append("No constraint is at its limit.")
-    if bound := _flagged(data["on_bound"], feasible, noun):
+    # A variable that is free to trade merely happens to lie on its bound.
+    held = data["on_bound"] & ~data.get("free_to_trade", np.False_)
+    if bound := _flagged(held, feasible, noun):
         ends = "are at an end of their ranges" if bound[1:] else "is at an end of its range"
         parts.append(f"{listed(bound)} {ends}: a wider range may give a better design.")
-    return " ".join(parts) or "There are no constraints, and no variable is at an end of its range."
+    return " ".join(parts) or "There are no constraints, and no variable's range holds it back."
 
 
 def _gain(result: "Result", index: int) -> tuple[float, str] | None:

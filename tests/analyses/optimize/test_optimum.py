@@ -137,6 +137,13 @@ def test_a_model_that_raises_in_most_of_the_space_is_optimized_up_to_its_edge():
     assert "fails right beside this design" in str(result)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_history_shows_the_optimum_when_it_was_found_and_not_at_the_last_nudge(seed):
+    history = CAM_PLATE.optimize(seed=seed).history
+    found = history.where((history.violation == 0) & (history.objective < 0.7372477 * 1.0001))
+    assert found.evaluations.min() < 0.6 * history.evaluations[-1]
+
+
 def test_history_falls_to_the_result():
     result = BEAM.optimize()
     history = result.history
