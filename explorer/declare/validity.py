@@ -39,9 +39,10 @@ def outside(valid: Variable, value: Any) -> NDArray[np.bool_]:
     """Which of the values lie outside the range; a vector's last axis holds its elements."""
     if isinstance(valid, Vector):
         return np.asarray(outside(valid.element, np.atleast_1d(value)).any(axis=-1))
+    if isinstance(valid, Choice):  # as objects, since NumPy's own strings drop a trailing NUL
+        values = np.asarray(value, dtype=object)
+        return np.array([v not in valid.options for v in values.flat], bool).reshape(values.shape)
     values = np.asarray(value)
-    if isinstance(valid, Choice):
-        return ~np.isin(values.astype(object), np.array(valid.options, dtype=object))
     if values.dtype.kind not in "iuf":
         return np.ones(values.shape, dtype=bool)
     inside = (values >= valid.low) & (values <= valid.high)
@@ -55,9 +56,10 @@ def check_range(name: str, valid: Variable, value: Any, unit: str | None) -> Non
     rows = outside(valid, value)
     if not rows.any():
         return
-    if isinstance(valid, Choice) and isinstance(label := np.asarray(value)[rows].item(0), str):
+    wrong = set(np.asarray(value, dtype=object)[rows]) if isinstance(valid, Choice) else set()
+    if isinstance(valid, Choice) and len(wrong) == 1 and isinstance(label := wrong.pop(), str):
         hint = suggestion(label, map(str, valid.options))
-        raise InvalidDesignError(f"unknown {name} {label!r}; {hint}", np.asarray(value) == label)
+        raise InvalidDesignError(f"unknown {name} {label!r}; {hint}", rows)
     which = f"{name} = {value}" if np.ndim(value) == 0 else name
     unit_text = f" ({unit})" if unit not in (None, "", "1") else ""
     raise InvalidDesignError(

@@ -13,6 +13,7 @@ from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Field, Finished
 from explorer.engine.evaluation import FAILED, PENDING, STATUS_WORDS
 from explorer.errors import ExplorerError
+from explorer.files import storable
 
 Fields = dict[str, Field]
 
@@ -50,7 +51,9 @@ def as_variable(name: str, field: Field) -> xr.Variable:
     values = np.asarray(field.values)
     if values.dtype == object:
         is_flag = values.size > 0 and all(type(each) is bool for each in values.flat)
-        values = values.astype(bool if is_flag else str)
+        if not is_flag and any("\0" in str(each) for each in set(values.flat)):
+            values = np.frompyfunc(storable, 1, 1)(values)
+        values = np.asarray(values, dtype=bool if is_flag else str)
     return xr.Variable(field.dims, values, attrs)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from explorer.declare.values import Columns
 from explorer.errors import ExplorerError
-from explorer.files import replacing
+from explorer.files import replacing, storable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -117,7 +117,7 @@ def failures_group(columns: Columns) -> "xr.Dataset":
         if column.dtype == object and len(column) and all(type(each) is bool for each in column):
             column = column.astype(bool)
         elif column.dtype == object:
-            column = np.array([str(each) for each in column], dtype=object)
+            column = np.array([storable(str(each)) for each in column], dtype=object)
         variables[f"column_{index}"] = ("failure_row", column, {"long_name": name})
     return xr.Dataset(variables)
 

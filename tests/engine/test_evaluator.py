@@ -76,6 +76,15 @@ def test_designs_that_a_built_in_model_refuses_are_marked_and_the_rest_computed(
 
 
 @pytest.mark.parametrize("vectorized", [False, True])
+def test_any_number_of_unknown_labels_cost_only_their_rows(vectorized, tmp_path):
+    valid = {"grade": ex.Choice(["soft"])}
+    study = ex.Study(ex.model(lambda grade: {"y": 1.0}, valid=valid, vectorized=vectorized))
+    labels = ["soft", "soft\0", "so\0ft", *(f"grade {n}" for n in range(1500)), "soft"]
+    result = ex.load(study.evaluate({"grade": labels}).save(tmp_path / "r.nc"))
+    assert result.data.status.values.tolist() == [1, *[3] * 1502, 1]
+
+
+@pytest.mark.parametrize("vectorized", [False, True])
 def test_when_every_design_fails_the_run_stops_early_with_the_models_error(vectorized):
     calls = []
 
