@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from explorer.commands import notice
 from explorer.errors import ExplorerError, RunError
 from explorer.version import __version__
 
@@ -199,7 +200,7 @@ def _reporting(debug: bool, interrupted: str = "interrupted") -> Iterator[None]:
         return
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = _notice
+            warnings.showwarning = lambda message, *_, **__: notice(message)
             yield
     except KeyboardInterrupt:
         _leave(interrupted, INTERRUPTED)
@@ -212,10 +213,6 @@ def _reporting(debug: bool, interrupted: str = "interrupted") -> Iterator[None]:
         _leave(f"error: {error}", FAILED)
     except Exception as error:
         _leave(f"unexpected {type(error).__name__}: {error} (--debug shows where)", FAILED)
-
-
-def _notice(message: Any, *_: Any, **__: Any) -> None:
-    print(f"notice: {message}", file=sys.stderr)
 
 
 def _leave(message: str, status: int) -> None:

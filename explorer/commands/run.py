@@ -2,12 +2,12 @@
 
 import logging
 import signal
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from explorer.commands import notice
 from explorer.commands.study_files import StudyFile
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
@@ -84,7 +84,7 @@ def run(
     print(f"Saved in {out}: {', '.join(f'{name}.nc' for name in results)}, report.html")
     for name in _RESULTS:
         if name not in results and (out / f"{name}.nc").exists():
-            _notice(f"{out / name}.nc is from an earlier run")
+            notice(f"{out / name}.nc is from an earlier run")
     return "optimum" not in results or bool(results["optimum"].data["feasible"].any())
 
 
@@ -100,14 +100,14 @@ def _analyse(
     if rows is None or rows >= _LEAST_ROWS:
         step("sensitivity", study.sensitivity, n=rows)
     else:
-        _notice("the budget is too small for a sensitivity analysis")
+        notice("the budget is too small for a sensitivity analysis")
     has_design = "optimum" in results or study.variables.keys() <= study.model.defaults.keys()
     if not (study.uncertain and study.constraints and has_design):
         return
     if budget is None or budget >= _LEAST_FOR_RELIABILITY:
         step("reliability", study.reliability, at=results.get("optimum"), n=budget)
     else:
-        _notice("the budget is too small for a reliability analysis")
+        notice("the budget is too small for a reliability analysis")
 
 
 def _sobol_rows(declaration: Declaration, budget: int | None) -> int | None:
@@ -119,10 +119,6 @@ def _sobol_rows(declaration: Declaration, budget: int | None) -> int | None:
     fitting = (budget or _SCALAR_BUDGET) // (max(span.dimension for span in spans) + 2)
     rows = min(1 << fitting.bit_length() >> 1, _MOST_ROWS)
     return rows if budget else max(rows, 8 * _LEAST_ROWS)
-
-
-def _notice(text: str) -> None:
-    print(f"notice: {text}", file=sys.stderr)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The options that every analysis takes."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,11 @@ class Options:
     checkpoint: Any = None
     timeout: float | None = None
     progress: bool | None = None
+
+    @property
+    def time_limit(self) -> float | None:
+        """An infinite `timeout` asks for a process of the model's own, but sets no limit."""
+        return None if self.timeout is None or self.timeout == math.inf else float(self.timeout)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "seed", whole_number("seed", self.seed, least=0))

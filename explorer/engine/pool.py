@@ -60,8 +60,7 @@ class Pool:
 
 @contextmanager
 def open_pool(job: Job, options: Options) -> Iterator[Pool]:
-    timeout = options.timeout if options.timeout != math.inf else None
-    settings = (pack(job), timeout, job.declaration.model.vectorized)
+    settings = (pack(job), options.time_limit, job.declaration.model.vectorized)
     with ExitStack() as stack:
         client = options.client
         if options.workers > 1:

@@ -1,6 +1,5 @@
 """The loop over cases, with its checkpoint, its progress bar and its partial cube."""
 
-import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -30,8 +29,7 @@ def run(
         if options.checkpoint:
             from explorer.engine.fingerprint import fingerprint
 
-            timeout = None if options.timeout == math.inf else options.timeout
-            settings = (analysis, options.seed, timeout and float(timeout))
+            settings = (analysis, options.seed, options.time_limit)
             identity = stack.enter_context(fingerprint(declaration, *settings))
             checkpoint = stack.enter_context(
                 open_checkpoint(options.checkpoint, analysis.kind, identity)
@@ -59,7 +57,7 @@ def _run_waiting(ledger: Ledger, options: Options) -> None:
         from explorer.engine.requests import Job
 
         with open_pool(Job(ledger.declaration, ledger.analysis), options) as pool:
-            dispatch(ledger, pool, timed=options.timeout not in (None, math.inf))
+            dispatch(ledger, pool, timed=options.time_limit is not None)
 
 
 def _refuse_if_all_failed(declaration: Declaration, cases: list[Finished]) -> None:

@@ -1,13 +1,10 @@
 """Speed and memory of the belt splice. Run `python -m tests.benchmarks.belt_splice`."""
 
-import resource
-import sys
-import time
-
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from explorer.models import belt_splice
+from tests.benchmarks.tables import best_cpu_seconds, peak_megabytes
 
 
 def random_steps(count, plies):
@@ -15,18 +12,7 @@ def random_steps(count, plies):
 
 
 def designs_a_second(steps, calls=1):
-    seconds = []
-    for _ in range(3):
-        start = time.process_time()
-        for _ in range(calls):
-            belt_splice(steps=steps)
-        seconds.append(time.process_time() - start)
-    return calls * len(steps) / min(seconds)
-
-
-def peak_megabytes():
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    return len(steps) / best_cpu_seconds(lambda: belt_splice(steps=steps), calls)
 
 
 def main():

@@ -1,12 +1,12 @@
 """Designs a second of the rope splice. Run `python -m tests.benchmarks.rope_splice`."""
 
-import time
 import tracemalloc
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from explorer.models import rope_splice
+from tests.benchmarks.tables import best_cpu_seconds
 
 DESIGNS, TARGET = 100_000, 20_000
 BOX = {
@@ -21,12 +21,7 @@ BOX = {
 
 
 def rate(construction, designs):
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        rope_splice(construction=construction, **designs)
-        times.append(time.process_time() - start)
-    return DESIGNS / min(times)
+    return DESIGNS / best_cpu_seconds(lambda: rope_splice(construction=construction, **designs))
 
 
 def peak_megabytes(construction, designs):

@@ -1,14 +1,13 @@
 """Sobol's speed, memory and coverage. Run `python -m tests.benchmarks.sensitivity`."""
 
 import multiprocessing
-import resource
-import sys
 import time
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from tests.analyses.sensitivity import problems
+from tests.benchmarks.tables import peak_megabytes
 
 INPUTS, OUTPUTS, SEEDS = 8, 10, 100
 PROBLEM = {
@@ -48,15 +47,14 @@ def timed(function, n, repeats):
     return min(times), indices
 
 
-def peak_megabytes(n):
+def peak_of_a_run(n):
     ours(n)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+    return peak_megabytes()
 
 
 def speed_and_memory():
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        peak = pool.apply(peak_megabytes, (2**17,))
+        peak = pool.apply(peak_of_a_run, (2**17,))
     (quick, found), (slow, expected) = timed(ours, 2**14, 5), timed(stock, 2**14, 2)
     print("### Sobol indices: speed and memory\n")
     print(

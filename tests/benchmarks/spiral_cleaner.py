@@ -1,13 +1,13 @@
 """Designs a second for the spiral's dynamics. Run `python -m tests.benchmarks.spiral_cleaner`."""
 
 import os
-import time
 
 os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
 
 from explorer.models import spiral_cleaner
+from tests.benchmarks.tables import best_cpu_seconds
 
 BOX = {"pitch": (35, 65), "wire_diameter": (12, 24), "radius": (45, 90), "speed": (10, 60)}
 
@@ -15,13 +15,9 @@ BOX = {"pitch": (35, 65), "wire_diameter": (12, 24), "radius": (45, 90), "speed"
 def rate(count, calls, **fixed):
     rng = np.random.default_rng(0)
     designs = {name: rng.uniform(*bounds, count) for name, bounds in BOX.items()}
-    times = []
-    for _ in range(3):
-        start = time.process_time()
-        for _ in range(calls):
-            spiral_cleaner(**designs, load_ripple=0.2, **fixed)
-        times.append(time.process_time() - start)
-    return count * calls / min(times)
+    return count / best_cpu_seconds(
+        lambda: spiral_cleaner(**designs, load_ripple=0.2, **fixed), calls
+    )
 
 
 if __name__ == "__main__":

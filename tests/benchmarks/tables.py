@@ -5,13 +5,18 @@ import sys
 import time
 
 
-def best_seconds(action, repeats=5):
+def best_seconds(action, repeats=5, clock=time.perf_counter):
     seconds = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         action()
-        seconds.append(time.perf_counter() - start)
+        seconds.append(clock() - start)
     return min(seconds)
+
+
+def best_cpu_seconds(action, calls=1):
+    """Of one call, from the best of three runs of so many."""
+    return best_seconds(lambda: [action() for _ in range(calls)], 3, time.process_time) / calls
 
 
 def peak_megabytes():

@@ -239,11 +239,5 @@ def sentences(*parts: str) -> str:
     return first + said + rest.replace(". Shown: ", "; ")
 
 
-def listed(names: Sequence[str], most: int = 6) -> str:
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-
-
 def showing(shown: int, total: int, what: str) -> str:
     return f"Shown: {shown:,} of {total:,} {what}." if shown < total else ""

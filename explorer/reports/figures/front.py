@@ -24,7 +24,6 @@ from explorer.reports.figures.canvas import (
     axis_title,
     heading,
     legend,
-    listed,
     literal,
     panel_shape,
     panels,
@@ -35,7 +34,7 @@ from explorer.reports.figures.canvas import (
 )
 from explorer.reports.figures.samples import place
 from explorer.reports.rows import Column, Rows, rows_of
-from explorer.reports.summary.blocks import case_name, number
+from explorer.reports.summary.blocks import case_name, listed, number
 
 if TYPE_CHECKING:
     from explorer.results.result import Result

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from explorer.engine.evaluation import FAILED, INFEASIBLE, OK
 from explorer.reports.designs import limit_of, objectives
-from explorer.reports.figures.canvas import listed
-from explorer.reports.summary.blocks import amount, count, number, shown_unit
+from explorer.reports.summary.blocks import amount, count, listed, number, shown_unit
 
 if TYPE_CHECKING:
     from explorer.results.result import Result

@@ -36,10 +36,8 @@ def findings(result: "Result") -> list[Block]:
         return [
             "There are no numbers yet." if not result.meta["complete"] else "There are no numbers."
         ]
-    from explorer.reports.summary.reliability import reliable_design_blocks
-
     module = importlib.import_module(f"{__name__}.{_KINDS[result.meta['analysis']][1]}")
-    return [*module.blocks(result), *reliable_design_blocks(result)]
+    return module.blocks(result)
 
 
 def notes(result: "Result") -> list[str]:

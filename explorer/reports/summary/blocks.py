@@ -1,7 +1,7 @@
 """The parts of a summary, which the terminal and the HTML report both show."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,3 +54,12 @@ def case_name(meta: Mapping[str, Any], case: int) -> str:
 
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def listed(items: Iterable[Any], most: int = 6, *, cut_to: int | None = None) -> str:
+    """Such as `a, b and c`. More than `most` are cut to `cut_to`, by default one fewer."""
+    names = [str(item) for item in items]
+    if len(names) > most:
+        kept = most - 1 if cut_to is None else cut_to
+        names = [*names[:kept], f"{len(names) - kept:,} more"]
+    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

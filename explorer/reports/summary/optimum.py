@@ -7,7 +7,17 @@ import numpy as np
 
 from explorer.declare.names import RESERVED
 from explorer.engine.evaluation import FAILED, INFEASIBLE, OK, STATUS_WORDS
-from explorer.reports.summary.blocks import Block, Table, amount, count, heading, number, shown_unit
+from explorer.reports.summary.blocks import (
+    Block,
+    Table,
+    amount,
+    count,
+    heading,
+    listed,
+    number,
+    shown_unit,
+)
+from explorer.reports.summary.reliability import reliable_design_blocks
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,6 +26,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 40
 _MOST_CASES = 24
+_MOST_NAMED = 10
 _MOST_DESIGNS = 9
 _MOST_VARIABLES = 6
 _STOPS = {
@@ -28,6 +39,10 @@ _STOPS = {
 
 
 def blocks(result: "Result") -> list[Block]:
+    return [*_optimum(result), *reliable_design_blocks(result)]
+
+
+def _optimum(result: "Result") -> list[Block]:
     data, declaration = result.data, result.meta["declaration"]
     if declaration["cases"]:
         return _cube(data, declaration, result.meta["evaluations"])
@@ -49,13 +64,6 @@ def _is_sure(cell: "xr.Dataset") -> bool:
 
 def _value(cell: "xr.Dataset", name: str) -> str:
     return amount(cell[name].values, cell[name].attrs["units"])
-
-
-def _listed(names: Any) -> str:
-    names = [str(name) for name in names]
-    if len(names) > 10:
-        names = [*names[:9], f"{len(names) - 9} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def _where(cell: "xr.Dataset", flag: str) -> list[str]:
@@ -95,7 +103,7 @@ def _design(cell: "xr.Dataset", declaration: dict[str, Any], title: str) -> list
         remark = ""
         if variable["kind"] == "Vector":
             ends = [i + 1 for i in range(cell[name].size) if f"{name}_{i + 1}" in bound]
-            remark = f"on a bound: element {_listed(ends)}" if ends else ""
+            remark = f"on a bound: element {listed(ends, _MOST_NAMED)}" if ends else ""
         elif name in bound:
             least = min(variable["options"]) if "options" in variable else variable["low"]
             most = max(variable["options"]) if "options" in variable else variable["high"]
@@ -149,7 +157,11 @@ def _conflict(cell: "xr.Dataset", declaration: dict[str, Any]) -> str:
             cure += f", to {amount(limit, constraint['unit'])}"
         cures.append(cure)
     names = _where(cell, "in_conflict")
-    text = f"{_listed(names)} conflict." if len(names) > 1 else f"{_listed(names)} cannot be met."
+    text = (
+        f"{listed(names, _MOST_NAMED)} conflict."
+        if len(names) > 1
+        else f"{listed(names, _MOST_NAMED)} cannot be met."
+    )
     where = "Within the variables' ranges" if _is_sure(cell) else "Among the designs tried"
     text = f"{where}, {text}"
     return f"{text} A design exists after {'; or after '.join(cures[:5])}." if cures else text
@@ -167,8 +179,8 @@ def _trades(cell: "xr.Dataset", declaration: dict[str, Any]) -> list[Block]:
             rows.append([label, *ends, shown_unit(cell[name].attrs["units"])])
     several = len(free) > 1
     return [
-        f"The optimum is not unique: {_listed(free)} {'are' if several else 'is'} free to trade "
-        f"at the same {_objectives(declaration)[0]}."
+        f"The optimum is not unique: {listed(free, _MOST_NAMED)} "
+        f"{'are' if several else 'is'} free to trade at the same {_objectives(declaration)[0]}."
         + several
         * " They move together, so fix one and optimize again for the others.",
         *_table("Equally good designs reach", ["variable", "from", "to", "unit"], rows),
@@ -198,7 +210,7 @@ def _front(data: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[B
     ]
     title = "Designs along the front" + f" ({len(rows)} of {size})" * (len(rows) < size)
     return [
-        f"The Pareto front has {count(size, 'design')}, with {_listed(ranges)}. {stop}",
+        f"The Pareto front has {count(size, 'design')}, with {listed(ranges, _MOST_NAMED)}. {stop}",
         *_table(title, ["design", *_headings(data, names), ""], rows),
         *_design(
             data.isel(design=middle), declaration, "Compromise, nearest the best of each objective"
@@ -233,7 +245,7 @@ def _cube(data: "xr.Dataset", declaration: dict[str, Any], evaluations: int) -> 
         if not is_front and (times := (data[flag] & (status == OK)).sum(cases)).any():
             pairs = zip(data["design_variable"].values, times.values, strict=True)
             named = [f"{label} in {count(n, 'case')}" for label, n in pairs if n]
-            found.append(f"{words}: {_listed(named)}.")
+            found.append(f"{words}: {listed(named, _MOST_NAMED)}.")
     return found
 
 

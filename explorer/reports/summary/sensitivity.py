@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.summary.blocks import Block, Table, amount, count, heading, number
+from explorer.reports.summary.blocks import Block, Table, amount, count, heading, listed, number
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,9 +105,7 @@ def _ranked(values: NDArray) -> list[int]:
 
 
 def _listed(names: list[str], most: int = _MOST_NAMED) -> str:
-    if len(names) > most:
-        names = [*names[:most], f"{len(names) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return listed(names, most, cut_to=most)
 
 
 def _figure(name: str, value: float) -> str:
