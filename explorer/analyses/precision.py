@@ -1,0 +1,174 @@
+"""How precise a model's outputs are, and the finite-difference step that suits them.
+
+There are two kinds of evidence. The digits of the returned numbers show how a solver printed
+them, at no cost. Values along a short line show any other noise, such as that of remeshing, or
+the rounding of a number that the model has since divided by another.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+EPSILON = float(np.finfo(float).eps)
+# An unrounded number has this few digits by chance about once in a hundred times.
+_MOST_DIGITS = 13
+# A change of unit after printing moves a number by a few of its last bits.
+_LAST_BITS = 8 * EPSILON
+_SINGLE_BITS = 24
+# Written out as text, a 32-bit number has up to nine digits, of which seven mean something.
+_SINGLE_AS_TEXT = (8, 9)
+_ENOUGH_VALUES = 64
+# Three trailing zeros too many make a format a thousand times less likely than the other.
+_TELLING_ZEROS = 3
+
+# The square root of EPSILON, rounded up: the textbook step for an exact model.
+_LEAST_STEP = 2e-8
+# Beyond this step a one-sided difference is too biased.
+_LONGEST_ONE_SIDED_STEP = 1e-5
+
+
+@dataclass(frozen=True)
+class Precision:
+    """How finely each output is printed. Every array has one entry for each output.
+
+    Attributes:
+        digits: significant digits; infinite where they set no limit.
+        decimals: places after the point; infinite where they set no limit.
+        single: whether it is a 32-bit floating-point number.
+    """
+
+    digits: NDArray
+    decimals: NDArray
+    single: NDArray[np.bool_]
+
+    @property
+    def rounded(self) -> NDArray[np.bool_]:
+        return np.isfinite(self.digits) | np.isfinite(self.decimals) | self.single
+
+    def spacing(self, at: ArrayLike) -> NDArray:
+        """The gap between neighbouring printed numbers near the values `at`; 0 if unrounded."""
+        size = np.abs(np.asarray(at, dtype=float))
+        size = np.where(np.isfinite(size), size, 0.0)
+        with np.errstate(divide="ignore"):
+            by_digits = 10.0 ** (np.floor(np.log10(size)) + 1 - self.digits)
+            by_bits = 2.0 ** (np.floor(np.log2(size)) + 1 - _SINGLE_BITS)
+        return np.maximum(np.maximum(by_digits, 10.0**-self.decimals), by_bits * self.single)
+
+    def noise(self, at: ArrayLike) -> NDArray:
+        """The standard deviation of the rounding error near the values `at`."""
+        return self.spacing(at) / math.sqrt(12)
+
+    def describe(self, output: int) -> str:
+        """For a note, after "is printed to": "7 significant digits"."""
+        digits, decimals = self.digits[output], self.decimals[output]
+        if self.single[output]:
+            return "single precision"
+        if np.isfinite(digits) and (digits >= 4 or not np.isfinite(decimals)):
+            return f"{digits:.0f} significant digits"
+        return f"steps of {10.0**-decimals:g}" if np.isfinite(decimals) else "full precision"
+
+
+def printed_precision(values: ArrayLike) -> Precision:
+    """Read the precision from returned values, of shape (runs, outputs) or (runs,).
+
+    Pass the outputs themselves: a margin or a scaled value has lost its digits. Some runs must
+    have inputs that are not round numbers, since an exact model answers round inputs with round
+    outputs. Four or five such runs are enough. NaN, infinity and 0 are ignored, and an output that
+    never changes counts as unrounded. Where the values fit both a number of digits and a number of
+    decimals, the coarser reading holds.
+    """
+    table = np.asarray(values, dtype=float)
+    table = table[:, None] if table.ndim == 1 else table
+    if len(table) > _ENOUGH_VALUES:
+        table = table[np.linspace(0, len(table) - 1, _ENOUGH_VALUES).astype(int)]
+    finite = np.isfinite(table)
+    varies = _largest(table, finite) > -_largest(-table, finite)
+    usable = finite & (np.abs(table) > 1e-290) & varies
+    size = np.where(usable, np.abs(table), 1.0)
+    decade = np.floor(np.log10(size))
+    digits = _digits_needed(size / 10.0**decade)
+    decimals = digits - 1 - decade
+    most_digits, most_decimals = _largest(digits, usable), _largest(decimals, usable)
+
+    seen = usable.any(axis=0)
+    single = seen & _is_single(size, most_digits)
+    printed = seen & np.isfinite(most_digits) & ~single
+    # The likelier format is the one that leaves fewer of its places to be zero by chance.
+    with np.errstate(invalid="ignore"):
+        zeros_if_digits = np.sum(most_digits - digits, axis=0, where=usable)
+        zeros_if_decimals = np.sum(most_decimals - decimals, axis=0, where=usable)
+        for_digits = zeros_if_decimals - zeros_if_digits
+    return Precision(
+        digits=np.where(printed & (for_digits > -_TELLING_ZEROS), most_digits, np.inf),
+        decimals=np.where(printed & (for_digits < _TELLING_ZEROS), most_decimals, np.inf),
+        single=single,
+    )
+
+
+def noise_along_line(values: ArrayLike, order: int = 4) -> NDArray:
+    """The standard deviation of each output's noise, by the method of Moré and Wild.
+
+    `values` has shape (points, outputs), from more than `order` evenly spaced points on a short
+    line. Differences of that order remove the smooth part and leave the noise. The result is 0
+    for floating-point round-off, and also for an output that stayed flat: try a longer line then.
+    """
+    table = np.asarray(values, dtype=float)
+    with np.errstate(invalid="ignore"):
+        differences = np.diff(table, order, axis=0)
+    # Such differences of independent errors have this many times their variance.
+    growth = math.comb(2 * order, order)
+    noise = np.hypot.reduce(differences, axis=0, initial=0.0) / np.sqrt(len(differences) * growth)
+    is_noise = np.isfinite(noise) & (noise >= 4 * EPSILON * np.abs(table).max(axis=0))
+    return np.where(is_noise, noise, 0.0)
+
+
+class Difference(NamedTuple):
+    """A finite-difference scheme."""
+
+    step: float
+    central: bool
+
+    def slope_error(self, noise: ArrayLike) -> NDArray:
+        """The standard deviation that this noise gives to a slope."""
+        return np.asarray(noise) / self.step * (math.sqrt(0.5) if self.central else math.sqrt(2))
+
+
+def difference_for(
+    relative_noise: float, *, longest: float = 0.05, central: bool | None = None
+) -> Difference:
+    """The step that balances noise against the error of truncation.
+
+    `relative_noise` is the noise as a share of how much the output changes over a length of 1,
+    and the step is in that length. `central=None` chooses the scheme too; pass False where the
+    second run for each slope costs too much.
+    """
+    one_sided = min(max(math.sqrt(relative_noise), _LEAST_STEP), longest)
+    if central is None:
+        central = one_sided > _LONGEST_ONE_SIDED_STEP
+    if not central:
+        return Difference(one_sided, False)
+    return Difference(min(0.5 * float(np.cbrt(max(relative_noise, EPSILON))), longest), True)
+
+
+def _largest(values: NDArray, among: NDArray) -> NDArray:
+    return values.max(axis=0, where=among, initial=-np.inf)
+
+
+def _digits_needed(mantissa: NDArray) -> NDArray:
+    """The fewest significant digits that write each number from 1 to 10; infinite if too many."""
+    shifted = mantissa[..., None] * 10.0 ** np.arange(_MOST_DIGITS)
+    is_whole = np.abs(shifted - np.round(shifted)) <= _LAST_BITS * shifted
+    return np.where(is_whole.any(axis=-1), is_whole.argmax(axis=-1) + 1.0, np.inf)
+
+
+def _is_single(size: NDArray, digits: NDArray) -> NDArray:
+    with np.errstate(over="ignore"):
+        narrowed = size.astype(np.float32)
+    # Short numbers such as 0.5 and 300 fit in 32 bits too, and are coarser than that says.
+    single = (narrowed == size).all(axis=0) & (digits >= _SINGLE_AS_TEXT[0])
+    for output in np.flatnonzero(np.isin(digits, _SINGLE_AS_TEXT)):
+        single[output] |= (narrowed[:, output].astype(str).astype(float) == size[:, output]).all()
+    return single
