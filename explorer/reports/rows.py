@@ -26,11 +26,18 @@ class Column:
 
     @property
     def varies(self) -> bool:
-        values = self.values[np.isfinite(self.values)] if self.is_numeric else self.values
+        values = self.values[~np.isnan(self.values)] if self.is_numeric else self.values
         return bool((values != values[:1]).any())
 
+    @property
+    def infinite(self) -> NDArray:
+        """1 or -1 where the value is infinite, and 0 elsewhere."""
+        if not self.is_numeric:
+            return np.zeros(len(self.values))
+        return np.where(np.isinf(self.values), np.sign(self.values), 0)
+
     def coded(self) -> tuple[NDArray, list[str] | None]:
-        """The values as numbers, NaN where missing, and the labels that they stand for."""
+        """The values as numbers, NaN where missing or infinite, and their labels, if any."""
         if self.is_numeric:
             return np.where(np.isfinite(self.values), self.values, np.nan), None
         labels, codes = np.unique(self.values.astype(str), return_inverse=True)

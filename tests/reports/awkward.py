@@ -4,6 +4,7 @@ import functools
 import json
 
 import numpy as np
+from matplotlib.text import Text
 
 import explorer as ex
 
@@ -117,8 +118,18 @@ def unfinished(result):
     half = data["status"].shape[0] // 2
     for array in data.data_vars.values():
         array.values[half:] = {"f": np.nan, "O": "", "U": ""}.get(array.dtype.kind, 0)
-    data.attrs["explorer"] = json.dumps(result.meta | {"complete": False})
+    return edited(result, data, complete=False)
+
+
+def edited(result, data=None, **meta):
+    """The result with other arrays, or with other entries in its record."""
+    data = (result.data if data is None else data).copy()
+    data.attrs["explorer"] = json.dumps(result.meta | meta)
     return ex.Result(data, result.history, result._failures, declared=result._declared)
+
+
+def texts(figure):
+    return [each.get_text().strip() for each in figure.findobj(Text) if each.get_text()]
 
 
 WIDTHS, HEIGHTS = np.linspace(2, 20, 19), np.linspace(10, 30, 21)

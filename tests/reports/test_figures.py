@@ -7,7 +7,6 @@ import matplotlib
 import numpy as np
 import pytest
 from dask.callbacks import Callback
-from matplotlib.text import Text
 
 import explorer as ex
 from explorer.reports import figures
@@ -15,11 +14,7 @@ from explorer.reports.figures.canvas import is_logarithmic, literal
 from explorer.reports.figures.grid import cut
 from explorer.reports.rows import rows_of
 from tests.reports import awkward
-from tests.reports.awkward import beam, result
-
-
-def texts(figure):
-    return [each.get_text().strip() for each in figure.findobj(Text) if each.get_text()]
+from tests.reports.awkward import beam, result, texts
 
 
 def lines(axes, **properties):

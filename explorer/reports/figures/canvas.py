@@ -233,6 +233,11 @@ def say(axes: Any, text: str) -> None:
     axes.set(xticks=[], yticks=[])
 
 
+def why_empty(values: NDArray) -> str:
+    """Words for values of which none is finite."""
+    return "infinite" if values.dtype.kind == "f" and np.isinf(values).any() else "no values"
+
+
 def sentences(*parts: str) -> str:
     """Joined, with "Shown:" said once."""
     first, said, rest = " ".join(filter(None, parts)).partition("Shown: ")

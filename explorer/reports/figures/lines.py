@@ -22,6 +22,7 @@ from explorer.reports.figures.canvas import (
     panels,
     say,
     title_of,
+    why_empty,
 )
 from explorer.reports.figures.grid import Plane, is_numeric, lay_axis, place_of, stated
 
@@ -39,11 +40,14 @@ def draw_lines(figure: Any, plane: Plane, names: Sequence[str], limits: Limits) 
     for axes, name in zip(panels(figure, len(names)), names, strict=True):
         heading(axes, title_of(data[name], 90 // columns))
         x = lay_axis(axes, "x", along, 90 // columns)
-        values = _heights(axes, plane.values(data[name]), np.isin(status, (OK, INFEASIBLE)))
+        given = plane.values(data[name])
+        values = _heights(axes, given, np.isin(status, (OK, INFEASIBLE)))
         if np.isnan(values).all():
-            say(axes, "no values")
+            say(axes, why_empty(given))
             continue
         for row in range(len(values)):
+            if given.dtype.kind == "f":
+                entries |= marks.infinite(axes, x, given[row], SERIES[row])
             entries |= _series(axes, x, values[row], status[row], row, plane)
         for limit in limits.get(name, ()):
             entries |= _limit(axes, x, finite(plane.values(limit)), values)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patches import Patch
 from matplotlib.ticker import LogLocator, MaxNLocator
 from numpy.typing import NDArray
 
@@ -27,6 +28,7 @@ from explorer.reports.figures.canvas import (
     say,
     style,
     title_of,
+    why_empty,
 )
 from explorer.reports.figures.grid import Plane, lay_axis, place_of
 
@@ -46,7 +48,7 @@ def draw_maps(
     columns, smooth = min(len(names), 2), plane.is_smooth
     cells = figure.add_gridspec((len(names) + 1) // 2, columns)
     entries: dict[str, Any] = {}
-    room = {label: finite(plane.values(margin)) for label, margin in margins.items() if smooth}
+    room = {label: _bounded(plane.values(margin)) for label, margin in margins.items() if smooth}
     for i, name in enumerate(names):
         axes = style(figure.add_subplot(cells[i]), grid="")
         heading(axes, title_of(data[name], 80 // columns))
@@ -54,7 +56,11 @@ def draw_maps(
             lay_axis(axes, which, data[dim], 76 // columns, as_labels=not smooth)
             for which, dim in zip("xy", plane.dims, strict=True)
         )
-        _fill(figure, axes, x, y, finite(plane.values(data[name])), smooth)
+        values = plane.values(data[name])
+        _fill(figure, axes, x, y, values, smooth)
+        if np.isinf(values).any():
+            _shade_cells(axes, x, y, np.isinf(values), marks.INFINITE_AREA)
+            entries["infinite"] = Patch(**marks.INFINITE_AREA)
         entries |= _edges(axes, x, y, room)
         for code, word in marks.WORDS.items():
             if (status == code).any():
@@ -62,7 +68,7 @@ def draw_maps(
                 if code == INFEASIBLE and _explains(room, status):
                     _shade_outside(axes, x, y, room)
                 else:
-                    _shade_cells(axes, x, y, status == code, code)
+                    _shade_cells(axes, x, y, status == code, marks.AREAS[code])
         if smooth:
             axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
         if plane.mark:
@@ -73,14 +79,22 @@ def draw_maps(
     legend(figure, entries)
 
 
+def _bounded(margin: NDArray) -> NDArray:
+    """An infinite margin as the largest finite one, so that its edge can still be drawn."""
+    largest = np.abs(margin[np.isfinite(margin)]).max(initial=0.0) or 1.0
+    return np.clip(margin, -largest, largest)
+
+
 def _fill(figure: Any, axes: Any, x: NDArray, y: NDArray, values: NDArray, smooth: bool) -> None:
-    if np.isnan(values).all():
-        say(axes, "no values")
+    if not np.isfinite(values).any():
+        say(axes, why_empty(values))
         return
+    extent = "where finite" if np.isinf(values).any() else "throughout"
+    values = finite(values)
     low, high = np.nanmin(values), np.nanmax(values)
     if high - low <= 1e-9 * abs(high):
         look = {"ha": "center", "backgroundcolor": "white", "zorder": 5}
-        axes.text(0.5, 0.5, f"{high:.6g} throughout", transform=axes.transAxes, **look)
+        axes.text(0.5, 0.5, f"{high:.6g} {extent}", transform=axes.transAxes, **look)
         return
     logarithmic = is_logarithmic(values)
     norm = LogNorm(low, high) if logarithmic else Normalize(low, high)
@@ -138,7 +152,7 @@ def _step_at_edge(margin: NDArray) -> float:
     return float(np.median(crossings)) if crossings.size else (np.abs(margin).min() or 1.0) / 10
 
 
-def _shade_cells(axes: Any, x: NDArray, y: NDArray, mask: NDArray, code: int) -> None:
+def _shade_cells(axes: Any, x: NDArray, y: NDArray, mask: NDArray, look: dict[str, Any]) -> None:
     across, up = _borders(x), _borders(y)
     boxes = [
         [
@@ -150,7 +164,7 @@ def _shade_cells(axes: Any, x: NDArray, y: NDArray, mask: NDArray, code: int) ->
         for row, cells in enumerate(mask)
         for a, b in np.flatnonzero(np.diff(np.pad(cells, 1))).reshape(-1, 2)
     ]
-    shade = PolyCollection(boxes, zorder=3, antialiased=False, **marks.AREAS[code])
+    shade = PolyCollection(boxes, zorder=3, antialiased=False, **look)
     axes.add_collection(shade, autolim=False)
 
 

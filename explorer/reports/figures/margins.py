@@ -64,6 +64,7 @@ def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
     if np.isnan(margins).all():
         return []
     limits = np.array([float(limit_of(cell, meta, each)) for each in constraints])
+    limits[np.isinf(limits)] = 0.0  # neither gives a scale
     violated = margins < -tolerance(limits)
     binding = cell["active"].values if "active" in cell else np.abs(margins) <= tolerance(limits)
     binding = binding & ~violated
@@ -93,6 +94,8 @@ def _in_words(
     size = amount(abs(margin), constraint["unit"], 3)
     if np.isnan(margin):
         return "no value"
+    if np.isinf(margin):
+        return "violated without bound" if violated else "unlimited room"
     if violated:
         return f"violated by {size}"
     if not binding:

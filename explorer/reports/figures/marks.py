@@ -2,11 +2,13 @@
 
 from typing import Any
 
+import numpy as np
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from numpy.typing import NDArray
 
 from explorer.engine.evaluation import FAILED, INFEASIBLE, PENDING
-from explorer.reports.figures.canvas import GREY, INK, ORANGE, RED
+from explorer.reports.figures.canvas import GREY, INK, MUTED, ORANGE, RED
 
 WORDS = {INFEASIBLE: "infeasible", FAILED: "failed", PENDING: "not yet run"}
 AREAS: dict[int, dict[str, Any]] = {
@@ -14,6 +16,7 @@ AREAS: dict[int, dict[str, Any]] = {
     FAILED: {"facecolor": "#f6dedb", "edgecolor": "#d9918a", "hatch": "xxx", "linewidth": 0},
     PENDING: {"facecolor": "white", "edgecolor": GREY, "hatch": "..", "linewidth": 0},
 }
+INFINITE_AREA: dict[str, Any] = {"facecolor": "#fbeed9", "linewidth": 0}
 STAR: dict[str, Any] = {
     "marker": "*",
     "markersize": 15,
@@ -34,6 +37,18 @@ def area(status: int) -> Patch:
 
 def line(**look: Any) -> Line2D:
     return Line2D([], [], **look)
+
+
+def infinite(axes: Any, x: NDArray, y: NDArray, colour: str) -> dict[str, Any]:
+    """Arrows on the top or the bottom edge where `y` is infinite, and their legend's entries."""
+    entries = {}
+    for value, edge, arrow, word in ((np.inf, 1, "^", "infinite"), (-np.inf, 0, "v", "-infinite")):
+        if (at := x[y == value]).size:
+            look: dict[str, Any] = {"marker": arrow, "markersize": 5, "linestyle": "none"}
+            edges = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(at, [edge] * len(at), color=colour, **look, **edges)
+            entries[word] = line(color=MUTED, **look)
+    return entries
 
 
 def along_foot(axes: Any, x: Any, **look: Any) -> Any:

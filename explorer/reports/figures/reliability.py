@@ -26,6 +26,7 @@ from explorer.reports.figures.canvas import (
     style,
 )
 from explorer.reports.summary.blocks import case_name
+from explorer.reports.summary.reliability import worst_case
 
 if TYPE_CHECKING:
     from explorer.results.result import Result
@@ -75,9 +76,13 @@ def _ends(data: xr.Dataset, name: str) -> NDArray:
     return np.array([data[name + end].values for end in ("", "_low", "_high")])
 
 
-def _worst(ends: NDArray) -> int:
-    """Of the cases: by the estimate, and where no failure was seen by the upper bound."""
-    return int(np.lexsort(np.nan_to_num(ends[[2, 0]], nan=-1))[-1])
+def _highest(ends: NDArray) -> NDArray:
+    """The case with the highest upper end, for which the estimate stands in if there is none.
+
+    A bound of 1e-9 in one case outweighs an estimate of 1e-23 in another.
+    """
+    upper = np.fmax(ends[0], ends[2])
+    return ends[:, np.lexsort(np.nan_to_num([ends[0], upper], nan=-1))[-1]]
 
 
 def _by_case(result: "Result") -> Chart:
@@ -92,6 +97,8 @@ def _by_case(result: "Result") -> Chart:
 def _in_words(probability: float, high: float) -> str:
     if math.isnan(probability):
         return "not assessed"
+    if math.isnan(high):
+        return f"{_in_words(probability, 1.0) if probability else 'none seen'}, no interval"
     if probability == 0:
         return f"none seen: below {high:.2g}"
     if probability > 0.995:
@@ -106,8 +113,7 @@ def _in_words(probability: float, high: float) -> str:
 def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) -> None:
     """`ends` has the shape (rows, 3, cases)."""
     axes = style(figure.subplots())
-    # By the upper end, as a bound of 1e-9 in one case outweighs an estimate of 1e-23 in another.
-    worst = np.array([each[:, np.lexsort(np.nan_to_num(each, nan=-1))[-1]] for each in ends])
+    worst = np.array([_highest(each) for each in ends])
     sizes = [*worst[worst >= _LEAST_DRAWN], allowed or 1.0, 0.05]
     left = 10.0 ** math.floor(math.log10(min(sizes)) - 0.3)
     if (np.where(worst[:, 0] > 0, worst[:, 0], worst[:, 2]) < left).any():
@@ -120,7 +126,11 @@ def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) ->
             dots = axes.plot(others, [row] * len(others), "o", color=GREY, markersize=3.5)
             entries["elsewhere"] = dots[0]
         look: dict[str, Any] = {"color": BLUE, "markersize": 7, "clip_on": False, "zorder": 4}
-        if probability == 0:
+        if math.isnan(high):
+            if probability > 0:
+                dot = axes.plot(max(probability, left), row, "o", markerfacecolor="white", **look)
+                entries["estimate without an interval"] = dot[0]
+        elif probability == 0:
             bound = axes.plot(max(high, left), row, "<", markerfacecolor="white", **look)
             entries["no failure seen: upper bound"] = bound[0]
         elif probability < left:
@@ -151,7 +161,7 @@ def _importance(result: "Result") -> list[Chart]:
     data = result.data
     if "importance" not in data or data.sizes["input"] < 2:
         return []
-    case = _worst(_ends(data, _SYSTEM).reshape(3, -1))
+    case = worst_case(*_ends(data, _SYSTEM).reshape(3, -1)[[0, 2]])
     shares = data["importance"].values.reshape(-1, *data["importance"].shape[-2:])[case]
     known = np.flatnonzero(np.isfinite(shares).any(axis=1))
     if not known.size:

@@ -40,7 +40,7 @@ def charts(result: "Result") -> list[Chart]:
     if data["status"].size == 1:
         return design_charts(result)
     rows = rows_of(result, _MOST_POINTS)
-    outputs = [each for each in rows.outputs if np.isfinite(each.values).any()]
+    outputs = [each for each in rows.outputs if not np.isnan(each.values).all()]
     outputs.sort(key=lambda each: not each.varies)
     inputs = [each for each in (*rows.inputs, *rows.cases) if each.varies]
     if not outputs:
@@ -84,7 +84,7 @@ def _limits(meta: Any, name: str) -> list[float]:
 
 def _most_telling(inputs: list[Column], output: Column) -> list[Column]:
     """By the variance of the output's mean rank between slices of each input."""
-    known = np.isfinite(output.values)
+    known = ~np.isnan(output.values)
     ranks = output.values[known].argsort().argsort()
 
     def effect(column: Column) -> float:
@@ -130,6 +130,8 @@ def _draw(
             if (shown := rows.status == code).any():
                 axes.plot(x[shown], y[shown], color=colour, markersize=size, alpha=0.75, **dot)
                 entries[word] = marks.line(color=colour, markersize=6, **dot)
+                if up[i].is_numeric:
+                    entries |= marks.infinite(axes, x[shown], up[i].values[shown], colour)
         if (failed := rows.status == FAILED).any() and np.isfinite(x[failed]).any():
             entries["failed"] = marks.along_foot(axes, x[failed], **marks.CROSS | {"marker": "|"})
         for limit in limits.get(up[i].name, ()):

@@ -45,7 +45,7 @@ def notebook_view(result: "Result") -> str:
     return _render(
         "notebook.html",
         title=summary.title(result),
-        blocks=summary.findings(result),
+        blocks=[*summary.caveats(result), *summary.findings(result)],
         notes=summary.notes(result),
         failures=summary.failures(result),
     )

@@ -1,6 +1,5 @@
 """The data of the interactive panel, which panel.js draws with plotly."""
 
-from importlib import resources
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -58,6 +57,8 @@ def panel_of(result: "Result") -> dict[str, Any] | None:
 def _is_flat(column: Column) -> bool:
     """Such as an output that sits on its limit: an axis would show only the solver's tolerance."""
     values = column.coded()[0]
+    if np.isnan(values).all():
+        return True
     return bool(np.nanmax(values) - np.nanmin(values) < 1e-4 * np.nanmax(np.abs(values)))
 
 
@@ -68,9 +69,12 @@ def _column(column: Column) -> dict[str, Any]:
         "unit": shown_unit(column.unit),
         "labels": labels,
         "values": [None if np.isnan(each) else float(f"{each:.9g}") for each in values],
+        # JSON has no infinity, so those rows are listed with their signs.
+        "infinite": {row: int(sign) for row, sign in enumerate(column.infinite) if sign},
     }
 
 
 def plotly_script() -> Markup:
-    """Read as a file, which spares the import of plotly's Python."""
-    return Markup((resources.files("plotly") / "package_data/plotly.min.js").read_text("utf-8"))
+    from plotly.offline import get_plotlyjs
+
+    return Markup(get_plotlyjs())

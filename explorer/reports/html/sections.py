@@ -80,6 +80,7 @@ def title_of(result: "Result") -> str:
 def _section(result: "Result", title: str = "", remark: str = "") -> Section:
     title = title or title_of(result)
     findings, rest = answer(result, title)
+    findings[0].blocks[:0] = summary.caveats(result)
     if remark:
         findings[0].blocks.append(remark)
     opening = list(takewhile(lambda block: not isinstance(block, Table), rest))
@@ -90,7 +91,7 @@ def _section(result: "Result", title: str = "", remark: str = "") -> Section:
         opening,
         rest[len(opening) :],
         images=[*_drawing(result), *images],
-        notes=[*summary.notes(result), *_drawing_failed(result), *lost],
+        notes=[*summary.notes(result, hints=False), *_drawing_failed(result), *lost],
         failures=summary.failures(result),
         panel=panel_of(result),
         complete=result.meta["complete"],

@@ -3,7 +3,7 @@
 import importlib
 import textwrap
 from collections import Counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from explorer.reports.summary.blocks import Block, Table, case_name, count
 
@@ -40,12 +40,21 @@ def findings(result: "Result") -> list[Block]:
     return module.blocks(result)
 
 
-def notes(result: "Result") -> list[str]:
-    """What the reader must know before trusting the numbers."""
-    meta, lines = result.meta, []
-    if not meta["complete"]:
-        lines.append("The run is not finished: this is its work so far.")
-    for note in meta["notes"][:_MOST_NOTES]:
+def caveats(result: "Result") -> list[str]:
+    """What the reader must know before the numbers."""
+    return _notes_of_kind(result.meta, {"caveat"})
+
+
+def notes(result: "Result", *, hints: bool = True) -> list[str]:
+    """The other notes. Hints are advice to the programmer."""
+    meta = result.meta
+    unfinished = [] if meta["complete"] else ["The run is not finished: this is its work so far."]
+    return [*unfinished, *_notes_of_kind(meta, {None, "hint"} if hints else {None})]
+
+
+def _notes_of_kind(meta: dict[str, Any], kinds: set[str | None]) -> list[str]:
+    wanted, lines = [note for note in meta["notes"] if note.get("kind") in kinds], []
+    for note in wanted[:_MOST_NOTES]:
         if note["cases"] is None:
             lines.append(note["text"])
         else:
@@ -53,8 +62,8 @@ def notes(result: "Result") -> list[str]:
             others = len(note["cases"]) - 3
             more = f" and {count(others, 'more case')}" if others > 0 else ""
             lines.append(f"At {named}{more}: {note['text']}")
-    if len(meta["notes"]) > _MOST_NOTES:
-        lines.append(f"{count(len(meta['notes']) - _MOST_NOTES, 'more note')} in .meta['notes'].")
+    if len(wanted) > _MOST_NOTES:
+        lines.append(f"The saved result has {count(len(wanted) - _MOST_NOTES, 'more note')}.")
     return lines
 
 
@@ -74,7 +83,7 @@ def failures(result: "Result") -> list[Block]:
 
 
 def as_text(result: "Result") -> str:
-    blocks = [title(result), *findings(result), *notes(result), *failures(result)]
+    blocks = [title(result), *caveats(result), *findings(result), *notes(result), *failures(result)]
     text = "\n\n".join(map(render, blocks))
     # A model's message or a label could otherwise send control codes to the terminal.
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)

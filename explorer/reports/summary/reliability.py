@@ -4,6 +4,7 @@ import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.reports.summary.blocks import Block, Table, amount, case_name, count, number
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 _MOST_ROWS = 20
 _MOST_INPUTS = 4
 _SYSTEM, _EACH = "system_failure_probability", "failure_probability"
+_WITHHELD = "withheld"
 _METHODS = {
     "auto": "sampling aimed at the failure regions",
     "monte-carlo": "plain Monte Carlo sampling",
@@ -28,7 +30,7 @@ def blocks(result: "Result") -> list[Block]:
     system = data[_SYSTEM].values.ravel()
     if np.isnan(system).all():
         return ["There is no failure probability: no design could be evaluated."]
-    worst = int(np.nanargmax(system if np.nanmax(system) else data[f"{_SYSTEM}_high"].values))
+    worst = worst_case(system, data[f"{_SYSTEM}_high"].values.ravel())
     cell = data.isel(_place(data[_SYSTEM], worst))
     where = f" in the worst case, {case_name(meta, worst)}" if data[_SYSTEM].dims else ""
     found: list[Block] = [_verdict(cell, where), *_design(meta)]
@@ -44,6 +46,11 @@ def blocks(result: "Result") -> list[Block]:
         "method's error, not that of the model or of the distributions."
     )
     return found
+
+
+def worst_case(probability: NDArray, high: NDArray) -> int:
+    """By the estimate, and among equal ones, as where no failure was seen, by the upper bound."""
+    return int(np.lexsort(-np.nan_to_num([high, probability], nan=-1))[0])
 
 
 def reliable_design_blocks(result: "Result") -> list[Block]:
@@ -83,7 +90,7 @@ def _place(array: "xr.DataArray", flat: int) -> dict[Any, Any]:
 
 
 def _ends(cell: "xr.Dataset", name: str) -> tuple[float, ...]:
-    return tuple(float(cell[name + end]) for end in ("", "_low", "_high"))
+    return tuple(cell[name + end].item() for end in ("", "_low", "_high"))
 
 
 def _probability(value: float) -> str:
@@ -97,20 +104,31 @@ def _estimate(cell: "xr.Dataset", name: str) -> list[str]:
     if math.isnan(probability):
         return ["not assessed", ""]
     if probability == 0:
-        return ["no failure seen", f"below {_probability(high)}"]
+        return ["no failure seen", _WITHHELD if math.isnan(high) else f"below {_probability(high)}"]
+    if math.isnan(low) or math.isnan(high):
+        return [_probability(probability), _WITHHELD]
     return [_probability(probability), f"{_probability(low)} to {_probability(high)}"]
 
 
 def _verdict(cell: "xr.Dataset", where: str) -> str:
-    probability, _, high = _ends(cell, _SYSTEM)
+    name = _SYSTEM
+    if len(assessed := np.flatnonzero(cell[_EACH].notnull().values)) == 1:
+        # The only constraint is the system, so the headline repeats its row of the table.
+        cell, name = cell.isel(constraint=assessed), _EACH
+    probability, _, high = _ends(cell, name)
+    if probability == 0 and math.isnan(high):
+        return f"No failure was seen{where}, and no bound on its probability can be given."
     if probability == 0:
         return (
             f"No failure was seen. The probability that any constraint fails is below "
             f"{_probability(high)}{where}."
         )
-    value, interval = _estimate(cell, _SYSTEM)
+    value, interval = _estimate(cell, name)
+    interval = (
+        "no interval: it may be far off" if interval == _WITHHELD else f"95% interval {interval}"
+    )
     odds = f", or 1 in {float(f'{1 / probability:.2g}'):,.0f}" if 1e-12 < probability < 0.1 else ""
-    text = f"The design fails with a probability of {value}{odds} (95% interval {interval}){where}."
+    text = f"The design fails with a probability of {value}{odds} ({interval}){where}."
     if cell.sizes["constraint"] > 1:
         label = cell["constraint"].values[np.nanargmax(cell[_EACH].values)]
         text += f" The likeliest to fail is {label}."

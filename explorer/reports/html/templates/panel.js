@@ -20,6 +20,7 @@
 
   function valueOf(column, row) {
     const value = column.values[row];
+    if (row in column.infinite) return column.infinite[row] > 0 ? "inf" : "-inf";
     if (value === null) return "no value";
     return column.labels ? column.labels[value] : `${+value.toPrecision(6)} ${column.unit}`.trim();
   }
@@ -70,7 +71,9 @@
         gridcolor: RULE, linecolor: COLOURS.infeasible, zeroline: false, exponentformat: "e",
         ...ticksOf(column, plain),
       });
-      find(".tally").textContent = `${kept.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} designs`;
+      const endless = kept.filter((row) => row in x.infinite || row in y.infinite).length;
+      find(".tally").textContent = `${kept.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} designs`
+        + (endless ? `; ${endless.toLocaleString("en")} infinite, and not drawn` : "");
       find("button").hidden = !ranges.size;
       return Plotly.react(find(".dots"), traces, {
         font: FONT, xaxis: axis(x), yaxis: axis(y), hovermode: "closest", showlegend: true,
