@@ -3,10 +3,14 @@
 import functools
 import numbers
 import re
+import warnings
+from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
 
+from explorer.declare.unit_spellings import respelt, two_readings
 from explorer.errors import ExplorerError
 
 NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -58,15 +62,74 @@ def convert(
     """A number or an array in the unit `given`, expressed in `unit`."""
     if given == unit:
         return number
-    scale, offset = conversion(given, unit, name)
+    scale, offset = linear_map(given, unit, name)
+    _warn_if_ambiguous(number if is_number(number) else 1, given, unit, name)
     converted = number * scale + (0.0 if difference else offset)
     # 0.3 cm must be 3 mm and not 2.9999999999999996, which a bound of 3 would refuse.
     return float(f"{converted:.15g}") if is_number(converted) else converted
 
 
-@functools.cache
 def conversion(given: str, unit: str | None, name: str) -> tuple[float, float]:
-    """The scale and the offset that take a number from the unit `given` to `unit`."""
+    """The scale and the offset that take a number from the unit `given` to `unit`.
+
+    It warns if one of the two can be read in two ways.
+    """
+    found = linear_map(given, unit, name)
+    _warn_if_ambiguous(1, given, unit, name)
+    return found
+
+
+def parse_unit(text: str, name: str) -> Any:
+    """A unit as a `pint.Unit`. `name` is the quantity that has it, for the error."""
+    with suppress(ExplorerError):
+        return _parse(respelt(text), name)
+    return _parse(text, name)
+
+
+def ambiguity(number: float, given: str, unit: str | None, name: str) -> str | None:
+    """A sentence with both readings of an amount such as 1 ton, or None if it has only one."""
+    found = _other_reading(given, unit, name) if unit and given != unit else None
+    if found is None:
+        return None
+    written, taken, other, other_scale = found
+    scale = linear_map(given, unit, name)[0]
+    return (
+        f"{name!r}: {number:g} {given} is read as {number * scale:g} {unit}, taking {written} for "
+        f"{taken}. If you mean {other}, it is {number * other_scale:g} {unit}. Write {taken} or "
+        f"{other} to say which."
+    )
+
+
+def _warn_if_ambiguous(number: float, given: str, unit: str | None, name: str) -> None:
+    if sentence := ambiguity(number, given, unit, name):
+        warnings.warn(sentence, stacklevel=3)
+
+
+@functools.cache
+def _other_reading(given: str, unit: str, name: str) -> tuple[str, str, str, float] | None:
+    """The doubtful unit, what pint takes it for, its other meaning, and the scale with that."""
+    scale = linear_map(given, unit, name)[0]
+    of_given, of_unit = two_readings(given), two_readings(unit)
+    if not of_given and given.casefold() == unit.casefold():  # such as mN for MN
+        of_given = (format(parse_unit(given, name), "D"), unit)
+    # A model that is declared in mPa does mean it: its own numbers would show a slip.
+    if of_unit and "ton" not in unit:
+        of_unit = None
+    readings = of_given or of_unit
+    if readings is None:
+        return None
+    with suppress(ExplorerError):
+        other = linear_map(
+            of_given[1] if of_given else given, of_unit[1] if of_unit else unit, name
+        )
+        if not np.isclose(other[0], scale, atol=0):
+            return (given if of_given else unit, *readings, other[0])
+    return None
+
+
+@functools.cache
+def linear_map(given: str, unit: str | None, name: str) -> tuple[float, float]:
+    """`conversion` without its warning. pint's own reading of each unit is tried first."""
     if given == unit:
         return 1.0, 0.0
     if unit is None:
@@ -76,7 +139,13 @@ def conversion(given: str, unit: str | None, name: str) -> tuple[float, float]:
             f"{name!r} is given in {given}, but the model declares no unit for it; give a plain "
             f"number, or declare one with @ex.model(units={{{name!r}: ...}})"
         )
-    source, target = _parse(given, name), _parse(unit, name)
+    for source, target in product((given, respelt(given)), (unit, respelt(unit))):
+        with suppress(ExplorerError):
+            return _linear_map(_parse(source, name), _parse(target, name), given, unit, name)
+    return _linear_map(parse_unit(given, name), parse_unit(unit, name), given, unit, name)
+
+
+def _linear_map(source: Any, target: Any, given: str, unit: str, name: str) -> tuple[float, float]:
     wanted = f"is in {unit}" if unit not in ("", "1") else "has no unit"
     if source.dimensionality != target.dimensionality:
         raise ExplorerError(f"wrong unit: {name!r} {wanted}, and {given} does not convert to that")

@@ -4,8 +4,8 @@ import codecs
 import re
 from collections.abc import Iterable
 
+from explorer.declare.unit_spellings import CYRILLIC
 from explorer.errors import ExplorerError
-from explorer.spreadsheets.unit_names import CYRILLIC
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
