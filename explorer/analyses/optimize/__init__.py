@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize import algorithms, layout
-from explorer.analyses.optimize.ledger import Ledger
+from explorer.analyses.optimize.ledger import Tracker
 from explorer.analyses.optimize.optimum import find_optimum
 from explorer.analyses.optimize.problem import Problem
 from explorer.declare.case import Case
@@ -62,11 +62,11 @@ class Optimize(Analysis):
 
             result, points = find_front(problem, budget, self.algorithm, self.seed, thorough)
         else:
-            ledger = Ledger(problem, budget)
-            problem.evaluator.so_far = lambda: _so_far(ledger)
+            tracker = Tracker(problem, budget)
+            problem.evaluator.so_far = lambda: _so_far(tracker)
             options: dict[str, Any] = {"thorough": thorough, "start": start, "explained": explained}
-            result = find_optimum(ledger, self.algorithm, self.seed, **options)
-            points = ledger.spot.u[None]
+            result = find_optimum(tracker, self.algorithm, self.seed, **options)
+            points = tracker.point.u[None]
         if not self.repeats:
             result.notes.append("This algorithm ignores the seed, so another run may differ.")
         return result, points
@@ -77,13 +77,13 @@ class Optimize(Analysis):
         return {"budget": self.budget, "algorithm": name}
 
 
-def _so_far(ledger: Ledger) -> CaseResult:
-    if (best := ledger.best) is None or np.isnan(best.spot.values[0]):
+def _so_far(tracker: Tracker) -> CaseResult:
+    if (best := tracker.best) is None or np.isnan(best.point.values[0]):
         return CaseResult()
-    result = layout.laid_out(ledger, [best], (), "unfinished")
+    result = layout.laid_out(tracker, [best], (), "unfinished")
     result.data["shadow_price"].values[...] = np.nan
-    layout.add_explanation(ledger, result, None, None)
-    result.history = layout.history(ledger)
+    layout.add_explanation(tracker, result, None, None)
+    result.history = layout.history(tracker)
     return result
 
 

@@ -1,12 +1,12 @@
-"""A ledger for several objectives, which keeps the feasible designs that nothing dominates."""
+"""A tracker for several objectives, which keeps the feasible designs that nothing dominates."""
 
 import moocore
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.evolution import Crowd
-from explorer.analyses.optimize.goal import Spot
-from explorer.analyses.optimize.ledger import Design, Ledger
+from explorer.analyses.optimize.evolution import Population
+from explorer.analyses.optimize.goal import Point
+from explorer.analyses.optimize.ledger import Design, Tracker
 from explorer.analyses.optimize.problem import Answers, Problem
 
 _MOST_KEPT = 1500
@@ -14,8 +14,8 @@ _MOST_KEPT = 1500
 _CORNER = 1.1
 
 
-class Archive(Ledger):
-    """`designs` and their `objectives` are up to date after `sift`."""
+class Archive(Tracker):
+    """`designs` and their `objectives` are up to date after `update_front`."""
 
     def __init__(self, problem: Problem, budget: int) -> None:
         super().__init__(problem, budget)
@@ -24,35 +24,36 @@ class Archive(Ledger):
         self.objectives = np.empty((0, self.count))
         # The evaluations used, and the front's objectives then.
         self.snapshots: list[tuple[int, NDArray]] = []
-        self.unsifted: list[tuple[NDArray, NDArray, Answers]] = []
+        self.pending: list[tuple[NDArray, NDArray, Answers]] = []
 
     def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
         super().observe(u, values, answers)
-        self.unsifted.append((u, values, answers))
+        self.pending.append((u, values, answers))
         if self.designs:
             self.problem.evaluator.best = "spreading the front"
 
-    def crowd(self) -> Crowd:
-        spots = [design.spot for design in self.designs]
-        return Crowd(
-            np.array([each.u for each in spots]), np.array([each.values for each in spots])
+    def population(self) -> Population:
+        candidates = [design.point for design in self.designs]
+        return Population(
+            np.array([each.u for each in candidates]),
+            np.array([each.values for each in candidates]),
         )
 
-    def find(self, spots: list[Spot]) -> list[Design | None]:
+    def find(self, candidates: list[Point]) -> list[Design | None]:
         """The designs at points that were evaluated since the last sifting, or survived it."""
-        wanted: dict[bytes, Design | None] = {spot.u.tobytes(): None for spot in spots}
+        wanted: dict[bytes, Design | None] = {point.u.tobytes(): None for point in candidates}
         for design in self.designs:
-            if design.spot.u.tobytes() in wanted:
-                wanted[design.spot.u.tobytes()] = design
-        firsts = np.array([spot.values[0] for spot in spots])
-        for u, values, answers in self.unsifted:
+            if design.point.u.tobytes() in wanted:
+                wanted[design.point.u.tobytes()] = design
+        firsts = np.array([point.values[0] for point in candidates])
+        for u, values, answers in self.pending:
             for row in np.flatnonzero((values[:, :1] == firsts).any(axis=1)).tolist():
                 if u[row].tobytes() in wanted:
-                    wanted[u[row].tobytes()] = Design(Spot(u[row], values[row]), answers, row)
-        return [wanted[spot.u.tobytes()] for spot in spots]
+                    wanted[u[row].tobytes()] = Design(Point(u[row], values[row]), answers, row)
+        return [wanted[point.u.tobytes()] for point in candidates]
 
-    def sift(self) -> None:
-        batches, self.unsifted = self.unsifted, []
+    def update_front(self) -> None:
+        batches, self.pending = self.pending, []
         if not batches:
             return
         u, values = (np.concatenate([batch[i] for batch in batches]) for i in (0, 1))
@@ -64,7 +65,7 @@ class Archive(Ledger):
         if len(kept) > _MOST_KEPT:
             kept = np.sort(kept[spread_out(normalised(pool[kept], pool[kept]), _MOST_KEPT // 2)])
         self.designs = [self.designs[i] for i in kept[kept < old]] + [
-            Design(Spot(u[row], values[row]), batches[source[row]][2], row - firsts[source[row]])
+            Design(Point(u[row], values[row]), batches[source[row]][2], row - firsts[source[row]])
             for row in rows[kept[kept >= old] - old]
         ]
         self.objectives = pool[kept]

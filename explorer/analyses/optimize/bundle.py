@@ -7,13 +7,13 @@ the crease between two of them.
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Spot, Task
-from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.goal import Point, Task
+from explorer.analyses.optimize.local import LocalProblem
 from explorer.analyses.optimize.quadratic import Step, newton_step, with_box
 
 
 class _Planes:
-    def __init__(self, local: Local) -> None:
+    def __init__(self, local: LocalProblem) -> None:
         self.local = local
         size, terms = len(local.free), len(local.goal.scale)
         self.points, self.terms = np.empty((0, size)), np.empty((0, terms))
@@ -21,19 +21,19 @@ class _Planes:
         self.idle = np.empty(0)
         self._rng = np.random.default_rng(0)
 
-    def add(self, spot: Spot) -> Task[None]:
+    def add(self, point: Point) -> Task[None]:
         """Differences taken on a crease mix its sides, so take them a little way off."""
-        local, x = self.local, spot.u[self.local.free]
+        local, x = self.local, point.u[self.local.free]
         if not local.central:
             aside = 200 * local.step * local.unit * self._rng.uniform(-1, 1, len(x))
             beside = yield from local.moved(
-                spot, np.where(abs(x + aside - 0.5) > 0.5, -1, 1) * aside
+                point, np.where(abs(x + aside - 0.5) > 0.5, -1, 1) * aside
             )
-            spot = spot if np.isnan(beside.values[0]) else beside
-        slopes = yield from local.slopes(spot)
+            point = point if np.isnan(beside.values[0]) else beside
+        slopes = yield from local.slopes(point)
         self._keep(np.sort(np.argsort(self.idle, kind="stable")[: 2 * len(x) + 8]))
-        self.points = np.concatenate([self.points, spot.u[None, local.free]])
-        self.terms = np.concatenate([self.terms, local.goal.of(spot)[None]])
+        self.points = np.concatenate([self.points, point.u[None, local.free]])
+        self.terms = np.concatenate([self.terms, local.goal.of(point)[None]])
         self.slopes = np.concatenate([self.slopes, slopes[None]])
         self.idle = np.append(self.idle, 0)
 
@@ -81,14 +81,16 @@ class _Planes:
         return Step(move, multipliers), float((self.slopes[:, 0] @ move - drops[:, 0]).max())
 
 
-def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> Task[Spot]:
+def proximal_bundle(
+    local: LocalProblem, point: Point, precision: float, reach: float
+) -> Task[Point]:
     goal, planes = local.goal, _Planes(local)
-    yield from planes.add(spot)
-    best, penalty = spot, np.zeros(len(goal.equality))
-    paused_at, settled, jumped = np.inf, False, False
+    yield from planes.add(point)
+    best, penalty = point, np.zeros(len(goal.equality))
+    paused_at, converged, jumped = np.inf, False, False
     failures = idle = 0
     for _ in range(60 + 25 * len(local.free)):
-        x, terms = spot.u[local.free], goal.of(spot)
+        x, terms = point.u[local.free], goal.of(point)
         drops = planes.drops(x, terms)
         if (found := planes.step(x, terms, drops, reach)) is None:
             break
@@ -100,11 +102,11 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         if promised <= resolution or np.abs(move / local.unit).max() < 0.01 * local.step:
             # A short reach promises little anywhere, so look further before believing it.
             if terms[0] > paused_at - 3 * resolution:
-                settled = True
+                converged = True
                 break
             paused_at, reach = terms[0], min(30 * reach, 3.0)
             continue
-        trial = yield from local.moved(spot, move)
+        trial = yield from local.moved(point, move)
         if np.isnan(trial.values[0]):
             failures, reach = failures + 1, reach / 4
             if failures > 4:
@@ -120,7 +122,7 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
                 trial, gain = mended, better
         best = min(best, trial, key=goal.rank)
         if gain >= 0.1 * promised:
-            spot, idle = trial, 0
+            point, idle = trial, 0
             reach = min(reach * (2.0 if gain > 0.6 * promised else 1.0), 30.0)
             continue
         # A change that no slope explains is a jump, beside which planes prove nothing.
@@ -135,24 +137,24 @@ def follow_creases(local: Local, spot: Spot, precision: float, reach: float) -> 
         learnt = ahead[0] - terms[0] - change + penalty @ goal.excess(ahead)
         far = newest[0] + multipliers @ newest[1:] > 2 * promised
         reach *= 0.5 if far or learnt < 0.3 * promised else 0.95
-    spot = yield from _repaired(planes, spot)
-    settled = settled and not (failures or jumped or goal.rank(spot)[0])
-    return min(best, spot, key=goal.rank)._replace(settled=settled, creased=True)
+    point = yield from _repaired(planes, point)
+    converged = converged and not (failures or jumped or goal.rank(point)[0])
+    return min(best, point, key=goal.rank)._replace(converged=converged, nonsmooth=True)
 
 
-def _repaired(planes: _Planes, spot: Spot) -> Task[Spot]:
+def _repaired(planes: _Planes, point: Point) -> Task[Point]:
     """Remove what violation is left. The planes are not exact, so each try aims further inside."""
     local, goal = planes.local, planes.local.goal
     for attempt in range(8):
-        x, terms = spot.u[local.free], goal.of(spot)
+        x, terms = point.u[local.free], goal.of(point)
         if not goal.violation(terms):
             break
         aside = (goal.excess(terms) + goal.slack) * (2**attempt - 1) / 4 * ~goal.equality
         found = planes.step(x, terms + np.r_[0, aside], planes.drops(x, terms), 1e-9)
         if found is None:
             break
-        trial = yield from local.moved(spot, found[0].move)
+        trial = yield from local.moved(point, found[0].move)
         if 0 < goal.rank(trial)[0] < np.inf and attempt % 2:
             yield from planes.add(trial)
-        spot = min(spot, trial, key=goal.rank)
-    return spot
+        point = min(point, trial, key=goal.rank)
+    return point

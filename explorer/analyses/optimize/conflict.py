@@ -5,36 +5,38 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Goal, Spot
-from explorer.analyses.optimize.ledger import Ledger
-from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.goal import Goal, Point
+from explorer.analyses.optimize.ledger import Tracker
+from explorer.analyses.optimize.local import LocalProblem
 from explorer.analyses.optimize.polish import polish
 
 
-def least_violating(ledger: Ledger) -> None:
+def least_violating(tracker: Tracker) -> None:
     """Weigh each violation by its limit, so that the answer does not depend on the sample."""
-    problem, count = ledger.problem, ledger.problem.objective_count
-    free = ledger.lattice.free(ledger.spot.u)
+    problem, count = tracker.problem, tracker.problem.objective_count
+    free = tracker.lattice.free(tracker.point.u)
     if len(free):
-        natural = ledger.scale[count:]
-        ledger.weigh(np.where(problem.size > 0, problem.size, natural))
-        ledger.run([Local(ledger.goal, ledger.spot, free).restore(ledger.spot, 60, 1e-8)])
+        natural = tracker.scale[count:]
+        tracker.weigh(np.where(problem.size > 0, problem.size, natural))
+        tracker.run(
+            [LocalProblem(tracker.goal, tracker.point, free).restore(tracker.point, 60, 1e-8)]
+        )
 
 
-def seek_relief(ledger: Ledger) -> None:
+def seek_relief(tracker: Tracker) -> None:
     """For each violated constraint, come as near to it as the others allow."""
-    goal, spot, owner = ledger.goal, ledger.spot, ledger.problem.owner
-    violated = goal.excess(goal.of(spot)) > goal.slack
-    free = ledger.lattice.free(spot.u)
-    ledger.run(
-        polish(_nearing(goal, spot, owner == index), spot, free, reach=0.05)
+    goal, point, owner = tracker.goal, tracker.point, tracker.problem.owner
+    violated = goal.excess(goal.of(point)) > goal.slack
+    free = tracker.lattice.free(point.u)
+    tracker.run(
+        polish(_nearing(goal, point, owner == index), point, free, reach=0.05)
         for index in np.unique(owner[violated])
     )
 
 
-def _nearing(goal: Goal, spot: Spot, rows: NDArray) -> Goal:
+def _nearing(goal: Goal, point: Point, rows: NDArray) -> Goal:
     kept = np.r_[True, ~rows]
-    sides = np.where(goal.equality, np.sign(goal.of(spot)[1:]), 1.0)[rows]
+    sides = np.where(goal.equality, np.sign(goal.of(point)[1:]), 1.0)[rows]
     first = 1 + rows.argmax()
 
     def terms(u: NDArray, values: NDArray) -> NDArray:

@@ -7,39 +7,39 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.algorithms import built, generations
-from explorer.analyses.optimize.ledger import Ledger
+from explorer.analyses.optimize.ledger import Tracker
 
 
-class Crowd(NamedTuple):
+class Population(NamedTuple):
     u: NDArray
     values: NDArray
 
 
-def joined(*crowds: Crowd) -> Crowd:
-    return Crowd(*(np.concatenate(parts) for parts in zip(*crowds, strict=True)))
+def joined(*populations: Population) -> Population:
+    return Population(*(np.concatenate(parts) for parts in zip(*populations, strict=True)))
 
 
-def scatter(ledger: Ledger, size: int, rng: np.random.Generator) -> Crowd:
-    """A Latin hypercube, repeated until some designs succeed. It sets the ledger's scales."""
-    dimension, succeeded = ledger.problem.space.dimension, 0
-    parts: list[Crowd] = []
+def latin_hypercube(tracker: Tracker, size: int, rng: np.random.Generator) -> Population:
+    """A Latin hypercube, repeated until some designs succeed. It sets the tracker's scales."""
+    dimension, succeeded = tracker.problem.space.dimension, 0
+    parts: list[Population] = []
     while succeeded < min(size, 5) and not (succeeded and len(parts) > 10):
         strata = rng.permuted(np.tile(np.arange(size), (dimension, 1)), axis=1).T
-        u = ledger.lattice.snap((strata + rng.random((size, dimension))) / size)
-        parts.append(Crowd(u, ledger(u)))
+        u = tracker.lattice.snap((strata + rng.random((size, dimension))) / size)
+        parts.append(Population(u, tracker(u)))
         succeeded += int(np.isfinite(parts[-1].values[:, 0]).sum())
-        if len(parts) > ledger.budget:  # only repeats are left, and they cost nothing
+        if len(parts) > tracker.budget:  # only repeats are left, and they cost nothing
             break
-    crowd = joined(*parts)
-    ledger.calibrate(crowd.values)
-    return crowd
+    population = joined(*parts)
+    tracker.calibrate(population.values)
+    return population
 
 
 class _Progress:
     """Tells when a search has gone on for a while without a gain worth having."""
 
-    def __init__(self, ledger: Ledger, patience: int) -> None:
-        self.goal = ledger.goal
+    def __init__(self, tracker: Tracker, patience: int) -> None:
+        self.goal = tracker.goal
         self.ranks: deque[tuple[float, float]] = deque(maxlen=patience)
 
     def stalled(self, rank: tuple[float, float]) -> bool:
@@ -52,41 +52,43 @@ class _Progress:
         return old - new <= self.goal.resolution(old, 1e-4)
 
 
-def with_pymoo(ledger: Ledger, algorithm: Any, size: int, points: int, seed: int) -> Crowd:
+def with_pymoo(tracker: Tracker, algorithm: Any, size: int, points: int, seed: int) -> Population:
     """The best of about so many points of a pymoo algorithm, or of fewer if it stalls."""
-    goal, seen = ledger.goal, []
-    centre = np.nan_to_num(ledger.spot.values[0])
+    goal, seen = tracker.goal, []
+    centre = np.nan_to_num(tracker.point.values[0])
 
     def judge(u: NDArray) -> tuple[NDArray, NDArray]:
-        u = ledger.lattice.snap(u)
-        seen.append(Crowd(u, values := ledger(u)))
+        u = tracker.lattice.snap(u)
+        seen.append(Population(u, values := tracker(u)))
         return (values[:, :1] - centre) / goal.scale[0], goal.violation(values)
 
     template = built(algorithm, 1, size) if isinstance(algorithm, str) else algorithm
-    progress, count, judged = _Progress(ledger, 25), 0, 0
-    for _ in generations(template, judge, 1, ledger.problem.space.axes, seed):
+    progress, count, judged = _Progress(tracker, 25), 0, 0
+    for _ in generations(template, judge, 1, tracker.problem.space.axes, seed):
         if sum(len(each.u) for each in seen[judged:]) < size:
             continue
         values, judged = joined(*seen[judged:]).values, len(seen)
         best, count = values[goal.order(values)[0]], count + len(values)
         if count >= points or progress.stalled((float(goal.violation(best)), best[0])):
             break
-    crowd = joined(*seen)
-    kept = goal.order(crowd.values)[: 2 * size]
-    return Crowd(crowd.u[kept], crowd.values[kept])
+    population = joined(*seen)
+    kept = goal.order(population.values)[: 2 * size]
+    return Population(population.u[kept], population.values[kept])
 
 
-def adaptive(ledger: Ledger, crowd: Crowd, points: int, rng: np.random.Generator) -> Crowd:
+def shade(
+    tracker: Tracker, population: Population, points: int, rng: np.random.Generator
+) -> Population:
     """Differential evolution that learns its rates (Tanabe and Fukunaga's SHADE).
 
     A rugged goal needs such learning, and pymoo's adaptive DE does not repeat from a seed.
     """
-    goal, u, values = ledger.goal, crowd.u.copy(), crowd.values.copy()
+    goal, u, values = tracker.goal, population.u.copy(), population.values.copy()
     dimension, first_size = u.shape[1], len(u)
-    lattice, labels = ledger.lattice, ~ledger.lattice.ordered
+    lattice, labels = tracker.lattice, ~tracker.lattice.ordered
     near = 5e-3 if len(lattice.discrete) else 1e-3
     memory, losers = np.full((6, 2), 0.5), u[:0]
-    progress, count = _Progress(ledger, 20 + 3 * dimension), 0
+    progress, count = _Progress(tracker, 20 + 3 * dimension), 0
     while count < points:
         # The population shrinks as its points run out, so that it converges in time.
         size = round(first_size - (first_size - min(first_size, 12)) * count / points)
@@ -113,7 +115,7 @@ def adaptive(ledger: Ledger, crowd: Crowd, points: int, rng: np.random.Generator
         crossed = rng.random(u.shape) < rate[:, None]
         crossed[np.arange(size), rng.integers(dimension, size=size)] = True
         trial = np.where(crossed, trial, u)
-        new = ledger(trial)
+        new = tracker(trial)
         new_violation, count = goal.violation(new), count + size
         level = new_violation == violation
         wins = (new_violation < violation) | (level & (new[:, 0] < values[:, 0]))
@@ -127,4 +129,4 @@ def adaptive(ledger: Ledger, crowd: Crowd, points: int, rng: np.random.Generator
             losers = rng.permutation(np.concatenate([losers, u[wins]]))[: 2 * size]
         taken = wins | (level & ~(new[:, 0] > values[:, 0]))
         u[taken], values[taken] = trial[taken], new[taken]
-    return Crowd(ledger.lattice.snap(u), values)
+    return Population(tracker.lattice.snap(u), values)

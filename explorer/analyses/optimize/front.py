@@ -10,11 +10,11 @@ from explorer.analyses.optimize import layout
 from explorer.analyses.optimize.algorithms import built, generations
 from explorer.analyses.optimize.archive import Archive, hypervolume, normalised
 from explorer.analyses.optimize.conflict import least_violating, seek_relief
-from explorer.analyses.optimize.evolution import scatter
-from explorer.analyses.optimize.filling import SIZE, Filling
-from explorer.analyses.optimize.ledger import Design, Spent
+from explorer.analyses.optimize.evolution import latin_hypercube
+from explorer.analyses.optimize.filling import SIZE, GapFiller
+from explorer.analyses.optimize.ledger import BudgetSpent, Design
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.search import Search, distinct, measure_noise
+from explorer.analyses.optimize.search import Multistart, distinct, measure_noise
 from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import INFEASIBLE, OK
 
@@ -26,52 +26,52 @@ def find_front(
     problem: Problem, budget: int, algorithm: Any, seed: int, thorough: bool
 ) -> tuple[CaseResult, NDArray]:
     archive, rng = Archive(problem, budget), np.random.default_rng(seed)
-    filling, reason = Filling(archive, rng), "budget" if thorough else "cap"
+    filler, reason = GapFiller(archive, rng), "budget" if thorough else "cap"
     problem.evaluator.so_far = lambda: _so_far(archive)
     has_reals = bool(archive.lattice.real.any())
     # Designs between two good ones cost one evaluation each, so keep room for them.
-    with archive.rationed(archive.left - has_reals * min(3 * SIZE // 2, archive.left // 5)):
+    with archive.limited_to(archive.left - has_reals * min(3 * SIZE // 2, archive.left // 5)):
         if archive.can_enumerate(thorough):
             archive.calibrate(archive(archive.lattice.everything()))
             reason = "enumerated"
-        elif _search(archive, filling, algorithm, seed, thorough):
+        elif _search(archive, filler, algorithm, seed, thorough):
             reason = "converged"
-    archive.sift()
-    with suppress(Spent):
+    archive.update_front()
+    with suppress(BudgetSpent):
         if archive.designs and has_reals and reason != "converged":
-            filling.interpolate()
-        elif not archive.designs and np.isfinite(archive.spot.values[0]):
+            filler.interpolate()
+        elif not archive.designs and np.isfinite(archive.point.values[0]):
             least_violating(archive)
             seek_relief(archive)
-    archive.sift()
+    archive.update_front()
     assert archive.best is not None
     size = _MOST_LISTED if reason == "enumerated" else SIZE
     if reason == "converged" and has_reals:  # unpolished designs would only blur the front
-        size = min(len(filling.members.designs), SIZE) or SIZE
-    designs = filling.members.topped_up(size) or [archive.best]
+        size = min(len(filler.members.designs), SIZE) or SIZE
+    designs = filler.members.topped_up(size) or [archive.best]
     result = _result(archive, designs, reason)
     if layout.status(problem, designs[0]) == INFEASIBLE:
         layout.add_conflict(archive, result)
-    return result, np.array([design.spot.u for design in designs])
+    return result, np.array([design.point.u for design in designs])
 
 
-def _search(archive: Archive, filling: Filling, algorithm: Any, seed: int, thorough: bool) -> bool:
+def _search(archive: Archive, filler: GapFiller, algorithm: Any, seed: int, thorough: bool) -> bool:
     """True if the global search came to rest, and every gap was filled."""
     points = archive.left
-    evolution = _Evolution(archive, algorithm, filling.rng, thorough)
-    settled = evolution.run(points // 4)
+    evolution = _Evolution(archive, algorithm, filler.rng, thorough)
+    converged = evolution.run(points // 4)
     _seek_feasible(archive, seed)
     if not archive.designs:
         return True
-    measure_noise(archive, [each.spot for each in archive.designs[:3]], filling.rng)
+    measure_noise(archive, [each.point for each in archive.designs[:3]], filler.rng)
     needed = 100 * archive.count * (archive.problem.space.dimension + 1)
-    filling.extremes(max(points // 4, min(needed, points // 2)), explore=True)
-    if not settled:
-        evolution.take_in([design.spot.u for design in filling.members.designs])
-        settled = evolution.run(archive.left - points // 8)
-        filling.extremes(archive.left // 2, explore=False)
-    filling.fill()
-    return settled
+    filler.extremes(max(points // 4, min(needed, points // 2)), explore=True)
+    if not converged:
+        evolution.take_in([design.point.u for design in filler.members.designs])
+        converged = evolution.run(archive.left - points // 8)
+        filler.extremes(archive.left // 2, explore=False)
+    filler.fill()
+    return converged
 
 
 class _Evolution:
@@ -84,8 +84,8 @@ class _Evolution:
         self.size = int(np.clip(archive.left // 60, 10, np.clip(20 * len(axes), 60, 100)))
         self.window = (20 if thorough else 12) * (1 if archive.lattice.real.any() else 2)
         self.least_gain = (2e-3 if thorough else 5e-3) * (count - 1)
-        scatter(archive, min(self.size, max(archive.left // 4, 1)), rng)
-        self._centre = np.nan_to_num(archive.spot.values[:count])
+        latin_hypercube(archive, min(self.size, max(archive.left // 4, 1)), rng)
+        self._centre = np.nan_to_num(archive.point.values[:count])
         self._is_ours = isinstance(algorithm, str | None)
         template = built(algorithm or "nsga2", count, self.size) if self._is_ours else algorithm
         self._newcomers: list[NDArray] = []
@@ -103,7 +103,7 @@ class _Evolution:
         for _ in self._steps:
             if self._asked < min(self.size * (len(fronts) + 1), end):
                 continue
-            archive.sift()
+            archive.update_front()
             fronts.append(front := archive.objectives)
             if self._asked >= end:
                 return False
@@ -113,7 +113,7 @@ class _Evolution:
                 now, then = hypervolume(front, front), hypervolume(fronts[-self.window - 1], front)
                 if now - then <= self.least_gain * now:
                     break
-        archive.sift()
+        archive.update_front()
         return True
 
     def _judge(self, u: NDArray) -> tuple[NDArray, NDArray]:
@@ -125,18 +125,18 @@ class _Evolution:
 
 def _seek_feasible(archive: Archive, seed: int) -> None:
     """Chance never meets an equality or a sliver of feasible designs; polishing does."""
-    search = Search(archive, None, seed, thorough=False)
+    search = Multistart(archive, None, seed, thorough=False)
     for _ in range(3):
-        if not archive.designs and not np.isnan(archive.spot.values[0]):
-            sample = scatter(archive, 30, search.rng)
-            search.descend(distinct(archive.lattice, archive.goal, sample, 8, [archive.spot]))
-            archive.sift()
+        if not archive.designs and not np.isnan(archive.point.values[0]):
+            sample = latin_hypercube(archive, 30, search.rng)
+            search.descend(distinct(archive.lattice, archive.goal, sample, 8, [archive.point]))
+            archive.update_front()
 
 
 def _result(archive: Archive, designs: list[Design], reason: str) -> CaseResult:
-    designs.sort(key=lambda design: tuple(design.spot.values[: archive.count]))
+    designs.sort(key=lambda design: tuple(design.point.values[: archive.count]))
     result = layout.laid_out(archive, designs, ("design",), reason)
-    front = np.array([design.spot.values[: archive.count] for design in designs])
+    front = np.array([design.point.values[: archive.count] for design in designs])
     is_front = result.data["status"].values[0] == OK
     middle = np.linalg.norm(normalised(front, front), axis=1).argmin() if is_front else 0
     result.data["is_compromise"] = Field(

@@ -13,15 +13,15 @@ Task = Generator[np.ndarray, np.ndarray, T]
 EPSILON = float(np.finfo(float).eps)
 
 
-class Spot(NamedTuple):
+class Point(NamedTuple):
     """A point with its values, which are NaN if it failed."""
 
     u: NDArray
     values: NDArray
     # True if a local method ended here because it could find nothing better.
-    settled: bool = False
+    converged: bool = False
     # True if that took the method for kinks.
-    creased: bool = False
+    nonsmooth: bool = False
 
 
 def _as_they_are(u: NDArray, values: NDArray) -> NDArray:
@@ -47,8 +47,8 @@ class Goal:
     zero: NDArray
     terms: Callable[[NDArray, NDArray], NDArray] = _as_they_are
 
-    def of(self, spot: Spot) -> NDArray:
-        return self.terms(spot.u, spot.values)
+    def of(self, point: Point) -> NDArray:
+        return self.terms(point.u, point.values)
 
     def eased(self, relief: NDArray) -> "Goal":
         """This goal with each constraint's limit moved outwards."""
@@ -69,8 +69,8 @@ class Goal:
         """The indices from best to worst."""
         return np.lexsort((terms[:, 0], self.violation(terms)))
 
-    def rank(self, spot: Spot) -> tuple[float, float]:
-        terms = self.of(spot)
+    def rank(self, point: Point) -> tuple[float, float]:
+        terms = self.of(point)
         return float(self.violation(terms)), np.inf if np.isnan(terms[0]) else float(terms[0])
 
     def resolution(self, objective: float, precision: float) -> float:
@@ -78,7 +78,7 @@ class Goal:
         size = min(abs(objective), self.scale[0]) + 1e-8 * self.scale[0]
         return precision * size + 4 * EPSILON * abs(objective) + self.noise[0]
 
-    def gains(self, new: Spot, old: Spot, precision: float = 1e-6) -> bool:
+    def gains(self, new: Point, old: Point, precision: float = 1e-6) -> bool:
         """Whether `new` is better by more than the precision."""
         (violation, objective), (old_violation, old_objective) = self.rank(new), self.rank(old)
         if violation > 0 or old_violation > 0:
@@ -86,7 +86,7 @@ class Goal:
         return objective < old_objective - self.resolution(old_objective, precision)
 
 
-def together(evaluate: Callable[[NDArray], NDArray], tasks: Iterable[Task[T]]) -> list[T]:
+def run_in_step(evaluate: Callable[[NDArray], NDArray], tasks: Iterable[Task[T]]) -> list[T]:
     """Run the tasks in step, so that one batch serves them all."""
     running = dict(enumerate(tasks))
     results: list[Any] = [None] * len(running)
@@ -108,5 +108,5 @@ def together(evaluate: Callable[[NDArray], NDArray], tasks: Iterable[Task[T]]) -
             start += len(points)
 
 
-def visit(u: NDArray) -> Task[Spot]:
-    return Spot(u, (yield u[None])[0])
+def visit(u: NDArray) -> Task[Point]:
+    return Point(u, (yield u[None])[0])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.fields import constraint_coords, design_fields
-from explorer.analyses.optimize.ledger import Design, Ledger
+from explorer.analyses.optimize.ledger import Design, Tracker
 from explorer.analyses.optimize.prices import ON_BOUND, Prices, by_constraint, touching
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.trades import Trades
@@ -20,7 +20,7 @@ def margins(problem: Problem, design: Design) -> NDArray:
     """For each constraint, the least margin over its rows."""
     rows = np.where(problem.equality, -np.abs(design.excess), -design.excess)
     least = np.full(len(problem.declaration.constraints), np.nan)
-    if not np.isnan(design.spot.values[0]):
+    if not np.isnan(design.point.values[0]):
         np.fmin.at(least, problem.owner, rows)
     return least + 0.0
 
@@ -30,18 +30,18 @@ def _violated(problem: Problem, design: Design) -> NDArray[np.bool_]:
 
 
 def status(problem: Problem, design: Design) -> int:
-    if np.isnan(design.spot.values[0]):
+    if np.isnan(design.point.values[0]):
         return FAILED
     return INFEASIBLE if _violated(problem, design).any() else OK
 
 
 def laid_out(
-    ledger: Ledger, designs: Sequence[Design], dims: tuple[str, ...], stop_reason: str
+    tracker: Tracker, designs: Sequence[Design], dims: tuple[str, ...], stop_reason: str
 ) -> CaseResult:
     """The designs with their margins, and no prices yet. With no `dims` there is one design."""
-    problem = ledger.problem
+    problem = tracker.problem
     declaration, shape = problem.declaration, (len(designs),) * len(dims)
-    u = np.array([design.spot.u for design in designs])
+    u = np.array([design.point.u for design in designs])
     columns = problem.space.decode(u)
     for name in dict.fromkeys(name for design in designs for name in design.answers.outputs):
         found = [(d.answers.outputs.get(name), d.row) for d in designs]
@@ -56,26 +56,26 @@ def laid_out(
         data[name] = Field((*dims, dim), rows.reshape(*shape, rows.shape[1]), unit, long_name)
 
     margin = np.array([margins(problem, design) for design in designs])
-    active = np.array([by_constraint(ledger, touching(ledger, design)) for design in designs])
+    active = np.array([by_constraint(tracker, touching(tracker, design)) for design in designs])
     prices = np.where(active | (states != OK)[:, None], np.nan, 0.0)
     add("margin", "constraint", margin, "distance inside the limit, in constraint_unit")
     add("active", "constraint", active, "at its limit, or past it")
     add("shadow_price", "constraint", prices, "d(optimum)/d(limit), in shadow_price_unit")
     add("in_conflict", "constraint", np.zeros_like(active), "keeps every design infeasible")
     add("limit_relief", "constraint", margin * np.nan, "easing that alone admits a design")
-    add("on_bound", "design_variable", _on_bound(ledger, u), "at an end of its range")
+    add("on_bound", "design_variable", _on_bound(tracker, u), "at an end of its range")
     labels = np.array([axis.label for axis in problem.space.axes], dtype=object)
     coords = constraint_coords(declaration) | {
         "shadow_price_unit": Field(("constraint",), _price_units(problem), None, "unit of price"),
         "design_variable": Field(("design_variable",), labels, None, "variable"),
     }
-    return CaseResult(data, coords, notes=_noise_notes(ledger))
+    return CaseResult(data, coords, notes=_noise_notes(tracker))
 
 
 def add_explanation(
-    ledger: Ledger, result: CaseResult, prices: Prices | None, trades: Trades | None
+    tracker: Tracker, result: CaseResult, prices: Prices | None, trades: Trades | None
 ) -> None:
-    problem, data = ledger.problem, result.data
+    problem, data = tracker.problem, result.data
     constraints, axes = problem.declaration.constraints, problem.space.axes
     if prices:
         # Relief raises a limit of <= or ==, and lowers one of >=.
@@ -86,7 +86,7 @@ def add_explanation(
         for reason in dict.fromkeys(prices.missing.values()):
             named = [repr(constraints[i].label) for i, r in prices.missing.items() if r == reason]
             result.notes.append(f"No shadow price for {', '.join(named)}: {reason}.")
-        if len(ledger.lattice.discrete) and np.nan_to_num(prices.multipliers).any():
+        if len(tracker.lattice.discrete) and np.nan_to_num(prices.multipliers).any():
             result.notes.append("Shadow prices hold while the integers and choices stay the same.")
     if problem.objective_count > 1:
         return
@@ -102,17 +102,17 @@ def add_explanation(
     data["trade_high"] = Field(over, ends[1], None, "greatest value found among them")
 
 
-def add_conflict(ledger: Ledger, result: CaseResult) -> None:
-    assert ledger.best is not None
-    violated = by_constraint(ledger, _violated(ledger.problem, ledger.best))
-    relief = np.where(np.isfinite(ledger.relief), ledger.relief, np.nan)
+def add_conflict(tracker: Tracker, result: CaseResult) -> None:
+    assert tracker.best is not None
+    violated = by_constraint(tracker, _violated(tracker.problem, tracker.best))
+    relief = np.where(np.isfinite(tracker.relief), tracker.relief, np.nan)
     result.data["in_conflict"].values[...] = violated | ~np.isnan(relief)
     result.data["limit_relief"].values[...] = relief
 
 
-def history(ledger: Ledger) -> dict[str, Field]:
+def history(tracker: Tracker) -> dict[str, Field]:
     """The best design so far, each time that it changed and at the end."""
-    problem, rows = ledger.problem, ledger.history
+    problem, rows = tracker.problem, tracker.history
     if not rows:
         return {}
     # A design that led only by leaning on a limit counts as equal to the last, not as better.
@@ -130,8 +130,8 @@ def history(ledger: Ledger) -> dict[str, Field]:
     }
 
 
-def _on_bound(ledger: Ledger, u: NDArray) -> NDArray[np.bool_]:
-    lattice = ledger.lattice
+def _on_bound(tracker: Tracker, u: NDArray) -> NDArray[np.bool_]:
+    lattice = tracker.lattice
     edge = np.where(lattice.real, ON_BOUND, 0.75 / np.maximum(lattice.levels, 1))
     return (np.minimum(u, 1 - u) <= edge) & lattice.ordered & lattice.in_use(u)
 
@@ -151,11 +151,11 @@ def _price_units(problem: Problem) -> NDArray:
     return np.array(units, dtype=object)
 
 
-def _noise_notes(ledger: Ledger) -> list[str]:
-    problem = ledger.problem
+def _noise_notes(tracker: Tracker) -> list[str]:
+    problem = tracker.problem
     names = [each.name for each in problem.declaration.objectives]
     names += [problem.declaration.constraints[index].name for index in problem.owner]
-    rough = dict.fromkeys(np.array(names)[ledger.noise > 1e-6 * ledger.scale].tolist())
+    rough = dict.fromkeys(np.array(names)[tracker.noise > 1e-6 * tracker.scale].tolist())
     if not rough:
         return []
     return [

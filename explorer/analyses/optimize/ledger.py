@@ -1,4 +1,4 @@
-"""Every point passes through the ledger, which keeps the budget, the best design and history."""
+"""Every point passes through the tracker, which keeps the budget, the best design and history."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, T, Task, together
+from explorer.analyses.optimize.goal import EPSILON, Goal, Point, T, Task, run_in_step
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.declare.constraints import tolerance
@@ -17,7 +17,7 @@ _ENUMERATED_UNASKED = 5_000
 _MOST_ENUMERATED = 200_000
 
 
-class Spent(BaseException):
+class BudgetSpent(BaseException):
     """The budget is used up. Not an Exception, so that no library swallows it."""
 
 
@@ -25,7 +25,7 @@ class Spent(BaseException):
 class Design:
     """An evaluated point, with its row in the problem's answers."""
 
-    spot: Spot
+    point: Point
     answers: Answers
     row: int
 
@@ -38,11 +38,11 @@ class Design:
         return self.answers.allowance[self.row]
 
 
-class Ledger:
+class Tracker:
     """Evaluates points of the cube, within a budget of the model's evaluations.
 
     Attributes:
-        budget: a call that would pass it evaluates what fits, and raises `Spent`.
+        budget: a call that would pass it evaluates what fits, and raises `BudgetSpent`.
         best: the best design so far by the first objective, or else the least violating.
         history: evaluations, objective and violation, each time that `best` changed.
         fixed: while True, `best` stays as it is.
@@ -75,9 +75,9 @@ class Ledger:
         return max(0, self.budget - self.used) // self.problem.cost
 
     @property
-    def spot(self) -> Spot:
+    def point(self) -> Point:
         assert self.best is not None
-        return self.best.spot
+        return self.best.point
 
     def __call__(self, u: NDArray) -> NDArray:
         """The objectives and the excesses side by side, with NaN for a design that failed."""
@@ -90,16 +90,16 @@ class Ledger:
         return np.array([self._known[key] for key in keys])
 
     def run(self, tasks: Iterable[Task[T]]) -> list[T]:
-        return together(self, tasks)
+        return run_in_step(self, tasks)
 
     @contextmanager
-    def rationed(self, points: int) -> Iterator[None]:
+    def limited_to(self, points: int) -> Iterator[None]:
         """Leave the block quietly once it has used so many points."""
         whole = self.budget
         self.budget = min(whole, self.used + points * self.problem.cost)
         try:
             yield
-        except Spent:
+        except BudgetSpent:
             pass
         finally:
             self.budget = whole
@@ -113,7 +113,7 @@ class Ledger:
         """The design at a point of the last few batches, or of any since `best` was fixed."""
         for points, values, answers in reversed(self._recent):
             for row in np.flatnonzero((points == u).all(axis=1)).tolist():
-                return Design(Spot(points[row], values[row]), answers, row)
+                return Design(Point(points[row], values[row]), answers, row)
         return None
 
     def weigh(self, weights: NDArray) -> None:
@@ -159,7 +159,7 @@ class Ledger:
         parts = []
         while len(u):
             if not (room := self.left):
-                raise Spent
+                raise BudgetSpent
             points, u = u[:room], u[room:]
             answers = self.problem.evaluate(points)
             values = np.concatenate([answers.objectives, answers.excess], axis=1)
@@ -183,9 +183,9 @@ class Ledger:
         violation = self.goal.violation(terms)
         row = int(np.lexsort((terms[:, 0], violation))[0])
         rank = violation[row], terms[row, 0]
-        held = (np.inf, np.inf) if self.best is None else self.goal.rank(self.best.spot)
+        held = (np.inf, np.inf) if self.best is None else self.goal.rank(self.best.point)
         if self.best is None or rank < held:
-            self.crown(Design(Spot(u[row], values[row]), answers, row))
+            self.set_best(Design(Point(u[row], values[row]), answers, row))
         if min(rank[0], held[0]) > 0 and len(self.relief):
             excess = self.goal.excess(terms[np.isfinite(violation)])
             excess = np.where(excess > self.goal.slack, excess, 0.0)
@@ -194,10 +194,10 @@ class Ledger:
             alone = (worst > 0) & ((worst > 0).sum(axis=1, keepdims=True) == 1)
             self.relief = np.minimum(self.relief, worst.min(axis=0, where=alone, initial=np.inf))
 
-    def crown(self, design: Design) -> None:
+    def set_best(self, design: Design) -> None:
         """Make this the best design."""
         self.best = design
-        violation, objective = self.goal.rank(design.spot)
+        violation, objective = self.goal.rank(design.point)
         if np.isfinite(violation):
             first = self.problem.declaration.objectives[0]
             self.history.append((self.problem.evaluator.count, first.sign * objective, violation))

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
+from explorer.analyses.optimize.goal import EPSILON, Goal, Point, Task
 from explorer.analyses.optimize.quadratic import least_excess, nearest, with_box
 
 _LEAST_STEP = 2e-8
@@ -11,7 +11,7 @@ _LEAST_STEP = 2e-8
 _ONE_SIDED = 1e-5
 
 
-class Local:
+class LocalProblem:
     """Moves the coordinates `free` of a point.
 
     Attributes:
@@ -21,7 +21,7 @@ class Local:
         twice: the constraints' indices, with each equality again, and `sides` their signs.
     """
 
-    def __init__(self, goal: Goal, start: Spot, free: NDArray) -> None:
+    def __init__(self, goal: Goal, start: Point, free: NDArray) -> None:
         self.goal, self.free = goal, free
         size = (start.u - goal.zero)[free]
         self.unit = np.where(size > 1e-9, np.clip(10 * size, 1e-4, 1.0), 1.0)
@@ -35,38 +35,38 @@ class Local:
         self.sides = np.where(np.arange(len(self.twice)) < count, 1.0, -1.0)
         self.blocked = False  # whether the model has failed on the way
 
-    def moved(self, spot: Spot, move: NDArray) -> Task[Spot]:
-        u = spot.u.copy()
+    def moved(self, point: Point, move: NDArray) -> Task[Point]:
+        u = point.u.copy()
         x = u[self.free] + move
         x[x < 1e-13], x[x > 1 - 1e-13] = 0.0, 1.0
         u[self.free] = x
         values = (yield u[None])[0]
         self.blocked |= bool(np.isnan(values[0]))
-        return Spot(u, values)
+        return Point(u, values)
 
-    def differences(self, spot: Spot, steps: NDArray, sides: NDArray) -> Task[NDArray]:
+    def differences(self, point: Point, steps: NDArray, sides: NDArray) -> Task[NDArray]:
         """Shape (sides, terms): the slopes over one step along each of these sides."""
-        points = np.repeat(spot.u[None], len(sides), axis=0)
+        points = np.repeat(point.u[None], len(sides), axis=0)
         index = np.arange(len(sides))
         points[index, sides] += steps
-        taken = points[index, sides] - spot.u[sides]
-        return (self.goal.terms(points, (yield points)) - self.goal.of(spot)) / taken[:, None]
+        taken = points[index, sides] - point.u[sides]
+        return (self.goal.terms(points, (yield points)) - self.goal.of(point)) / taken[:, None]
 
-    def slopes(self, spot: Spot) -> Task[NDArray]:
+    def slopes(self, point: Point) -> Task[NDArray]:
         """The Jacobian, of shape (terms, free). It steps away from bounds and failures."""
-        x, step = spot.u[self.free], self.step * np.maximum(self.unit, 1e-3)
+        x, step = point.u[self.free], self.step * np.maximum(self.unit, 1e-3)
         steps = np.where(x + step > 1, -step, step)
         has_room = (x - steps >= 0) & (x - steps <= 1)
         if self.central:
             others = np.where(has_room, -steps, 2 * steps)
-            both = yield from self.differences(spot, np.r_[steps, others], np.tile(self.free, 2))
+            both = yield from self.differences(point, np.r_[steps, others], np.tile(self.free, 2))
             near, far = both[: len(x)], both[len(x) :]
             slopes = np.where(has_room[:, None], (near + far) / 2, 2 * near - far)
             slopes = np.where(np.isnan(slopes), np.fmax(near, far), slopes)
         else:
-            slopes = yield from self.differences(spot, steps, self.free)
+            slopes = yield from self.differences(point, steps, self.free)
             if (again := np.isnan(slopes[:, 0]) & has_room).any():
-                slopes[again] = yield from self.differences(spot, -steps[again], self.free[again])
+                slopes[again] = yield from self.differences(point, -steps[again], self.free[again])
         slopes[~np.isfinite(slopes)] = 0.0
         return slopes.T
 
@@ -90,11 +90,11 @@ class Local:
         signed = multipliers[: len(self.twice)] * self.sides
         return np.bincount(self.twice, signed, len(self.goal.equality))
 
-    def project(self, spot: Spot, slopes: NDArray, tries: int = 4) -> Task[Spot]:
+    def project(self, point: Point, slopes: NDArray, tries: int = 4) -> Task[Point]:
         """Remove a small violation by Newton steps with one Jacobian."""
         goal = self.goal
         for attempt in range(tries):
-            terms, x = goal.of(spot), spot.u[self.free]
+            terms, x = goal.of(point), point.u[self.free]
             if not (violation := goal.violation(terms)):
                 break
             rows, room = self.linear(terms, slopes)
@@ -102,14 +102,14 @@ class Local:
             room += attempt * np.minimum(room, 0) * ~goal.equality[self.twice]
             if (step := nearest(*with_box(rows, room, -x, 1 - x))) is None:
                 break
-            trial = yield from self.moved(spot, step.move)
+            trial = yield from self.moved(point, step.move)
             if goal.violation(goal.of(trial)) < violation:
-                spot = trial
-        return spot
+                point = trial
+        return point
 
-    def tuck_in(self, spot: Spot, slopes: NDArray, loose: NDArray) -> Task[Spot]:
+    def step_inside(self, point: Point, slopes: NDArray, loose: NDArray) -> Task[Point]:
         """Step just inside the inequalities `loose`, and onto the equalities."""
-        goal, current = self.goal, spot
+        goal, current = self.goal, point
         for depth in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9):
             rows, room = self.linear(goal.of(current), slopes)
             x = current.u[self.free]
@@ -121,35 +121,35 @@ class Local:
                 break
             current = yield from self.moved(current, step.move)
             if goal.violation(terms := goal.of(current)):
-                current = spot
+                current = point
             elif (terms[1:][loose] <= 0).all():
                 return current
-        return spot
+        return point
 
-    def restore(self, spot: Spot, iterations: int = 40, precision: float = 1e-4) -> Task[Spot]:
+    def restore(self, point: Point, iterations: int = 40, precision: float = 1e-4) -> Task[Point]:
         """Minimize the violation by Levenberg and Marquardt's method."""
         goal, damping, slow = self.goal, 1e-2, 0
         weights = 1 / goal.scale[1:][self.twice]
         for _ in range(iterations):
-            terms, x = goal.of(spot), spot.u[self.free]
+            terms, x = goal.of(point), point.u[self.free]
             if not (violation := float(goal.violation(terms))):
                 break
-            rows, room = self.linear(terms, (yield from self.slopes(spot)))
+            rows, room = self.linear(terms, (yield from self.slopes(point)))
             rows, room = rows * weights[:, None], room * weights
             size = np.sqrt(violation * np.abs(rows[room < 0]).max(initial=0.0))
             for _ in range(8):
                 move = least_excess(rows, room, -x, 1 - x, damping * size)
                 promised = violation - np.linalg.norm(np.maximum(rows @ move - room, 0))
                 if not promised > 1e-3 * precision * violation:
-                    return spot._replace(settled=True)
-                trial = yield from self.moved(spot, move)
+                    return point._replace(converged=True)
+                trial = yield from self.moved(point, move)
                 if (gain := violation - goal.violation(goal.of(trial))) > 0:
                     break
                 damping *= 4
             else:  # a kink, which this method cannot follow
                 break
             damping = max(damping * (0.3 if gain > 0.5 * promised else 2.0), 1e-4)
-            spot, slow = trial, slow + 1 if gain < precision * violation else 0
+            point, slow = trial, slow + 1 if gain < precision * violation else 0
             if slow == 2:
-                return spot._replace(settled=bool(damping < 1))
-        return spot
+                return point._replace(converged=bool(damping < 1))
+        return point

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.archive import Archive, normalised, span, spread_out, undominated
-from explorer.analyses.optimize.goal import Spot
+from explorer.analyses.optimize.goal import Point
 from explorer.analyses.optimize.ledger import Design
 
 
@@ -19,7 +19,7 @@ class Gap(NamedTuple):
     is_known: bool  # True for a design of the archive, False for a point between two members
 
 
-class Members:
+class Selection:
     def __init__(self, archive: Archive) -> None:
         self.archive, self.lattice = archive, archive.lattice
         self.designs: list[Design] = []
@@ -33,11 +33,11 @@ class Members:
     def scaled(self, objectives: NDArray) -> NDArray:
         return normalised(objectives, self.archive.objectives)
 
-    def admit(self, ends: list[Spot]) -> None:
+    def admit(self, ends: list[Point]) -> None:
         """Take those of these points that are feasible and new, and drop what they beat."""
         archive = self.archive
         found = archive.find([end for end in ends if archive.goal.rank(end)[0] == 0])
-        archive.sift()
+        archive.update_front()
         for design in filter(None, found):
             points = self.scaled(self._objectives([design, *self.designs]))
             apart = np.linalg.norm(points[1:] - points[0], axis=1)
@@ -81,15 +81,15 @@ class Members:
             pick = int(widths.argmax())
             widths = np.minimum(widths, _nearest(targets, targets[[pick]]))
             if pick < len(first):
-                ends = np.array([self.designs[side[pick]].spot.u for side in (first, second)])
+                ends = np.array([self.designs[side[pick]].point.u for side in (first, second)])
                 u = ends.mean(axis=0) if len({*self.lattice.keys(ends)}) == 1 else ends[0]
                 gaps.append(Gap(aims[pick], extents[pick], self.lattice.snap(u[None])[0], False))
             else:
-                u = archive.designs[pick - len(first)].spot.u
+                u = archive.designs[pick - len(first)].point.u
                 gaps.append(Gap(aims[pick], targets[pick], u, True))
         return gaps
 
-    def close(self, gaps: list[Gap], ends: list[Spot]) -> None:
+    def close(self, gaps: list[Gap], ends: list[Point]) -> None:
         """Admit what was found for these gaps, and note which of them stayed open."""
         aims, before = np.array([gap.aim for gap in gaps]), self.objectives
         self.admit(ends)
@@ -99,7 +99,7 @@ class Members:
 
     def _objectives(self, designs: list[Design]) -> NDArray:
         count = self.archive.count
-        return np.array([design.spot.values[:count] for design in designs]).reshape(-1, count)
+        return np.array([design.point.values[:count] for design in designs]).reshape(-1, count)
 
     def _drop_beaten(self) -> None:
         """Forget a member that a design beats by more than the precision of polishing."""

@@ -8,19 +8,19 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize import layout
 from explorer.analyses.optimize.conflict import least_violating, seek_relief
-from explorer.analyses.optimize.evolution import scatter
-from explorer.analyses.optimize.goal import Spot, Task, visit
-from explorer.analyses.optimize.ledger import Ledger, Spent
-from explorer.analyses.optimize.polish import hold
+from explorer.analyses.optimize.evolution import latin_hypercube
+from explorer.analyses.optimize.goal import Point, Task, visit
+from explorer.analyses.optimize.ledger import BudgetSpent, Tracker
+from explorer.analyses.optimize.polish import make_strictly_feasible
 from explorer.analyses.optimize.prices import ON_BOUND, price
-from explorer.analyses.optimize.search import Search
+from explorer.analyses.optimize.search import Multistart
 from explorer.analyses.optimize.trades import find_trades
 from explorer.engine.analysis import CaseResult
 from explorer.engine.evaluation import INFEASIBLE, OK
 
 
 def find_optimum(
-    ledger: Ledger,
+    tracker: Tracker,
     algorithm: Any,
     seed: int,
     *,
@@ -28,98 +28,98 @@ def find_optimum(
     start: NDArray | None,
     explained: bool,
 ) -> CaseResult:
-    budget, reals = ledger.budget, int(ledger.lattice.real.sum())
-    search = Search(ledger, algorithm, seed, thorough)
+    budget, reals = tracker.budget, int(tracker.lattice.real.sum())
+    search = Multistart(tracker, algorithm, seed, thorough)
     # Kept back from the search: first for the last polish, and then for the explanation.
-    reserve = max(min((3 * reals + 6) * ledger.problem.cost, budget // 5), budget // 20)
+    reserve = max(min((3 * reals + 6) * tracker.problem.cost, budget // 5), budget // 20)
     reserve *= bool(reals)
     reason, rivals = "budget" if thorough else "cap", []
-    reserve = min(reserve, budget - ledger.problem.cost)
-    ledger.budget = (
-        budget - reserve - (budget // 20 if reals and budget > 500 * ledger.problem.cost else 0)
+    reserve = min(reserve, budget - tracker.problem.cost)
+    tracker.budget = (
+        budget - reserve - (budget // 20 if reals and budget > 500 * tracker.problem.cost else 0)
     )
-    with suppress(Spent):
+    with suppress(BudgetSpent):
         if start is not None:
             search.from_start(start)
             reason = "converged"
-        elif ledger.can_enumerate(thorough):
-            rivals, reason = _enumerate(ledger), "enumerated"
+        elif tracker.can_enumerate(thorough):
+            rivals, reason = _enumerate(tracker), "enumerated"
         else:
             search.run()
             reason = "converged"
     converged = reason in ("converged", "enumerated")
-    ledger.budget = budget - reserve
-    with suppress(Spent):
-        if ledger.best and not np.isnan(ledger.spot.values[0]):
+    tracker.budget = budget - reserve
+    with suppress(BudgetSpent):
+        if tracker.best and not np.isnan(tracker.point.values[0]):
             converged |= search.finish() and bool(reals) and bool(search.ends)
-    ledger.budget = budget
-    with suppress(Spent):
-        if np.isnan(ledger.spot.values[0]) and not converged:
-            scatter(ledger, max(ledger.left, 1), search.rng)
-    return conclude(ledger, reason, converged, [*rivals, *search.rivals()], explained)
+    tracker.budget = budget
+    with suppress(BudgetSpent):
+        if np.isnan(tracker.point.values[0]) and not converged:
+            latin_hypercube(tracker, max(tracker.left, 1), search.rng)
+    return conclude(tracker, reason, converged, [*rivals, *search.rivals()], explained)
 
 
 def conclude(
-    ledger: Ledger, reason: str, converged: bool, rivals: list[Spot], explained: bool
+    tracker: Tracker, reason: str, converged: bool, rivals: list[Point], explained: bool
 ) -> CaseResult:
-    """Settle on the ledger's best design, and explain it."""
-    problem = ledger.problem
-    assert ledger.best is not None
-    with suppress(Spent):
-        if 0 < ledger.goal.rank(ledger.spot)[0] < np.inf:
-            least_violating(ledger)
+    """Settle on the tracker's best design, and explain it."""
+    problem = tracker.problem
+    assert tracker.best is not None
+    with suppress(BudgetSpent):
+        if 0 < tracker.goal.rank(tracker.point)[0] < np.inf:
+            least_violating(tracker)
             if explained:
-                seek_relief(ledger)
-        if ledger.goal.rank(ledger.spot)[0] == 0:
-            _hold(ledger)
-    ledger.fixed, design = True, ledger.best
+                seek_relief(tracker)
+        if tracker.goal.rank(tracker.point)[0] == 0:
+            _hold(tracker)
+    tracker.fixed, design = True, tracker.best
     state, prices, trades = layout.status(problem, design), None, None
     if state == OK and explained:
-        prices = price(ledger, design, converged)
+        prices = price(tracker, design, converged)
         if converged:
-            trades = find_trades(ledger, rivals, prices.tangents)
-    result = layout.laid_out(ledger, [design], (), reason)
-    layout.add_explanation(ledger, result, prices, trades)
+            trades = find_trades(tracker, rivals, prices.tangents)
+    result = layout.laid_out(tracker, [design], (), reason)
+    layout.add_explanation(tracker, result, prices, trades)
     if state == INFEASIBLE:
-        layout.add_conflict(ledger, result)
-    if state == OK and explained and ledger.failures:
-        with suppress(Spent):
-            if ledger.run([_at_edge(ledger)])[0]:
+        layout.add_conflict(tracker, result)
+    if state == OK and explained and tracker.failures:
+        with suppress(BudgetSpent):
+            if tracker.run([_at_edge(tracker)])[0]:
                 result.notes.append(
                     "The model fails right beside this design, so its edge acts as one more limit."
                 )
         result.data["evaluations"].values = problem.evaluator.count
-    result.history = layout.history(ledger)
+    result.history = layout.history(tracker)
     return result
 
 
-def _enumerate(ledger: Ledger) -> list[Spot]:
+def _enumerate(tracker: Tracker) -> list[Point]:
     """Try every design, and return the best few hundred."""
-    u = ledger.lattice.everything()
-    values = ledger(u)
-    ledger.calibrate(values)
-    order = ledger.goal.order(values)[:500]
-    return [Spot(u[row], values[row]) for row in order]
+    u = tracker.lattice.everything()
+    values = tracker(u)
+    tracker.calibrate(values)
+    order = tracker.goal.order(values)[:500]
+    return [Point(u[row], values[row]) for row in order]
 
 
-def _hold(ledger: Ledger) -> None:
+def _hold(tracker: Tracker) -> None:
     """Move the best design onto the bounds that it all but touches, and inside its limits."""
-    goal, spot = ledger.goal, ledger.spot
-    free = ledger.lattice.free(spot.u)
-    u = spot.u.copy()
+    goal, point = tracker.goal, tracker.point
+    free = tracker.lattice.free(point.u)
+    u = point.u.copy()
     u[free] = np.where(np.abs(u[free] - 0.5) > 0.5 - ON_BOUND, np.round(u[free]), u[free])
-    ledger.fixed = True
-    if (u != spot.u).any():
-        (moved,) = ledger.run([visit(u)])
-        if not goal.gains(spot, moved, 1e-8) and (design := ledger.recall(u)):
-            ledger.crown(design)
-    (inside,) = ledger.run([hold(goal, ledger.spot, free, len(goal.slack))])
-    if design := ledger.recall(inside.u):
-        ledger.crown(design)
+    tracker.fixed = True
+    if (u != point.u).any():
+        (moved,) = tracker.run([visit(u)])
+        if not goal.gains(point, moved, 1e-8) and (design := tracker.recall(u)):
+            tracker.set_best(design)
+    (inside,) = tracker.run([make_strictly_feasible(goal, tracker.point, free, len(goal.slack))])
+    if design := tracker.recall(inside.u):
+        tracker.set_best(design)
 
 
-def _at_edge(ledger: Ledger) -> Task[bool]:
-    u, free = ledger.spot.u, ledger.lattice.free(ledger.spot.u)
+def _at_edge(tracker: Tracker) -> Task[bool]:
+    u, free = tracker.point.u, tracker.lattice.free(tracker.point.u)
     if not len(free):
         return False
     steps = 1e-4 * np.eye(len(u))[free]

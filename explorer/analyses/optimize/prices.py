@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space
 from scipy.optimize import linprog, nnls
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
-from explorer.analyses.optimize.ledger import Design, Ledger, Spent
-from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.goal import EPSILON, Goal, Point, Task
+from explorer.analyses.optimize.ledger import BudgetSpent, Design, Tracker
+from explorer.analyses.optimize.local import LocalProblem
 from explorer.analyses.optimize.polish import FINE, polish
 
 ON_BOUND = 1e-7
@@ -35,41 +35,43 @@ class Prices:
     tangents: NDArray | None = None
 
 
-def touching(ledger: Ledger, design: Design) -> NDArray[np.bool_]:
+def touching(tracker: Tracker, design: Design) -> NDArray[np.bool_]:
     """The rows that are at their limit or past it."""
-    count = ledger.problem.objective_count
-    near = np.minimum(design.allowance, 1e-6 * ledger.scale[count:]) + 4 * ledger.noise[count:]
-    near += 8 * EPSILON * ledger.problem.size
-    return (design.excess >= -near) | (ledger.problem.equality & ~np.isnan(design.excess))
+    count = tracker.problem.objective_count
+    near = np.minimum(design.allowance, 1e-6 * tracker.scale[count:]) + 4 * tracker.noise[count:]
+    near += 8 * EPSILON * tracker.problem.size
+    return (design.excess >= -near) | (tracker.problem.equality & ~np.isnan(design.excess))
 
 
-def by_constraint(ledger: Ledger, rows: NDArray) -> NDArray[np.bool_]:
-    problem = ledger.problem
+def by_constraint(tracker: Tracker, rows: NDArray) -> NDArray[np.bool_]:
+    problem = tracker.problem
     return np.bincount(problem.owner, rows, len(problem.declaration.constraints)) > 0
 
 
-def price(ledger: Ledger, design: Design, converged: bool) -> Prices:
+def price(tracker: Tracker, design: Design, converged: bool) -> Prices:
     """Multipliers at a smooth optimum; elsewhere, optima at slightly shifted limits."""
-    rows, free = touching(ledger, design), ledger.lattice.free(design.spot.u)
-    active = by_constraint(ledger, rows)
+    rows, free = touching(tracker, design), tracker.lattice.free(design.point.u)
+    active = by_constraint(tracker, rows)
     # Short of the optimum, even a limit that is far off may be one that binds it.
     unknown = np.flatnonzero(active | (not converged))
     prices = Prices(active, np.zeros(len(active)), dict.fromkeys(unknown.tolist(), _SPENT))
     if not len(free):
         prices.missing |= dict.fromkeys(np.flatnonzero(active).tolist(), _DISCRETE)
     elif len(active):
-        with suppress(Spent):
-            _price(ledger, design, rows, prices, converged)
+        with suppress(BudgetSpent):
+            _price(tracker, design, rows, prices, converged)
     prices.multipliers[list(prices.missing)] = np.nan
     return prices
 
 
-def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, converged: bool) -> None:
-    goal, spot, owner = ledger.goal, design.spot, ledger.problem.owner
-    local = Local(goal, spot, ledger.lattice.free(spot.u))
+def _price(
+    tracker: Tracker, design: Design, rows: NDArray, prices: Prices, converged: bool
+) -> None:
+    goal, point, owner = tracker.goal, design.point, tracker.problem.owner
+    local = LocalProblem(goal, point, tracker.lattice.free(point.u))
     # Sides that differ by sharp curvature agree over a shorter step; across a kink they do not.
     for step in (1e-6, local.step) if local.step < 1e-7 else (max(local.step, 1e-6),):
-        ((slopes, doubt),) = ledger.run([_both_ways(local, spot, step)])
+        ((slopes, doubt),) = tracker.run([_both_ways(local, point, step)])
         steepness = np.linalg.norm(slopes, axis=1)
         if (doubt <= 1e-2 * steepness)[np.r_[True, rows]].all():
             break
@@ -77,25 +79,25 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
     blur = 1e-7 + (10 * goal.noise[0] / steepness[0] if steepness[0] else 0.0)
     rows = rows | (design.excess >= -min(blur, 0.02) * steepness[1:])
     movable = rows & (steepness[1:] > 0)
-    active = prices.active = by_constraint(ledger, rows)
+    active = prices.active = by_constraint(tracker, rows)
     prices.missing |= dict.fromkeys(np.flatnonzero(active).tolist(), _SPENT)
-    jumps = np.flatnonzero(by_constraint(ledger, rows & ~movable)).tolist()
+    jumps = np.flatnonzero(by_constraint(tracker, rows & ~movable)).tolist()
     is_smooth = doubt <= 1e-2 * steepness
     is_exact = goal.noise / local.step <= 3e-3 * steepness
     usable = (is_smooth & is_exact)[np.r_[True, movable]].all()
-    if usable and _balance(ledger, local, spot, slopes, movable, prices):
+    if usable and _balance(tracker, local, point, slopes, movable, prices):
         prices.missing |= dict.fromkeys(jumps, _DISCRETE)
         return
     if not converged:
         return
     # A search that ended on a kink or in noise may have stopped short of a limit that binds.
     movable |= (design.excess > -(1e-5 + 3 * blur) * steepness[1:]) & (steepness[1:] > 0)
-    close = sorted({*np.flatnonzero(by_constraint(ledger, movable)).tolist()} - {*jumps})
+    close = sorted({*np.flatnonzero(by_constraint(tracker, movable)).tolist()} - {*jumps})
     prices.missing |= dict.fromkeys(close, _SPENT)
     prices.missing |= dict.fromkeys(jumps, _ROUGH if goal.noise.any() else _DISCRETE)
     for index in close:
         shift = 1e-3 * steepness[1:][movable & (owner == index)].min()
-        found = _by_shifting(ledger, spot, owner == index, shift)
+        found = _by_shifting(tracker, point, owner == index, shift)
         if isinstance(found, str):
             prices.missing[index] = found
         else:
@@ -104,13 +106,13 @@ def _price(ledger: Ledger, design: Design, rows: NDArray, prices: Prices, conver
             del prices.missing[index]
 
 
-def _both_ways(local: Local, spot: Spot, share: float) -> Task[tuple[NDArray, NDArray]]:
+def _both_ways(local: LocalProblem, point: Point, share: float) -> Task[tuple[NDArray, NDArray]]:
     """The slopes per natural length, to second order, and how far their two sides disagree."""
-    x, step = spot.u[local.free], share * local.unit
+    x, step = point.u[local.free], share * local.unit
     steps = np.where(x + step > 1, -step, step)
     has_room = (x - steps >= 0) & (x - steps <= 1)
     both = np.r_[steps, np.where(has_room, -steps, 2 * steps)]
-    near, far = np.split((yield from local.differences(spot, both, np.tile(local.free, 2))), 2)
+    near, far = np.split((yield from local.differences(point, both, np.tile(local.free, 2))), 2)
     slopes = np.where(has_room[:, None], (near + far) / 2, 2 * near - far)
     slopes = np.nan_to_num(np.where(np.isnan(slopes), np.fmax(near, far), slopes))
     doubt = np.linalg.norm((near - far).T * local.unit, axis=1)
@@ -119,10 +121,15 @@ def _both_ways(local: Local, spot: Spot, share: float) -> Task[tuple[NDArray, ND
 
 
 def _balance(
-    ledger: Ledger, local: Local, spot: Spot, slopes: NDArray, rows: NDArray, prices: Prices
+    tracker: Tracker,
+    local: LocalProblem,
+    point: Point,
+    slopes: NDArray,
+    rows: NDArray,
+    prices: Prices,
 ) -> bool:
     """Find multipliers that balance the objective's gradient. False if there are none."""
-    goal, x, identity = local.goal, spot.u[local.free], np.eye(len(local.free))
+    goal, x, identity = local.goal, point.u[local.free], np.eye(len(local.free))
     chosen = rows[local.twice]
     index, sides = local.twice[chosen], local.sides[chosen]
     lengths = np.linalg.norm(slopes[1:][index], axis=1)
@@ -140,9 +147,9 @@ def _balance(
     forces[forces < 1e-7 + left] = 0.0
     spare = null_space(normals, rcond=1e-6) if normals.size else np.zeros((0, 0))
     prices.missing.clear()
-    for constraint in np.unique(ledger.problem.owner[index]).tolist():
+    for constraint in np.unique(tracker.problem.owner[index]).tolist():
         share = np.zeros(len(forces))
-        share[: len(index)] = (ledger.problem.owner[index] == constraint) * sides / lengths
+        share[: len(index)] = (tracker.problem.owner[index] == constraint) * sides / lengths
         prices.multipliers[constraint] = unit * share @ forces
         if not _is_unique(share / np.abs(share).max(), forces, spare):
             prices.missing[constraint] = _TWO_SIDED
@@ -162,41 +169,41 @@ def _is_unique(share: NDArray, forces: NDArray, spare: NDArray) -> bool:
     return all(end.status == 0 and abs(end.fun) <= allowed for end in ends)
 
 
-def _by_shifting(ledger: Ledger, spot: Spot, rows: NDArray, shift: float) -> float | str:
+def _by_shifting(tracker: Tracker, point: Point, rows: NDArray, shift: float) -> float | str:
     """The multiplier from optima on both sides of a limit, or why there is none."""
-    goal, free, reason = ledger.goal, ledger.lattice.free(spot.u), _ROUGH
+    goal, free, reason = tracker.goal, tracker.lattice.free(point.u), _ROUGH
     previous, is_noisy = 0.0, (goal.noise > 1e-10 * goal.scale).any()
     # A shorter shift helps against curvature, and a longer one against imprecision.
     for size in shift * np.array([10, 30] if is_noisy else [1, 0.1, 4]):
         goals = [goal.eased(way * size * rows) for way in (1, 0, -1)]
-        ends = ledger.run(_from_beside(each, spot, free) for each in goals)
+        ends = tracker.run(_from_beside(each, point, free) for each in goals)
         holds = [each.rank(end)[0] == 0 for each, end in zip(goals, ends, strict=True)]
         if not all(holds):
             reason = _ROUGH if is_noisy else _TWO_SIDED
             continue
         gain, loss = np.diff([end.values[0] for end in ends])
-        error = 3 * goal.resolution(spot.values[0], 1e-9)
-        is_settled = all(end.settled for end in ends)
-        if max(abs(gain), abs(loss)) <= error and is_settled and not is_noisy:
+        error = 3 * goal.resolution(point.values[0], 1e-9)
+        is_converged = all(end.converged for end in ends)
+        if max(abs(gain), abs(loss)) <= error and is_converged and not is_noisy:
             return 0.0
         # A smooth optimum that merely touches the limit: the cost fades with the shift squared.
-        if is_settled and not is_noisy and max(abs(gain), abs(loss)) <= 0.02 * previous:
+        if is_converged and not is_noisy and max(abs(gain), abs(loss)) <= 0.02 * previous:
             return 0.0
-        previous = max(abs(gain), abs(loss)) * is_settled
+        previous = max(abs(gain), abs(loss)) * is_converged
         # Three searches that fell short would not lie on a line by chance.
         if abs(gain - loss) + error <= 0.02 * abs(gain + loss):
             return float(gain + loss) / (2 * size)
-        is_clear = is_settled and not is_noisy and abs(gain - loss) > 100 * error
+        is_clear = is_converged and not is_noisy and abs(gain - loss) > 100 * error
         reason = _TWO_SIDED if is_clear else _ROUGH
     return reason
 
 
-def _from_beside(goal: Goal, spot: Spot, free: NDArray) -> Task[Spot]:
+def _from_beside(goal: Goal, point: Point, free: NDArray) -> Task[Point]:
     """A search that starts exactly on a kink may never leave it."""
-    local = Local(goal, spot, free)
+    local = LocalProblem(goal, point, free)
     aside = 1e-4 * local.unit * np.random.default_rng(0).uniform(-1, 1, len(free))
-    start = yield from local.moved(spot, aside)
-    start = spot if np.isnan(start.values[0]) else start
+    start = yield from local.moved(point, aside)
+    start = point if np.isnan(start.values[0]) else start
     end = yield from polish(goal, start, free, precision=FINE, reach=0.01)
     # The optimum itself is a candidate, and the best one where the limit does not bind.
-    return spot._replace(settled=end.settled) if goal.rank(spot) < goal.rank(end) else end
+    return point._replace(converged=end.converged) if goal.rank(point) < goal.rank(end) else end

@@ -3,23 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Spot, Task
+from explorer.analyses.optimize.goal import EPSILON, Goal, Point, Task
 
 _SHELF = 0.01
 _SPACINGS = (1e-7, 1e-5, 1e-4, 1e-3, 5e-3, 2.5e-2)
 
 
-def jitter(spot: Spot, free: NDArray, rng: np.random.Generator) -> Task[NDArray]:
+def estimate_noise(point: Point, free: NDArray, rng: np.random.Generator) -> Task[NDArray]:
     """The noise of each value near a point, from high differences along a line (Moré and Wild).
 
     A value that stays flat is probed more widely, until its steps show.
     """
-    noise, flat = np.zeros(len(spot.values)), np.ones(len(spot.values), dtype=bool)
-    inward = np.where(spot.u[free] > 0.5, -1, 1) * rng.uniform(0.3, 1, len(free))
+    noise, flat = np.zeros(len(point.values)), np.ones(len(point.values), dtype=bool)
+    inward = np.where(point.u[free] > 0.5, -1, 1) * rng.uniform(0.3, 1, len(free))
     for spacing in _SPACINGS:
-        points = np.repeat(spot.u[None], 6, axis=0)
+        points = np.repeat(point.u[None], 6, axis=0)
         points[:, free] += spacing * np.arange(1, 7)[:, None] * inward
-        values = np.concatenate([spot.values[None], (yield points)])
+        values = np.concatenate([point.values[None], (yield points)])
         if np.isnan(values).any():
             break
         shows = flat & (np.ptp(values, axis=0) > 0)
@@ -32,9 +32,9 @@ def jitter(spot: Spot, free: NDArray, rng: np.random.Generator) -> Task[NDArray]
     return noise
 
 
-def grope(
-    goal: Goal, start: Spot, free: NDArray, spread: float, rng: np.random.Generator
-) -> Task[Spot]:
+def local_cma_es(
+    goal: Goal, start: Point, free: NDArray, spread: float, rng: np.random.Generator
+) -> Task[Point]:
     """A local search by ranks alone: Hansen's CMA evolution strategy, with its active update."""
     n = len(free)
     size = 2 * (4 + int(3 * np.log(n)))
@@ -69,7 +69,7 @@ def grope(
         values = yield points
         terms = goal.terms(points, values)
         order = goal.order(terms)
-        leader = Spot(points[order[0]], values[order[0]])
+        leader = Point(points[order[0]], values[order[0]])
         best = min(best, leader, key=goal.rank)
         if np.isnan(leader.values[0]):
             mean, spread = _unfolded(best.u[free]), spread / 2
@@ -77,7 +77,7 @@ def grope(
         if mark is None or goal.gains(leader, mark, 1e-7):
             mark, quiet = leader, 0
         quiet += 1
-        middle = Spot(points[order[parents]], values[order[parents]])
+        middle = Point(points[order[parents]], values[order[parents]])
         level = not goal.noise[0] and not goal.gains(leader, middle, 1e-8)
         if quiet > 25 + 4 * n or spread * widths.max() < 1e-9 or (level and quiet > 5):
             break
@@ -92,7 +92,7 @@ def grope(
         covariance += rank_one * np.outer(path, path) + rank_many * (steps.T * share) @ steps
         growth = step_rate / (1 + step_rate) * (np.linalg.norm(step_path) / usual_length - 1)
         spread = min(spread * np.exp(min(growth, 1.0)), 0.3 / widths.max())
-    return best._replace(settled=True)
+    return best._replace(converged=True)
 
 
 def _unfolded(x: NDArray) -> NDArray:

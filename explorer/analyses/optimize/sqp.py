@@ -6,31 +6,31 @@ SciPy's SLSQP can neither share its batches with other starts nor back away from
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Spot, Task
-from explorer.analyses.optimize.local import Local
+from explorer.analyses.optimize.goal import EPSILON, Point, Task
+from explorer.analyses.optimize.local import LocalProblem
 from explorer.analyses.optimize.quadratic import Step, least_excess, newton_step, with_box
 
 
-class Descent:
+class Sqp:
     """One run from one start. `reach` is the length of its first step, as a share of the cube.
 
     Attributes:
         stride: the length of the last step.
     """
 
-    def __init__(self, local: Local, spot: Spot, precision: float, reach: float) -> None:
+    def __init__(self, local: LocalProblem, point: Point, precision: float, reach: float) -> None:
         self.local, self.goal, self.precision = local, local.goal, precision
-        self.spot, self.terms, self.stride = spot, local.goal.of(spot), reach
+        self.point, self.terms, self.stride = point, local.goal.of(point), reach
         self.penalty = np.zeros(len(self.goal.equality))
         self._inconsistent = 0
 
-    def run(self) -> Task[Spot]:
-        """Where it ends: settled only if the conditions of a smooth optimum hold there."""
+    def run(self) -> Task[Point]:
+        """Where it ends: converged only if the conditions of a smooth optimum hold there."""
         local, goal = self.local, self.goal
-        self.slopes = yield from local.slopes(self.spot)
+        self.slopes = yield from local.slopes(self.point)
         steepness = np.linalg.norm(self.slopes[0] * local.unit) or 1e-6 * goal.scale[0]
         self.hessian = np.diag(steepness / self.stride / local.unit**2)
-        short, settled = 0, False
+        short, converged = 0, False
         for iteration in range(60 + 25 * len(local.free)):
             if (step := self._direction()) is None:
                 break
@@ -41,38 +41,38 @@ class Descent:
             resolution = goal.resolution(self.terms[0], self.precision)
             if promised <= resolution:
                 exhausted = promised <= 1e-4 * resolution
-                settled = self._is_stationary(move, exhausted)
-                if exhausted and not settled and short < 3 and (yield from self._sharpen()):
+                converged = self._is_stationary(move, exhausted)
+                if exhausted and not converged and short < 3 and (yield from self._sharpen()):
                     continue
-                if settled or exhausted:
+                if converged or exhausted:
                     if move.any():
-                        last = yield from local.moved(self.spot, move)
-                        self.spot = min(self.spot, last, key=goal.rank)
+                        last = yield from local.moved(self.point, move)
+                        self.point = min(self.point, last, key=goal.rank)
                     break
             trial, share = yield from self._line_search(move, promised)
             if trial is None:
                 if short < 3 and (yield from self._sharpen()):
                     continue
                 break
-            taken = (trial.u - self.spot.u)[local.free]
+            taken = (trial.u - self.point.u)[local.free]
             slopes = yield from local.slopes(trial)
             change = np.r_[1.0, multipliers] @ (slopes - self.slopes)
             self.hessian = _updated(self.hessian, taken, change, iteration == 0)
-            self.spot, self.terms, self.slopes = trial, goal.of(trial), slopes
+            self.point, self.terms, self.slopes = trial, goal.of(trial), slopes
             self.stride = float(np.abs(taken / local.unit).max())
             # Step after step cut short is the mark of a kink or an edge.
             short = short + 1 if share < 0.3 else max(short - 1, 0) if share == 1 else short
             if short >= 5:
                 break
-        spot = yield from local.project(self.spot, self.slopes)
-        return spot._replace(settled=settled and not goal.violation(goal.of(spot)))
+        point = yield from local.project(self.point, self.slopes)
+        return point._replace(converged=converged and not goal.violation(goal.of(point)))
 
     def _sharpen(self) -> Task[bool]:
         """In a narrow valley the bias of one-sided differences outweighs the slope."""
         if self.local.central or self.local.blocked:
             return False
         self.local.central = True
-        self.slopes = yield from self.local.slopes(self.spot)
+        self.slopes = yield from self.local.slopes(self.point)
         return True
 
     def _merit(self, terms: NDArray) -> float:
@@ -80,7 +80,7 @@ class Descent:
         return terms[0] - self.terms[0] + self.penalty @ self.goal.excess(terms)
 
     def _direction(self) -> Step | None:
-        local, x = self.local, self.spot.u[self.local.free]
+        local, x = self.local, self.point.u[self.local.free]
         try:
             self._root = np.linalg.inv(np.linalg.cholesky(self.hessian)).T
         except np.linalg.LinAlgError:
@@ -107,24 +107,24 @@ class Descent:
             gain <= goal.resolution(objective, 3e-5) + blur + is_zero * 1e-6 * goal.scale[0]
         )
 
-    def _line_search(self, move: NDArray, promised: float) -> Task[tuple[Spot | None, float]]:
+    def _line_search(self, move: NDArray, promised: float) -> Task[tuple[Point | None, float]]:
         local, goal, merit, share = self.local, self.goal, self._merit(self.terms), 1.0
         # A limit that looked flat has no penalty yet, and must not be overrun by orders.
         tolerated = 2 * goal.excess(self.terms) + 2 * goal.scale[1:]
 
-        def gain_at(spot: Spot) -> float:
-            terms = goal.of(spot)
+        def gain_at(point: Point) -> float:
+            terms = goal.of(point)
             return np.nan if (goal.excess(terms) > tolerated).any() else merit - self._merit(terms)
 
         for _ in range(10):
-            trial = yield from local.moved(self.spot, share * move)
+            trial = yield from local.moved(self.point, share * move)
             gain, new = gain_at(trial), goal.of(trial)
             # A curved constraint can spoil a good step; bend the step along it.
             if share == 1 and gain < 0.05 * promised and new[0] - self.terms[0] < merit:
                 _, room = local.linear(new - self.slopes @ move, self.slopes)
                 self._room[: len(room)] = room
                 if bent := newton_step(self._root, self.slopes[0], self._rows, self._room):
-                    other = yield from local.moved(self.spot, bent.move)
+                    other = yield from local.moved(self.point, bent.move)
                     if gain_at(other) >= 0.05 * promised:
                         return other, share
             if gain >= 0.05 * share * promised:

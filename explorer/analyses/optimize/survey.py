@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Goal, Spot
-from explorer.analyses.optimize.ledger import Ledger
+from explorer.analyses.optimize.goal import Goal, Point
+from explorer.analyses.optimize.ledger import Tracker
 from explorer.analyses.optimize.polish import polish
 
 _POINTS_A_SIDE = 128
@@ -13,19 +13,19 @@ _MOST_SIDES = 6
 _STARTS = 4
 
 
-def survey(ledger: Ledger, known: list[Spot], rng: np.random.Generator) -> Spot:
+def survey(tracker: Tracker, known: list[Point], rng: np.random.Generator) -> Point:
     """Polish the hollows of an even sample, and return the best design so far."""
-    lattice, goal = ledger.lattice, ledger.goal
+    lattice, goal = tracker.lattice, tracker.goal
     sides = len(lattice.levels)
     count = _POINTS_A_SIDE * max(sides, 2)
-    if not known or not lattice.real.any() or sides > _MOST_SIDES or ledger.left < 2 * count:
-        return ledger.spot
+    if not known or not lattice.real.any() or sides > _MOST_SIDES or tracker.left < 2 * count:
+        return tracker.point
     u = lattice.snap(_even_points(count, sides, rng))
-    spots = [*known, *map(Spot, u, ledger(u))]
-    starts = [spots[i] for i in _hollows(goal, spots) if i >= len(known)][:_STARTS]
+    candidates = [*known, *map(Point, u, tracker(u))]
+    starts = [candidates[i] for i in _local_minima(goal, candidates) if i >= len(known)][:_STARTS]
     # Short first steps, so as not to leap out of the hollow.
-    ledger.run(polish(goal, s, lattice.free(s.u), reach=0.02, rival=ledger.spot) for s in starts)
-    return ledger.spot
+    tracker.run(polish(goal, s, lattice.free(s.u), reach=0.02, rival=tracker.point) for s in starts)
+    return tracker.point
 
 
 def _even_points(count: int, sides: int, rng: np.random.Generator) -> NDArray:
@@ -36,9 +36,9 @@ def _even_points(count: int, sides: int, rng: np.random.Generator) -> NDArray:
     return (rng.random(sides) + np.outer(np.arange(count), ratio ** -np.arange(1, sides + 1))) % 1
 
 
-def _hollows(goal: Goal, spots: list[Spot]) -> NDArray:
-    """The spots that are better than each of their nearest neighbours, best first."""
-    u, values = np.array([s.u for s in spots]), np.array([s.values for s in spots])
+def _local_minima(goal: Goal, candidates: list[Point]) -> NDArray:
+    """The candidates that are better than each of their nearest neighbours, best first."""
+    u, values = np.array([s.u for s in candidates]), np.array([s.values for s in candidates])
     order = goal.order(goal.terms(u, values))
     order = order[~np.isnan(values[order, 0])]
     if len(order) <= (neighbours := 2 * u.shape[1] + 2):

@@ -5,9 +5,9 @@ import itertools
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Goal, Spot
+from explorer.analyses.optimize.goal import Goal, Point
 from explorer.analyses.optimize.lattice import Lattice
-from explorer.analyses.optimize.ledger import Ledger
+from explorer.analyses.optimize.ledger import Tracker
 from explorer.analyses.optimize.polish import polish
 
 _MOST_POLISHED = 48
@@ -15,43 +15,43 @@ _MOST_LABELS = 300
 _MIXES = 4000
 
 
-class Walk:
+class DiscreteDescent:
     """Remembers the combinations of levels that it has polished, so that walks do not repeat.
 
     Attributes:
         ends: the best design found for each of them.
     """
 
-    def __init__(self, ledger: Ledger, goal: Goal, rng: np.random.Generator) -> None:
-        self.ledger, self.lattice, self.goal, self.rng = ledger, ledger.lattice, goal, rng
-        self.ends: dict[bytes, Spot] = {}
+    def __init__(self, tracker: Tracker, goal: Goal, rng: np.random.Generator) -> None:
+        self.tracker, self.lattice, self.goal, self.rng = tracker, tracker.lattice, goal, rng
+        self.ends: dict[bytes, Point] = {}
 
-    def down(self, spot: Spot) -> Spot:
+    def descend(self, point: Point) -> Point:
         lattice, goal = self.lattice, self.goal
         precision = 1e-9 * lattice.real.any()
         last = np.zeros(len(lattice.discrete), dtype=np.int64)
         while len(last):
-            level = lattice.level(spot.u)
-            singles, near = self._singles(spot)
+            level = lattice.level(point.u)
+            singles, near = self._singles(point)
             onward = np.outer([1, 2, 4], last * lattice.ordered[lattice.discrete])
             moves = np.concatenate([singles, onward])
-            found = self._try(spot, moves, np.r_[near, [True] * len(onward)])
+            found = self._try(point, moves, np.r_[near, [True] * len(onward)])
             best = min(found, key=goal.rank)
-            if not goal.gains(best, spot, precision) or not lattice.real.any():
-                mixes = self._mixes(spot, singles, found[: len(singles)])
-                found = self._try(spot, mixes, np.ones(len(mixes), dtype=bool))
+            if not goal.gains(best, point, precision) or not lattice.real.any():
+                mixes = self._mixes(point, singles, found[: len(singles)])
+                found = self._try(point, mixes, np.ones(len(mixes), dtype=bool))
                 best = min([best, *found], key=goal.rank)
-            if not goal.gains(best, spot, precision):
+            if not goal.gains(best, point, precision):
                 break
-            spot, last = best, lattice.level(best.u) - level
-        return spot
+            point, last = best, lattice.level(best.u) - level
+        return point
 
-    def _singles(self, spot: Spot) -> tuple[NDArray, NDArray]:
+    def _singles(self, point: Point) -> tuple[NDArray, NDArray]:
         """Moves along one side, in strides of 1, 2, 4, ..., and which lead to a next neighbour."""
         lattice, moves, near = self.lattice, [], []
-        used = lattice.in_use(spot.u[None])[0]
+        used = lattice.in_use(point.u[None])[0]
         for index, (side, level) in enumerate(
-            zip(lattice.discrete, lattice.level(spot.u), strict=True)
+            zip(lattice.discrete, lattice.level(point.u), strict=True)
         ):
             count = int(lattice.levels[side])
             if lattice.ordered[side]:
@@ -64,10 +64,10 @@ class Walk:
                 near.append(abs(target - level) == 1 or not lattice.ordered[side])
         return np.array(moves), np.array(near)
 
-    def _mixes(self, spot: Spot, singles: NDArray, found: list[Spot]) -> NDArray:
+    def _mixes(self, point: Point, singles: NDArray, found: list[Point]) -> NDArray:
         """Moves along several sides at once: the best, if the single moves' effects add up."""
         goal, side = self.goal, np.abs(singles).argmax(axis=1)
-        effects = np.array([goal.of(each) for each in found]) - goal.of(spot)
+        effects = np.array([goal.of(each) for each in found]) - goal.of(point)
         count = len(singles)
         # Short strides add up best. The index `count` stands for no move.
         odds = np.r_[1 / np.abs(singles).max(axis=1) ** 0.5, 0]
@@ -80,10 +80,10 @@ class Walk:
         clash = ((np.diff(sides) == 0) & (sides[:, 1:] >= 0)).any(axis=1)
         picks = picks[~clash & (sides[:, -2] >= 0)]
         moves = np.concatenate([singles, 0 * singles[:1]])[picks].sum(axis=1)
-        terms = goal.of(spot) + np.concatenate([effects, np.zeros_like(effects[:1])])[picks].sum(1)
+        terms = goal.of(point) + np.concatenate([effects, np.zeros_like(effects[:1])])[picks].sum(1)
         most = 2 + len(singles[0]) if self.lattice.real.any() else 10 + 4 * len(singles[0])
         # What only just fails the estimate may well pass, and what is shortest needs no estimate.
-        hopeful = np.where(terms[:, 0] < goal.of(spot)[0], goal.violation(terms), np.inf)
+        hopeful = np.where(terms[:, 0] < goal.of(point)[0], goal.violation(terms), np.inf)
         orders = goal.order(terms), np.argsort(hopeful), np.argsort(np.abs(moves).sum(axis=1))
         chosen: dict[bytes, NDArray] = {}
         for order in orders:
@@ -91,34 +91,34 @@ class Walk:
             chosen |= dict(itertools.islice(ranked.items(), most))
         return np.array(list(chosen.values()), dtype=np.int64).reshape(-1, singles.shape[1])
 
-    def _try(self, spot: Spot, moves: NDArray, promising: NDArray) -> list[Spot]:
+    def _try(self, point: Point, moves: NDArray, promising: NDArray) -> list[Point]:
         lattice, goal = self.lattice, self.goal
         if not len(moves):
             return []
-        level = np.clip(lattice.level(spot.u) + moves, 0, lattice.levels[lattice.discrete] - 1)
-        points = _stretched(lattice, spot.u, lattice.at(spot.u, level))
+        level = np.clip(lattice.level(point.u) + moves, 0, lattice.levels[lattice.discrete] - 1)
+        points = _stretched(lattice, point.u, lattice.at(point.u, level))
         keys = lattice.keys(points)
-        self.remember(spot)
+        self.remember(point)
         rows = list({key: row for row, key in enumerate(keys) if key not in self.ends}.values())
         fresh = {}
         if rows:
-            values = self.ledger(points[rows])
-            fresh = {keys[row]: Spot(points[row], v) for row, v in zip(rows, values, strict=True)}
+            values = self.tracker(points[rows])
+            fresh = {keys[row]: Point(points[row], v) for row, v in zip(rows, values, strict=True)}
         wanted = {key for key, flag in zip(keys, promising, strict=True) if flag}
-        chosen = [s for key, s in fresh.items() if key in wanted or goal.gains(s, spot)]
+        chosen = [s for key, s in fresh.items() if key in wanted or goal.gains(s, point)]
         if lattice.real.any():
-            chosen = self.ledger.run(
-                polish(goal, each, lattice.free(each.u), reach=0.1, rival=spot)
+            chosen = self.tracker.run(
+                polish(goal, each, lattice.free(each.u), reach=0.1, rival=point)
                 for each in sorted(chosen, key=goal.rank)[:_MOST_POLISHED]
             )
         for each in chosen:
             self.remember(each)
         return [self.ends.get(key) or fresh[key] for key in keys]
 
-    def remember(self, spot: Spot) -> None:
-        key = self.lattice.keys(spot.u[None])[0]
-        if key not in self.ends or self.goal.rank(spot) < self.goal.rank(self.ends[key]):
-            self.ends[key] = spot
+    def remember(self, point: Point) -> None:
+        key = self.lattice.keys(point.u[None])[0]
+        if key not in self.ends or self.goal.rank(point) < self.goal.rank(self.ends[key]):
+            self.ends[key] = point
 
 
 def _stretched(lattice: Lattice, origin: NDArray, points: NDArray) -> NDArray:
