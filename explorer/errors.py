@@ -1,7 +1,14 @@
 """The errors that explorer raises, and the wording that they share."""
 
 import difflib
-from collections.abc import Iterable
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_READINGS: ContextVar[list[str] | None] = ContextVar("readings", default=None)
 
 
 class ExplorerError(Exception):
@@ -10,6 +17,37 @@ class ExplorerError(Exception):
 
 class RunError(ExplorerError):
     """The input was sound, but the run could not finish."""
+
+
+class Caveat(str):
+    """A note that must be read before the numbers, since it limits how far they can be trusted."""
+
+
+class Hint(str):
+    """A note for whoever writes the script. A report leaves it out."""
+
+
+def warn_two_readings(text: str) -> None:
+    """Warn, at the user's own line, of an input that could mean two things."""
+    if (found := _READINGS.get()) is not None:
+        if text in found:
+            return
+        found.append(text)
+    package, frame, level = os.path.dirname(__file__) + os.sep, sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(text, stacklevel=level)
+
+
+@contextmanager
+def recorded_readings() -> Iterator[list[str]]:
+    """Collects the texts of `warn_two_readings`, so that a result can repeat them."""
+    found: list[str] = []
+    token = _READINGS.set(found)
+    try:
+        yield found
+    finally:
+        _READINGS.reset(token)
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

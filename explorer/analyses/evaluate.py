@@ -4,11 +4,21 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from explorer.analyses.explore import check_settable, defaults_taken, listed
+import numpy as np
+
+from explorer.analyses.explore import (
+    check_settable,
+    defaults_taken,
+    first_few,
+    listed,
+    outside_ranges,
+)
 from explorer.declare.declaration import Declaration
+from explorer.declare.validity import describe_range
 from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis, CaseResult, Field
 from explorer.engine.evaluator import Evaluator
+from explorer.errors import Caveat
 from explorer.spreadsheets.carried import Carried
 from explorer.spreadsheets.designs import computed_anew, read_designs
 from explorer.spreadsheets.inputs import key, split_unit
@@ -42,6 +52,15 @@ class Evaluate(Analysis):
                 notices += [column.notice] if column.notice else []
         notes = [*notices, *self.notes, *defaults_taken(declaration, self.columns)]
         notes += [computed_anew(stale)] if stale else []
+        for name, outside in outside_ranges(declaration, self.columns).items():
+            rows = np.flatnonzero(outside) + 1
+            notes.append(
+                Caveat(
+                    f"Outside the range of {name} ({describe_range(declaration.variables[name])}), "
+                    f"and so never the best: the table's row{'s' if len(rows) > 1 else ''} "
+                    f"{first_few(rows)} (the first design is row 1)."
+                )
+            )
         return CaseResult(inputs | fields | computed, notes=notes)
 
     def settings(self) -> dict[str, Any]:

@@ -13,13 +13,14 @@ from explorer.analyses.fields import design_fields, quantity
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.names import check_name
-from explorer.declare.units import to_unit
+from explorer.declare.units import is_number, to_unit
+from explorer.declare.validity import describe_range, outside_variable
 from explorer.declare.values import Columns, as_axis
 from explorer.engine.analysis import Analysis, CaseResult, Field
 from explorer.engine.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.engine.tables import Grid, Listed, Table
-from explorer.errors import ExplorerError, unknown, whole_number
+from explorer.errors import Caveat, ExplorerError, unknown, whole_number
 
 SAMPLING_METHODS = ("sobol", "lhs", "random")
 _LONGEST_AXIS = 100_000_000
@@ -39,7 +40,15 @@ class Sweep(Analysis):
     def frame(self, declaration: Declaration) -> CaseResult:
         """The result without its data."""
         coords = {n: quantity(declaration, n, (n,), values) for n, values in self.axes.items()}
-        return CaseResult(coords=coords, notes=defaults_taken(declaration, self.axes))
+        notes = defaults_taken(declaration, self.axes)
+        for name, outside in outside_ranges(declaration, self.axes).items():
+            notes.append(
+                Caveat(
+                    f"Outside the variable's range ({describe_range(declaration.variables[name])}),"
+                    f" and so never the best: {name} = {first_few(self.axes[name][outside])}."
+                )
+            )
+        return CaseResult(coords=coords, notes=notes)
 
     def settings(self) -> dict[str, Any]:
         return {"inputs": list(self.axes)}
@@ -130,6 +139,18 @@ def defaults_taken(declaration: Declaration, given: Iterable[str]) -> list[str]:
             value = f"{nominal[name]} {unit or ''}".strip()
             notes.append(f"The variable {name} is not given, so it takes {source}, {value}.")
     return notes
+
+
+def outside_ranges(declaration: Declaration, columns: Columns) -> dict[str, NDArray]:
+    """For each variable that some rows take outside its range, those rows."""
+    variables = declaration.variables
+    found = {n: outside_variable(variables[n], c) for n, c in columns.items() if n in variables}
+    return {name: rows for name, rows in found.items() if rows.any()}
+
+
+def first_few(values: NDArray, most: int = 10) -> str:
+    shown = (f"{each:g}" if is_number(each) else str(each) for each in values[:most].tolist())
+    return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
 def _output_count(declaration: Declaration) -> int:

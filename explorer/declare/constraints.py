@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.units import conversion, split_amount, to_unit
-from explorer.errors import ExplorerError
+from explorer.errors import ExplorerError, warn_two_readings
 
 TOLERANCE = 1e-6
 _NAME = r"[^\W\d]\w*"
@@ -35,17 +35,19 @@ class Constraint:
 
     def margin(self, value: Any, limit: Any) -> NDArray:
         """How far the value is inside the limit; never above 0 for an equality."""
+        with np.errstate(invalid="ignore"):
+            above = np.where(value == limit, 0.0, value - limit)  # inf - inf is NaN
         if self.operator == "==":
-            return -np.abs(value - limit)
-        return limit - value if self.operator == "<=" else value - limit
+            return -np.abs(above)
+        return -above if self.operator == "<=" else above
 
 
 def tolerance(limit: Any) -> NDArray:
-    """The violation that still counts as feasible: relative, but absolute at a limit of 0."""
-    return TOLERANCE * np.where(limit == 0, 1.0, np.abs(limit))
+    """The violation that still counts as feasible: relative, but absolute at 0 and infinity."""
+    return TOLERANCE * np.where((limit == 0) | np.isinf(limit), 1.0, np.abs(limit))
 
 
-def parse_constraint(text: object, units: Mapping[str, str]) -> Constraint:
+def parse_constraint(text: object, units: Mapping[str, str], known: Collection[str]) -> Constraint:
     match = _FORM.fullmatch(text) if isinstance(text, str) and len(text) < 1000 else None
     if not match:
         raise _malformed(text)
@@ -58,8 +60,14 @@ def parse_constraint(text: object, units: Mapping[str, str]) -> Constraint:
     if not re.fullmatch(_NAME, right) and not split_amount(right):
         raise _malformed(text)
     try:
-        if split_amount(right):
+        if amount := split_amount(right):
             limit = float(to_unit(right, unit, name))
+            if amount[1] in known:
+                warn_two_readings(
+                    f"In {text!r}, {amount[1]} is read as a unit, so the limit is {limit:g} "
+                    f"{unit}. If you mean the quantity {amount[1]}, write "
+                    f"'{amount[0]:g} * {amount[1]}'."
+                )
             if not math.isfinite(limit):
                 raise ExplorerError("the limit must be finite")
             return Constraint(match.string, name, operator, limit, unit)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sized
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from explorer.declare.space import Space
 from explorer.declare.units import is_number, is_quantity, to_unit
 from explorer.declare.values import as_axis, as_value, as_variable, is_vector
 from explorer.declare.variables import Choice, Real, Variable, Vector
-from explorer.errors import ExplorerError, quoted, unknown
+from explorer.errors import Caveat, ExplorerError, quoted, recorded_readings, unknown
 
 MOST_CASES = 1_000_000
 
@@ -46,6 +46,8 @@ class Declaration:
     uncertain: dict[str, Distribution]
     # Names that are no input but a constraint's limit, with their units.
     limits: dict[str, str | None]
+    # What every result of the study must say, such as a text that could be read two ways.
+    notes: tuple[str, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -108,7 +110,14 @@ class Declaration:
         }
 
 
-def declare(
+def declare(model: Any, **arguments: Any) -> Declaration:
+    """Check what the user wrote, and convert it."""
+    with recorded_readings() as readings:
+        declaration = _converted(model, **arguments)
+    return replace(declaration, notes=tuple(map(Caveat, readings)))
+
+
+def _converted(
     model: Any,
     *,
     variables: Any = None,
@@ -120,13 +129,13 @@ def declare(
     uncertain: Any = None,
     name: str | None = None,
 ) -> Declaration:
-    """Check what the user wrote, and convert it."""
     model = model if isinstance(model, Model) else Model(model)
     if not isinstance(name, str | None):
         raise ExplorerError(f"name must be a text, not {name!r}")
     variables, fixed = _by_name("variables", variables), _by_name("fixed", fixed)
     cases, uncertain = _by_name("cases", cases), _by_name("uncertain", uncertain)
-    parsed = tuple(parse_constraint(text, model.units) for text in _listed(constraints))
+    known = {*model.inputs, *(model.outputs or ()), *model.units, *variables, *fixed, *cases}
+    parsed = tuple(parse_constraint(text, model.units, known) for text in _listed(constraints))
     limits = _limits(model, parsed, {*fixed, *cases})
 
     for each in (*model.inputs, *(model.outputs or ())):

@@ -13,7 +13,7 @@ import numpy as np
 from explorer.declare.units import is_number, is_quantity, split_amount, to_unit
 from explorer.declare.validity import check_range
 from explorer.declare.variables import Choice, Variable, Vector
-from explorer.errors import ExplorerError, quoted, unknown
+from explorer.errors import ExplorerError, quoted, unknown, whole_number
 
 Function = Callable[..., Any]
 # Draws one design, a dict of its inputs and outputs, on an empty matplotlib figure.
@@ -35,6 +35,8 @@ class Model:
         valid: Mapping[str, Variable] | None = None,
         outputs: Iterable[str] | None = None,
         figure: Drawing | None = None,
+        curves: Function | None = None,
+        retries: int = 0,
     ) -> None:
         if not callable(function):
             raise ExplorerError(f"a model is a function that returns a dict, not {function!r}")
@@ -45,6 +47,10 @@ class Model:
         self.vectorized = vectorized or broadcast
         self.broadcast = broadcast
         self.figure = figure
+        self._curves = curves
+        self.retries = whole_number("retries", retries, least=0)
+        # What every result made from this model must say, such as that it is a surrogate.
+        self.notes: tuple[str, ...] = inner.notes if isinstance(inner, Model) else ()
         self.outputs = None if outputs is None else tuple(outputs)
         self.units: Mapping[str, str] = _frozen("units", units, str)
         if units is None and isinstance(inner, Model):
@@ -111,6 +117,32 @@ class Model:
                 check_range(name, self.valid[name], value, self.units.get(name))
 
     def __call__(self, *args: Any, **inputs: Any) -> Any:
+        given = self._checked(args, inputs)
+        return self._broadcast_call(given) if self.broadcast else self.function(**given)
+
+    def curves(self, **inputs: Any) -> Any:
+        """The curves of one design, such as a deflection along a plate.
+
+        Parameters
+        ----------
+        **inputs
+            The design, as for a call of the model. What is left out takes its default.
+
+        Returns
+        -------
+        xarray.Dataset
+            The curves, each with its unit in ``attrs["units"]``.
+        """
+        if self._curves is None:
+            raise ExplorerError(f"{self.name} has no curves; the built-in models do")
+        given = self._checked((), inputs)
+        for name, value in given.items():
+            if np.ndim(value) > isinstance(self.valid.get(name), Vector):
+                raise ExplorerError(f"curves are of one design, and {name!r} has several values")
+        return self._curves(**{**self.defaults, **given})
+
+    def _checked(self, args: tuple[Any, ...], inputs: dict[str, Any]) -> dict[str, Any]:
+        """The arguments of a direct call by name, in the model's units and within its ranges."""
         if len(args) > len(self.inputs) or inputs.keys() & self.inputs[: len(args)]:
             raise ExplorerError(f"{self.name} got too many inputs, or one of them twice")
         given = dict(zip(self.inputs, args, strict=False)) | inputs
@@ -120,7 +152,7 @@ class Model:
             raise ExplorerError(f"{self.name} needs a value for {quoted(missing)}")
         given = {name: self.plain(name, value) for name, value in given.items()}
         self.check_ranges(given)
-        return self._broadcast_call(given) if self.broadcast else self.function(**given)
+        return given
 
     def _broadcast_call(self, given: dict[str, Any]) -> dict[str, Any]:
         shapes = {}
@@ -199,6 +231,8 @@ def model(
         outputs: all the outputs' names, so that a misspelt one is found before any run.
         figure: `figure(fig, design)` draws a design, a dict of its inputs and outputs, on an
             empty matplotlib figure.
+        curves: a function from one design's inputs to an `xarray.Dataset`, for `model.curves`.
+        retries: how many more times a design that fails is tried.
     """
     known = [name for name in inspect.signature(Model).parameters if name != "function"]
     for option in options.keys() - known:

@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from explorer.declare.variables import Choice, Integer, Variable, Vector
 from explorer.errors import ExplorerError, quoted, suggestion
 
+_ROUND_OFF = 1e-12
+
 
 class InvalidDesignError(ExplorerError):
     """Some designs lie where the model does not hold.
@@ -49,6 +51,21 @@ def outside(valid: Variable, value: Any) -> NDArray[np.bool_]:
     if isinstance(valid, Integer):
         inside &= values == np.round(values)
     return ~inside
+
+
+def outside_variable(variable: Variable, column: NDArray) -> NDArray[np.bool_]:
+    """Which rows of a column the variable cannot take, apart from round-off and padding."""
+    if isinstance(variable, Vector):
+        return (outside_variable(variable.element, column) & ~np.isnan(column)).any(axis=-1)
+    if column.dtype.kind not in "iuf" or (isinstance(variable, Choice) and not variable.numeric):
+        return outside(variable, column)
+    if isinstance(variable, Choice):
+        options = np.sort(variable.options)
+        nearest = options[np.searchsorted((options[1:] + options[:-1]) / 2, column)]
+    else:
+        nearest = np.clip(column, variable.low, variable.high)
+        nearest = np.round(nearest) if isinstance(variable, Integer) else nearest
+    return ~np.isclose(column, nearest, rtol=_ROUND_OFF, atol=0)
 
 
 def check_range(name: str, valid: Variable, value: Any, unit: str | None) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from explorer.declare.units import is_number, is_quantity, split_amount
-from explorer.errors import ExplorerError, whole_number
+from explorer.errors import ExplorerError, warn_two_readings, whole_number
 
 LONGEST_VECTOR = 10_000
 
@@ -62,6 +62,11 @@ class Choice:
             raise ExplorerError(f"Choice needs a list of labels or numbers, not {options!r}")
         listed = [each.item() if isinstance(each, np.generic) else each for each in options]
         object.__setattr__(self, "options", tuple(listed))
+        if hasattr(options, "columns"):
+            warn_two_readings(
+                f"Choice reads a table as a choice between its column names, {listed}. To choose "
+                "one of its rows, use ex.Catalog(table)."
+            )
         if not listed:
             raise ExplorerError("Choice needs at least one option")
         seen = set()

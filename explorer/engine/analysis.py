@@ -37,6 +37,8 @@ class CaseResult:
     history: dict[str, Field] = field(default_factory=dict)
     # Whole sentences for the summary: what the reader must know before trusting the numbers.
     notes: list[str] = field(default_factory=list)
+    # Plain facts for `Result.meta`. With cases, each becomes a list.
+    meta: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass

@@ -35,6 +35,8 @@ class Returns:
         self.model = declaration.model
         self.known_constants: set[tuple[str, float]] = set()
         self._checked_names: set[str] = set()
+        # Infinity is a number, such as an endless life, but nothing can be optimized there.
+        self._goals = {each.name for each in declaration.objectives}
 
     def of_batch(
         self, result: Any, count: int, inputs: Mapping[str, Any]
@@ -71,7 +73,7 @@ class Returns:
                 if name not in outcome.outputs:
                     outcome.outputs[name] = np.full(outcome.count, np.nan)
                 outcome.outputs[name][row] = number
-        return self._finished(outcome, inputs, finite=True)
+        return self._finished(outcome, inputs, checked=True)
 
     def _regular(self, results: list[Any]) -> dict[str, NDArray] | None:
         """The quick way, for the usual case: the same keys every time, and plain numbers."""
@@ -107,7 +109,7 @@ class Returns:
                         "output is one number for each design"
                     )
                 numbers[name] = number.item()
-                if not np.isfinite(numbers[name]):
+                if np.isnan(numbers[name]) or (np.isinf(numbers[name]) and name in self._goals):
                     return _not_finite(name, numbers[name])
         except ExplorerError as error:
             return Failure(str(error), Cause.MISUSE)
@@ -146,7 +148,7 @@ class Returns:
             if values.dtype.kind in "biufO" and not isinstance(values.flat[0], str):
                 return values.astype(float)
         except OverflowError:
-            return np.array(np.inf)
+            return np.array(-np.inf if np.ndim(value) == 0 and value < 0 else np.inf)
         except IndexError:
             return np.empty(0)
         except (TypeError, ValueError):
@@ -156,15 +158,15 @@ class Returns:
         )
 
     def _finished(
-        self, outcome: Outcome, inputs: Mapping[str, Any], *, finite: bool = False
+        self, outcome: Outcome, inputs: Mapping[str, Any], *, checked: bool = False
     ) -> Outcome:
         outputs = outcome.outputs
-        for name, values in () if finite else reversed(outputs.items()):
+        for name, values in () if checked else reversed(outputs.items()):
             # A sum is the quickest test; it is finite only if every term is.
             if not np.isfinite(values.sum()):
-                kinds = (np.isnan(values), values == np.inf, values == -np.inf)
-                for rows, value in zip(kinds, (np.nan, np.inf, -np.inf), strict=True):
-                    outcome.fail(np.flatnonzero(rows).tolist(), _not_finite(name, value))
+                outcome.fail(np.flatnonzero(np.isnan(values)).tolist(), _not_finite(name, np.nan))
+                for value in (np.inf, -np.inf) if name in self._goals else ():
+                    outcome.fail(np.flatnonzero(values == value).tolist(), _not_finite(name, value))
         for name in outputs.keys() & self.declaration.input_names:
             self._drop_echo(
                 name, outputs.pop(name), inputs.get(name, self.model.defaults.get(name))

@@ -15,12 +15,14 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis, Finished
 from explorer.engine.evaluator import MOST_FAILURES_KEPT
+from explorer.errors import Caveat, Hint
 from explorer.results.cube import data_cube, history_cube
 from explorer.results.netcdf import FORMAT_VERSION
 from explorer.results.result import Result
 from explorer.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pymoo", "SALib", "xarray", "pandas", "dask", "pint")
+_NOTE_KINDS: dict[type, str] = {Caveat: "caveat", Hint: "hint"}
 
 
 def assemble(
@@ -48,6 +50,7 @@ def attributes(
         "complete": sum(case.complete for case in cases) == declaration.case_count,
         "notes": _notes(declaration, cases),
         "versions": _versions(),
+        **_facts(declaration, cases),
     }
     # NetCDF attributes cannot hold dicts, None or booleans, so all of it is one JSON text.
     return {"format_version": FORMAT_VERSION, "explorer": json.dumps(meta, default=_item)}
@@ -88,15 +91,25 @@ def _notes(declaration: Declaration, cases: Sequence[Finished]) -> list[dict[str
     """Each distinct note, with the numbers of its cases, or None if it holds for all."""
     found = defaultdict(list)
     for case in cases:
-        notes = list(case.result.notes)
+        notes = [*declaration.model.notes, *declaration.notes, *case.result.notes]
         if case.complete and case.all_failed:
             notes.append(f"Every design that was tried failed: {case.failures[0].messages[0]}")
         for text in dict.fromkeys(notes):
             found[text].append(case.number)
     return [
-        {"text": text, "cases": None if len(numbers) == declaration.case_count else numbers}
+        {"text": str(text), "cases": None if len(numbers) == declaration.case_count else numbers}
+        | ({"kind": _NOTE_KINDS[type(text)]} if type(text) in _NOTE_KINDS else {})
         for text, numbers in found.items()
     ]
+
+
+def _facts(declaration: Declaration, cases: Sequence[Finished]) -> dict[str, Any]:
+    """What the analysis put in each case's `meta`; with cases, as lists in their order."""
+    facts: dict[str, list[Any]] = defaultdict(lambda: [None] * declaration.case_count)
+    for case in cases:
+        for key, value in case.result.meta.items():
+            facts[key][case.number] = value
+    return {key: values if declaration.cases else values[0] for key, values in facts.items()}
 
 
 @functools.cache

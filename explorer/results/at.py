@@ -12,7 +12,7 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.values import as_value, takes_whole_numbers
 from explorer.engine.evaluation import INFEASIBLE, OK
 from explorer.errors import ExplorerError
-from explorer.reports.designs import design_of
+from explorer.results.design import design_of
 from explorer.results.result import Result
 
 
