@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from explorer.declare.names import RESERVED
+from explorer.engine.evaluation import INFEASIBLE, OK
+from explorer.results.design import within_ranges
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -14,19 +16,6 @@ if TYPE_CHECKING:
     from explorer.results.result import Result
 
 Meta = Mapping[str, Any]
-
-
-def design_of(cell: "xr.Dataset") -> dict[str, Any]:
-    """The inputs and outputs of a single design, as plain Python values."""
-    design = {}
-    for name, array in cell.data_vars.items():
-        if name in RESERVED:
-            continue
-        if array.dims == (f"{name}_index",):
-            design[str(name)] = array.values[~np.isnan(array.values)].tolist()
-        elif not array.dims:
-            design[str(name)] = array.item()
-    return design
 
 
 def objectives(meta: Meta) -> list[str]:
@@ -92,14 +81,18 @@ class Chosen:
     words: str
 
 
-def chosen(result: "Result") -> Chosen | None:
-    from explorer.engine.evaluation import INFEASIBLE, OK
+def candidates(data: "xr.Dataset", meta: Meta) -> Any:
+    """Which designs may be called the best: the feasible ones within the variables' ranges."""
+    status = data["status"]
+    return ((status == OK) & within_ranges(data, meta)).transpose(*status.dims).values
 
+
+def chosen(result: "Result") -> Chosen | None:
     data, meta = result.data, result.meta
     if "status" not in data or data["status"].chunks:
         return None
     status = data["status"]
-    feasible = status.values == OK
+    feasible = candidates(data, meta)
     if meta["analysis"] == "optimize":
         eligible = feasible if feasible.any() else status.values == INFEASIBLE
         words = "the optimum" if feasible.any() else "the least violating design"

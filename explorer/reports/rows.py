@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.engine.evaluation import OK, PENDING
-from explorer.reports.designs import chosen, key_outputs, objectives, varied_inputs
+from explorer.engine.evaluation import PENDING
+from explorer.reports.designs import candidates, chosen, key_outputs, objectives, varied_inputs
 
 if TYPE_CHECKING:
     from explorer.results.result import Result
@@ -104,7 +104,7 @@ def rows_of(
 def _extremes(result: "Result") -> list[int]:
     """The best feasible design in each objective."""
     data, found = result.data, []
-    feasible = data["status"].values == OK
+    feasible = candidates(data, result.meta)
     for name in objectives(result.meta):
         if name in data.data_vars and feasible.any():
             sign = -1 if name in result.meta["declaration"]["maximize"] else 1

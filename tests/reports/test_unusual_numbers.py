@@ -9,6 +9,7 @@ import pytest
 import explorer as ex
 from explorer.reports import figures
 from explorer.reports.html.panel import panel_of
+from explorer.reports.rows import rows_of
 from tests.reports.awkward import HEIGHTS, WIDTHS, beam, edited, result, texts
 
 ENDURANCE = 150  # MPa
@@ -76,3 +77,9 @@ def test_the_headline_of_a_single_constraint_has_the_bounds_of_its_table():
     found = study.reliability(n=200)
     low, high = (found.data[f"failure_probability_{end}"].item() for end in ("low", "high"))
     assert " ".join(str(found).split()).count(f"{low:.3g} to {high:.3g}") == 2
+
+
+def test_a_row_outside_the_ranges_is_never_the_best():
+    table = beam().evaluate({"width": [10, 1, -20], "height": [20, 100, 20]})
+    assert "the least area is 200 mm², at width = 10 mm" in " ".join(str(table).split())
+    assert rows_of(table, 10).marked == 0

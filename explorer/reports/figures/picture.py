@@ -8,8 +8,9 @@ import numpy as np
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Integer
-from explorer.reports.designs import chosen, design_of
+from explorer.reports.designs import chosen
 from explorer.reports.figures.canvas import Sheet, png
+from explorer.results.design import design_of
 
 if TYPE_CHECKING:
     from explorer.results.result import Result

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.engine.evaluation import OK, STATUS_WORDS
+from explorer.reports.designs import candidates
 from explorer.reports.summary.blocks import Block, Table, amount, count, heading, number, shown_unit
 
 if TYPE_CHECKING:
@@ -52,7 +53,9 @@ def _ranges(result: "Result") -> Table:
 
 def _best(result: "Result") -> list[str]:
     data, declaration = result.data, result.meta["declaration"]
-    feasible = data["status"] == OK
+    feasible = data["status"].copy(data=candidates(data, result.meta))
+    outside = int((data["status"] == OK).sum() - feasible.sum())
+    among = "the feasible within the variables' ranges" if outside else "the feasible"
     inputs = [
         *declaration["cases"],
         *result.meta["settings"].get("inputs", declaration["variables"]),
@@ -67,5 +70,5 @@ def _best(result: "Result") -> list[str]:
             cell = data.isel(dict(zip(feasible.dims, index, strict=True)))
             shown = {n: amount(cell[n].values, cell[n].attrs["units"]) for n in (*inputs, name)}
             where = ", ".join(f"{n} = {shown[n]}" for n in inputs)
-            lines.append(f"Among the feasible, the {word} {name} is {shown[name]}, at {where}.")
+            lines.append(f"Among {among}, the {word} {name} is {shown[name]}, at {where}.")
     return lines
