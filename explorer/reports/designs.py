@@ -8,7 +8,7 @@ import numpy as np
 
 from explorer.declare.names import RESERVED
 from explorer.engine.evaluation import INFEASIBLE, OK
-from explorer.results.design import within_ranges
+from explorer.results.design import design_of, within_ranges  # noqa: F401
 
 if TYPE_CHECKING:
     import xarray as xr
