@@ -7,12 +7,12 @@ import numpy as np
 
 from explorer.analyses.point import Point
 from explorer.analyses.sensitivity.delta import Delta
-from explorer.analyses.sensitivity.failures import whereabouts
 from explorer.analyses.sensitivity.fast import Fast
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.morris import Morris
+from explorer.analyses.sensitivity.notes import on_outputs
 from explorer.analyses.sensitivity.pawn import Pawn
-from explorer.analyses.sensitivity.runs import SMALLER_N, Estimate, Runs, Screened
+from explorer.analyses.sensitivity.runs import SMALLER_N, Estimate, Runs
 from explorer.analyses.sensitivity.saltelli import RESAMPLES, index_count
 from explorer.analyses.sensitivity.sobol import SecondOrderSobol, Sobol
 from explorer.analyses.sensitivity.span import ScatterSpan, VariableSpan
@@ -62,8 +62,9 @@ class Sensitivity(Analysis):
         estimate = method(runs, self.n, np.random.default_rng(self.seed))
         if evaluator.failure_count == evaluator.count:
             return without_indices()
+        notes += [*on_outputs(runs, method, estimate.screened), *estimate.notes]
         result = _laid_out(evaluator, method, estimate)
-        result.notes = [*notes, *_on_missing(runs, method, estimate.screened), *estimate.notes]
+        result.notes = notes
         return result
 
     def settings(self) -> dict[str, Any]:
@@ -212,32 +213,3 @@ def _laid_out(evaluator: Evaluator, method: Method, estimate: Estimate) -> CaseR
     if "S2" in data:
         coords["input_2"] = Field(("input_2",), inputs, None, "second input")
     return CaseResult(data, coords)
-
-
-def _on_missing(runs: Runs, method: Method, screened: Screened) -> list[str]:
-    """How many designs have no answer, where they are, and what was done about them."""
-    evaluator, notes = runs.evaluator, []
-
-    def outcome(share: float) -> str:
-        if share <= method.most_missing:
-            return method.treatment
-        bears = f"at most {method.most_missing:.0%}" if method.most_missing else "none"
-        advice = " or use method='pawn'" if share <= Pawn.most_missing else ""
-        return (
-            f"This method can do without {bears} of its designs, so the indices are NaN: narrow "
-            f"the inputs to where the model works{advice}."
-        )
-
-    least = screened.missing.min() if evaluator.failure_count else 0.0
-    if least:
-        where = whereabouts(evaluator.case.declaration, runs.span, runs.failed_points)
-        share = evaluator.failure_count / evaluator.count
-        notes.append(
-            f"{evaluator.failure_count:,} of {evaluator.count:,} designs failed "
-            f"({100 * share:.3g}%). {where} {outcome(least)}"
-        )
-    return notes + [
-        f"The model gave no {name} for {100 * share:.3g}% of the designs. {outcome(share)}"
-        for name, share in zip(screened.names, screened.missing, strict=True)
-        if share > least
-    ]

@@ -14,11 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.noise import make_twins
 from explorer.analyses.sensitivity.runs import Estimate, Runs
 from explorer.analyses.sensitivity.slices import codes_of, first_order
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
 _MOST_LEVELS_AVERAGED = 32
+_SEARCHED_FOR_TWINS = 256  # points of the first curve
 # The curves all estimate the same variance; if they differ by this factor, they are too short.
 _DISAGREEMENT = 1.15
 _MOST_LEAKED = 0.05  # of the variance
@@ -31,6 +33,7 @@ class Fast(Method):
         "ST": "share of the variance in which the input has a part",
     }
     most_missing = 0.0  # a spectrum needs every point of its curve
+    effect_of_noise = "It adds that much to every ST. method='sobol' takes it off."
 
     @property
     def least_n(self) -> int:
@@ -65,7 +68,8 @@ class Fast(Method):
         batches, own = [], []
         for column in range(span.dimension):
             u = self._curve(column, n, fastest, fastest // (2 * harmonics), generator)
-            batches.append(runs(u))
+            twins = make_twins(u, min(n, _SEARCHED_FOR_TWINS)) if column == 0 else None
+            batches.append(runs(u, twins))
             own.append(span.positions(u)[:, column].copy())
         screened = runs.screen(batches, (span.dimension * n,), self.most_missing)
 

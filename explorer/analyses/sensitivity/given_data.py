@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.noise import make_twins
 from explorer.analyses.sensitivity.runs import Estimate, Runs, Screened
 from explorer.analyses.sensitivity.slices import codes_of
 from explorer.analyses.sensitivity.span import SobolSequence
@@ -44,6 +45,8 @@ class GivenData(Method):
         "They are left out: the indices are those among the designs that work, where an input may "
         "matter just by deciding which of the others' values do."
     )
+    effect_of_noise = "It makes every index smaller than it would be without noise."
+    uses_ranks = True
     leading: ClassVar[str]
     measure: ClassVar[type[Measure]]
 
@@ -63,19 +66,28 @@ class GivenData(Method):
         n, span = n or self.default_n, self.span
         sizes = (n // 2, n - n // 2)  # two independent halves, so that one can check the other
         u = np.concatenate([SobolSequence(span.dimension, generator).take(s) for s in sizes])
-        outputs, half = runs(u), np.arange(n) >= sizes[0]
+        outputs, half = (
+            runs(u, make_twins(u, SLICES * _DESIGNS_IN_A_SLICE // 2)),
+            np.arange(n) >= sizes[0],
+        )
         screened = runs.screen([outputs], (n,), self.most_missing)
         positions, shuffling = span.positions(u), int(generator.integers(2**63))
         shape = (len(screened.names), span.dimension)
         found = {name: np.full(shape, np.nan) for name in self.long_names}
         columns: dict[bytes, list[Column]] = {}
-        for i in np.flatnonzero(screened.usable):
+        infinite = (screened.infinite > 0) & (screened.missing <= self.most_missing)
+        for i in np.flatnonzero(screened.usable | infinite):
             # Raw values for the ranks: beside a far tail, centring rounds small ones together.
             y = outputs[screened.names[i]]
             known = ~np.isnan(y)
+            centred = screened.values[i]
+            if infinite[i]:  # it has ranks, but no variance
+                y, centred = codes_of(y).astype(float), np.zeros(n)
+                if not np.ptp(y[known]):
+                    continue
             if (key := known.tobytes()) not in columns:
                 columns = {key: self._columns(positions[known])}
-            measure = self.measure(y[known], screened.values[i, known], half[known])
+            measure = self.measure(y[known], centred[known], half[known])
             floors: dict[bytes, float] = {}
             for j, column in enumerate(columns[key]):
                 if (kind := _kind(column)) not in floors:

@@ -16,6 +16,10 @@ class Method:
     # The share of the designs that may be missing, and what is done about them.
     most_missing: ClassVar[float]
     treatment: ClassVar[str] = ""
+    # What noise in an output does to the indices.
+    effect_of_noise: ClassVar[str]
+    # True if only the order of an output's values counts, so that they may be infinite.
+    uses_ranks: ClassVar[bool] = False
 
     def __init__(self, span: Span) -> None:
         self.span = span

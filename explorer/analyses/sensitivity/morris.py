@@ -13,11 +13,13 @@ from scipy.special import gammaincinv, ndtr
 from scipy.stats import t as student
 
 from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.noise import TWINS, beside
 from explorer.analyses.sensitivity.runs import Estimate, Runs
 from explorer.analyses.sensitivity.span import Side
 
 _MOST_KURTOSIS = 10
 _SALIB_STEP = 2 / 3  # on its grid of four levels
+_MEAN_STRIDE = 0.5  # of an input's range
 _ROUND_OFF = 1e-9  # scatter among the effects, beside their size
 _TAIL = 0.001  # left off each end of a distribution, where one step would outweigh all others
 
@@ -31,6 +33,10 @@ class Morris(Method):
     }
     most_missing = 0.1
     treatment = "Steps from or to them are left out: the effects are those between working designs."
+    effect_of_noise = (
+        "It adds to every mu_star and sigma: an input without any effect gets about 2.5 times the "
+        "noise."
+    )
     least_n = 4
     default_n = 100
 
@@ -40,17 +46,20 @@ class Morris(Method):
     def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
         n, span = n or self.default_n, self.span
         groups = list(span.groups.values())
-        start = generator.random((n, span.dimension))
-        end = np.column_stack(
-            [_stepped(side, u, generator) for side, u in zip(span.sides, start.T, strict=True)]
-        )
+        # Drawn one trajectory after another, so that a larger n begins with the same ones.
+        start, stride, order = generator.random((n, 3, span.dimension)).swapaxes(0, 1)
+        # A few start where the one before has ended, which makes twins.
+        followers = np.arange(1, min(n, 2 * TWINS), 2)
+        start[followers] = beside(self._ends(start[followers - 1], stride[followers - 1]))
+        twins = np.array([followers, len(groups) * n + followers - 1])
+        end = self._ends(start, stride)
         if span.is_scatter:
             start, end = (_TAIL + (1 - 2 * _TAIL) * u for u in (start, end))
         # The step of each trajectory at which each input moves.
-        turn = generator.permuted(np.tile(np.arange(len(groups)), (n, 1)), axis=1)
+        turn = np.argsort(order[:, : len(groups)], axis=1)
         owner = np.repeat(np.arange(len(groups)), [len(columns) for columns in groups])
         moved = turn[:, owner] < np.arange(len(groups) + 1)[:, None, None]
-        outputs = runs(np.where(moved, end, start))
+        outputs = runs(np.where(moved, end, start), twins)
         screened = runs.screen([outputs], (len(groups) + 1, n), self.most_missing)
 
         ordered = np.array([side.ordered for side in span.sides])
@@ -62,6 +71,7 @@ class Morris(Method):
         # A step within one value of a discrete distribution tells nothing.
         indices = statistics(changes / np.where(steps == 0, np.nan, steps), generator)
         indices = {name: values * screened.std[:, None] for name, values in indices.items()}
+        _allow_for_rounding(indices, screened.rounding[:, None], n)
         undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
         indices["mu"][:, undirected] = indices["sigma"][:, undirected] = np.nan
         loose = np.isnan(indices["mu_star_conf"]).any(axis=1) & screened.usable
@@ -77,6 +87,18 @@ class Morris(Method):
                     "Analyse its logarithm, or use method='pawn' or 'delta'."
                 )
         return Estimate(screened, n, indices, notes)
+
+    def _ends(self, start: NDArray, stride: NDArray) -> NDArray:
+        return np.column_stack(list(map(_stepped, self.span.sides, start.T, stride.T)))
+
+
+def _allow_for_rounding(indices: dict[str, NDArray], step: NDArray, n: int) -> None:
+    """An output that is rounded to `step` hides smaller effects, and scatters the others."""
+    # The rule of three: an effect below this may well change no digit in n moves of half a range.
+    unseen = 3 * step / (n * _MEAN_STRIDE)
+    indices["mu_star_conf"] = np.maximum(indices["mu_star_conf"], unseen)
+    # Rounding alone gives sigma about 0.94 steps.
+    indices["sigma"] = np.where(indices["sigma"] <= 1.5 * step, 0.0, indices["sigma"])
 
 
 def statistics(effects: NDArray, generator: np.random.Generator) -> dict[str, NDArray]:
@@ -113,11 +135,11 @@ def _half_width(mean: NDArray, spread: NDArray, count: NDArray) -> NDArray:
     return np.where(spread <= _ROUND_OFF * mean, 0.0, conf)
 
 
-def _stepped(side: Side, u: NDArray, generator: np.random.Generator) -> NDArray:
-    """A quarter to three quarters of the side away, or any other label. Wrapping round keeps
-    every value equally likely."""
+def _stepped(side: Side, u: NDArray, stride: NDArray) -> NDArray:
+    """A quarter to three quarters of the side away, or any other label, as `stride` goes
+    from 0 to 1. Wrapping round keeps every value equally likely."""
     if not side.levels:
-        return (u + generator.uniform(0.25, 0.75, len(u))) % 1
+        return (u + 0.25 + stride / 2) % 1
     least = -(-side.levels // 4) if side.ordered else 1
-    shift = generator.integers(least, side.levels - least, len(u), endpoint=True)
+    shift = least + (stride * (side.levels - 2 * least + 1)).astype(int)
     return (((u * side.levels).astype(int) + shift) % side.levels + 0.5) / side.levels

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.span import Span
+from explorer.analyses.sensitivity import noise
+from explorer.analyses.sensitivity.span import SobolSequence, Span
 from explorer.engine.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import unknown
@@ -20,6 +21,8 @@ _ROUND_OFF = 16 * np.finfo(float).eps
 # An output is tested for noise if its range is this small, in its unit or beside its own size.
 _SMALL, _SMALL_BESIDE_ITSELF = 1e-6, 1e-9
 _NUDGE, _NUDGED_DESIGNS, _NUDGE_CANDIDATES = 1e-5, 15, 256
+_FIRST_REPEATS = 4  # designs run twice, to tell random noise from noise that repeats
+_VALUES_FOR_ROUNDING = 2_000
 
 
 @dataclass
@@ -34,6 +37,9 @@ class Screened:
     missing: NDArray  # the share of the designs
     constant: NDArray
     usable: NDArray
+    infinite: NDArray  # the share of the designs
+    finite_std: NDArray  # of the values that are not infinite
+    rounding: NDArray  # the step to which it is rounded, or 0
 
 
 @dataclass
@@ -54,6 +60,9 @@ class Runs:
         self._is_noise: dict[str, bool] = {}
         self._first: tuple[NDArray, Outputs] | None = None
         self.failed_points = np.empty((0, span.dimension))
+        self._twin_gaps: Outputs = {}
+        self._repeat_gaps: list[Outputs] = []
+        self._repeated = SobolSequence(span.dimension, np.random.default_rng(0))
 
     @property
     def names(self) -> list[str]:
@@ -65,13 +74,18 @@ class Runs:
         """The outputs that were asked for, or else those of the objectives and constraints."""
         return self._wanted or self.evaluator.case.declaration.needed_outputs
 
-    def __call__(self, u: NDArray) -> Outputs:
-        """The outputs at points of shape (..., dimension), in that shape, and NaN if missing."""
+    def __call__(self, u: NDArray, twins: NDArray | None = None) -> Outputs:
+        """The outputs at points of shape (..., dimension), in that shape, and NaN if missing.
+
+        `twins`, of shape (2, pairs), has the flat indices of points that are a hair apart.
+        """
         points = u.reshape(-1, u.shape[-1])
         if self._wanted and not self._declared and not self._returned:
             outputs = self._trial_first(points)
         else:
             outputs = self._evaluate(points)
+        if twins is not None:
+            self._twin_gaps = {name: _gaps(each[twins]) for name, each in outputs.items()}
         if self._first is None:
             rows = _scattered_rows(len(points), _NUDGE_CANDIDATES)
             self._first = points[rows], {name: each[rows] for name, each in outputs.items()}
@@ -80,18 +94,23 @@ class Runs:
         return {name: values.reshape(u.shape[:-1]) for name, values in outputs.items()}
 
     def screen(self, batches: Sequence[Outputs], shape: tuple[int, ...], most: float) -> Screened:
-        """Join batches along their last axis. An output is usable if it varies, and at `most`
-        that share of it is missing."""
+        """Join batches along their last axis. An output is usable if it varies, is never
+        infinite, and at `most` that share of it is missing."""
         names = self.names
         values = np.full((len(names), *shape), np.nan)
         mean, std = np.full((2, len(names)), np.nan)
         missing, constant = np.ones(len(names)), np.zeros(len(names), dtype=bool)
+        infinite, rounding = np.zeros((2, len(names)))
+        discrete = [side.levels > 0 for side in self.span.sides]
         for i, name in enumerate(names):
             y = _joined(batches, name)
-            known = y[~np.isnan(y)]
-            missing[i] = (y.size - known.size) / y.size if known.size else 1.0
+            known = y[np.isfinite(y)]
+            missing[i], infinite[i] = np.isnan(y).mean(), np.isinf(y).mean()
             if known.size < 2:
                 continue
+            if not all(discrete):
+                some = known[_scattered_rows(known.size, _VALUES_FOR_ROUNDING)]
+                rounding[i] = noise.rounding_step(some, discrete_inputs=any(discrete))
             # A power of 2 scales exactly, and keeps the squares from overflowing or vanishing.
             scale = np.ldexp(0.5, np.frexp(np.abs(known).max())[1])
             known /= scale
@@ -99,12 +118,48 @@ class Runs:
             known -= origin
             centre, spread = known.mean(), known.std()
             mean[i], std[i] = (origin + centre) * scale, spread * scale
-            if missing[i] <= most:
+            if missing[i] <= most and not infinite[i]:
                 constant[i] = self._is_constant(name, float(np.ptp(known)), float(scale))
                 if not constant[i]:
                     values[i] = (y / scale - origin - centre) / spread
+        finite_std = np.where(constant, 0, std)
+        mean, std = np.where(infinite > 0, np.nan, [mean, finite_std])
         usable = (missing <= most) & ~constant & ~np.isnan(mean)
-        return Screened(names, values, mean, np.where(constant, 0, std), missing, constant, usable)
+        return Screened(
+            names, values, mean, std, missing, constant, usable, infinite, finite_std, rounding
+        )
+
+    def jumps(self, screened: Screened) -> NDArray:
+        """For each output, the median change between twins, in its standard deviations."""
+        gaps = self._in_deviations([self._twin_gaps], screened)
+        return np.array([np.median(each) if each.size else 0.0 for each in gaps])
+
+    def noise(self, screened: Screened, pairs: int) -> list[noise.Noise]:
+        """Each output's random noise. If twins disagree, up to `pairs` designs are run twice."""
+
+        def suspicious(batches: list[Outputs]) -> bool:
+            gaps = self._in_deviations(batches, screened)
+            return any((each > noise.SUSPICIOUS).any() for each in gaps)
+
+        if suspicious([self._twin_gaps]):
+            self._repeat(min(pairs, _FIRST_REPEATS))
+            if suspicious(self._repeat_gaps):
+                self._repeat(pairs)
+        return [noise.noise_of(each) for each in self._in_deviations(self._repeat_gaps, screened)]
+
+    def _repeat(self, pairs_in_all: int) -> None:
+        count = pairs_in_all - sum(len(batch[""]) for batch in self._repeat_gaps)
+        if count > 0:
+            # In one table, where equal rows are separate runs even with a checkpoint.
+            outputs = self(np.stack([self._repeated.take(count)] * 2))
+            self._repeat_gaps.append({name: _gaps(each) for name, each in outputs.items()})
+
+    def _in_deviations(self, batches: list[Outputs], screened: Screened) -> list[NDArray]:
+        found = []
+        for name, std in zip(screened.names, screened.finite_std, strict=True):
+            gaps = _joined(batches, name) / std if any(batches) and std > 0 else np.empty(0)
+            found.append(gaps[np.isfinite(gaps)])
+        return found
 
     def _evaluate(self, points: NDArray) -> Outputs:
         evaluation = self.evaluator(self.span.decode(points))
@@ -162,6 +217,11 @@ class Runs:
         nudged = points[rows] + sizes * continuous * np.sign(0.5 - points[rows])
         change = np.abs(self._evaluate(nudged)[name] - y[rows])
         return bool(np.mean(change > deviation[rows] / 4) > 0.5)
+
+
+def _gaps(pairs: NDArray) -> NDArray:
+    with np.errstate(invalid="ignore"):  # between two infinities
+        return np.abs(pairs[0] - pairs[1])
 
 
 def _joined(batches: Sequence[Outputs], name: str) -> NDArray:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.noise import NEGLIGIBLE, TWINS, Noise, beside
 from explorer.analyses.sensitivity.runs import Estimate, Outputs, Runs, Screened
 from explorer.analyses.sensitivity.span import SobolSequence, Span
 from explorer.analyses.sensitivity.tails import errors_to_95
@@ -29,6 +30,10 @@ class Sobol(Method):
     treatment = (
         "The rows of the sample that hold them are left out, and the intervals are widened for "
         "their being as extreme as the most extreme rows that remain."
+    )
+    effect_of_noise = (
+        "That share has been taken off each ST, and the indices are shares of the variance with "
+        "the noise in it."
     )
     second_order = False
     least_n = 16
@@ -57,11 +62,12 @@ class Sobol(Method):
         done, size = 0, n or _FIRST_N
         while True:
             runs.evaluator.expected = runs.evaluator.count + self.designs(size - done)
-            batches += self._evaluate(runs, sequence, size - done)
+            batches += self._evaluate(runs, sequence, done, size)
             screened = runs.screen(batches, (len(self._from_b), size), self.most_missing)
+            noise = runs.noise(screened, pairs=size // 2)
             # A generator of its own, so that a sample grown to n equals one of n from the start.
             estimate, tight = self._estimate(
-                screened, runs.foremost, np.random.default_rng(resampling)
+                screened, noise, runs.foremost, np.random.default_rng(resampling)
             )
             if n or tight or size >= _MOST_N or self.designs(2 * size) > _MOST_DESIGNS:
                 break
@@ -73,15 +79,30 @@ class Sobol(Method):
             )
         return estimate
 
-    def _evaluate(self, runs: Runs, sequence: SobolSequence, rows: int) -> list[Outputs]:
+    def _evaluate(self, runs: Runs, sequence: SobolSequence, done: int, n: int) -> list[Outputs]:
         at_once, batches = max(1, _FLOATS_IN_A_BATCH // self._from_b.size), []
-        for start in range(0, rows, at_once):
-            a, b = np.hsplit(sequence.take(min(at_once, rows - start)), 2)
-            batches.append(runs(np.where(self._from_b[:, None], b, a)))
+        for start in range(done, n, at_once):
+            a, b = np.hsplit(sequence.take(min(at_once, n - start)), 2)
+            twins = self._make_twins(a, b) if start == 0 else None
+            batches.append(runs(np.where(self._from_b[:, None], b, a), twins))
         return batches
 
+    def _make_twins(self, a: NDArray, b: NDArray) -> NDArray:
+        """Where B has an input closest to A's, moves it closer still. Only the rows that every n
+        has are searched, so that a larger n asks for the same designs."""
+        own = self._from_b[2 : 2 + self.inputs]
+        distances = np.abs(a - b)[: self.least_n] @ own.T
+        rows = np.argsort(distances.min(axis=1))[:TWINS]
+        inputs = distances[rows].argmin(axis=1)
+        b[rows] = np.where(own[inputs], beside(a[rows]), b[rows])
+        return np.array([rows, (2 + inputs) * len(a) + rows])
+
     def _estimate(
-        self, screened: Screened, deciding: tuple[str, ...], generator: np.random.Generator
+        self,
+        screened: Screened,
+        noise: list[Noise],
+        deciding: tuple[str, ...],
+        generator: np.random.Generator,
     ) -> tuple[Estimate, bool]:
         """The indices, and whether a larger sample has nothing to add."""
         y, inputs, n = screened.values, self.inputs, screened.values.shape[-1]
@@ -96,6 +117,11 @@ class Sobol(Method):
                 indices[i], conf[i] = 1, 0  # all of the variance is this input's
                 continue
             indices[i], factor = saltelli.estimates(y[i], inputs), errors_to_95(kept[:2], kept)
+            if noise[i].share > NEGLIGIBLE**2:
+                # The noise is in every ST, so it cannot be more than the least of them.
+                total = slice(inputs, 2 * inputs)
+                indices[i, total] -= min(noise[i].share, indices[i, total].min())
+                error[i, total] = np.hypot(error[i, total], noise[i].error)
             if np.isnan(factor * error[i]).any():
                 notes.append(_too_few_carriers(screened.names[i]))
                 continue
