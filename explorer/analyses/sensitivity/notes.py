@@ -7,6 +7,7 @@ from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import NEGLIGIBLE
 from explorer.analyses.sensitivity.pawn import Pawn
 from explorer.analyses.sensitivity.runs import Runs, Screened
+from explorer.errors import Caveat
 
 # Noise is measured with one pair of runs for this many designs of the sample, within limits.
 _DESIGNS_FOR_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS = 20, 4, 256
@@ -45,7 +46,7 @@ def _on_noise(runs: Runs, method: Method, screened: Screened) -> list[str]:
                 f"{std:.3g}{unit}. If it is rounded, the rounding acts as noise in the indices: "
                 "let the model return more digits."
             )
-    return notes
+    return list(map(Caveat, notes))
 
 
 def _percent(share: float) -> str:

@@ -80,3 +80,19 @@ def test_morris_allows_for_the_printed_digits():
     data = study.sensitivity("morris", n=20).data
     assert within_intervals(data, "mu_star", [0.01, 2e-6]).all()
     assert (data.sigma == 0).all()  # the model is linear
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_infinite_output_gets_a_note_and_spoils_no_other(method):
+    def model(a, b):
+        return {"mass": 2 * a + b, "life": np.where(a > 0.75, np.inf, np.exp(a))}
+
+    result = study_of(model).sensitivity(method, n=SMALL_N[method])
+    alone = study_of(lambda a, b: {"mass": 2 * a + b}).sensitivity(method, n=SMALL_N[method])
+    index = result.data[LEADING[method]]
+    np.testing.assert_array_equal(index[0], alone.data[LEADING[method]][0])
+    assert "life is infinite for 2" in words(result)
+    if method in ("pawn", "delta"):
+        assert index[1, 0] > 0.5 > 0.05 > index[1, 1]
+    else:
+        assert index[1].isnull().all()
