@@ -9,7 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from explorer.declare.model import Model, model
-from explorer.declare.solver import AS_IT_IS, STREAMS, Location, Reader, Solver
+from explorer.declare.placeholders import placeholder_pattern, refuse_arithmetic
+from explorer.declare.solver import AS_IT_IS, Location, Reader, Solver
+from explorer.declare.solver_log import STREAMS
 from explorer.declare.units import is_quantity, to_unit
 from explorer.errors import ExplorerError, unknown
 
@@ -56,8 +58,12 @@ def command(
         raise ExplorerError(f"read must be a function from a folder to a dict, not {read!r}")
     if options.keys() & {"vectorized", "broadcast"}:
         raise ExplorerError("a command runs one design at a time, so it cannot be vectorized")
-    pattern = _pattern(markers)
+    pattern = placeholder_pattern(markers)
+    for each in (*arguments, template):
+        if isinstance(each, str):
+            refuse_arithmetic(each, markers)
     text, input_file = _template(template, input_file, pattern)
+    refuse_arithmetic(text or "", markers)
     copies = _copies(files, input_file)
     local = {input_file, *STREAMS, *copies, *map(os.path.normpath, _listed(writes))}
     program = _program(arguments[0], pattern)
@@ -90,14 +96,6 @@ def command(
         if is_quantity(given) or (unit and isinstance(given, str)):
             solver.defaults[name] = to_unit(given, unit, name)
     return model(solver, **options)
-
-
-def _pattern(markers: Any) -> str:
-    is_pair = isinstance(markers, tuple | list) and len(markers) == 2
-    if not is_pair or not all(isinstance(each, str) and each for each in markers):
-        raise ExplorerError(f"markers must be two texts, such as ('<<', '>>'), not {markers!r}")
-    opening, closing = map(re.escape, markers)
-    return rf"{opening} *([^\W\d]\w*)(?::([\w<>^=+\-#. ]*?))? *{closing}"
 
 
 def _template(given: Location | None, name: str | None, pattern: str) -> tuple[str | None, str]:
@@ -158,12 +156,13 @@ def _located(given: Any, local: set[str], pattern: str) -> tuple[str, str | None
     if is_local or re.search(pattern, text):
         return text, None
     # A bare word such as "run" may be a folder here by chance.
-    spelt_as_path = not isinstance(given, str) or os.sep in name
+    spelt_as_path = not isinstance(given, str) or "/" in name or os.sep in name
     is_folder = spelt_as_path and os.path.isdir(name) and place.name != ""
     if not (os.path.isfile(name) or is_folder):
         return text, None
     path = os.path.abspath(name)
-    return start + path + os.sep * name.endswith(os.sep), path
+    ending = os.sep if name.endswith(("/", os.sep)) else ""
+    return start + path + ending, path
 
 
 def _listed(given: Any) -> list[Any]:

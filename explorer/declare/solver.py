@@ -15,15 +15,21 @@ from typing import Any
 
 import numpy as np
 
+from explorer.declare.placeholders import filled, words
+from explorer.declare.solver_log import STDERR, STDOUT, failure_message
 from explorer.declare.units import is_quantity
 from explorer.errors import ExplorerError
 
 Location = str | os.PathLike[str]
 Reader = Callable[[Path], Mapping[str, Any]]
-STREAMS = ("stdout.txt", "stderr.txt")
-_TAIL_BYTES = 600
 # A template's bytes and line ends reach the solver as they are, whatever its encoding.
 AS_IT_IS = ("utf-8", "surrogateescape")
+
+
+class _UnreadableError(ExplorerError):
+    def __init__(self, detail: str) -> None:
+        super().__init__("cannot read the solver's output")
+        self.detail = detail
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +81,9 @@ class Solver:
                 self._run(folder, values)
                 return self._outputs(folder)
             except (ExplorerError, OSError, ValueError) as error:
-                raise ExplorerError(f"{error}{self._keep(folder)}{_tails(folder)}") from error
+                detail = error.detail if isinstance(error, _UnreadableError) else ""
+                message = failure_message(folder, str(error), detail)
+                raise ExplorerError(message + self._keep(folder)) from error
 
     def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
         for name in (*self.copies, self.input_file):
@@ -86,21 +94,17 @@ class Solver:
             else:
                 shutil.copy(original, folder / name)
         if self.template is not None:
-            text = self._filled(self.template, values)
+            text = filled(self.template, self.pattern, values)
             (folder / self.input_file).write_bytes(text.encode(*AS_IT_IS))
-
-    def _filled(self, text: str, values: Mapping[str, Any]) -> str:
-        # In one pass, so that nothing in a label is taken for a name.
-        return re.sub(self.pattern, lambda match: " ".join(_words(match, values)), text)
 
     def _run(self, folder: Path, values: Mapping[str, Any]) -> None:
         arguments = [self.arguments[0]]
         for each in self.arguments[1:]:
             alone = re.fullmatch(self.pattern, each)
-            arguments += _words(alone, values) if alone else [self._filled(each, values)]
+            arguments += words(alone, values) if alone else [filled(each, self.pattern, values)]
         before = {path: _stamp(path) for path in self.named_files if os.path.isfile(path)}
         # Into files: a pipe would hold all of it in memory, and wait for the solver's children.
-        with (folder / STREAMS[0]).open("wb") as out, (folder / STREAMS[1]).open("wb") as err:
+        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
             status = subprocess.run(
                 arguments,
                 cwd=folder,
@@ -127,7 +131,7 @@ class Solver:
         except Exception as error:
             # Without the folder's random name, so that failures of one kind read alike.
             cause = f"{type(error).__name__}: {error}".replace(f"{folder}{os.sep}", "")[:500]
-            raise ExplorerError(f"cannot read the solver's output ({cause})") from error
+            raise _UnreadableError(cause) from error
         if not isinstance(outputs, Mapping) or not outputs:
             raise ExplorerError(f"read must return a dict of outputs, not {repr(outputs)[:60]}")
         for name, value in outputs.items():
@@ -143,25 +147,8 @@ class Solver:
         try:
             shutil.copytree(folder, kept, symlinks=True)
         except OSError as error:
-            return f"; its folder could not be kept ({error})"
-        return f"; its folder is kept as {kept}"
-
-
-def _words(match: re.Match[str], values: Mapping[str, Any]) -> list[str]:
-    """An input as text: one word, or one for each element of a vector."""
-    name, style = match[1], match[2] or ""
-    if values[name] is None:
-        raise ExplorerError(f"{name!r} has no value")
-    # Python's own floats print with every digit that they need.
-    if is_quantity(values[name]):
-        raise ExplorerError(f"{name!r} has a unit, and the model declares none for it")
-    items = [values[name]] if isinstance(values[name], str) else np.ravel(values[name]).tolist()
-    if style.endswith("d"):
-        items = [int(x) if isinstance(x, float) and x.is_integer() else x for x in items]
-    try:
-        return [format(item, style) for item in items]
-    except ValueError as error:
-        raise ExplorerError(f"cannot write {values[name]!r} as {match[0]}: {error}") from None
+            return f"\nIts folder could not be kept ({error})"
+        return f"\nIts folder is kept as {kept}"
 
 
 def _files_in(root: Path) -> list[Path]:
@@ -177,17 +164,3 @@ def _stamp(path: Location) -> tuple[int, int] | None:
     except OSError:
         return None
     return status.st_size, status.st_mtime_ns
-
-
-def _tails(folder: Path) -> str:
-    """The end of what the solver printed, its errors first."""
-    text = ""
-    for name in reversed(STREAMS):
-        if (folder / name).is_file():
-            with (folder / name).open("rb") as file:
-                start = file.seek(max(file.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-                tail = file.read(_TAIL_BYTES).decode(errors="replace").strip()
-            if tail:
-                tail = tail.replace(f"{folder}{os.sep}", "")
-                text += f"\n{name.removesuffix('.txt')}: {'...' if start else ''}{tail}"
-    return text

@@ -8,8 +8,11 @@ from pathlib import Path
 
 import cloudpickle
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import explorer as ex
+from explorer.declare.placeholders import number_text
 
 PYTHON = [sys.executable, "-S", "-E"]
 DOUBLE = """import sys
@@ -174,6 +177,9 @@ def test_the_fingerprint_follows_the_contents_of_every_file(changed):
         ("solver {{x}}", {}, "needs a list"),
         (["{{x}}"], {}, "cannot depend on an input"),
         ([*PYTHON, "{x}"], {}, "as in {{width}}"),
+        (PYTHON, {"template": "{{h/2}}"}, "{{h/2}} is an expression"),
+        (PYTHON, {"template": "{{h}}\n{{ sqrt(h) :.3f}}"}, "as in {{h}}"),
+        ([*PYTHON, "{{b}}", "{{-h}}"], {}, "{{-h}} is an expression"),
         ([*PYTHON, "{{lambda}}"], {}, "cannot name an input"),
         ([*PYTHON, "{{width}}"], {"defaults": {"widht": 1}}, "did you mean 'width'?"),
         (PYTHON, {"template": "none.inp"}, "cannot read the template none.inp"),
@@ -186,3 +192,41 @@ def test_the_fingerprint_follows_the_contents_of_every_file(changed):
 def test_a_mistake_is_refused_before_any_run(arguments, options, message):
     with pytest.raises(ex.ExplorerError, match=re.escape(message)):
         ex.command(arguments, read=printed, **options)
+
+
+def test_a_solver_that_reads_20_characters_gets_the_whole_number():
+    code = "print(float(open('input.txt').read()[:20]))"
+    model = ex.command([*PYTHON, "-c", code], template="{{density}}", read=printed)
+    assert model(density=7.822984876576811e-09) == {"y": 7.822984876576811e-09}
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False))
+def test_any_number_fits_20_characters_and_keeps_13_digits(number):
+    text = number_text(number)
+    assert len(text) <= 20
+    assert json.loads(text) == pytest.approx(number, rel=1e-12, abs=0)
+
+
+@pytest.mark.parametrize("status", [0, 201])
+def test_the_summary_of_a_failure_has_the_solvers_error_line(status):
+    Path("solver.py").write_text(f"""
+print("This program comes with ABSOLUTELY NO WARRANTY\\n" * 30 + " relative error: 1.0e-3")
+print(" *ERROR in e_c3d: nonpositive jacobian\\n        determinant in element 5\\n")
+print("closing files\\n" * 100)
+raise SystemExit({status})
+""")
+    model = ex.command([*PYTHON, "solver.py", "{{x}}"], read=printed, keep_failed="failed")
+    with pytest.raises(ex.ExplorerError) as caught:
+        model(x=1)
+    assert (
+        "*ERROR in e_c3d: nonpositive jacobian determinant in element 5" in str(caught.value)[:150]
+    )
+
+
+def test_a_folder_with_a_forward_slash_is_one_on_windows_too(monkeypatch):
+    Path("meshes/fine").mkdir(parents=True)
+    wanted = str(Path("meshes/fine").absolute())
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "sep", "\\")
+        model = ex.command([*PYTHON, "meshes/fine", "{{x}}"], read=printed)
+    assert wanted in model.function.arguments
