@@ -3,7 +3,6 @@
 import functools
 import numbers
 import re
-import warnings
 from contextlib import suppress
 from itertools import product
 from typing import Any
@@ -11,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from explorer.declare.unit_spellings import respelt, two_readings
-from explorer.errors import ExplorerError
+from explorer.errors import ExplorerError, warn_two_readings
 
 NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # The number is read here and not by pint, which takes "1,5 mm" for 15 mm.
@@ -102,7 +101,7 @@ def ambiguity(number: float, given: str, unit: str | None, name: str) -> str | N
 
 def _warn_if_ambiguous(number: float, given: str, unit: str | None, name: str) -> None:
     if sentence := ambiguity(number, given, unit, name):
-        warnings.warn(sentence, stacklevel=3)
+        warn_two_readings(sentence)
 
 
 @functools.cache

@@ -12,7 +12,7 @@ from explorer.declare.names import RESERVED
 from explorer.engine.evaluation import STATUS_WORDS
 from explorer.engine.memory import require_memory
 from explorer.files import storable
-from explorer.spreadsheets.cells import Cells, is_empty, letter, text_of
+from explorer.spreadsheets.cells import Cells, ShownWithUnit, is_empty, letter, text_of
 from explorer.spreadsheets.inputs import split_unit, tidy
 from explorer.spreadsheets.numerals import DecimalMark, numeral
 from explorer.spreadsheets.values import TRUTH
@@ -65,7 +65,19 @@ def name_and_unit(table: Cells, column: int, taken: Container[str]) -> tuple[str
         name = f"given_{name}"
     while name in taken:
         name = f"{name}_{letter(column)}"
-    return name, unit or table.units.get(column)
+    return name, unit or table.units.get(column) or _unit_shown(table.columns[column])
+
+
+def _unit_shown(cells: Any) -> str | None:
+    """The unit that the number formats of a whole column show."""
+    if isinstance(cells, np.ndarray):
+        return None
+    units = {
+        cell.unit if isinstance(cell, ShownWithUnit) and cell.shown == cell else None
+        for cell in cells
+        if not is_empty(cell)
+    }
+    return units.pop() if len(units) == 1 else None
 
 
 def carried_values(table: Cells, column: int, mark: DecimalMark, saved: bool) -> NDArray:
@@ -75,7 +87,9 @@ def carried_values(table: Cells, column: int, mark: DecimalMark, saved: bool) ->
         return cells
     if table.kind == "csv":
         cells = _plain_numbers([text_of(cell).strip() for cell in cells], mark) or cells
-    kinds = {type(cell) for cell in cells if not is_empty(cell)}
+    kinds = {
+        float if isinstance(cell, float) else type(cell) for cell in cells if not is_empty(cell)
+    }
     complete = not any(map(is_empty, cells))
     if complete and kinds == {bool}:
         return np.array(cells, dtype=bool)

@@ -14,6 +14,11 @@ MOST_CELLS = 10_000_000
 # A worksheet's own limits.
 MOST_ROWS = 1_048_576
 MOST_COLUMNS = 16_384
+LONGEST_XLSX_TEXT = 32_767
+
+# The first rows of the sheets that stand beside a saved result. They hold no designs.
+NOTES_HEADERS = ("Notes on these results",)
+ASSUMED_HEADERS = ("Input without a column", "Value that was used", "Unit", "Taken from")
 
 Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells
 
@@ -37,6 +42,14 @@ class Percentage:
 
     def __str__(self) -> str:
         return f"{self.fraction * 100:.15g}%"
+
+
+class ShownWithUnit(float):
+    """A cell that stores 2.5 and shows "2.5 cm", by its number format."""
+
+    unit: str
+    # A format may also divide by 1000, to show 2500 as "2.5 kN".
+    shown: float
 
 
 @dataclass
@@ -70,6 +83,10 @@ class Cells:
 
     def error(self, column: int, row: int | None, problem: object) -> ExplorerError:
         return ExplorerError(f"{self.place(column, row)}: {problem}")
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
 
     def keep_rows(self, rows: Sequence[int]) -> None:
         self.columns = [

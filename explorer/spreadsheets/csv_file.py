@@ -12,6 +12,7 @@ from explorer.spreadsheets import cells as limits
 from explorer.spreadsheets.cells import Cells, Row, is_empty, letter, shown, too_large
 from explorer.spreadsheets.encoding import decode
 from explorer.spreadsheets.escaping import unescape_csv
+from explorer.spreadsheets.extra_rows import drop_statistics, without_remarks
 from explorer.spreadsheets.inputs import Inputs
 from explorer.spreadsheets.layout import SEARCHED_ROWS, Header, find_header, no_header, table_below
 from explorer.spreadsheets.numerals import is_bare_number
@@ -38,10 +39,12 @@ def read_csv(data: bytes, source: str, inputs: Inputs) -> Cells:
     header = find_header(rows, inputs)
     if header is None:
         raise no_header(source, rows[0][1] if rows else [], inputs)
+    rows, remarks = without_remarks(rows, header, inputs)
     _check_lengths(rows, header, delimiter, source, inputs)
     table = table_below(source, "csv", rows, header, inputs)
     table.delimiter = delimiter if declared or len(rows[header.position][1]) > 1 else None
-    table.notes[:0] = notes
+    table.notes[:0] = notes + remarks
+    drop_statistics(table, header)
     if '"' in text:
         table.notes += _swallowed_rows(rows[header.position :], delimiter)
     return table

@@ -11,7 +11,7 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns, as_column
 from explorer.declare.variables import Integer, Vector
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import Caveat, ExplorerError, quoted
 from explorer.spreadsheets import carried
 from explorer.spreadsheets.carried import Carried
 from explorer.spreadsheets.cells import Cells, is_empty, shown
@@ -35,7 +35,7 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
     inputs = Inputs(declaration)
     if declaration.model.takes_any_input and isinstance(given, Mapping) and "status" not in given:
         names = [name for name in given if isinstance(name, str) and name.isidentifier()]
-        inputs = Inputs(declaration, [name for name in names if not inputs.matches(name)])
+        inputs = Inputs(declaration, [name for name in names if _is_further_input(name, inputs)])
     table = read_cells(given, inputs)
     verdicts = {h: i for i, h in enumerate(table.headers) if carried.is_verdict(table, i)}
     saved = {"feasible", "status"} <= verdicts.keys()
@@ -63,6 +63,10 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
     return Designs(columns, kept, table.notes)
 
 
+def _is_further_input(key: str, inputs: Inputs) -> bool:
+    return all(match.after_underscore for match in inputs.matches(key))
+
+
 def _match_headers(table: Cells, inputs: Inputs, saved: bool) -> dict[int, Match]:
     model = inputs.declaration.model
     # A saved result may hold an output D beside an input d, and only a run would tell.
@@ -80,6 +84,12 @@ def _match_headers(table: Cells, inputs: Inputs, saved: bool) -> dict[int, Match
     def fits(match: Match) -> bool:
         return not match.unit or is_unit_of(match.unit, match.input.unit, match.input.name)
 
+    named_plainly = {m.input.name for m in matches.values() if not m.after_underscore and fits(m)}
+    matches = {
+        column: match
+        for column, match in matches.items()
+        if not (match.after_underscore and match.input.name in named_plainly)
+    }
     whole = {m.input.name for m in matches.values() if m.element is None and fits(m)}
     for column, match in list(matches.items()):
         wanted = match.input
@@ -89,9 +99,11 @@ def _match_headers(table: Cells, inputs: Inputs, saved: bool) -> dict[int, Match
             del matches[column]
         elif match.unit and wanted.numeric is not False:
             try:
-                scale_and_offset(match.unit, wanted.unit, wanted.name)
+                scale, _ = scale_and_offset(match.unit, wanted.unit, wanted.name)
             except ExplorerError as error:
                 raise table.error(column, None, error) from None
+            if match.after_underscore and scale != 1:
+                table.note(f"In {table.title(column)}, {match.unit!r} was taken for the unit.")
     return matches
 
 
@@ -204,7 +216,7 @@ def _carry(
             name, is_slip = resembled
             if is_slip and table.kind == "dict" and not saved:
                 raise ExplorerError(f"unknown input {header!r}; did you mean {name!r}?")
-            notice = (
+            notice = Caveat(
                 f"The column {shown(header)} is no input, so it is only carried through; did you "
                 f"mean {name!r}?"
             )
@@ -213,6 +225,11 @@ def _carry(
                 f"The column {shown(header)} is only carried through; to pass it to the model, "
                 "name it in the study's variables or fixed."
             )
+        elif fitting := _missing_variables_in_unit_of(header, inputs, given):
+            notice = Caveat(
+                f"The column {shown(header)} is no input, so it is only carried through; if it "
+                f"is {' or '.join(fitting)}, give it that name."
+            )
         name, unit = carried.name_and_unit(table, column, taken)
         taken.add(name)
         values = carried.carried_values(table, column, mark, saved)
@@ -220,6 +237,13 @@ def _carry(
     if computed:
         table.notes.append(computed_anew(computed))
     return kept
+
+
+def _missing_variables_in_unit_of(header: str, inputs: Inputs, given: Columns) -> list[str]:
+    """The variables without a column that a short header such as "t (mm)" may stand for."""
+    unit = split_unit(tidy(header))[1]
+    missing = [inputs.by_name[name] for name in inputs.declaration.variables if name not in given]
+    return [e.name for e in missing if unit and e.unit and is_unit_of(unit, e.unit, e.name)]
 
 
 def computed_anew(outputs: list[str]) -> str:

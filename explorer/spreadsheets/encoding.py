@@ -1,8 +1,10 @@
 """A text file's bytes as text."""
 
 import codecs
+import locale
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
 from explorer.declare.unit_spellings import CYRILLIC
 from explorer.errors import ExplorerError
@@ -18,6 +20,17 @@ _SAMPLE = 200_000
 _WORD = re.compile(r"[A-Za-zА-яЁёЄєІіЇїҐґ]+")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 
+# The bytes of the common characters in the code pages of China, Korea, Japan and Taiwan.
+_DOUBLE_BYTE = {
+    "gbk": rb"[\xa1-\xa9\xb0-\xf7][\xa1-\xfe]",
+    "cp949": rb"[\xa1-\xa7\xb0-\xc8][\xa1-\xfe]",
+    "cp932": rb"[\x81-\x9f\xe0-\xea][\x40-\x7e\x80-\xfc]",
+    "cp950": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]",
+}
+_PAGE_NAMES = {"gbk": "GBK", "cp949": "EUC-KR", "cp932": "Shift JIS", "cp950": "Big5"}
+# Korean uses a part of GBK's bytes. A Chinese text of this many characters would leave that part.
+_ENOUGH_TO_TELL_KOREAN = 12
+
 
 def decode(data: bytes, source: str, expected: Iterable[str]) -> tuple[str, list[str]]:
     """The text, and a note if its code page was guessed. It may hold the `expected` words."""
@@ -27,17 +40,66 @@ def decode(data: bytes, source: str, expected: Iterable[str]) -> tuple[str, list
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding or _is_mostly_utf8(data):
-            row = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
-            raise ExplorerError(
-                f"{source}, row {row}: the file is {error.encoding.upper()}, but a character here "
-                "is not; type it again, and save the file as CSV UTF-8"
-            ) from None
-        text, notes = _code_page(data, source, expected)
+        expected = [word for word in expected if not word.isascii()]
+        if not encoding and (page := _east_asian_page(data, expected)):
+            text, notes = data.decode(page), [_guess_note(_PAGE_NAMES[page])]
+        elif encoding or _is_mostly_utf8(data):
+            raise _broken_character(data, source, encoding, error) from None
+        else:
+            text, notes = _code_page(data, source, expected)
     start = text[:1000]
     if len(_CONTROL.findall(start)) > 2 + len(start) / 50:
         raise ExplorerError(f"{source} is neither a CSV nor an xlsx file")
     return text, notes
+
+
+def _broken_character(
+    data: bytes, source: str, encoding: str | None, error: UnicodeDecodeError
+) -> ExplorerError:
+    row = data[: error.start].decode(encoding or "utf-8", "replace").count("\n") + 1
+    lines = data.decode("utf-8", "replace").splitlines()
+    if encoding or any(not line.isascii() and "\ufffd" not in line for line in lines):
+        cause = f"the file is {error.encoding.upper()}, but a character here is not; type it again"
+    else:
+        cause = "the text here is not UTF-8, and its encoding cannot be told; check it"
+    return ExplorerError(f"{source}, row {row}: {cause}, and save the file as CSV UTF-8")
+
+
+def _guess_note(page: str) -> str:
+    return f"The file was read as {page}; if its text looks wrong, save it as CSV UTF-8."
+
+
+def _east_asian_page(data: bytes, expected: list[str]) -> str | None:
+    """The code page with two bytes to a character, if the text is clearly in one."""
+    texts = {}
+    for page, character in _DOUBLE_BYTE.items():
+        # Two in a row, since a single one may be "°C" or "µm".
+        is_likely = re.search(character * 2, data) and re.sub(character, b"", data).isascii()
+        with suppress(UnicodeDecodeError):
+            texts |= {page: data.decode(page)} if is_likely else {}
+    if not texts or _is_european(data):
+        return None
+    own_page = codecs.lookup(locale.getencoding()).name
+
+    def likelihood(page: str) -> tuple[int, bool, bool]:
+        characters = {each for each in texts[page] if not each.isascii()}
+        is_korean = page == "cp949" and len(characters) >= _ENOUGH_TO_TELL_KOREAN
+        return sum(word in texts[page] for word in expected), page == own_page, is_korean
+
+    return max(texts, key=likelihood)
+
+
+def _is_european(data: bytes) -> bool:
+    """Whether the bytes beyond ASCII all stand in words of Cyrillic or of Western letters."""
+    for page, spelling in (("cp1251", "[А-яЁёЄєІіЇїҐґ]+"), ("cp1252", r"(?=.*[a-z]{2})[A-zÀ-ÿ]+")):
+        words = re.findall(r"[A-Za-z\x80-\U0010ffff]+", data[:_SAMPLE].decode(page, "replace"))
+        if all(
+            re.fullmatch(spelling, word) and (word[1:].islower() or word.isupper())
+            for word in words
+            if not word.isascii()
+        ):
+            return True
+    return False
 
 
 def _is_mostly_utf8(data: bytes) -> bool:
@@ -71,11 +133,9 @@ def _code_page(data: bytes, source: str, expected: Iterable[str]) -> tuple[str, 
     if len(texts) == 2:
         if texts["1251"] == texts["1252"]:  # only signs that the two share, such as µ and °
             return texts[page], []
-        words = [word for word in expected if not word.isascii()]
-        known = sum((word in texts["1251"]) - (word in texts["1252"]) for word in words)
+        known = sum((word in texts["1251"]) - (word in texts["1252"]) for word in expected)
         page = "1251" if (known or _cyrillic_votes(texts["1251"])) > 0 else "1252"
-    note = f"The file was read as Windows-{page}; if its text looks wrong, save it as CSV UTF-8."
-    return texts[page], [note]
+    return texts[page], [_guess_note(f"Windows-{page}")]
 
 
 def _cyrillic_votes(text: str) -> int:

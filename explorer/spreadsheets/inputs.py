@@ -4,7 +4,7 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from explorer.spreadsheets.unit_names import is_unit_of
 _LONGEST_HEADER = 300
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _BRACKETED = re.compile(r"(.*?)[\s,]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))[\s:*]*")
-_SEPARATORS = re.compile(r", | ?/ ?| in | ")
+_SEPARATORS = re.compile(r", | ?/ ?| in | |_")
 _ELEMENT = re.compile(r"(.+?)[_ ]?([0-9]{1,5})")
 
 
@@ -39,6 +39,8 @@ class Match:
     input: Input
     unit: str | None
     element: int | None = None
+    # As in width_mm. Less sure than brackets: width_in may be the inner width.
+    after_underscore: bool = False
 
 
 class Inputs:
@@ -76,11 +78,12 @@ class Inputs:
         if found := self._matches(*split_unit(header), exact):
             return found
         # Without brackets, only a unit that fits tells "width, mm" from "width, measured".
-        for cut in _SEPARATORS.finditer(header):
-            unit = header[cut.end() :]
-            for match in self._matches(header[: cut.start()], unit, exact):
-                if match.input.unit and is_unit_of(unit, match.input.unit, match.input.name):
-                    return [match]
+        for cut in reversed(list(_SEPARATORS.finditer(header))):
+            for match in self._matches(header[: cut.start()], None, exact):
+                wanted = match.input
+                for unit in _spellings(header[cut.end() :]) if wanted.unit else ():
+                    if is_unit_of(unit, wanted.unit, wanted.name):
+                        return [replace(match, unit=unit, after_underscore=cut[0] == "_")]
         return []
 
     def _matches(self, name: str, unit: str | None, exact: bool) -> list[Match]:
@@ -115,6 +118,14 @@ class Inputs:
             if extends or alike or each in words or (len(name) > 2 and name in each):
                 return original, False
         return None
+
+
+def _spellings(unit: str) -> list[str]:
+    """What the end of a header may stand for: in a name, N_mm is N/mm or N*mm."""
+    if "_" not in unit:
+        return [unit]
+    divided = unit.replace("_per_", "/")
+    return [unit, divided.replace("_", "/"), divided.replace("_", "*")]
 
 
 def tidy(header: str) -> str:

@@ -2,19 +2,17 @@
 
 from collections.abc import Sequence
 from itertools import pairwise, zip_longest
-from math import isclose
 from typing import NamedTuple
 
 from explorer.errors import ExplorerError, quoted
 from explorer.spreadsheets.cells import Cells, Row, is_empty, shown, text_of
 from explorer.spreadsheets.inputs import Inputs, tidy
-from explorer.spreadsheets.numerals import is_bare_number, numeral
+from explorer.spreadsheets.numerals import is_bare_number
 from explorer.spreadsheets.unit_names import NO_UNIT, is_unit_of
 
 # The header is among this many rows that are not empty.
 SEARCHED_ROWS = 100
 _SEARCHED_CELLS = 50_000
-_TOTALS = {"total", "totals", "grand total", "sum", "summe", "gesamt", "итого", "всего", "разом"}
 
 
 class Header(NamedTuple):
@@ -73,7 +71,6 @@ def table_below(
     if len(headers) == 1:
         table.notes += _skipped_cells([number for number, _ in rows[header.position :]])
     _take_row_of_units(table, header, inputs)
-    _drop_totals(table, header)
     for number, cells in rows[: header.position]:
         if any(_matters(cell, column, table, inputs) for column, cell in enumerate(cells)):
             text = " ".join(text_of(cell) for cell in cells)
@@ -85,30 +82,6 @@ def _skipped_cells(numbers: list[int]) -> list[str]:
     """In a single column, an empty row may be a forgotten value."""
     gaps = [above + 1 for above, below in pairwise(numbers) if below > above + 1]
     return [f"Empty rows were left out; the first is row {gaps[0]}."] if gaps else []
-
-
-def _drop_totals(table: Cells, header: Header) -> None:
-    """Leave out a last row that is called a total, if it is one."""
-    count = len(table.row_numbers)
-    last = [cells[-1] for cells in table.columns] if count > 1 else []
-    word = next((c for c in last if text_of(c).strip(" :").casefold() in _TOTALS), None)
-    if word is None:
-        return
-    says = f"Row {table.row_numbers[-1]} says {shown(word)}"
-    if any(_ends_in_sum(table.columns[column]) for column in header.input_columns):
-        table.notes.append(f"{says} and holds sums, so it was left out.")
-        table.keep_rows(range(count - 1))
-    else:
-        table.notes.append(f"{says}, but was taken for a design.")
-
-
-def _ends_in_sum(cells: list[object]) -> bool:
-    found = [numeral(text_of(cell) or "0") for cell in cells]
-    for reading in ([n and n.point for n in found], [n and n.comma for n in found]):
-        numbers = [each for each in reading if each is not None]
-        if len(numbers) == len(cells) and numbers[-1] and isclose(sum(numbers[:-1]), numbers[-1]):
-            return True
-    return False
 
 
 def _matters(cell: object, column: int, table: Cells, inputs: Inputs) -> bool:

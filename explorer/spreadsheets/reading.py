@@ -1,6 +1,7 @@
 """A file, a dict of columns or a DataFrame as cells."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,17 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _NETCDF = b"\x89HDF"
 
 
+@dataclass(frozen=True)
+class Sheet:
+    """One named sheet of a workbook."""
+
+    path: Path
+    name: str
+
+
 def read_cells(given: Any, inputs: Inputs) -> Cells:
+    if isinstance(given, Sheet):
+        return _read_file(given.path, inputs, given.name)
     if isinstance(given, pd.DataFrame):
         return read_frame(given)
     if isinstance(given, Mapping):
@@ -33,7 +44,7 @@ def read_cells(given: Any, inputs: Inputs) -> Cells:
     )
 
 
-def _read_file(path: Path, inputs: Inputs) -> Cells:
+def _read_file(path: Path, inputs: Inputs, sheet: str | None = None) -> Cells:
     """By its contents, since a file's name may lie."""
     try:
         if (size := path.stat().st_size) > limits.MOST_BYTES:
@@ -56,5 +67,7 @@ def _read_file(path: Path, inputs: Inputs) -> Cells:
     if data.startswith(_ZIP):
         from explorer.spreadsheets.xlsx_file import read_xlsx
 
-        return read_xlsx(data, path.name, inputs)
+        return read_xlsx(data, path.name, inputs, sheet)
+    if sheet is not None:
+        raise ExplorerError(f"{path.name} is no xlsx workbook, so it has no sheet {sheet!r}")
     return read_csv(data, path.name, inputs)

@@ -1,20 +1,30 @@
 """An input's cells as the column of numbers, labels or vectors that the model gets."""
 
+import math
 import re
 import unicodedata
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.units import is_number, is_quantity
+from explorer.declare.units import ambiguity, is_number, is_quantity
 from explorer.declare.values import padded
-from explorer.errors import ExplorerError
-from explorer.spreadsheets.cells import Cells, Percentage, Unreadable, is_empty, shown, text_of
+from explorer.errors import Caveat, ExplorerError, warn_two_readings
+from explorer.spreadsheets.cells import (
+    Cells,
+    Percentage,
+    ShownWithUnit,
+    Unreadable,
+    is_empty,
+    shown,
+    text_of,
+)
 from explorer.spreadsheets.inputs import Input, Match, tidy
 from explorer.spreadsheets.numerals import DecimalMark, is_bare_number, numeral
-from explorer.spreadsheets.unit_names import scale_and_offset
+from explorer.spreadsheets.unit_names import as_meant, is_unit_of, scale_and_offset
 
 EMPTY = "the cell is empty; fill it in, or remove the column to use the study's value in every row"
 TRUTH = {
@@ -109,6 +119,7 @@ def _holds_numbers(table: Cells, column: int, saved: bool) -> bool:
 def _numbers(table: Cells, column: int, match: Match, mark: DecimalMark) -> NDArray:
     """NaN where a cell is empty."""
     cells = table.columns[column]
+    _note_doubtful_unit(table, match.unit, match.input)
     if isinstance(cells, np.ndarray):
         if cells.ndim > 1:
             raise table.error(column, None, "takes a single number for each design")
@@ -140,16 +151,52 @@ def _number(table: Cells, column: int, row: int, cell: Any, match: Match, mark: 
                 return _fraction(table, column, wanted, cell.fraction)
             number, unit = (cell.fraction * 100, "%") if wanted.unit else (cell.fraction, None)
             number = float(f"{number:.15g}") if unit else number
+        elif isinstance(cell, ShownWithUnit):
+            number, unit = _as_shown(table, column, cell, match)
         elif is_quantity(cell) and is_number(cell.magnitude):
             number, unit = cell.magnitude, format(cell.units, "D")
         elif is_number(cell) or isinstance(cell, Decimal):
             number = cell if type(cell) is int and abs(cell) < 2**62 else float(cell)
         else:
             raise ExplorerError(_no_number(cell, wanted))
+        if unit != match.unit:
+            _note_doubtful_unit(table, unit, wanted)
         return number if unit is None else _converted(np.array(number), unit, wanted).item()
     except (ExplorerError, OverflowError) as error:
         problem = f"cannot use {shown(cell)}: {error}" if unit != match.unit else error
         raise table.error(column, row, problem) from None
+
+
+def _as_shown(
+    table: Cells, column: int, cell: ShownWithUnit, match: Match
+) -> tuple[float, str | None]:
+    """The number and the unit that the user sees, unless that text is no unit of the input."""
+    wanted = match.input
+    if not is_unit_of(cell.unit, wanted.unit, wanted.name):
+        unit = match.unit or wanted.unit
+        table.note(
+            f"The cells of {table.title(column)} show {cell.unit!r}, which is no unit that the "
+            f"model knows for {wanted.name}; they were read as plain numbers"
+            f"{f' in {unit}' if unit else ''}."
+        )
+        return float(cell), match.unit
+    by_format = _converted(np.array(cell.shown), cell.unit, wanted).item()
+    by_header = _converted(np.array(float(cell)), match.unit, wanted).item()
+    if match.unit and not math.isclose(by_format, by_header):
+        raise ExplorerError(
+            f"the cell shows {cell.shown:g} {cell.unit}, but the header says {match.unit}; "
+            "correct its number format, or the header"
+        )
+    return cell.shown, cell.unit
+
+
+def _note_doubtful_unit(table: Cells, unit: str | None, wanted: Input) -> None:
+    # Not for a unit that converts only in another letter case.
+    with suppress(ExplorerError):
+        both = ambiguity(1, as_meant(unit), wanted.unit, wanted.name) if unit else None
+        if both and both not in table.notes:
+            warn_two_readings(both)
+            table.note(Caveat(both))
 
 
 def _no_number(cell: Any, wanted: Input) -> str:
@@ -160,12 +207,10 @@ def _no_number(cell: Any, wanted: Input) -> str:
 
 
 def _fraction(table: Cells, column: int, wanted: Input, fraction: float) -> float:
-    note = (
+    table.note(
         f"The model declares no unit for {wanted.name}, so the percentages in "
         f"{table.title(column)} were read as fractions of 1."
     )
-    if note not in table.notes:
-        table.notes.append(note)
     return fraction
 
 

@@ -1,31 +1,41 @@
 """Tables as CSV and xlsx, with units in the headers and every digit of every number."""
 
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from explorer.errors import ExplorerError
 from explorer.files import replacing
 from explorer.spreadsheets import cells as limits
-from explorer.spreadsheets.escaping import escape_csv, escape_xlsx, looks_like_formula
+from explorer.spreadsheets.escaping import escape_csv, escape_xlsx
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _CHUNK = 10_000
-_LONGEST_XLSX_TEXT = 32_767
 # Semicolons and tabs too, at which a spreadsheet of another locale would start a new cell.
 _NEEDS_QUOTES = re.compile(r'[,;\t"\r\n]')
 
 
-def write_table(path: Path, frame: "pd.DataFrame") -> None:
-    """Write xlsx or CSV, as the name says. A failure leaves the old file as it was."""
+def write_table(
+    path: Path,
+    frame: "pd.DataFrame",
+    *,
+    meta: Mapping[str, Any] | None = None,
+    failures: "pd.DataFrame | None" = None,
+) -> None:
+    """Write xlsx or CSV, as the name says. A failure leaves the old file as it was.
+
+    With a result's `meta` and `failures`, a workbook also has its notes and assumed values.
+    """
     if path.suffix.lower() == ".xlsx":
+        from explorer.spreadsheets.workbook import write_workbook
+
         _check_fits(path, frame)
+        rows = (row for chunk in _chunks(frame) for row in chunk)
         with replacing(path) as temporary:
-            _write_xlsx(temporary, frame)
+            write_workbook(temporary, frame, _headers(frame), rows, meta, failures)
         return
     with replacing(path) as temporary:
         # Excel needs the mark to recognise UTF-8, and plain ASCII is better off without it.
@@ -79,43 +89,4 @@ def _check_fits(path: Path, frame: "pd.DataFrame") -> None:
     check("rows", len(frame), limits.MOST_ROWS - 1)
     check("columns", len(frame.columns), limits.MOST_COLUMNS)
     longest = max((len(escape_xlsx(text)) for text in _texts(frame)), default=0)
-    check("characters in one cell", longest, _LONGEST_XLSX_TEXT)
-
-
-def _write_xlsx(path: Path, frame: "pd.DataFrame") -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.styles import Font
-    from openpyxl.utils import get_column_letter
-
-    def cell(value: Any) -> Any:
-        if value is None or value != value or value == "":
-            return None
-        if isinstance(value, bool):
-            return value
-        if isinstance(value, int | float) and math.isfinite(value):
-            # As text marked as a number, since openpyxl would write only 16 of the 17 digits.
-            made = WriteOnlyCell(sheet, str(value))
-            made.data_type = "n"
-            return made
-        text = str(value).encode("utf-8", "backslashreplace").decode()
-        made = WriteOnlyCell(sheet, escape_xlsx(text))
-        made.data_type = "s"
-        if looks_like_formula(text):
-            made.quotePrefix = True  # so that it stays text when it is edited
-        return made
-
-    with path.open("wb") as file:
-        book = Workbook(write_only=True)
-        sheet = book.create_sheet("results")
-        sheet.freeze_panes = "A2"
-        headers = [cell(header or " ") for header in _headers(frame)]
-        for number, header in enumerate(headers, 1):
-            header.font = Font(name="Calibri", size=11, bold=True)
-            width = min(max(len(header.value) + 3, 12), 50)
-            sheet.column_dimensions[get_column_letter(number)].width = width
-        sheet.append(headers)
-        for rows in _chunks(frame):
-            for row in rows:
-                sheet.append([cell(value) for value in row])
-        book.save(file)
+    check("characters in one cell", longest, limits.LONGEST_XLSX_TEXT)

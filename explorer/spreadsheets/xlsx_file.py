@@ -5,23 +5,36 @@ import io
 import re
 import warnings
 import zipfile
+from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
 from functools import cached_property
 from itertools import islice
 from typing import Any
 
-import openpyxl
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.utils import range_boundaries
 
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import ExplorerError, quoted, unknown
 from explorer.spreadsheets import cells as limits
-from explorer.spreadsheets.cells import Cells, Percentage, Row, Unreadable, is_empty, too_large
+from explorer.spreadsheets.cells import (
+    ASSUMED_HEADERS,
+    NOTES_HEADERS,
+    Cells,
+    Row,
+    Unreadable,
+    is_empty,
+    too_large,
+)
 from explorer.spreadsheets.escaping import unescape_xlsx
+from explorer.spreadsheets.extra_rows import drop_statistics, is_statistic, without_remarks
 from explorer.spreadsheets.inputs import Inputs
 from explorer.spreadsheets.layout import SEARCHED_ROWS, Header, find_header, no_header, table_below
+from explorer.spreadsheets.number_formats import as_formatted
 from explorer.spreadsheets.numerals import numeral
 
-_LITERALS = re.compile(r'"[^"]*"|[\\_*].')
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}[0-9]+:[A-Z]{1,3}[0-9]+)""")
 _UNCOMPUTED = (
     "is a formula whose value the file does not store; open the workbook in a spreadsheet "
     "program, recalculate it and save it"
@@ -32,11 +45,11 @@ _DATE = (
 )
 
 
-def read_xlsx(data: bytes, source: str, inputs: Inputs) -> Cells:
+def read_xlsx(data: bytes, source: str, inputs: Inputs, sheet: str | None = None) -> Cells:
     try:
         with warnings.catch_warnings(), ExitStack() as stack:
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
-            return _read(_Workbook(data, source, stack), inputs)
+            return _read(_Workbook(data, source, stack), inputs, sheet)
     except ExplorerError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own
@@ -46,8 +59,10 @@ def read_xlsx(data: bytes, source: str, inputs: Inputs) -> Cells:
         ) from error
 
 
-def _read(book: "_Workbook", inputs: Inputs) -> Cells:
-    starts = {name: list(islice(book.rows(name), SEARCHED_ROWS)) for name in book.visible_sheets}
+def _read(book: "_Workbook", inputs: Inputs, sheet: str | None) -> Cells:
+    sheets = book.visible_sheets if sheet is None else [book.sheet_named(sheet)]
+    starts = {name: list(islice(book.rows(name), SEARCHED_ROWS)) for name in sheets}
+    starts = {name: rows for name, rows in starts.items() if not _holds_our_notes(rows)}
     headers = {n: found for n, rows in starts.items() if (found := find_header(rows, inputs))}
     if not headers:
         first = next((rows[0][1] for rows in starts.values() if rows), [])
@@ -56,18 +71,47 @@ def _read(book: "_Workbook", inputs: Inputs) -> Cells:
     names = [n for n in headers if _has_values(starts[n], headers[n], inputs)] or list(headers)
     if len(names) > 1:
         raise ExplorerError(
-            f"{book.source} has designs on several sheets, {quoted(names)}; hide or delete all "
-            "but one, or save that one as a file of its own"
+            f"{book.source} has designs on several sheets, {quoted(names)}; choose one with "
+            "--sheet NAME (in Python, pandas.read_excel(..., sheet_name=NAME)), or hide the others"
         )
     name = names[0]
-    source = f"{book.source}, sheet {name!r}" if len(starts) > 1 else book.source
+    source = f"{book.source}, sheet {name!r}" if len(starts) > 1 or sheet else book.source
     rows = starts[name] if len(starts[name]) < SEARCHED_ROWS else list(book.rows(name))
     if (count := len(rows) * max(len(cells) for _, cells in rows)) > limits.MOST_CELLS:
         raise too_large(source, f"{count:,} cells")
-    table = table_below(source, "xlsx", rows, headers[name], inputs)
-    if len(headers) > 1:
+    header = headers[name]
+    _fill_merged_cells(rows, header, book.merged_ranges(name))
+    rows, remarks = without_remarks(rows, header, inputs)
+    table = table_below(source, "xlsx", rows, header, inputs)
+    table.notes += remarks
+    drop_statistics(table, header, book.statistics[name])
+    if len(headers) > 1 or sheet:
         table.notes.append(f"The designs are those of the sheet {name!r}.")
     return table
+
+
+def _holds_our_notes(rows: list[Row]) -> bool:
+    """Whether this is one of the sheets that stand beside a saved result."""
+    return bool(rows) and tuple(rows[0][1]) in (NOTES_HEADERS, ASSUMED_HEADERS)
+
+
+def _fill_merged_cells(rows: list[Row], header: Header, merged: list[Any]) -> None:
+    """Give each cell of a merged range its value, which the file stores in the first alone."""
+    numbers = [number for number, _ in rows]
+    header_number = numbers[header.position]
+    width = max(len(cells) for _, cells in rows)
+    for left, top, right, bottom in merged:
+        first = bisect_left(numbers, top)
+        if first == len(rows) or numbers[first] != top or len(rows[first][1]) < left:
+            continue
+        value = rows[first][1][left - 1]
+        if top <= header_number:  # a heading, which must not reach into the designs
+            bottom = min(bottom, header_number)
+        # A text across several columns is one title or remark.
+        right = left if isinstance(value, str) else min(right, width)
+        for _, cells in rows[first : bisect_left(numbers, bottom + 1)]:
+            cells += [None] * (right - len(cells))
+            cells[left - 1 : right] = [value] * (right - left + 1)
 
 
 def _has_values(rows: list[Row], header: Header, inputs: Inputs) -> bool:
@@ -97,22 +141,41 @@ class _Workbook:
             settings = archive.read(main) if main in archive.namelist() else b""
         # A library that cannot compute formulas stores 0 for each, and sets this.
         self._never_computed = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
-        self._formulas = self._open(data_only=False)
+        self._reader = self._open(data_only=False)
+        self._formulas = self._reader.wb
+        # For each sheet, the (row number, column) of formulas such as =AVERAGE(B2:B4).
+        self.statistics: defaultdict[str, set[tuple[int, int]]] = defaultdict(set)
         self.visible_sheets = [
             sheet.title for sheet in self._formulas.worksheets if sheet.sheet_state == "visible"
         ]
 
     @cached_property
     def _values(self) -> Any:
-        return self._open(data_only=True)
+        return self._open(data_only=True).wb
 
     def _open(self, *, data_only: bool) -> Any:
-        book = openpyxl.load_workbook(
+        reader = ExcelReader(
             io.BytesIO(self._data), read_only=True, data_only=data_only, keep_links=False
         )
-        for sheet in book.worksheets:
+        reader.read()
+        self._stack.enter_context(closing(reader.wb))
+        for sheet in reader.wb.worksheets:
             sheet.reset_dimensions()  # some programs state a wrong size, which would cut rows off
-        return self._stack.enter_context(closing(book))
+        return reader
+
+    def sheet_named(self, wanted: str) -> str:
+        """A sheet's name, found in any letter case as a spreadsheet program does."""
+        names = [sheet.title for sheet in self._formulas.worksheets]
+        for name in (wanted, *names):
+            if name in names and name.strip().casefold() == wanted.strip().casefold():
+                return name
+        raise ExplorerError(f"{self.source}: {unknown('sheet', wanted, names)}")
+
+    def merged_ranges(self, name: str) -> list[Any]:
+        """Each as (left, top, right, bottom), from 1. openpyxl skips them when it streams."""
+        parts = {sheet.name: part.target for sheet, part in self._reader.parser.find_sheets()}
+        found = _MERGED.findall(self._reader.archive.read(parts[name]))
+        return [range_boundaries(each.decode()) for each in found]
 
     def rows(self, name: str) -> Iterator[Row]:
         """The rows that are not empty."""
@@ -127,6 +190,8 @@ class _Workbook:
                 results = next(each for at, each in stored if at == number)
                 for i in formulas:
                     cells[i] = self._result(row[i], results[i])
+                    if is_statistic(str(row[i].value), i):
+                        self.statistics[name].add((number, i))
             while cells and is_empty(cells[-1]):
                 cells.pop()
             if cells:
@@ -150,9 +215,5 @@ def _value(cell: Any) -> Any:
     if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
         return Unreadable(str(value).removesuffix(" 00:00:00"), _DATE)
     if cell.data_type == "n" and cell.has_style:
-        style = cell.number_format
-        if "%" in _LITERALS.sub("", style):
-            return Percentage(value)
-        if isinstance(value, int) and value >= 0 and re.fullmatch("00+", style):
-            return str(value).zfill(len(style))  # a label such as 007
+        return as_formatted(value, cell.number_format)
     return value

@@ -174,7 +174,7 @@ def test_a_row_of_sums_is_no_design_but_a_design_may_be_called_total(tmp_path):
         ("width\n1\n\n2\n", "the first is row 3"),
         ('width,note\n1,"\n2,"\n', "one cell of several lines"),
         ("thicknes,width\n1,2\n", "did you mean 'thickness'?"),
-        ("thickness_mm,width\n1,2\n", "did you mean 'thickness'?"),
+        ("thickness_in,width\n1,2\n", "'in' was taken for the unit"),
         ("steps_1,step_2\n1,2\n", "did you mean 'steps'?"),
     ],
 )
@@ -208,3 +208,63 @@ def test_any_bytes_give_a_rectangle_or_an_error_of_ours(pieces):
     except ex.ExplorerError:
         return
     assert [len(each) for each in table.columns] == [len(table.row_numbers)] * len(table.headers)
+
+
+def test_a_unit_may_follow_an_underscore(tmp_path):
+    header = "thickness_cm,modulus_N_mm2,steps_1_m,angle_deg,width,width_in"
+    result = read(tmp_path, f"{header}\n0.1,5,2,30,3,7\n")
+    found = [column(result, n)[0] for n in ("thickness", "modulus", "total", "angle", "width")]
+    assert found == [1, 5, 2000, 30, 3]
+    assert column(result, "width_in") == [7]
+
+
+@pytest.mark.parametrize("text", ["modulus [mPa]\n2\n", "modulus\n2 mPa\n"])
+def test_a_unit_of_two_meanings_is_warned_of_and_noted(tmp_path, text):
+    study = ex.Study(ex.model(lambda modulus: {"y": 1}, units={"modulus": "Pa"}))
+    with pytest.warns(UserWarning, match="If you mean MPa"):
+        result = read(tmp_path, text, study=study)
+    assert column(result, "modulus") == [0.002]
+    assert notes(result).count("If you mean MPa") == 1
+
+
+@pytest.mark.parametrize(
+    ("encoding", "text", "name"),
+    [
+        ("gbk", "耻补纷参", "GBK"),  # these bytes are nearly valid UTF-8
+        ("gbk", "较轻的钢板，备用", "GBK"),
+        ("cp932", "予備のプレート", "Shift JIS"),
+        ("cp949", "창고에서 가져온 가벼운 예비 강판입니다", "EUC-KR"),
+        ("cp950", "較輕的鋼板，備用", "Big5"),
+        ("cp1251", "СТАЛ", "Windows-1251"),
+        ("cp1252", "it’s 20 °C, größer", "Windows-1252"),
+    ],
+)
+def test_east_asian_code_pages_are_told_from_european_ones(tmp_path, encoding, text, name):
+    result = read(tmp_path, f"width;note\n1;{text}\n", encoding)
+    assert column(result, "note") == [text]
+    assert f"read as {name}" in notes(result)
+
+
+@pytest.mark.parametrize(
+    "ending",
+    [
+        "Average,2.33,20\n",
+        "Min,1,10\nMax,4,30\nMittelwert:,2.3,\nStd. dev.,1.528,10\nTotal,7,60\n",
+        "\nChecked by,,\nJ. Smith\n",
+        "* from the drawing\n",
+        "Sum,7,60\n\nAll in mm\n",
+    ],
+)
+def test_statistics_and_footnotes_are_left_out_with_a_note(tmp_path, ending):
+    result = read(tmp_path, f"part,thickness,width\na,1,10\nb,2,20\nc,4,30\n{ending}")
+    assert column(result, "thickness") == [1, 2, 4]
+    assert "left out" in notes(result).lower()
+
+
+def test_designs_may_be_called_min_and_max(tmp_path):
+    result = read(tmp_path, "part,thickness,width\na,2,9\nb,3,9\nmin,1,9\nmax,4,9\n")
+    assert column(result, "thickness") == [2, 3, 1, 4]
+
+
+def test_a_footnote_may_stand_in_an_inputs_column(tmp_path):
+    assert column(read(tmp_path, "width,note\n1,a\nSource: drawing 12\n"), "width") == [1]

@@ -108,3 +108,50 @@ def test_a_truncated_workbook_is_refused(tmp_path):
     path = workbook(tmp_path, [["width"], [3]])
     path.write_bytes(path.read_bytes()[:2000])
     refused(path, "it is damaged")
+
+
+@pytest.mark.parametrize(
+    ("stored", "number_format", "millimetres"),
+    [
+        (2.5, '0.0" cm"', 25),
+        (2.5, r"0.0\ \c\m;[Red]\-0.0\ \c\m", 25),
+        (2, 'General" in"_)', 50.8),
+        (2500, '0.0," m"', 2500),
+        (2.5, '"Ø "0.0', 2.5),
+        (2.5, "0.00E+00", 2.5),
+        (2.5, '_-* #,##0.00_-;-* #,##0.00_-;_-* "-"??_-;_-@_-', 2.5),
+    ],
+)
+def test_a_unit_in_a_number_format_counts(tmp_path, stored, number_format, millimetres):
+    rows = [["width", "grade", "other"], [stored, "007", 3]]
+    result = STUDY.evaluate(workbook(tmp_path, rows, formats={"A2": number_format, "C2": '0" kg"'}))
+    assert (column(result, "width"), notes(result)) == ([millimetres], "")
+    assert (column(result, "other"), result.data.other.units) == ([3], "kg")
+
+
+def test_a_number_format_that_fits_neither_header_nor_input_is_named(tmp_path):
+    path = workbook(tmp_path, [["width [mm]"], [2.5]], formats={"A2": '0.0" cm"'})
+    refused(path, "shows 2.5 cm, but the header says mm")
+    result = STUDY.evaluate(workbook(tmp_path, [["width"], [2.5]], formats={"A2": '0.0" max"'}))
+    assert (column(result, "width"), "show 'max'" in notes(result)) == ([2.5], True)
+
+
+def test_rows_of_formulas_that_sum_up_their_column_are_no_designs(tmp_path):
+    rows = [["width"], [1], [3], ["=SUBTOTAL(9,A2:A3)"], [5], ["=ROUND(AVERAGE($A$2:$A$5),1)"]]
+    result = STUDY.evaluate(workbook(tmp_path, rows))
+    assert column(result, "width") == [1, 3, 5]
+    assert "Row 6 sums up other rows" in notes(result)
+
+
+def test_merged_cells_share_their_value(tmp_path):
+    rows = [["part", "Sizes"], [None, "thickness", "width"], ["a", 0.8, 2], [None, None, 3]]
+    rows += [["c", 4], [], ["Checked on 4 March"]]
+
+    def merge(book):
+        for each in ("A1:A2", "B1:C1", "A3:A4", "B3:B4", "B5:C5", "A7:C7"):
+            book["S1"].merge_cells(each)
+
+    result = STUDY.evaluate(workbook(tmp_path, rows, edit=merge))
+    assert (column(result, "thickness"), column(result, "width")) == ([0.8, 0.8, 4], [2, 3, 4])
+    assert column(result, "part") == ["a", "a", "c"]
+    assert "Left out as a remark: row 7" in notes(result)

@@ -1,0 +1,232 @@
+"""A result as an xlsx workbook: its table, its notes, and the values that were assumed."""
+
+import datetime
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font, PatternFill
+from openpyxl.utils import get_column_letter
+
+from explorer.spreadsheets.cells import ASSUMED_HEADERS, NOTES_HEADERS
+from explorer.spreadsheets.escaping import escape_xlsx, looks_like_formula
+
+_SIGNIFICANT_DIGITS = 4
+_MOST_DECIMALS = 6
+# From here on, a number is easier to read with an exponent.
+_LARGE = 1e7
+_SCIENTIFIC = "0.00E+00"
+_DATE = re.compile(r"(19|[2-9]\d)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d)?")
+_TIME = re.compile(r"\d\d:\d\d:\d\d")
+# Widths are in characters.
+_NARROWEST, _WIDEST, _WIDEST_HEADER, _NOTES_WIDTH = 10, 60, 22, 120
+_LONGEST_NOTE = 2_000
+_MOST_FAILURES = 20
+_FILLS = {
+    "infeasible": PatternFill("solid", fgColor="FFFCE4E1"),
+    "failed": PatternFill("solid", fgColor="FFE0E0E0"),
+}
+_WRAPPED = Alignment(wrap_text=True, vertical="top")
+
+
+def write_workbook(
+    path: Path,
+    frame: pd.DataFrame,
+    headers: list[str],
+    rows: Iterable[Sequence[Any]],
+    meta: Mapping[str, Any] | None,
+    failures: pd.DataFrame | None,
+) -> None:
+    with path.open("wb") as file:
+        book = Workbook(write_only=True)
+        carried = meta["settings"].get("carried", ()) if meta else ()
+        _write_results(book.create_sheet("results"), frame, headers, rows, carried)
+        if meta:
+            _write_notes(book.create_sheet("notes"), list(_notes(frame, meta, failures)))
+            if assumed := list(_assumed_values(frame, meta)):
+                _write_assumed(book.create_sheet("assumed values"), assumed)
+        book.save(file)
+
+
+def _write_results(
+    sheet: Any,
+    frame: pd.DataFrame,
+    headers: list[str],
+    rows: Iterable[Sequence[Any]],
+    carried: Sequence[str],
+) -> None:
+    columns = [column for _, column in frame.items()]
+    decimals = [_decimals(column) for column in columns]
+    # Only the user's own columns: a label that looks like a date must stay a label.
+    may_hold_dates = [name in carried for name in frame.columns]
+    statuses = frame["status"] if "status" in frame else [None] * len(frame)
+    sheet.auto_filter.ref = f"A1:{get_column_letter(max(len(headers), 1))}{len(frame) + 1}"
+    sheet.page_setup.orientation = "landscape"
+    sheet.print_title_rows = "1:1"
+    _start(sheet, headers, list(map(_width, headers, columns)))
+    for row, status in zip(rows, statuses, strict=True):
+        cells = []
+        for value, places, dates in zip(row, decimals, may_hold_dates, strict=True):
+            cell = _cell(sheet, _as_date(value) if dates else value)
+            if places is not None and cell.value is not None:
+                cell.number_format = _number_format(value, places)
+            if status in _FILLS:
+                cell.fill = _FILLS[status]
+            cells.append(cell)
+        sheet.append(cells)
+
+
+def _write_notes(sheet: Any, notes: list[str]) -> None:
+    _start(sheet, NOTES_HEADERS, [_NOTES_WIDTH])
+    for note in notes or ["There are none."]:
+        cell = _cell(sheet, note[:_LONGEST_NOTE])
+        cell.alignment = _WRAPPED
+        sheet.append([cell])
+
+
+def _write_assumed(sheet: Any, rows: list[tuple[Any, ...]]) -> None:
+    _start(sheet, ASSUMED_HEADERS, [26, 22, 12, _WIDEST])
+    for row in rows:
+        cells = [_cell(sheet, value) for value in row]
+        cells[1].alignment = Alignment(horizontal="left")
+        sheet.append(cells)
+
+
+def _start(sheet: Any, headers: Sequence[str], widths: Sequence[int]) -> None:
+    sheet.freeze_panes = "A2"
+    cells = [_cell(sheet, header or " ") for header in headers]
+    for number, (cell, width) in enumerate(zip(cells, widths, strict=True), 1):
+        cell.font, cell.alignment = Font(name="Calibri", size=11, bold=True), _WRAPPED
+        sheet.column_dimensions[get_column_letter(number)].width = width
+    sheet.append(cells)
+
+
+def _cell(sheet: Any, value: Any) -> Any:
+    if value is None or value is pd.NA or value != value or value == "":
+        return WriteOnlyCell(sheet)
+    if isinstance(value, bool | datetime.date | datetime.time):
+        return WriteOnlyCell(sheet, value)
+    if isinstance(value, int | float) and math.isfinite(value):
+        # As text marked as a number, since openpyxl would write only 16 of the 17 digits.
+        cell = WriteOnlyCell(sheet, str(value))
+        cell.data_type = "n"
+        return cell
+    text = str(value).encode("utf-8", "backslashreplace").decode()
+    cell = WriteOnlyCell(sheet, escape_xlsx(text))
+    cell.data_type = "s"
+    if looks_like_formula(text):
+        cell.quotePrefix = True  # so that it stays text when it is edited
+    return cell
+
+
+def _as_date(value: Any) -> Any:
+    """A result holds a date as the text 2026-03-04."""
+    with suppress(ValueError):
+        if isinstance(value, str) and (found := _DATE.fullmatch(value)):
+            moment = datetime.datetime.fromisoformat(value)
+            return moment if found[2] else moment.date()
+        if isinstance(value, str) and _TIME.fullmatch(value):
+            return datetime.time.fromisoformat(value)
+    return value
+
+
+def _decimals(column: pd.Series) -> int | None:
+    """How many a column of real numbers shows: those that were typed, or else four digits."""
+    if column.dtype.kind != "f":
+        return None
+    sizes = np.abs(column.to_numpy(dtype=float))
+    sizes = sizes[(sizes > 0) & (sizes < _LARGE)]
+    if not len(sizes):
+        return 0
+    usual = _SIGNIFICANT_DIGITS - 1 - math.floor(math.log10(np.median(sizes)))
+    for decimals in range(min(usual + 1, _MOST_DECIMALS) + 1):
+        if (np.round(sizes, decimals) == sizes).all():
+            return decimals
+    return min(max(usual, 0), _MOST_DECIMALS)
+
+
+def _number_format(number: float, decimals: int) -> str:
+    # A margin of -0.00002 must not look like 0.000.
+    loses_its_digits = abs(number) < 10.0 ** (1 - decimals) and round(number, decimals) != number
+    if loses_its_digits or abs(number) >= _LARGE:
+        return _SCIENTIFIC
+    return f"0.{'0' * decimals}" if decimals else "0"
+
+
+def _width(header: str, column: pd.Series) -> int:
+    """A long header wraps. The filter's button takes about three characters."""
+    longest_word = max(map(len, header.split()), default=0)
+    texts = () if column.dtype.kind in "biuf" else column.unique()
+    longest_text = max((len(str(text)) for text in texts), default=0)
+    needed = max(min(len(header), _WIDEST_HEADER) + 3, longest_word + 3, longest_text + 2)
+    return min(max(needed, _NARROWEST), _WIDEST)
+
+
+def _notes(
+    frame: pd.DataFrame, meta: Mapping[str, Any], failures: pd.DataFrame | None
+) -> Iterator[str]:
+    if not meta["complete"]:
+        yield "The run is not finished: this is its work so far."
+    for note in meta["notes"]:
+        yield f"{_place(note['cases'], meta)}{note['text']}"
+    messages = Counter(failures["message"]) if failures is not None and len(failures) else Counter()
+    for message, times in messages.most_common(_MOST_FAILURES):
+        yield f"{times:,} failed: {message}"
+    if limits := [each["label"] for each in meta["declaration"]["constraints"]]:
+        yield f"The limits are: {'; '.join(limits)}."
+    if any(str(name).startswith("margin: ") for name in frame.columns):
+        yield "A margin is the distance to a limit. It is negative where the limit is broken."
+    statuses = set(frame["status"]) if "status" in frame else set()
+    if "infeasible" in statuses:
+        yield "Red rows are infeasible: they break a limit."
+    if "failed" in statuses:
+        yield "Grey rows failed: the model gave no answer for them."
+
+
+def _place(numbers: list[int] | None, meta: Mapping[str, Any]) -> str:
+    """The cases to which a note applies."""
+    if numbers is None:
+        return ""
+    cases = meta["declaration"]["cases"]
+    shape = tuple(map(len, cases.values()))
+    named = [
+        ", ".join(
+            f"{name} = {values[i]}"
+            for (name, values), i in zip(
+                cases.items(), np.unravel_index(number, shape), strict=True
+            )
+        )
+        for number in numbers[:3]
+    ]
+    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
+    return f"At {'; '.join(named)}{more}: "
+
+
+def _assumed_values(frame: pd.DataFrame, meta: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
+    """The inputs that have one value throughout, the variables among them first."""
+    declared = meta["declaration"]
+    variables = declared["variables"]
+    varied = {*frame.columns, *meta["settings"].get("inputs", ()), *declared["cases"]}
+    varied.update(declared.get("load_cases", ()), *declared.get("catalogs", {}).values())
+    if meta["analysis"] not in ("evaluate", "sweep"):
+        varied.update(variables)
+    values = declared["defaults"] | declared["fixed"]
+    for name in sorted(
+        values, key=lambda name: (name not in variables, name not in declared["fixed"])
+    ):
+        if name in varied or f"{name}_1" in varied or values[name] is None:
+            continue
+        source = "the study" if name in declared["fixed"] else "the model's default"
+        if name in declared["uncertain"] and name not in declared["fixed"]:
+            source = "its nominal value; it is uncertain"
+        if name in variables:
+            source += "; this variable was not given"
+        yield name, values[name], declared["units"].get(name, ""), source
