@@ -1,7 +1,6 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
 import os
-import shlex
 import sys
 import warnings
 from collections.abc import Iterator
@@ -12,7 +11,8 @@ from typing import Annotated
 
 import typer
 
-from explorer.commands import notice
+from explorer.commands import main, notice  # noqa: F401
+from explorer.commands.shell import command_line
 from explorer.errors import ExplorerError, RunError
 from explorer.version import __version__
 
@@ -95,7 +95,7 @@ def run(
         feasible = run_study(
             source,
             here / (out or Path("results", source.name)),
-            command=shlex.join(words),
+            command=command_line(words),
             seed=seed,
             workers=workers,
             scheduler=scheduler,
@@ -114,6 +114,9 @@ def evaluate(
         Path | None,
         typer.Option(metavar="FILE", help="A .csv, .xlsx or .nc file. [default: CSV on stdout]"),
     ] = None,
+    sheet: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The sheet of the workbook to read.")
+    ] = None,
     debug: Debug = False,
 ) -> None:
     """Check a spreadsheet of designs against a study's constraints."""
@@ -121,6 +124,7 @@ def evaluate(
         from explorer.commands import study_files
         from explorer.reports import summary
         from explorer.results.result import check_suffix
+        from explorer.spreadsheets.reading import Sheet
         from explorer.spreadsheets.writing import write_csv
 
         table = table.absolute()  # the study file or its model may change folder
@@ -128,8 +132,9 @@ def evaluate(
             check_suffix(out := out.absolute())
             if out.exists() and table.exists() and out.samefile(table):
                 raise ExplorerError(f"--out would overwrite the table {table}; name another file")
+        designs = table if sheet is None else Sheet(table, sheet)
         with redirect_stdout(sys.stderr):  # what the model prints is no part of the table
-            result = study_files.load(study).study.evaluate(table)
+            result = study_files.load(study).study.evaluate(designs)
         if out is None:
             write_csv(sys.stdout, result.to_dataframe())
             sys.stdout.flush()
@@ -185,7 +190,7 @@ def new(
         from explorer.commands.catalogue import new_study
 
         new_study(file, original)
-        print(f"Wrote {file}. Edit it, then: explorer run {shlex.quote(str(file))}")
+        print(f"Wrote {file}. Edit it, then: {command_line(['explorer', 'run', str(file)])}")
 
 
 @contextmanager
@@ -218,10 +223,3 @@ def _reporting(debug: bool, interrupted: str = "interrupted") -> Iterator[None]:
 def _leave(message: str, status: int) -> None:
     print(message, file=sys.stderr)
     raise typer.Exit(status)
-
-
-def main() -> None:
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):  # a legacy console cannot show every unit
-            stream.reconfigure(errors="replace")
-    app(prog_name="explorer")

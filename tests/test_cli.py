@@ -9,9 +9,13 @@ from typer.testing import CliRunner
 
 import explorer as ex
 from explorer.cli import app
-from explorer.commands import overrides, study_files
+from explorer.commands import overrides, shell
 from explorer.engine.planning import plan
 from tests.engine.processes import finish, lines_in, start, wait_for, write
+from tests.spreadsheets.tables import workbook
+from tests.studies import paper_plate
+
+PLATE = paper_plate.__file__
 
 
 @pytest.fixture
@@ -22,9 +26,9 @@ def explorer(tmp_path, monkeypatch):
 
 
 def test_run_prints_and_saves_the_lightest_cam_plate(explorer, tmp_path):
-    run = explorer("run", "cam_plate")
+    run = explorer("run", PLATE)
     assert run.exit_code == 0
-    out = tmp_path / "results" / "cam_plate"
+    out = tmp_path / "results" / "paper_plate"
     saved = {path.name for path in out.iterdir()}
     assert saved == {"optimum.nc", "sensitivity.nc", "reliability.nc", "report.html"}
     assert ex.load(out / "optimum.nc").best["mass"] == pytest.approx(0.7372477, rel=1e-4)
@@ -76,14 +80,14 @@ def test_a_target_reliability_is_shown_beside_the_plain_optimum(explorer):
 
 
 def test_a_budget_caps_each_analysis(explorer, tmp_path):
-    assert explorer("run", "cam_plate", "--budget", "1000", "--out", "out").exit_code == 0
+    assert explorer("run", PLATE, "--budget", "1000", "--out", "out").exit_code == 0
     counts = [ex.load(path).meta["evaluations"] for path in (tmp_path / "out").glob("*.nc")]
     assert len(counts) == 3
     assert max(counts) <= 1000
 
 
 def test_no_feasible_design_is_status_1(explorer):
-    run = explorer("run", "cam_plate", "--set", "speed=3", "--workers", "1")
+    run = explorer("run", PLATE, "--set", "speed=3", "--workers", "1")
     assert run.exit_code == 1
     assert "no feasible design" in run.stderr
 
@@ -154,7 +158,7 @@ def test_evaluate_writes_nothing_but_the_table_on_standard_output(explorer, tmp_
 
 
 def test_set_pins_a_variable_or_a_case_and_moves_a_distribution():
-    study = study_files.load("cam_plate").study.replace(
+    study = paper_plate.study.replace(
         cases={"speed": [1, 2]}, uncertain={"drag_force": ex.Normal(5, 0.2)}
     )
     study = overrides.with_settings(study, ["width=3", "speed=1.1", "drag_force=6 N"])
@@ -169,7 +173,7 @@ def test_a_cluster_is_planned_only_for_a_slow_study(monkeypatch):
     monkeypatch.setattr("dask.system.CPU_COUNT", 4)
     slow = ex.Study(lambda x: time.sleep(0.05) or {"y": x}, variables={"x": ex.Real(0, 1)})
     assert plan(slow._declaration) == {"workers": 4}
-    assert plan(study_files.load("cam_plate").study._declaration) == {}
+    assert plan(paper_plate.study._declaration) == {}
 
 
 def test_ctrl_c_ends_a_run_quietly_and_the_same_command_resumes_it(tmp_path):
@@ -214,3 +218,58 @@ def test_importing_explorer_and_its_help_load_no_heavy_library(tmp_path):
     heavy = {"scipy", "pandas", "xarray", "pymoo", "SALib", "dask", "pint", "matplotlib", "plotly"}
     assert "explorer" in loaded
     assert not loaded & heavy
+
+
+def test_sheet_chooses_among_several_sheets_of_designs(explorer, tmp_path):
+    path = str(workbook(tmp_path, [["width"], [2]], [["width"], [3]]))
+    assert "--sheet" in explorer("evaluate", PLATE, path).stderr
+    assert explorer("evaluate", PLATE, path, "--sheet", "s2").stdout.splitlines()[1][:4] == "3.0,"
+    wrong = explorer("evaluate", PLATE, path, "--sheet", "Rev B")
+    assert (wrong.exit_code, "'S1', 'S2'" in wrong.stderr) == (2, True)
+
+
+def test_redirected_output_is_utf_8_whatever_the_code_page(tmp_path):
+    (tmp_path / "in.csv").write_text("width,σ\n2,Сталь 45\n", encoding="utf-8")
+    command = ("-m", "explorer", "evaluate", PLATE, "in.csv")
+    env = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    out, _ = finish(start(tmp_path, *command, env=env, encoding="utf-8"))
+    assert next(csv.DictReader(io.StringIO(out)))["σ"] == "Сталь 45"
+
+
+@pytest.mark.parametrize(("name", "workers"), [("pooled", "2"), ("rev1.2", "1")])
+def test_a_model_may_spawn_children_that_import_its_study_file(tmp_path, name, workers):
+    text = """
+        import multiprocessing
+        import explorer as ex
+
+        def square(x):
+            return x * x
+
+        def model(x):
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                return {"y": pool.apply_async(square, [x]).get(60)}
+
+        study = ex.Study(model, {"x": ex.Integer(3, 3)}, minimize="y")
+        """
+    write(tmp_path, **{name: text})
+    finish(
+        start(tmp_path, "-m", "explorer", "run", f"{name}.py", "--workers", workers, "--budget", 1)
+    )
+    assert ex.load(tmp_path / "results" / name / "optimum.nc").best["y"] == 9
+
+
+@pytest.mark.parametrize(
+    ("platform", "word", "quoted"),
+    [
+        ("win32", r"C:\parts\cam.py", r"C:\parts\cam.py"),
+        ("win32", "my parts\\", r'"my parts\\"'),
+        ("win32", "grade=A&B", '"grade=A&B"'),
+        ("linux", "mass=620 mg", '"mass=620 mg"'),
+        ("linux", "price=5 $", "'price=5 $'"),
+    ],
+)
+def test_a_printed_command_suits_the_platforms_shell(monkeypatch, platform, word, quoted):
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "platform", platform)
+        line = shell.command_line(["run", word])
+    assert line == f"run {quoted}"

@@ -1,19 +1,25 @@
 """Finds and loads study files: Python files that define `study`."""
 
 import ast
+import atexit
 import inspect
 import re
+import shutil
 import sys
+import tempfile
 import traceback
 from contextlib import redirect_stdout
 from dataclasses import dataclass
 from importlib.machinery import ModuleSpec
 from importlib.util import module_from_spec
 from pathlib import Path
+from types import ModuleType
 
 from explorer.declare.units import is_number
 from explorer.errors import ExplorerError, RunError, suggestion
 from explorer.study import Study
+
+_loaded: dict[str, ModuleType] = {}
 
 
 @dataclass(frozen=True)
@@ -51,13 +57,7 @@ def question_of(path: Path) -> str:
 
 def load(name: str) -> StudyFile:
     path = locate(name).resolve()
-    # Not the file's own name, which could hide a library's; and not "__main__", so that a
-    # script's guarded part stays out.
-    module = module_from_spec(ModuleSpec("study_" + re.sub(r"\W", "_", path.stem), None))
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module
-    if path not in shipped().values():
-        sys.path.insert(0, str(path.parent))
+    module = _empty_module(path)
     try:
         with redirect_stdout(sys.stderr):  # standard output may be carrying a table
             exec(compile(path.read_bytes(), path, "exec"), vars(module))
@@ -70,6 +70,43 @@ def load(name: str) -> StudyFile:
     target = vars(module).get("reliability")
     question = inspect.cleandoc(module.__doc__ or "")
     return StudyFile(path.stem, study, question, target if is_number(target) else None)
+
+
+def _empty_module(path: Path) -> ModuleType:
+    """A module for the file, under a name by which a child process can import it too.
+
+    A model that uses multiprocessing needs that wherever children are not forked. The name is not
+    "__main__", so that the guarded part of a script stays out.
+    """
+    name = "study_" + re.sub(r"\W", "_", path.stem)
+    if path not in shipped().values():
+        sys.path.insert(0, str(path.parent))
+        if _can_be_imported(path):
+            name = path.stem
+        else:
+            _make_importable(path, name)
+    module = module_from_spec(ModuleSpec(name, None))
+    module.__file__ = str(path)
+    sys.modules[name] = _loaded[name] = module
+    return module
+
+
+def _can_be_imported(path: Path) -> bool:
+    """Not so `rev1.2.py`, or `random.py`, whose name belongs to a library."""
+    name = path.stem
+    is_taken = name in sys.stdlib_module_names or sys.modules.get(name) is not _loaded.get(name)
+    return (
+        path.suffix == ".py" and "." not in name and not (is_taken or path.with_suffix("").is_dir())
+    )
+
+
+def _make_importable(path: Path, name: str) -> None:
+    """Put a module `name` on the path, which runs the file."""
+    folder = tempfile.mkdtemp(prefix="explorer-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    code = f"__file__ = {str(path)!a}\nexec(compile({path.read_bytes()!r}, __file__, 'exec'))\n"
+    Path(folder, f"{name}.py").write_text(code)
+    sys.path.append(folder)
 
 
 def _located(error: BaseException, path: Path) -> str:
