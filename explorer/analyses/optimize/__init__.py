@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize import algorithms, layout
-from explorer.analyses.optimize.ledger import Tracker
+from explorer.analyses.optimize import result_fields
 from explorer.analyses.optimize.optimum import find_optimum
 from explorer.analyses.optimize.problem import Problem
+from explorer.analyses.optimize.search import pymoo_adapter
+from explorer.analyses.optimize.tracker import Tracker
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis, CaseResult
@@ -58,7 +59,7 @@ class Optimize(Analysis):
         if budget < problem.cost:
             raise ExplorerError(f"budget is {budget}, and one design takes {problem.cost:,}")
         if problem.objective_count > 1:
-            from explorer.analyses.optimize.front import find_front
+            from explorer.analyses.optimize.pareto.front import find_front
 
             result, points = find_front(problem, budget, self.algorithm, self.seed, thorough)
         else:
@@ -80,10 +81,10 @@ class Optimize(Analysis):
 def _so_far(tracker: Tracker) -> CaseResult:
     if (best := tracker.best) is None or np.isnan(best.point.values[0]):
         return CaseResult()
-    result = layout.laid_out(tracker, [best], (), "unfinished")
+    result = result_fields.laid_out(tracker, [best], (), "unfinished")
     result.data["shadow_price"].values[...] = np.nan
-    layout.add_explanation(tracker, result, None, None)
-    result.history = layout.history(tracker)
+    result_fields.add_explanation(tracker, result, None, None)
+    result.history = result_fields.history(tracker)
     return result
 
 
@@ -100,5 +101,5 @@ def prepare(declaration: Declaration, *, budget: Any, algorithm: Any, seed: int)
             f"the study has {len(axes):,} variables, counting each element of a vector; the limit "
             f"for optimize is {MOST_VARIABLES}"
         )
-    algorithm, repeats = algorithms.checked(algorithm, len(declaration.objectives), axes)
+    algorithm, repeats = pymoo_adapter.checked(algorithm, len(declaration.objectives), axes)
     return Optimize(budget, algorithm, seed, repeats)

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize import layout
-from explorer.analyses.optimize.conflict import least_violating, seek_relief
-from explorer.analyses.optimize.evolution import latin_hypercube
+from explorer.analyses.optimize import result_fields
+from explorer.analyses.optimize.explain.equivalent_optima import find_trades
+from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
+from explorer.analyses.optimize.explain.shadow_prices import ON_BOUND, price
 from explorer.analyses.optimize.goal import Point, Task, visit
-from explorer.analyses.optimize.ledger import BudgetSpent, Tracker
-from explorer.analyses.optimize.polish import make_strictly_feasible
-from explorer.analyses.optimize.prices import ON_BOUND, price
-from explorer.analyses.optimize.search import Multistart
-from explorer.analyses.optimize.trades import find_trades
+from explorer.analyses.optimize.local.polish import make_strictly_feasible
+from explorer.analyses.optimize.search.evolution import latin_hypercube
+from explorer.analyses.optimize.search.multistart import Multistart
+from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
 from explorer.engine.analysis import CaseResult
 from explorer.engine.evaluation import INFEASIBLE, OK
 
@@ -73,15 +73,15 @@ def conclude(
         if tracker.goal.rank(tracker.point)[0] == 0:
             _hold(tracker)
     tracker.fixed, design = True, tracker.best
-    state, prices, trades = layout.status(problem, design), None, None
+    state, prices, trades = result_fields.status(problem, design), None, None
     if state == OK and explained:
         prices = price(tracker, design, converged)
         if converged:
             trades = find_trades(tracker, rivals, prices.tangents)
-    result = layout.laid_out(tracker, [design], (), reason)
-    layout.add_explanation(tracker, result, prices, trades)
+    result = result_fields.laid_out(tracker, [design], (), reason)
+    result_fields.add_explanation(tracker, result, prices, trades)
     if state == INFEASIBLE:
-        layout.add_conflict(tracker, result)
+        result_fields.add_conflict(tracker, result)
     if state == OK and explained and tracker.failures:
         with suppress(BudgetSpent):
             if tracker.run([_at_edge(tracker)])[0]:
@@ -89,7 +89,7 @@ def conclude(
                     "The model fails right beside this design, so its edge acts as one more limit."
                 )
         result.data["evaluations"].values = problem.evaluator.count
-    result.history = layout.history(tracker)
+    result.history = result_fields.history(tracker)
     return result
 
 

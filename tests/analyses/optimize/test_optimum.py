@@ -1,6 +1,3 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pymoo.problems import get_problem
@@ -8,8 +5,8 @@ from pymoo.problems import get_problem
 import explorer as ex
 from tests.awkward_problems import AWKWARD, bowl, over_vector, rosenbrock, scaled_beam
 from tests.problems import CLASSICS, from_pymoo, study_of, welded_beam
+from tests.studies.paper_plate import PAPER_PLATE
 
-CAM_PLATE = runpy.run_path(str(Path(__file__).parents[3] / "studies" / "cam_plate.py"))["study"]
 # These take the longest, or need a budget; the benchmark has them.
 LEFT_OUT = (
     "gear train",
@@ -37,7 +34,7 @@ def test_defaults_reach_the_known_optimum_and_hold_every_limit(name):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_lightest_cam_plate_weighs_0_7372477_g(seed):
-    result = CAM_PLATE.optimize(seed=seed)
+    result = PAPER_PLATE.optimize(seed=seed)
     assert result.best["mass"] == pytest.approx(0.7372477, rel=1e-6)
     assert result.data.evaluations < 1500
 
@@ -139,7 +136,7 @@ def test_a_model_that_raises_in_most_of_the_space_is_optimized_up_to_its_edge():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_history_shows_the_optimum_when_it_was_found_and_not_at_the_last_nudge(seed):
-    history = CAM_PLATE.optimize(seed=seed).history
+    history = PAPER_PLATE.optimize(seed=seed).history
     found = history.where((history.violation == 0) & (history.objective < 0.7372477 * 1.0001))
     assert found.evaluations.min() < 0.6 * history.evaluations[-1]
 
@@ -154,8 +151,8 @@ def test_history_falls_to_the_result():
 
 
 def test_a_cell_of_a_cube_equals_that_case_alone():
-    cube = CAM_PLATE.replace(cases={"speed": [1.1, 1.2]}).optimize().data
-    alone = CAM_PLATE.replace(fixed={"speed": 1.1}).optimize().data
+    cube = PAPER_PLATE.replace(cases={"speed": [1.1, 1.2]}).optimize().data
+    alone = PAPER_PLATE.replace(fixed={"speed": 1.1}).optimize().data
     assert cube.sel(speed=1.1, drop=True).equals(alone)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point, Task, visit
-from explorer.analyses.optimize.ledger import BudgetSpent, Tracker
-from explorer.analyses.optimize.local import LocalProblem
-from explorer.analyses.optimize.polish import FINE, polish
-from explorer.analyses.optimize.sqp import Sqp
+from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.polish import FINE, polish
+from explorer.analyses.optimize.local.sqp import Sqp
+from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
 
 _EQUAL = 1e-8
 # A real variable must move by this share of its range to count as free.

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize import layout
-from explorer.analyses.optimize.algorithms import built, generations
-from explorer.analyses.optimize.archive import Archive, hypervolume, normalised
-from explorer.analyses.optimize.conflict import least_violating, seek_relief
-from explorer.analyses.optimize.evolution import latin_hypercube
-from explorer.analyses.optimize.filling import SIZE, GapFiller
-from explorer.analyses.optimize.ledger import BudgetSpent, Design
+from explorer.analyses.optimize import result_fields
+from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
+from explorer.analyses.optimize.pareto.archive import Archive, hypervolume, normalised
+from explorer.analyses.optimize.pareto.fill_gaps import SIZE, GapFiller
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.search import Multistart, distinct, measure_noise
+from explorer.analyses.optimize.search.evolution import latin_hypercube
+from explorer.analyses.optimize.search.multistart import Multistart, distinct, measure_noise
+from explorer.analyses.optimize.search.pymoo_adapter import built, generations
+from explorer.analyses.optimize.tracker import BudgetSpent, Design
 from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import INFEASIBLE, OK
 
@@ -50,8 +50,8 @@ def find_front(
         size = min(len(filler.members.designs), SIZE) or SIZE
     designs = filler.members.topped_up(size) or [archive.best]
     result = _result(archive, designs, reason)
-    if layout.status(problem, designs[0]) == INFEASIBLE:
-        layout.add_conflict(archive, result)
+    if result_fields.status(problem, designs[0]) == INFEASIBLE:
+        result_fields.add_conflict(archive, result)
     return result, np.array([design.point.u for design in designs])
 
 
@@ -135,7 +135,7 @@ def _seek_feasible(archive: Archive, seed: int) -> None:
 
 def _result(archive: Archive, designs: list[Design], reason: str) -> CaseResult:
     designs.sort(key=lambda design: tuple(design.point.values[: archive.count]))
-    result = layout.laid_out(archive, designs, ("design",), reason)
+    result = result_fields.laid_out(archive, designs, ("design",), reason)
     front = np.array([design.point.values[: archive.count] for design in designs])
     is_front = result.data["status"].values[0] == OK
     middle = np.linalg.norm(normalised(front, front), axis=1).argmin() if is_front else 0

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import EPSILON, Goal, Point, Task
-from explorer.analyses.optimize.quadratic import least_excess, nearest, with_box
+from explorer.analyses.optimize.local.qp import least_excess, nearest, with_box
 
 _LEAST_STEP = 2e-8
 # Beyond this step a one-sided difference is too biased.

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point
-from explorer.analyses.optimize.ledger import Tracker
-from explorer.analyses.optimize.local import LocalProblem
-from explorer.analyses.optimize.polish import polish
+from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.polish import polish
+from explorer.analyses.optimize.tracker import Tracker
 
 
 def least_violating(tracker: Tracker) -> None:

@@ -6,14 +6,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.evolution import Population, latin_hypercube, shade, with_pymoo
 from explorer.analyses.optimize.goal import Goal, Point
 from explorer.analyses.optimize.lattice import Lattice
-from explorer.analyses.optimize.ledger import Tracker
-from explorer.analyses.optimize.polish import FINE, polish
-from explorer.analyses.optimize.rough import estimate_noise, local_cma_es
-from explorer.analyses.optimize.survey import survey
-from explorer.analyses.optimize.walk import DiscreteDescent
+from explorer.analyses.optimize.local.cma_es import estimate_noise, local_cma_es
+from explorer.analyses.optimize.local.polish import FINE, polish
+from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
+from explorer.analyses.optimize.search.evolution import (
+    Population,
+    latin_hypercube,
+    shade,
+    with_pymoo,
+)
+from explorer.analyses.optimize.search.survey import survey
+from explorer.analyses.optimize.tracker import Tracker
 
 _STARTS = 8
 # Ends of polishing that differ by less are taken for the same optimum.

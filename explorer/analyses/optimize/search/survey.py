@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point
-from explorer.analyses.optimize.ledger import Tracker
-from explorer.analyses.optimize.polish import polish
+from explorer.analyses.optimize.local.polish import polish
+from explorer.analyses.optimize.tracker import Tracker
 
 _POINTS_A_SIDE = 128
 # Beyond this, no sample that can be afforded has neighbours near enough to show a hollow.

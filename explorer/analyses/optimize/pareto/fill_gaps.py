@@ -4,17 +4,17 @@ import itertools
 
 import numpy as np
 
-from explorer.analyses.optimize.archive import Archive, span
-from explorer.analyses.optimize.bundle import proximal_bundle
-from explorer.analyses.optimize.evolution import Population, latin_hypercube
-from explorer.analyses.optimize.facets import across, capped, one_objective
 from explorer.analyses.optimize.goal import Goal, Point, Task, visit
-from explorer.analyses.optimize.ledger import Design
-from explorer.analyses.optimize.local import LocalProblem
-from explorer.analyses.optimize.members import Gap, Selection
-from explorer.analyses.optimize.polish import make_strictly_feasible, polish
-from explorer.analyses.optimize.search import distinct
-from explorer.analyses.optimize.walk import DiscreteDescent
+from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.polish import make_strictly_feasible, polish
+from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
+from explorer.analyses.optimize.pareto.archive import Archive, span
+from explorer.analyses.optimize.pareto.scalarization import across, capped, one_objective
+from explorer.analyses.optimize.pareto.selection import Gap, Selection
+from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
+from explorer.analyses.optimize.search.evolution import Population, latin_hypercube
+from explorer.analyses.optimize.search.multistart import distinct
+from explorer.analyses.optimize.tracker import Design
 
 SIZE = 100
 _PRECISION = 1e-6

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.archive import Archive, span
 from explorer.analyses.optimize.goal import EPSILON, Goal
+from explorer.analyses.optimize.pareto.archive import Archive, span
 
 # The weight of the other objectives, which keeps a design from being better in none of them.
 _SIDE_WEIGHT = 1e-2

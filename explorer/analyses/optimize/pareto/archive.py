@@ -4,10 +4,10 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.evolution import Population
 from explorer.analyses.optimize.goal import Point
-from explorer.analyses.optimize.ledger import Design, Tracker
 from explorer.analyses.optimize.problem import Answers, Problem
+from explorer.analyses.optimize.search.evolution import Population
+from explorer.analyses.optimize.tracker import Design, Tracker
 
 _MOST_KEPT = 1500
 # The corner that bounds the hypervolume, where the front spans 0 to 1 in each objective.

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.algorithms import built, generations
-from explorer.analyses.optimize.ledger import Tracker
+from explorer.analyses.optimize.search.pymoo_adapter import built, generations
+from explorer.analyses.optimize.tracker import Tracker
 
 
 class Population(NamedTuple):

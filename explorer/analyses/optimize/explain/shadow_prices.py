@@ -9,9 +9,9 @@ from scipy.linalg import null_space
 from scipy.optimize import linprog, nnls
 
 from explorer.analyses.optimize.goal import EPSILON, Goal, Point, Task
-from explorer.analyses.optimize.ledger import BudgetSpent, Design, Tracker
-from explorer.analyses.optimize.local import LocalProblem
-from explorer.analyses.optimize.polish import FINE, polish
+from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.polish import FINE, polish
+from explorer.analyses.optimize.tracker import BudgetSpent, Design, Tracker
 
 ON_BOUND = 1e-7
 _DISCRETE = "no real variable moves it, so the optimum changes with this limit only in jumps"

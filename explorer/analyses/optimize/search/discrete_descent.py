@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point
 from explorer.analyses.optimize.lattice import Lattice
-from explorer.analyses.optimize.ledger import Tracker
-from explorer.analyses.optimize.polish import polish
+from explorer.analyses.optimize.local.polish import polish
+from explorer.analyses.optimize.tracker import Tracker
 
 _MOST_POLISHED = 48
 _MOST_LABELS = 300

@@ -6,10 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.fields import constraint_coords, design_fields
-from explorer.analyses.optimize.ledger import Design, Tracker
-from explorer.analyses.optimize.prices import ON_BOUND, Prices, by_constraint, touching
+from explorer.analyses.optimize.explain.equivalent_optima import Trades
+from explorer.analyses.optimize.explain.shadow_prices import (
+    ON_BOUND,
+    Prices,
+    by_constraint,
+    touching,
+)
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.trades import Trades
+from explorer.analyses.optimize.tracker import Design, Tracker
 from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import FAILED, INFEASIBLE, OK
 

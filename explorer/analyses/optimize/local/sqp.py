@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import EPSILON, Point, Task
-from explorer.analyses.optimize.local import LocalProblem
-from explorer.analyses.optimize.quadratic import Step, least_excess, newton_step, with_box
+from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.qp import Step, least_excess, newton_step, with_box
 
 
 class Sqp:

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.bundle import proximal_bundle
 from explorer.analyses.optimize.goal import Goal, Point, Task
-from explorer.analyses.optimize.local import LocalProblem
-from explorer.analyses.optimize.sqp import Sqp
+from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
+from explorer.analyses.optimize.local.sqp import Sqp
 
 ROUGH, FINE = 1e-7, 1e-10
 

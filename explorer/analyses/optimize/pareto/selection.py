@@ -5,9 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.archive import Archive, normalised, span, spread_out, undominated
 from explorer.analyses.optimize.goal import Point
-from explorer.analyses.optimize.ledger import Design
+from explorer.analyses.optimize.pareto.archive import (
+    Archive,
+    normalised,
+    span,
+    spread_out,
+    undominated,
+)
+from explorer.analyses.optimize.tracker import Design
 
 
 class Gap(NamedTuple):

@@ -1,6 +1,3 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 from scipy.optimize import brentq
@@ -9,8 +6,8 @@ import explorer as ex
 from explorer.models import cam_plate
 from tests.awkward_problems import hashed, over_vector, rosen_suzuki
 from tests.problems import CLASSICS, study_of
+from tests.studies.paper_plate import PAPER_PLATE
 
-CAM_PLATE = runpy.run_path(str(Path(__file__).parents[3] / "studies" / "cam_plate.py"))["study"]
 FORCE = "impact_force <= 14.5 N"
 
 
@@ -34,7 +31,7 @@ def words(result):
 
 @pytest.fixture(scope="module")
 def cam():
-    return CAM_PLATE.optimize()
+    return PAPER_PLATE.optimize()
 
 
 def test_the_cam_plates_force_limit_costs_0_9145_g_a_newton(cam):
@@ -52,7 +49,7 @@ def test_the_cam_plate_trades_its_dimensions_between_two_bounds(cam):
     assert data.free_to_trade.all()
     assert "not unique: thickness, width and length" in words(cam)
     # Equal volume and stiffness: thickness ~ length², and width ~ 1 / length³.
-    thickness, width, length = (cam.best[name] for name in CAM_PLATE.variables)
+    thickness, width, length = (cam.best[name] for name in PAPER_PLATE.variables)
     less, more = (width / 6) ** (1 / 3), 45 / length
     least = [thickness * less**2, width / more**3, length * less]
     assert data.trade_low.values == pytest.approx(least, rel=1e-3)
@@ -146,7 +143,7 @@ def test_noise_gives_the_right_price_or_none(noise):
 
 @pytest.mark.parametrize("budget", [10, 25, 50, 100, 200])
 def test_a_short_budget_gives_the_right_price_or_none(budget):
-    price = float(CAM_PLATE.optimize(budget=budget).data.shadow_price.sel(constraint=FORCE))
+    price = float(PAPER_PLATE.optimize(budget=budget).data.shadow_price.sel(constraint=FORCE))
     assert price == pytest.approx(-0.9145, rel=1e-2) or (np.isnan(price) and budget < 200)
 
 
@@ -182,8 +179,8 @@ def test_a_conflict_among_integers_names_a_constraint_that_the_design_meets():
 
 
 def test_a_swept_limit_gives_its_trade_off_curve_with_an_infeasible_end():
-    study = CAM_PLATE.replace(
-        constraints=[*CAM_PLATE.constraints[:2], "impact_force <= limit"],
+    study = PAPER_PLATE.replace(
+        constraints=[*PAPER_PLATE.constraints[:2], "impact_force <= limit"],
         cases={"limit": [14, 14.4, 14.5, 14.6]},
     )
     result = study.optimize()

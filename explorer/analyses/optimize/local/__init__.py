@@ -1,0 +1,1 @@
+"""Methods that go from one point to the optimum nearest to it."""

@@ -1,0 +1,1 @@
+"""Several objectives: finding the front, and choosing the designs that stand for it."""

@@ -1,0 +1,1 @@
+"""The search over the whole space, for one objective."""
