@@ -8,14 +8,14 @@ import numpy as np
 from explorer.analyses.point import Point
 from explorer.analyses.sensitivity.delta import Delta
 from explorer.analyses.sensitivity.fast import Fast
+from explorer.analyses.sensitivity.input_space import ScatterSpace, VariableSpace
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.morris import Morris
 from explorer.analyses.sensitivity.notes import on_outputs
 from explorer.analyses.sensitivity.pawn import Pawn
-from explorer.analyses.sensitivity.runs import SMALLER_N, Estimate, Runs
 from explorer.analyses.sensitivity.saltelli import RESAMPLES, index_count
+from explorer.analyses.sensitivity.sampler import SMALLER_N, Estimate, Sampler
 from explorer.analyses.sensitivity.sobol import SecondOrderSobol, Sobol
-from explorer.analyses.sensitivity.span import ScatterSpan, VariableSpan
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis, CaseResult, Field
@@ -58,11 +58,11 @@ class Sensitivity(Analysis):
             return without_indices()
         evaluator.so_far = without_indices
         evaluator.expected = method.designs(self.n or method.default_n)
-        runs = Runs(evaluator, method.span, self.outputs)
-        estimate = method(runs, self.n, np.random.default_rng(self.seed))
+        sampler = Sampler(evaluator, method.space, self.outputs)
+        estimate = method(sampler, self.n, np.random.default_rng(self.seed))
         if evaluator.failure_count == evaluator.count:
             return without_indices()
-        notes += [*on_outputs(runs, method, estimate.screened), *estimate.notes]
+        notes += [*on_outputs(sampler, method, estimate.sample), *estimate.notes]
         result = _laid_out(evaluator, method, estimate)
         result.notes = notes
         return result
@@ -81,16 +81,16 @@ class Sensitivity(Analysis):
         return SecondOrderSobol if self.second_order else METHODS[self.method]
 
     def method_for(self, case: Case) -> Method | None:
-        """The method on this case's span, checked; None if the case has no design."""
+        """The method on this case's inputs, checked; None if the case has no design."""
         declaration = case.declaration
         if self.points is None:
-            method = self.method_type(VariableSpan(case))
+            method = self.method_type(VariableSpace(case))
         elif (design := self.points[case.number].design) is None:
             return None
         else:
             declaration.require_inputs([*design, *declaration.uncertain])
-            method = self.method_type(ScatterSpan(case, design))
-        if not method.span.dimension:
+            method = self.method_type(ScatterSpace(case, design))
+        if not method.space.dimension:
             raise ExplorerError("sensitivity has nothing to vary: each variable has a single value")
         n = self.n or method.default_n
         if n < method.least_n:
@@ -100,7 +100,7 @@ class Sensitivity(Analysis):
             )
         outputs = len(self.outputs or declaration.model.outputs or declaration.needed_outputs) or 1
         require_memory(method.designs(n), method.floats_per_design(outputs), SMALLER_N)
-        indices = outputs * index_count(len(method.span.groups), self.second_order)
+        indices = outputs * index_count(len(method.space.groups), self.second_order)
         copies = 4 * (RESAMPLES + declaration.case_count)
         require_memory(indices, copies, "Name fewer outputs, or leave out second_order")
         return method
@@ -187,26 +187,24 @@ def _evaluations(evaluator: Evaluator) -> Field:
 
 
 def _laid_out(evaluator: Evaluator, method: Method, estimate: Estimate) -> CaseResult:
-    screened, dims = estimate.screened, ("output", "input", "input_2")
+    sample, dims = estimate.sample, ("output", "input", "input_2")
     data = {}
     for name, long_name in method.long_names.items():
         values = estimate.indices[name]
         unit = None if "output's unit" in long_name else ""
         data[name] = Field(dims[: values.ndim], values, unit, long_name)
     data |= {
-        "output_mean": Field(dims[:1], screened.mean, None, "mean, in the output's unit"),
-        "output_std": Field(
-            dims[:1], screened.std, None, "standard deviation, in the output's unit"
-        ),
-        "constant": Field(dims[:1], screened.constant, "", "constant up to round-off"),
-        "missing_share": Field(dims[:1], screened.missing, "", "share of designs without a value"),
+        "output_mean": Field(dims[:1], sample.mean, None, "mean, in the output's unit"),
+        "output_std": Field(dims[:1], sample.std, None, "standard deviation, in the output's unit"),
+        "constant": Field(dims[:1], sample.constant, "", "constant up to round-off"),
+        "missing_share": Field(dims[:1], sample.missing, "", "share of designs without a value"),
         "sample_size": Field((), estimate.n, "", "the method's n"),
         "evaluations": _evaluations(evaluator),
     }
-    units = [evaluator.case.declaration.unit(name) or "" for name in screened.names]
-    inputs = np.array(list(method.span.groups), dtype=object)
+    units = [evaluator.case.declaration.unit(name) or "" for name in sample.names]
+    inputs = np.array(list(method.space.groups), dtype=object)
     coords = {
-        "output": Field(dims[:1], np.array(screened.names, dtype=object), None, "output"),
+        "output": Field(dims[:1], np.array(sample.names, dtype=object), None, "output"),
         "output_unit": Field(dims[:1], np.array(units, dtype=object), None, "unit of the output"),
         "input": Field(("input",), inputs, None, "input"),
     }

@@ -13,19 +13,19 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from explorer.analyses.sensitivity.given_data import Column, GivenData, Measure
-from explorer.analyses.sensitivity.runs import Screened
+from explorer.analyses.sensitivity.given_data import Column, Estimator, GivenData
+from explorer.analyses.sensitivity.sampler import OutputSample
 from explorer.analyses.sensitivity.slices import codes_of, first_order, quantiles, slices_of
-from explorer.analyses.sensitivity.tails import errors_to_95
+from explorer.analyses.sensitivity.tails import coverage_factor
 
 _SMOOTHING = 0.8  # in cells
 _FINEST, _COARSEST = 512, 4  # cells to a side
 _PRICE_OF_OPTIMISM = 0.3  # a finer grid must gain more than this share of the noise it lets in
-_Z = 1.96
+_Z = 1.96  # standard errors in a 95% interval
 _LEAST_FOR_AN_INTERVAL = 1_000  # designs; with fewer, no grid is fine enough to show its own blur
 
 
-class Grid(NamedTuple):
+class GridEstimate(NamedTuple):
     """What one grid makes of delta."""
 
     held_out: float  # errs low, as the place of the excess is not known exactly
@@ -33,13 +33,13 @@ class Grid(NamedTuple):
     error: float  # the standard error of `held_out`
 
 
-class Shifts(Measure):
+class DeltaEstimator(Estimator):
     def __init__(self, y: NDArray, centred: NDArray, half: NDArray) -> None:
         self._centred, self._half = centred, half
         self._cells = min(_FINEST, max(2 * _COARSEST, 2 ** round(math.log2(len(y)) / 2 + 1)))
         self._bins = (quantiles(codes_of(y)) * self._cells).astype(int)
         deviations = centred - centred.mean()
-        self._errors_to_95 = errors_to_95(deviations, deviations)
+        self._coverage_factor = coverage_factor(deviations, deviations)
 
     def indices(self, column: Column) -> dict[str, float]:
         names = ("delta", "delta_conf", "S1", "S1_conf")
@@ -69,7 +69,7 @@ class Shifts(Measure):
         conf = _Z * grid.error + grid.optimism / 2 + blur + 3 / n
         return min(1.0, max(0.0, delta)), conf if n >= _LEAST_FOR_AN_INTERVAL else np.nan
 
-    def _grids(self, column: Column) -> list[Grid]:
+    def _grids(self, column: Column) -> list[GridEstimate]:
         """From fine to coarse. Labels have no neighbours, so they are never merged or smoothed."""
         rows, x = int(column.codes.max()) + 1, column.codes
         if column.ordered:
@@ -78,7 +78,7 @@ class Shifts(Measure):
         cells = np.ravel_multi_index((self._half, x, self._bins), shape)
         counts, grids = np.bincount(cells, minlength=math.prod(shape)).reshape(shape), []
         while counts.shape[2] >= _COARSEST:
-            grids.append(_measured(counts, _SMOOTHING * column.ordered))
+            grids.append(_measured(counts, _SMOOTHING if column.ordered else 0.0))
             counts = counts[..., ::2] + counts[..., 1::2]
             if column.ordered:
                 counts = counts[:, ::2] + counts[:, 1::2]
@@ -101,11 +101,13 @@ class Shifts(Measure):
             # What varies within a slice is missed: at worst about twice what finer slices reveal.
             gain = max(0.0, first_order(y, slices_of(column.codes, 3 * count)) - share)
             share, allowance = share + gain, allowance + 2 * gain
-        return share, self._errors_to_95 * error + allowance
+        return share, self._coverage_factor * error + allowance
 
 
-def _measured(counts: NDArray, smoothing_of_x: float) -> Grid:
-    """`counts` has the shape (halves, cells of the input, cells of the output)."""
+def _measured(counts: NDArray, smoothing_of_x: float) -> GridEstimate:
+    """Delta on one grid: each half of the sample measures the excess density in the cells where
+    the other half finds it positive. `counts` has the shape (halves, cells of the input,
+    cells of the output)."""
     n, sizes = counts.sum(), np.maximum(counts.sum(axis=(1, 2), keepdims=True), 1)
     of_x, of_y = counts.sum(axis=2, keepdims=True), counts.sum(axis=1, keepdims=True)
     excess = (counts - of_x * of_y / sizes) / n
@@ -118,7 +120,9 @@ def _measured(counts: NDArray, smoothing_of_x: float) -> Grid:
         for axis, weights in ((1, of_x), (2, of_y))
     )
     influence -= (counts * influence).sum(axis=(1, 2), keepdims=True) / sizes
-    return Grid(held_out, max(0.0, optimistic - held_out), np.sum(counts * influence**2) ** 0.5 / n)
+    return GridEstimate(
+        held_out, max(0.0, optimistic - held_out), np.sum(counts * influence**2) ** 0.5 / n
+    )
 
 
 class Delta(GivenData):
@@ -130,17 +134,17 @@ class Delta(GivenData):
         "noise_floor": "delta that an input without effect stays below, 19 times in 20",
     }
     leading = "delta"
-    measure = Shifts
+    estimator = DeltaEstimator
 
-    def notes(self, screened: Screened, found: dict[str, NDArray]) -> list[str]:
+    def notes(self, sample: OutputSample, found: dict[str, NDArray]) -> list[str]:
         reasons = {
             "delta_conf": f"With fewer than {_LEAST_FOR_AN_INTERVAL:,} designs, the delta of {{}} "
             "may be far too low and has no interval. Use a larger n.",
             "S1_conf": "The variance of {} rests on too few designs, so its S1 may be far off and "
             "has no interval. Its delta needs no variance.",
         }
-        return super().notes(screened, found) + [
-            reason.format(", ".join(np.array(screened.names)[loose]))
+        return super().notes(sample, found) + [
+            reason.format(", ".join(np.array(sample.names)[loose]))
             for name, reason in reasons.items()
-            if (loose := screened.usable & np.isnan(found[name]).all(axis=1)).any()
+            if (loose := sample.usable & np.isnan(found[name]).all(axis=1)).any()
         ]

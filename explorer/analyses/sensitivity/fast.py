@@ -15,10 +15,14 @@ from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import make_twins
-from explorer.analyses.sensitivity.runs import Estimate, Runs
+from explorer.analyses.sensitivity.sampler import Estimate, Sampler
 from explorer.analyses.sensitivity.slices import codes_of, first_order
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
+_DEFAULT_N = 2**14 + 1  # gives about 0.01 on smooth models
+# The harmonics grow as this power of n; the rest of its growth makes the curves denser.
+_GROWTH_OF_HARMONICS = 0.3
+_LEAST_VARIANCE = 1e-12  # along a curve, beside the whole; less is round-off
 _MOST_LEVELS_AVERAGED = 32
 _SEARCHED_FOR_TWINS = 256  # points of the first curve
 # The curves all estimate the same variance; if they differ by this factor, they are too short.
@@ -41,46 +45,47 @@ class Fast(Method):
 
     @property
     def default_n(self) -> int:
-        return max(16_385, self.least_n)
+        return max(_DEFAULT_N, self.least_n)
 
     @property
     def _frequencies_needed(self) -> int:
-        """The other inputs' all lie in the upper half of these, so none is another's harmonic."""
-        return max(1, 2 * self.span.dimension - 3)
+        """How many slow frequencies there must be. Only the upper half is used, one for each of
+        the other inputs, so that none is a multiple of another."""
+        return max(1, 2 * self.space.dimension - 3)
 
     def designs(self, n: int) -> int:
-        return n * self.span.dimension
+        return n * self.space.dimension
 
     def floats_per_design(self, outputs: int) -> int:
         return 2 * outputs + 8
 
-    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
+    def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
         from SALib.analyze.fast import compute_orders
 
-        n, span = n or self.default_n, self.span
+        n, space = n or self.default_n, self.space
         # Room beyond the least goes both to more harmonics and to curves that fill the cube better.
         room = (n - 1) / (self.least_n - 1)
-        harmonics = min(_MOST_HARMONICS, int(_LEAST_HARMONICS * room**0.3))
+        harmonics = min(_MOST_HARMONICS, int(_LEAST_HARMONICS * room**_GROWTH_OF_HARMONICS))
         fastest = (n - 1) // (2 * harmonics)
         if math.gcd(fastest, n) > 1 and fastest > 2 * harmonics * self._frequencies_needed:
             # With a common factor the input would take the same few values over and over.
             fastest = next(f for f in range(fastest, 0, -1) if math.gcd(f, n) == 1)
         batches, own = [], []
-        for column in range(span.dimension):
+        for column in range(space.dimension):
             u = self._curve(column, n, fastest, fastest // (2 * harmonics), generator)
             twins = make_twins(u, min(n, _SEARCHED_FOR_TWINS)) if column == 0 else None
-            batches.append(runs(u, twins))
-            own.append(span.positions(u)[:, column].copy())
-        screened = runs.screen(batches, (span.dimension * n,), self.most_missing)
+            batches.append(sampler(u, twins))
+            own.append(space.positions(u)[:, column].copy())
+        sample = sampler.screen(batches, (space.dimension * n,), self.most_missing)
 
-        first, total = np.full((2, len(screened.names), span.dimension), np.nan)
+        first, total = np.full((2, len(sample.names), space.dimension), np.nan)
         notes = []
-        for i in np.flatnonzero(screened.usable):
-            curves = screened.values[i].reshape(span.dimension, n)
-            for column in np.flatnonzero(curves.var(axis=1) > 1e-12).tolist():
-                y, side = curves[column], span.sides[column]
+        for i in np.flatnonzero(sample.usable):
+            curves = sample.values[i].reshape(space.dimension, n)
+            for column in np.flatnonzero(curves.var(axis=1) > _LEAST_VARIANCE).tolist():
+                y, factor = curves[column], space.factors[column]
                 first[i, column], total[i, column] = compute_orders(y, n, harmonics, fastest)
-                if side.levels and (side.levels <= _MOST_LEVELS_AVERAGED or not side.ordered):
+                if factor.levels and (factor.levels <= _MOST_LEVELS_AVERAGED or not factor.ordered):
                     # Steps have more harmonics than are counted; the levels' means lose nothing.
                     first[i, column] = first_order(y, codes_of(own[column]))
             # The overtones of the slow inputs count as the fast one's, but ST cannot take what the
@@ -90,10 +95,10 @@ class Fast(Method):
             total[i] = np.maximum(np.minimum(total[i], room_left), first[i])
             if leaked or _too_sharp(curves):
                 notes.append(
-                    f"{screened.names[i]} varies too sharply for FAST's curves, so its indices may "
+                    f"{sample.names[i]} varies too sharply for FAST's curves, so its indices may "
                     "be far off. Use method='sobol'."
                 )
-        groups = span.groups.values()
+        groups = space.groups.values()
         indices = {
             name: np.column_stack([np.clip(each[:, g].sum(axis=1), 0, 1) for g in groups])
             for name, each in (("S1", first), ("ST", total))
@@ -105,16 +110,16 @@ class Fast(Method):
         notes += [
             f"The indices of {name} are the sums of its elements', so S1 leaves out their "
             "interactions and ST may count them twice. method='sobol' takes it as a whole."
-            for name, columns in span.groups.items()
+            for name, columns in space.groups.items()
             if len(columns) > 1
         ]
-        return Estimate(screened, n, indices, notes)
+        return Estimate(sample, n, indices, notes)
 
     def _curve(
         self, column: int, n: int, fastest: int, highest: int, generator: np.random.Generator
     ) -> NDArray:
         """Every input sweeps its range to and fro, and the one in `column` much the fastest."""
-        others = self.span.dimension - 1
+        others = self.space.dimension - 1
         slow = generator.permutation(_slow_frequencies(others, highest))
         turns = np.arange(n)[:, None] * np.insert(slow, column, fastest) % n / n
         return np.abs(2 * ((turns + generator.random(others + 1)) % 1) - 1)

@@ -1,18 +1,20 @@
-"""What PAWN and delta share: one sample, in which each input in turn is taken as known."""
+"""The given-data methods, PAWN and delta: one sample, sorted by each input in turn."""
 
+import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.sensitivity.input_space import SobolSequence
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import make_twins
-from explorer.analyses.sensitivity.runs import Estimate, Runs, Screened
+from explorer.analyses.sensitivity.sampler import Estimate, OutputSample, Sampler
 from explorer.analyses.sensitivity.slices import codes_of
-from explorer.analyses.sensitivity.span import SobolSequence
 
 SLICES = 10
 _DESIGNS_IN_A_SLICE = 10
+_DEFAULT_N, _DEFAULT_OVER_LEAST = 2**14, 10
 _SHUFFLES = 19  # an input without effect beats all of them one time in twenty
 _MOST_TIED = 0.001  # of the designs, at one value of a continuous input
 
@@ -25,7 +27,7 @@ class Column(NamedTuple):
     discrete: bool
 
 
-class Measure:
+class Estimator:
     """A method's indices for one output. `half` tells the sample's independent halves apart."""
 
     def __init__(self, y: NDArray, centred: NDArray, half: NDArray) -> None:
@@ -48,85 +50,89 @@ class GivenData(Method):
     effect_of_noise = "It makes every index smaller than it would be without noise."
     uses_ranks = True
     leading: ClassVar[str]
-    measure: ClassVar[type[Measure]]
+    estimator: ClassVar[type[Estimator]]
 
     @property
     def least_n(self) -> int:
-        labels = [side.levels for side in self.span.sides if not side.ordered]
+        labels = [factor.levels for factor in self.space.factors if not factor.ordered]
         return _DESIGNS_IN_A_SLICE * max([SLICES, *labels])
 
     @property
     def default_n(self) -> int:
-        return max(2**14, 1 << (10 * self.least_n).bit_length())
+        return max(_DEFAULT_N, 2 ** math.ceil(math.log2(_DEFAULT_OVER_LEAST * self.least_n)))
 
     def designs(self, n: int) -> int:
         return n
 
-    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
-        n, span = n or self.default_n, self.span
+    def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
+        n, space = n or self.default_n, self.space
         sizes = (n // 2, n - n // 2)  # two independent halves, so that one can check the other
-        u = np.concatenate([SobolSequence(span.dimension, generator).take(s) for s in sizes])
+        u = np.concatenate([SobolSequence(space.dimension, generator).take(s) for s in sizes])
         outputs, half = (
-            runs(u, make_twins(u, SLICES * _DESIGNS_IN_A_SLICE // 2)),
+            sampler(u, make_twins(u, SLICES * _DESIGNS_IN_A_SLICE // 2)),
             np.arange(n) >= sizes[0],
         )
-        screened = runs.screen([outputs], (n,), self.most_missing)
-        positions, shuffling = span.positions(u), int(generator.integers(2**63))
-        shape = (len(screened.names), span.dimension)
+        sample = sampler.screen([outputs], (n,), self.most_missing)
+        positions, shuffling = space.positions(u), int(generator.integers(2**63))
+        shape = (len(sample.names), space.dimension)
         found = {name: np.full(shape, np.nan) for name in self.long_names}
         columns: dict[bytes, list[Column]] = {}
-        infinite = (screened.infinite > 0) & (screened.missing <= self.most_missing)
-        for i in np.flatnonzero(screened.usable | infinite):
+        infinite = (sample.infinite > 0) & (sample.missing <= self.most_missing)
+        for i in np.flatnonzero(sample.usable | infinite):
             # Raw values for the ranks: beside a far tail, centring rounds small ones together.
-            y = outputs[screened.names[i]]
+            y = outputs[sample.names[i]]
             known = ~np.isnan(y)
-            centred = screened.values[i]
+            centred = sample.values[i]
             if infinite[i]:  # it has ranks, but no variance
                 y, centred = codes_of(y).astype(float), np.zeros(n)
                 if not np.ptp(y[known]):
                     continue
             if (key := known.tobytes()) not in columns:
                 columns = {key: self._columns(positions[known])}
-            measure = self.measure(y[known], centred[known], half[known])
+            estimator = self.estimator(y[known], centred[known], half[known])
             floors: dict[bytes, float] = {}
             for j, column in enumerate(columns[key]):
                 if (kind := _kind(column)) not in floors:
-                    floors[kind] = _noise_floor(measure, column, np.random.default_rng(shuffling))
+                    floors[kind] = _noise_floor(estimator, column, np.random.default_rng(shuffling))
                 for name, value in (
-                    measure.indices(column) | {"noise_floor": floors[kind]}
+                    estimator.indices(column) | {"noise_floor": floors[kind]}
                 ).items():
                     found[name][i, j] = value
-        return Estimate(screened, n, self._by_group(found), self.notes(screened, found))
+        return Estimate(sample, n, self._by_group(found), self.notes(sample, found))
 
-    def notes(self, screened: Screened, found: dict[str, NDArray]) -> list[str]:
+    def notes(self, sample: OutputSample, found: dict[str, NDArray]) -> list[str]:
         return [
             f"The indices of {name} are those of its most influential element; as a whole it may "
             "matter more. method='sobol' takes it as a whole."
-            for name, columns in self.span.groups.items()
+            for name, columns in self.space.groups.items()
             if len(columns) > 1
         ]
 
     def _columns(self, positions: NDArray) -> list[Column]:
         columns = []
-        for side, x in zip(self.span.sides, positions.T, strict=True):
+        for factor, x in zip(self.space.factors, positions.T, strict=True):
             codes = codes_of(x)
             tied = np.bincount(codes).max() > 2 + _MOST_TIED * len(x)  # a discrete distribution
-            columns.append(Column(codes, side.ordered, bool(side.levels or tied)))
+            columns.append(Column(codes, factor.ordered, bool(factor.levels or tied)))
         return columns
 
     def _by_group(self, found: dict[str, NDArray]) -> dict[str, NDArray]:
         leading = np.nan_to_num(found[self.leading])
         strongest = np.column_stack(
-            [np.array(g)[leading[:, g].argmax(axis=1)] for g in self.span.groups.values()]
+            [np.array(g)[leading[:, g].argmax(axis=1)] for g in self.space.groups.values()]
         )
         return {name: np.take_along_axis(each, strongest, axis=1) for name, each in found.items()}
 
 
 def _kind(column: Column) -> bytes:
-    """The same for inputs that share a noise floor."""
-    return np.append(np.bincount(column.codes), column.ordered).tobytes() * column.discrete
+    """A key that is equal for inputs with the same noise floor: all continuous ones, and discrete
+    ones whose levels are equally often in the sample."""
+    if not column.discrete:
+        return b""
+    return np.append(np.bincount(column.codes), column.ordered).tobytes()
 
 
-def _noise_floor(measure: Measure, column: Column, generator: np.random.Generator) -> float:
+def _noise_floor(estimator: Estimator, column: Column, generator: np.random.Generator) -> float:
+    """The greatest index among shuffles of the input, which have no effect on the output."""
     shuffled = (generator.permutation(column.codes) for _ in range(_SHUFFLES))
-    return max(measure.leading(column._replace(codes=codes)) for codes in shuffled)
+    return max(estimator.leading(column._replace(codes=codes)) for codes in shuffled)

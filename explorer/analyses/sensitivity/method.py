@@ -4,12 +4,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from explorer.analyses.sensitivity.runs import Estimate, Runs
-from explorer.analyses.sensitivity.span import Span
+from explorer.analyses.sensitivity.input_space import InputSpace
+from explorer.analyses.sensitivity.sampler import Estimate, Sampler
 
 
 class Method:
-    """One method, for one case's span."""
+    """One method, for one case's inputs."""
 
     # The indices' names and what they are.
     long_names: ClassVar[dict[str, str]]
@@ -21,8 +21,8 @@ class Method:
     # True if only the order of an output's values counts, so that they may be infinite.
     uses_ranks: ClassVar[bool] = False
 
-    def __init__(self, span: Span) -> None:
-        self.span = span
+    def __init__(self, space: InputSpace) -> None:
+        self.space = space
 
     @property
     def least_n(self) -> int:
@@ -38,7 +38,7 @@ class Method:
 
     def floats_per_design(self, outputs: int) -> int:
         """The memory that it needs."""
-        return 2 * outputs + 4 * self.span.dimension
+        return 2 * outputs + 4 * self.space.dimension
 
-    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
+    def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
         raise NotImplementedError

@@ -5,6 +5,7 @@ and is blind to an effect whose period is its step. Here they start anywhere and
 SALib gives the statistics of the effects.
 """
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -12,12 +13,12 @@ from numpy.typing import NDArray
 from scipy.special import gammaincinv, ndtr
 from scipy.stats import t as student
 
+from explorer.analyses.sensitivity.input_space import Factor
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import TWINS, beside
-from explorer.analyses.sensitivity.runs import Estimate, Runs
-from explorer.analyses.sensitivity.span import Side
+from explorer.analyses.sensitivity.sampler import Estimate, Sampler
 
-_MOST_KURTOSIS = 10
+_MOST_KURTOSIS = 10  # of the output; with more, the intervals cover too rarely
 _SALIB_STEP = 2 / 3  # on its grid of four levels
 _MEAN_STRIDE = 0.5  # of an input's range
 _ROUND_OFF = 1e-9  # scatter among the effects, beside their size
@@ -41,55 +42,55 @@ class Morris(Method):
     default_n = 100
 
     def designs(self, n: int) -> int:
-        return n * (len(self.span.groups) + 1)
+        return n * (len(self.space.groups) + 1)
 
-    def __call__(self, runs: Runs, n: int | None, generator: np.random.Generator) -> Estimate:
-        n, span = n or self.default_n, self.span
-        groups = list(span.groups.values())
+    def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
+        n, space = n or self.default_n, self.space
+        groups = list(space.groups.values())
         # Drawn one trajectory after another, so that a larger n begins with the same ones.
-        start, stride, order = generator.random((n, 3, span.dimension)).swapaxes(0, 1)
+        start, stride, order = generator.random((n, 3, space.dimension)).swapaxes(0, 1)
         # A few start where the one before has ended, which makes twins.
         followers = np.arange(1, min(n, 2 * TWINS), 2)
         start[followers] = beside(self._ends(start[followers - 1], stride[followers - 1]))
         twins = np.array([followers, len(groups) * n + followers - 1])
         end = self._ends(start, stride)
-        if span.is_scatter:
+        if space.is_scatter:
             start, end = (_TAIL + (1 - 2 * _TAIL) * u for u in (start, end))
         # The step of each trajectory at which each input moves.
         turn = np.argsort(order[:, : len(groups)], axis=1)
         owner = np.repeat(np.arange(len(groups)), [len(columns) for columns in groups])
         moved = turn[:, owner] < np.arange(len(groups) + 1)[:, None, None]
-        outputs = runs(np.where(moved, end, start), twins)
-        screened = runs.screen([outputs], (len(groups) + 1, n), self.most_missing)
+        outputs = sampler(np.where(moved, end, start), twins)
+        sample = sampler.screen([outputs], (len(groups) + 1, n), self.most_missing)
 
-        ordered = np.array([side.ordered for side in span.sides])
-        moves = np.where(ordered, span.positions(end) - span.positions(start), 1)
+        ordered = np.array([factor.ordered for factor in space.factors])
+        moves = np.where(ordered, space.positions(end) - space.positions(start), 1)
         steps = np.array(
             [moves[:, g[0]] if len(g) == 1 else np.abs(moves[:, g]).mean(axis=1) for g in groups]
         )
-        changes = np.take_along_axis(np.diff(screened.values, axis=1), turn.T[None], axis=1)
+        changes = np.take_along_axis(np.diff(sample.values, axis=1), turn.T[None], axis=1)
         # A step within one value of a discrete distribution tells nothing.
         indices = statistics(changes / np.where(steps == 0, np.nan, steps), generator)
-        indices = {name: values * screened.std[:, None] for name, values in indices.items()}
-        _allow_for_rounding(indices, screened.rounding[:, None], n)
+        indices = {name: values * sample.std[:, None] for name, values in indices.items()}
+        _allow_for_rounding(indices, sample.rounding[:, None], n)
         undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
         indices["mu"][:, undirected] = indices["sigma"][:, undirected] = np.nan
-        loose = np.isnan(indices["mu_star_conf"]).any(axis=1) & screened.usable
+        loose = np.isnan(indices["mu_star_conf"]).any(axis=1) & sample.usable
         notes = [
             f"An input's effect on {name} rests on a few steps, so it may be far off and has no "
             "interval. Use a larger n."
-            for name in np.array(screened.names)[loose]
+            for name in np.array(sample.names)[loose]
         ]
-        for i in np.flatnonzero(screened.usable & ~loose):
-            if np.nanmean(screened.values[i] ** 4) > _MOST_KURTOSIS:
+        for i in np.flatnonzero(sample.usable & ~loose):
+            if np.nanmean(sample.values[i] ** 4) > _MOST_KURTOSIS:
                 notes.append(
-                    f"{screened.names[i]} has a heavy tail, so its intervals may be too narrow. "
+                    f"{sample.names[i]} has a heavy tail, so its intervals may be too narrow. "
                     "Analyse its logarithm, or use method='pawn' or 'delta'."
                 )
-        return Estimate(screened, n, indices, notes)
+        return Estimate(sample, n, indices, notes)
 
     def _ends(self, start: NDArray, stride: NDArray) -> NDArray:
-        return np.column_stack(list(map(_stepped, self.span.sides, start.T, stride.T)))
+        return np.column_stack(list(map(_stepped, self.space.factors, start.T, stride.T)))
 
 
 def _allow_for_rounding(indices: dict[str, NDArray], step: NDArray, n: int) -> None:
@@ -135,11 +136,11 @@ def _half_width(mean: NDArray, spread: NDArray, count: NDArray) -> NDArray:
     return np.where(spread <= _ROUND_OFF * mean, 0.0, conf)
 
 
-def _stepped(side: Side, u: NDArray, stride: NDArray) -> NDArray:
-    """A quarter to three quarters of the side away, or any other label, as `stride` goes
+def _stepped(factor: Factor, u: NDArray, stride: NDArray) -> NDArray:
+    """A quarter to three quarters of the range away, or any other label, as `stride` goes
     from 0 to 1. Wrapping round keeps every value equally likely."""
-    if not side.levels:
+    if not factor.levels:
         return (u + 0.25 + stride / 2) % 1
-    least = -(-side.levels // 4) if side.ordered else 1
-    shift = least + (stride * (side.levels - 2 * least + 1)).astype(int)
-    return (((u * side.levels).astype(int) + shift) % side.levels + 0.5) / side.levels
+    least = math.ceil(factor.levels / 4) if factor.ordered else 1
+    shift = least + (stride * (factor.levels - 2 * least + 1)).astype(int)
+    return (((u * factor.levels).astype(int) + shift) % factor.levels + 0.5) / factor.levels

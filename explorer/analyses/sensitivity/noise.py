@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
 TWINS = 3
-# Of a side. Not 0, so that noise which repeats at the same design, as a mesh's does, shows too.
+# Of a range. Not 0, so that noise which repeats at the same design, as a mesh's does, shows too.
 _HAIR = 1e-6
 # Of the output's standard deviation: less noise than this moves no index by over 0.0001.
 NEGLIGIBLE = 0.01

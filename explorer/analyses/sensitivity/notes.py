@@ -2,31 +2,31 @@
 
 import math
 
-from explorer.analyses.sensitivity.failures import whereabouts
+from explorer.analyses.sensitivity.failures import locate_failures
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import NEGLIGIBLE
 from explorer.analyses.sensitivity.pawn import Pawn
-from explorer.analyses.sensitivity.runs import Runs, Screened
+from explorer.analyses.sensitivity.sampler import OutputSample, Sampler
 from explorer.errors import Caveat
 
 # Noise is measured with one pair of runs for this many designs of the sample, within limits.
 _DESIGNS_FOR_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS = 20, 4, 256
 
 
-def on_outputs(runs: Runs, method: Method, screened: Screened) -> list[str]:
+def on_outputs(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
     return [
-        *_on_noise(runs, method, screened),
-        *_on_missing(runs, method, screened),
-        *_on_infinity(method, screened),
+        *_on_noise(sampler, method, sample),
+        *_on_missing(sampler, method, sample),
+        *_on_infinity(method, sample),
     ]
 
 
-def _on_noise(runs: Runs, method: Method, screened: Screened) -> list[str]:
-    pairs = min(_MOST_PAIRS, max(_LEAST_PAIRS, screened.values[0].size // _DESIGNS_FOR_A_PAIR))
-    noises, jumps, notes = runs.noise(screened, pairs), runs.jumps(screened), []
-    for i, name in enumerate(screened.names):
-        std, share, step = screened.finite_std[i], noises[i].share, screened.rounding[i]
-        unit = runs.evaluator.case.declaration.unit(name)
+def _on_noise(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
+    pairs = min(_MOST_PAIRS, max(_LEAST_PAIRS, sample.values[0].size // _DESIGNS_FOR_A_PAIR))
+    noises, jumps, notes = sampler.noise(sample, pairs), sampler.jumps(sample), []
+    for i, name in enumerate(sample.names):
+        std, share, step = sample.finite_std[i], noises[i].share, sample.rounding[i]
+        unit = sampler.evaluator.case.declaration.unit(name)
         unit = f" {unit}" if unit else ""
         if share > NEGLIGIBLE**2:
             notes.append(
@@ -53,7 +53,7 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def _on_infinity(method: Method, screened: Screened) -> list[str]:
+def _on_infinity(method: Method, sample: OutputSample) -> list[str]:
     outcome = (
         "Its indices rest on the order of its values alone."
         if method.uses_ranks
@@ -62,14 +62,14 @@ def _on_infinity(method: Method, screened: Screened) -> list[str]:
     return [
         f"{name} is infinite for {100 * share:.3g}% of the designs, and has no mean or variance. "
         + (outcome if share < 1 else "It has no indices.")
-        for name, share in zip(screened.names, screened.infinite, strict=True)
+        for name, share in zip(sample.names, sample.infinite, strict=True)
         if share
     ]
 
 
-def _on_missing(runs: Runs, method: Method, screened: Screened) -> list[str]:
+def _on_missing(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
     """How many designs have no answer, where they are, and what was done about them."""
-    evaluator, notes = runs.evaluator, []
+    evaluator, notes = sampler.evaluator, []
 
     def outcome(share: float) -> str:
         if share <= method.most_missing:
@@ -81,9 +81,9 @@ def _on_missing(runs: Runs, method: Method, screened: Screened) -> list[str]:
             f"the inputs to where the model works{advice}."
         )
 
-    least = screened.missing.min() if evaluator.failure_count else 0.0
+    least = sample.missing.min() if evaluator.failure_count else 0.0
     if least:
-        where = whereabouts(evaluator.case.declaration, runs.span, runs.failed_points)
+        where = locate_failures(evaluator.case.declaration, sampler.space, sampler.failed_points)
         share = evaluator.failure_count / evaluator.count
         notes.append(
             f"{evaluator.failure_count:,} of {evaluator.count:,} designs failed "
@@ -91,6 +91,6 @@ def _on_missing(runs: Runs, method: Method, screened: Screened) -> list[str]:
         )
     return notes + [
         f"The model gave no {name} for {100 * share:.3g}% of the designs. {outcome(share)}"
-        for name, share in zip(screened.names, screened.missing, strict=True)
+        for name, share in zip(sample.names, sample.missing, strict=True)
         if share > least
     ]

@@ -10,7 +10,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.given_data import SLICES, Column, GivenData, Measure
+from explorer.analyses.sensitivity.given_data import SLICES, Column, Estimator, GivenData
 from explorer.analyses.sensitivity.slices import slices_of
 
 _STATISTICS: dict[str, Callable[[NDArray], float]] = {
@@ -23,7 +23,7 @@ _STATISTICS: dict[str, Callable[[NDArray], float]] = {
 }
 
 
-class Distances(Measure):
+class PawnEstimator(Estimator):
     def __init__(self, y: NDArray, centred: NDArray, half: NDArray) -> None:
         self._order = np.argsort(y, kind="stable")
         self._y = y = y[self._order]
@@ -66,4 +66,4 @@ class Pawn(GivenData):
         "noise_floor": "median that an input without effect stays below, 19 times in 20",
     }
     leading = "median"
-    measure = Distances
+    estimator = PawnEstimator

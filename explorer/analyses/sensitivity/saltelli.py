@@ -22,7 +22,7 @@ _MOMENTS = 3  # the terms that come before the indices' own: rows, mean and mean
 
 def index_count(inputs: int, second_order: bool) -> int:
     """S1 of each input, ST of each, and S2 of each pair in the order of `np.triu_indices`."""
-    return 2 * inputs + second_order * math.comb(inputs, 2)
+    return 2 * inputs + (math.comb(inputs, 2) if second_order else 0)
 
 
 def estimates(y: NDArray, inputs: int) -> NDArray:
@@ -98,8 +98,8 @@ def standard_errors(y: NDArray, inputs: int, counts: Iterable[NDArray]) -> NDArr
 
 
 def greatest_pull(y: NDArray, inputs: int, indices: NDArray, rows: int) -> NDArray:
-    """How far each index of one output would move, given `rows` more of the rows that pull
-    hardest on it. `y` has the shape (blocks, rows)."""
+    """A bound on the bias from failed designs: how far each index of one output would move if the
+    `rows` missing rows were like its most influential ones. `y` has the shape (blocks, rows)."""
     hardest, squares = np.zeros((len(indices), rows)), 0.0
     step = max(rows, rows_at_once(y[None], inputs))
     for start in range(0, y.shape[1], step):

@@ -1,4 +1,4 @@
-"""The model on the unit cube, and what its answers allow: which are constant, which missing."""
+"""Runs the model at points of the unit cube, and checks its outputs before any index is made."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity import noise
-from explorer.analyses.sensitivity.span import SobolSequence, Span
+from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
 from explorer.engine.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import unknown
@@ -26,7 +26,7 @@ _VALUES_FOR_ROUNDING = 2_000
 
 
 @dataclass
-class Screened:
+class OutputSample:
     """A sample's outputs, and what is known of each before any index is."""
 
     names: list[str]
@@ -46,23 +46,25 @@ class Screened:
 class Estimate:
     """A method's indices, each of shape (outputs, inputs, ...), or (outputs,) for a flag."""
 
-    screened: Screened
+    sample: OutputSample
     n: int
     indices: dict[str, NDArray]
     notes: list[str] = field(default_factory=list)
 
 
-class Runs:
-    def __init__(self, evaluator: Evaluator, span: Span, wanted: tuple[str, ...] | None) -> None:
-        self.evaluator, self.span, self._wanted = evaluator, span, wanted
+class Sampler:
+    def __init__(
+        self, evaluator: Evaluator, space: InputSpace, wanted: tuple[str, ...] | None
+    ) -> None:
+        self.evaluator, self.space, self._wanted = evaluator, space, wanted
         self._declared = evaluator.case.declaration.model.outputs or ()
         self._returned: dict[str, None] = {}
         self._is_noise: dict[str, bool] = {}
         self._first: tuple[NDArray, Outputs] | None = None
-        self.failed_points = np.empty((0, span.dimension))
+        self.failed_points = np.empty((0, space.dimension))
         self._twin_gaps: Outputs = {}
         self._repeat_gaps: list[Outputs] = []
-        self._repeated = SobolSequence(span.dimension, np.random.default_rng(0))
+        self._repeated = SobolSequence(space.dimension, np.random.default_rng(0))
 
     @property
     def names(self) -> list[str]:
@@ -93,7 +95,9 @@ class Runs:
             require_memory(designs, 2 * len(self.names), SMALLER_N)
         return {name: values.reshape(u.shape[:-1]) for name, values in outputs.items()}
 
-    def screen(self, batches: Sequence[Outputs], shape: tuple[int, ...], most: float) -> Screened:
+    def screen(
+        self, batches: Sequence[Outputs], shape: tuple[int, ...], most: float
+    ) -> OutputSample:
         """Join batches along their last axis. An output is usable if it varies, is never
         infinite, and at `most` that share of it is missing."""
         names = self.names
@@ -101,7 +105,7 @@ class Runs:
         mean, std = np.full((2, len(names)), np.nan)
         missing, constant = np.ones(len(names)), np.zeros(len(names), dtype=bool)
         infinite, rounding = np.zeros((2, len(names)))
-        discrete = [side.levels > 0 for side in self.span.sides]
+        discrete = [factor.levels > 0 for factor in self.space.factors]
         for i, name in enumerate(names):
             y = _joined(batches, name)
             known = y[np.isfinite(y)]
@@ -125,27 +129,27 @@ class Runs:
         finite_std = np.where(constant, 0, std)
         mean, std = np.where(infinite > 0, np.nan, [mean, finite_std])
         usable = (missing <= most) & ~constant & ~np.isnan(mean)
-        return Screened(
+        return OutputSample(
             names, values, mean, std, missing, constant, usable, infinite, finite_std, rounding
         )
 
-    def jumps(self, screened: Screened) -> NDArray:
+    def jumps(self, sample: OutputSample) -> NDArray:
         """For each output, the median change between twins, in its standard deviations."""
-        gaps = self._in_deviations([self._twin_gaps], screened)
+        gaps = self._in_deviations([self._twin_gaps], sample)
         return np.array([np.median(each) if each.size else 0.0 for each in gaps])
 
-    def noise(self, screened: Screened, pairs: int) -> list[noise.Noise]:
+    def noise(self, sample: OutputSample, pairs: int) -> list[noise.Noise]:
         """Each output's random noise. If twins disagree, up to `pairs` designs are run twice."""
 
         def suspicious(batches: list[Outputs]) -> bool:
-            gaps = self._in_deviations(batches, screened)
+            gaps = self._in_deviations(batches, sample)
             return any((each > noise.SUSPICIOUS).any() for each in gaps)
 
         if suspicious([self._twin_gaps]):
             self._repeat(min(pairs, _FIRST_REPEATS))
             if suspicious(self._repeat_gaps):
                 self._repeat(pairs)
-        return [noise.noise_of(each) for each in self._in_deviations(self._repeat_gaps, screened)]
+        return [noise.noise_of(each) for each in self._in_deviations(self._repeat_gaps, sample)]
 
     def _repeat(self, pairs_in_all: int) -> None:
         count = pairs_in_all - sum(len(batch[""]) for batch in self._repeat_gaps)
@@ -154,15 +158,15 @@ class Runs:
             outputs = self(np.stack([self._repeated.take(count)] * 2))
             self._repeat_gaps.append({name: _gaps(each) for name, each in outputs.items()})
 
-    def _in_deviations(self, batches: list[Outputs], screened: Screened) -> list[NDArray]:
+    def _in_deviations(self, batches: list[Outputs], sample: OutputSample) -> list[NDArray]:
         found = []
-        for name, std in zip(screened.names, screened.finite_std, strict=True):
+        for name, std in zip(sample.names, sample.finite_std, strict=True):
             gaps = _joined(batches, name) / std if any(batches) and std > 0 else np.empty(0)
             found.append(gaps[np.isfinite(gaps)])
         return found
 
     def _evaluate(self, points: NDArray) -> Outputs:
-        evaluation = self.evaluator(self.span.decode(points))
+        evaluation = self.evaluator(self.space.decode(points))
         room = _MOST_FAILURES_PLACED - len(self.failed_points)
         if room and evaluation.failed.any():
             failed = points[evaluation.failed]
@@ -204,7 +208,7 @@ class Runs:
         assert self._first is not None
         points, outputs = self._first
         y = outputs.get(name, np.full(len(points), np.nan))
-        continuous = np.array([side.levels == 0 for side in self.span.sides])
+        continuous = np.array([factor.levels == 0 for factor in self.space.factors])
         if np.isnan(y).all() or not continuous.any():
             return False
         deviation = np.nan_to_num(np.abs(y - np.nanmedian(y)))

@@ -15,11 +15,11 @@ from explorer.declare.values import Columns
 from explorer.declare.variables import Real
 from explorer.errors import ExplorerError
 
-MOST_SIDES = 1_000
+MOST_FACTORS = 1_000
 
 
-class Side(NamedTuple):
-    """One side of the cube."""
+class Factor(NamedTuple):
+    """One coordinate of the unit cube: an input, or one element of a vector."""
 
     label: str
     name: str  # of the model's input
@@ -27,24 +27,24 @@ class Side(NamedTuple):
     ordered: bool = True
 
 
-class Span:
-    """`groups` has the sides of each input that gets an index."""
+class InputSpace:
+    """The inputs that vary. `groups` has the factors of each input or group that gets an index."""
 
     is_scatter = False
 
-    def __init__(self, sides: list[Side], together: set[str]) -> None:
-        if len(sides) > MOST_SIDES:
+    def __init__(self, factors: list[Factor], together: set[str]) -> None:
+        if len(factors) > MOST_FACTORS:
             raise ExplorerError(
-                f"sensitivity would vary {len(sides):,} inputs and elements of vectors; "
-                f"the limit is {MOST_SIDES:,}"
+                f"sensitivity would vary {len(factors):,} inputs and elements of vectors; "
+                f"the limit is {MOST_FACTORS:,}"
             )
-        for label, times in Counter(side.label for side in sides).items():
+        for label, times in Counter(factor.label for factor in factors).items():
             if times > 1:
                 raise ExplorerError(f"{label!r} names an input and a vector's element; rename it")
-        self.sides, self.dimension = sides, len(sides)
+        self.factors, self.dimension = factors, len(factors)
         self.groups: dict[str, list[int]] = {}
-        for column, side in enumerate(sides):
-            label = side.name if side.name in together else side.label
+        for column, factor in enumerate(factors):
+            label = factor.name if factor.name in together else factor.label
             self.groups.setdefault(label, []).append(column)
 
     def decode(self, u: NDArray) -> Columns:
@@ -52,32 +52,32 @@ class Span:
         raise NotImplementedError
 
     def values(self, u: NDArray) -> list[NDArray]:
-        """Each side's numbers or labels."""
+        """Each factor's numbers or labels."""
         raise NotImplementedError
 
     def positions(self, u: NDArray) -> NDArray:
-        """Each side's value as a number, on a scale on which its range is 1 long."""
+        """Each factor's value as a number, scaled so that its range has the length 1."""
         raise NotImplementedError
 
 
-class VariableSpan(Span):
+class VariableSpace(InputSpace):
     def __init__(self, case: Case) -> None:
-        self._space = space = case.space
+        self._variables = space = case.space
         vectors = {axis.name for axis in space.axes if axis.element is not None}
         super().__init__(
-            [Side(axis.label, axis.name, axis.levels, axis.ordered) for axis in space.axes],
+            [Factor(axis.label, axis.name, axis.levels, axis.ordered) for axis in space.axes],
             {name for name in vectors if space.length_varies(name)},
         )
 
     def decode(self, u: NDArray) -> Columns:
-        return self._space.decode(u)
+        return self._variables.decode(u)
 
     def values(self, u: NDArray) -> list[NDArray]:
-        return [axis.decode(side) for axis, side in zip(self._space.axes, u.T, strict=True)]
+        return [axis.decode(factor) for axis, factor in zip(self._variables.axes, u.T, strict=True)]
 
     def positions(self, u: NDArray) -> NDArray:
         positions = u.copy()
-        for column, axis in enumerate(self._space.axes):
+        for column, axis in enumerate(self._variables.axes):
             if not axis.ordered:
                 positions[:, column] = axis.level(u[:, column]) / (axis.levels - 1)
             elif not isinstance(axis.variable, Real):
@@ -86,7 +86,7 @@ class VariableSpan(Span):
         return positions
 
 
-class ScatterSpan(Span):
+class ScatterSpace(InputSpace):
     """The cube's coordinates are the quantiles of the uncertain inputs."""
 
     is_scatter = True
@@ -97,7 +97,7 @@ class ScatterSpan(Span):
         present = {**case.nominal, **design}
         owners = [name for name in self._names for _ in range(np.size(present.get(name, 0)))]
         labels = self._scatter.labels
-        super().__init__([Side(*each) for each in zip(labels, owners, strict=True)], set())
+        super().__init__([Factor(*each) for each in zip(labels, owners, strict=True)], set())
 
     def decode(self, u: NDArray) -> Columns:
         # The quantiles 0 and 1 of an unbounded distribution are infinite.
