@@ -85,6 +85,15 @@ def parse_unit(text: str, name: str) -> Any:
     return _parse(text, name)
 
 
+@functools.lru_cache(maxsize=1024)
+def is_unit(text: str) -> bool:
+    try:
+        parse_unit(text, "")
+    except ExplorerError:
+        return False
+    return True
+
+
 def ambiguity(number: float, given: str, unit: str | None, name: str) -> str | None:
     """A sentence with both readings of an amount such as 1 ton, or None if it has only one."""
     found = _other_reading(given, unit, name) if unit and given != unit else None

@@ -13,7 +13,7 @@ from explorer.spreadsheets.cells import Cells, Row, is_empty, letter, shown, too
 from explorer.spreadsheets.encoding import decode
 from explorer.spreadsheets.escaping import unescape_csv
 from explorer.spreadsheets.extra_rows import drop_statistics, without_remarks
-from explorer.spreadsheets.inputs import Inputs
+from explorer.spreadsheets.inputs import Vocabulary
 from explorer.spreadsheets.layout import SEARCHED_ROWS, Header, find_header, no_header, table_below
 from explorer.spreadsheets.numerals import is_bare_number
 
@@ -23,8 +23,8 @@ _DECLARED = re.compile(r'\s*"?sep=([^\r\n"])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE
 _SEARCHED_CHARACTERS = 2_000_000
 
 
-def read_csv(data: bytes, source: str, inputs: Inputs) -> Cells:
-    text, notes = decode(data, source, inputs.words)
+def read_csv(data: bytes, source: str, vocabulary: Vocabulary) -> Cells:
+    text, notes = decode(data, source, vocabulary.words)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if (lines := max(text.count("\n"), text.count("\r"))) > limits.MOST_ROWS:
         raise too_large(source, f"{lines:,} rows")
@@ -32,16 +32,16 @@ def read_csv(data: bytes, source: str, inputs: Inputs) -> Cells:
     if declared := _DECLARED.match(text):
         candidates = declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
-    delimiter = _delimiter(text[:_SEARCHED_CHARACTERS], candidates, source, inputs)
+    delimiter = _delimiter(text[:_SEARCHED_CHARACTERS], candidates, source, vocabulary)
     if (count := text.count(delimiter) + lines) > limits.MOST_CELLS:
         raise too_large(source, f"{count:,} cells")
     rows = _all_rows(text, delimiter, source)
-    header = find_header(rows, inputs)
+    header = find_header(rows, vocabulary)
     if header is None:
-        raise no_header(source, rows[0][1] if rows else [], inputs)
-    rows, remarks = without_remarks(rows, header, inputs)
-    _check_lengths(rows, header, delimiter, source, inputs)
-    table = table_below(source, "csv", rows, header, inputs)
+        raise no_header(source, rows[0][1] if rows else [], vocabulary)
+    rows, remarks = without_remarks(rows, header, vocabulary)
+    _check_lengths(rows, header, delimiter, source, vocabulary)
+    table = table_below(source, "csv", rows, header, vocabulary)
     table.delimiter = delimiter if declared or len(rows[header.position][1]) > 1 else None
     table.notes[:0] = notes + remarks
     drop_statistics(table, header)
@@ -78,21 +78,21 @@ def _all_rows(text: str, delimiter: str, source: str) -> list[Row]:
     return list(_rows(unpadded, delimiter, source, strict=True))
 
 
-def _delimiter(text: str, candidates: str, source: str, inputs: Inputs) -> str:
+def _delimiter(text: str, candidates: str, source: str, vocabulary: Vocabulary) -> str:
     """The one with which a row looks most like a header."""
 
     def likeness(delimiter: str) -> tuple[int, ...]:
         rows: list[Row] = []
         with suppress(ExplorerError):
             rows.extend(islice(_rows(text, delimiter, source, strict=False), SEARCHED_ROWS))
-        header = find_header(rows, inputs)
+        header = find_header(rows, vocabulary)
         return header.likeness if header else (0, text.count(delimiter))
 
     return max(candidates, key=likeness)
 
 
 def _check_lengths(
-    rows: list[Row], header: Header, delimiter: str, source: str, inputs: Inputs
+    rows: list[Row], header: Header, delimiter: str, source: str, vocabulary: Vocabulary
 ) -> None:
     """Refuse a row whose cells may stand under the wrong headers."""
     titles, body = rows[header.position][1], rows[header.position + 1 :]
@@ -103,7 +103,7 @@ def _check_lengths(
     def may_be_left_off(column: int) -> bool:
         """The end of a vector, or a remark: text that moved left would not pass for a number."""
         if column in header.input_columns:
-            return inputs.matches(titles[column])[0].element is not None
+            return vocabulary.matches(titles[column])[0].element is not None
         given = [cells[column] for _, cells in body if column < len(cells)]
         return bool(given) and not any(map(is_bare_number, given))
 

@@ -23,7 +23,7 @@ _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 # The bytes of the common characters in the code pages of China, Korea, Japan and Taiwan.
 _DOUBLE_BYTE = {
     "gbk": rb"[\xa1-\xa9\xb0-\xf7][\xa1-\xfe]",
-    "cp949": rb"[\xa1-\xa7\xb0-\xc8][\xa1-\xfe]",
+    "cp949": rb"[\xa1-\xa9\xb0-\xc8][\xa1-\xfe]",
     "cp932": rb"[\x81-\x9f\xe0-\xea][\x40-\x7e\x80-\xfc]",
     "cp950": rb"[\xa1-\xc6][\x40-\x7e\xa1-\xfe]",
 }
@@ -83,7 +83,8 @@ def _east_asian_page(data: bytes, expected: list[str]) -> str | None:
 
     def likelihood(page: str) -> tuple[int, bool, bool]:
         characters = {each for each in texts[page] if not each.isascii()}
-        is_korean = page == "cp949" and len(characters) >= _ENOUGH_TO_TELL_KOREAN
+        has_spaces = bool(re.search("[가-힣] [가-힣]", texts[page]))  # which Chinese does not use
+        is_korean = page == "cp949" and (has_spaces or len(characters) >= _ENOUGH_TO_TELL_KOREAN)
         return sum(word in texts[page] for word in expected), page == own_page, is_korean
 
     return max(texts, key=likelihood)

@@ -9,7 +9,7 @@ from itertools import takewhile
 from typing import Any
 
 from explorer.spreadsheets.cells import Cells, Row, is_empty, letter, shown, text_of
-from explorer.spreadsheets.inputs import Inputs
+from explorer.spreadsheets.inputs import Vocabulary
 from explorer.spreadsheets.layout import Header
 from explorer.spreadsheets.numerals import numeral
 
@@ -37,17 +37,19 @@ _STATISTIC_FORMULA = re.compile(
     r"(?:SUM|SUBTOTAL|AVERAGE|MEDIAN|MIN|MAX|STDEV|COUNT)[A-Z.]*\((?:\d+,)?"
     r"(?:\$?([A-Z]+)\$?\d+:\$?\1\$?\d+|\w*\[[^@])"
 )
-_REMARK = re.compile(r"\s*(?:[*#†]|(?i:notes?|source)\b|\S+\s+\S+\s+\S|\S+:\s+\S)")
+_REMARK = re.compile(r"\s*(?:[*#†`]|(?i:notes?|source)\b|\S+\s+\S+\s+\S|\S+:\s+\S)")
 
 
-def without_remarks(rows: list[Row], header: Header, inputs: Inputs) -> tuple[list[Row], list[str]]:
+def without_remarks(
+    rows: list[Row], header: Header, vocabulary: Vocabulary
+) -> tuple[list[Row], list[str]]:
     """The rows without footnotes, and a note on those.
 
     A remark holds no value of an input. It is a sentence alone in its row, or stands at the end
     below an empty row. Any other row may be a design whose values were forgotten.
     """
     titles, body = rows[header.position][1], rows[header.position + 1 :]
-    wanted = {i: inputs.matches(titles[i])[0].input for i in header.input_columns}
+    wanted = {i: vocabulary.matches(titles[i])[0].input for i in header.input_columns}
 
     def is_value(column: int, cell: Any) -> bool:
         if is_empty(cell) or not isinstance(cell, str):

@@ -1,4 +1,4 @@
-"""What a study says about the columns that a table may have."""
+"""Matches a table's headers to the names that it is expected to hold."""
 
 import difflib
 import re
@@ -12,24 +12,27 @@ import numpy as np
 from explorer.declare.declaration import Declaration
 from explorer.declare.units import is_number
 from explorer.declare.variables import Choice, Variable, Vector
+from explorer.spreadsheets.numerals import numeral
 from explorer.spreadsheets.unit_names import is_unit_of
 
 _LONGEST_HEADER = 300
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _BRACKETED = re.compile(r"(.*?)[\s,]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))[\s:*]*")
+_WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
 _SEPARATORS = re.compile(r", | ?/ ?| in | |_")
 _ELEMENT = re.compile(r"(.+?)[_ ]?([0-9]{1,5})")
 
 
 @dataclass(frozen=True)
 class Input:
+    """What is known of a column beforehand. None stands for "not known"."""
+
     name: str
-    unit: str | None
-    kind: Variable | None
-    # None where the study does not tell.
-    numeric: bool | None
-    vector: bool | None
-    labels: tuple[Any, ...]
+    unit: str | None = None
+    kind: Variable | None = None
+    numeric: bool | None = None
+    vector: bool | None = None
+    labels: tuple[Any, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,19 +46,20 @@ class Match:
     after_underscore: bool = False
 
 
-class Inputs:
-    def __init__(self, declaration: Declaration, keywords: Iterable[str] = ()) -> None:
-        """`keywords` are further inputs, of a model that takes any."""
-        model = declaration.model
-        extra = (*declaration.input_names, *declaration.limits, *keywords)
-        names = dict.fromkeys((*model.inputs, *sorted(extra)))
-        self.declaration = declaration
-        self.by_name = {name: _describe(declaration, name) for name in names}
-        outputs = (*(model.outputs or ()), *declaration.needed_outputs)
-        self.outputs = [name for name in dict.fromkeys(outputs) if name not in names]
+class Vocabulary:
+    """The names by which a table's header is found: of inputs, and of outputs beside them."""
+
+    def __init__(self, by_name: dict[str, Input], outputs: Iterable[str] = ()) -> None:
+        self.by_name = by_name
+        self.outputs = [name for name in dict.fromkeys(outputs) if name not in by_name]
         self._by_key: dict[str, list[str]] = {}
-        for name in (*names, *self.outputs):
+        for name in (*by_name, *self.outputs):
             self._by_key.setdefault(key(name), []).append(name)
+
+    @property
+    def sought(self) -> str:
+        """What a header must name, for an error's message."""
+        return "an input"
 
     @property
     def words(self) -> list[str]:
@@ -120,6 +124,34 @@ class Inputs:
         return None
 
 
+class Inputs(Vocabulary):
+    """The inputs and outputs of a study."""
+
+    def __init__(self, declaration: Declaration, keywords: Iterable[str] = ()) -> None:
+        """`keywords` are further inputs, of a model that takes any."""
+        model = declaration.model
+        extra = (*declaration.input_names, *declaration.limits, *keywords)
+        names = dict.fromkeys((*model.inputs, *sorted(extra)))
+        outputs = (*(model.outputs or ()), *declaration.needed_outputs)
+        super().__init__({name: _describe(declaration, name) for name in names}, outputs)
+        self.declaration = declaration
+
+    @property
+    def sought(self) -> str:
+        return f"an input of {self.declaration.model.name}"
+
+
+class AnyNames(Vocabulary):
+    """For a table of which nothing is known: any text but an amount may be a header."""
+
+    def __init__(self) -> None:
+        super().__init__({})
+
+    def matches(self, header: str, *, exact: bool = False) -> list[Match]:
+        name, unit = split_unit(tidy(header))
+        return [Match(Input(name), unit)] if name and not numeral(name) else []
+
+
 def _spellings(unit: str) -> list[str]:
     """What the end of a header may stand for: in a name, N_mm is N/mm or N*mm."""
     if "_" not in unit:
@@ -129,7 +161,9 @@ def _spellings(unit: str) -> list[str]:
 
 
 def tidy(header: str) -> str:
-    return " ".join(_INVISIBLE.sub("", unicodedata.normalize("NFC", header)).split())
+    """A text without invisible characters, surplus spaces and East Asian wide brackets."""
+    visible = _INVISIBLE.sub("", unicodedata.normalize("NFC", header))
+    return " ".join(visible.translate(_WIDE_BRACKETS).split())
 
 
 def key(name: str) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from explorer.errors import ExplorerError, quoted
 from explorer.spreadsheets.cells import Cells, Row, is_empty, shown, text_of
-from explorer.spreadsheets.inputs import Inputs, tidy
+from explorer.spreadsheets.inputs import Vocabulary, tidy
 from explorer.spreadsheets.numerals import is_bare_number
 from explorer.spreadsheets.unit_names import NO_UNIT, is_unit_of
 
@@ -22,12 +22,14 @@ class Header(NamedTuple):
     input_columns: list[int]
 
 
-def find_header(rows: Sequence[Row], inputs: Inputs) -> Header | None:
+def find_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
     """The first of the rows that name the most inputs."""
     best, searched = None, 0
     for position, (_, cells) in enumerate(rows[:SEARCHED_ROWS]):
         texts = {i: c for i, c in enumerate(cells) if isinstance(c, str) and not is_bare_number(c)}
-        found = {i: matches[0] for i, text in texts.items() if (matches := inputs.matches(text))}
+        found = {
+            i: matches[0] for i, text in texts.items() if (matches := vocabulary.matches(text))
+        }
         likeness = (
             len({(match.input.name, match.element) for match in found.values()}),
             not any(map(is_bare_number, cells)),
@@ -43,23 +45,23 @@ def find_header(rows: Sequence[Row], inputs: Inputs) -> Header | None:
     return best
 
 
-def no_header(source: str, cells: Sequence[object], inputs: Inputs) -> ExplorerError:
+def no_header(source: str, cells: Sequence[object], vocabulary: Vocabulary) -> ExplorerError:
     texts = [text_of(cell) for cell in cells if not is_empty(cell)][:20]
     if not texts:
         return ExplorerError(f"{source} is empty")
+    if not vocabulary.by_name:
+        return ExplorerError(f"{source} has no row with the names of its columns")
     for text in texts:
-        if resembled := inputs.resembled(text, ()):
+        if resembled := vocabulary.resembled(text, ()):
             hint = f"by {shown(text)}, did you mean {resembled[0]!r}?"
             break
     else:
-        hint = f"it starts with {shown(texts[0])}, and the inputs are {quoted(inputs.by_name)}"
-    return ExplorerError(
-        f"{source} has no header that names an input of {inputs.declaration.model.name}; {hint}"
-    )
+        hint = f"it starts with {shown(texts[0])}, and the inputs are {quoted(vocabulary.by_name)}"
+    return ExplorerError(f"{source} has no header that names {vocabulary.sought}; {hint}")
 
 
 def table_below(
-    source: str, kind: str, rows: Sequence[Row], header: Header, inputs: Inputs
+    source: str, kind: str, rows: Sequence[Row], header: Header, vocabulary: Vocabulary
 ) -> Cells:
     body = rows[header.position + 1 :]
     padded = zip_longest(rows[header.position][1], *(cells for _, cells in body))
@@ -70,9 +72,9 @@ def table_below(
     table = Cells(source, headers, columns, [number for number, _ in body], kind)
     if len(headers) == 1:
         table.notes += _skipped_cells([number for number, _ in rows[header.position :]])
-    _take_row_of_units(table, header, inputs)
+    _take_row_of_units(table, header, vocabulary)
     for number, cells in rows[: header.position]:
-        if any(_matters(cell, column, table, inputs) for column, cell in enumerate(cells)):
+        if any(_matters(cell, column, table, vocabulary) for column, cell in enumerate(cells)):
             text = " ".join(text_of(cell) for cell in cells)
             table.notes.append(f"Row {number} is above the header and was not used: {shown(text)}.")
     return table
@@ -84,25 +86,27 @@ def _skipped_cells(numbers: list[int]) -> list[str]:
     return [f"Empty rows were left out; the first is row {gaps[0]}."] if gaps else []
 
 
-def _matters(cell: object, column: int, table: Cells, inputs: Inputs) -> bool:
+def _matters(cell: object, column: int, table: Cells, vocabulary: Vocabulary) -> bool:
     """Whether a cell above the header may have been meant as a setting, a design or a unit."""
     text = tidy(text_of(cell))
-    if inputs.matches(text.replace("=", ":").partition(":")[0]):
+    if vocabulary.matches(text.replace("=", ":").partition(":")[0]):
         return True
-    below = inputs.matches(table.headers[column]) if text and column < len(table.headers) else []
+    below = (
+        vocabulary.matches(table.headers[column]) if text and column < len(table.headers) else []
+    )
     return any(
         is_bare_number(cell) or is_unit_of(text.strip("[]()"), match.input.unit, match.input.name)
         for match in below
     )
 
 
-def _take_row_of_units(table: Cells, header: Header, inputs: Inputs) -> None:
+def _take_row_of_units(table: Cells, header: Header, vocabulary: Vocabulary) -> None:
     """A second row of the header may hold the units."""
     if not table.row_numbers:
         return
     units = {}
     for column in header.input_columns:
-        match, cell = inputs.matches(table.headers[column])[0], table.columns[column][0]
+        match, cell = vocabulary.matches(table.headers[column])[0], table.columns[column][0]
         text = tidy(text_of(cell)).strip("[]() ")
         if is_bare_number(cell):
             return

@@ -14,7 +14,7 @@ from explorer.spreadsheets import cells as limits
 from explorer.spreadsheets.cells import Cells, too_large
 from explorer.spreadsheets.csv_file import read_csv
 from explorer.spreadsheets.in_memory import read_dict, read_frame
-from explorer.spreadsheets.inputs import Inputs
+from explorer.spreadsheets.inputs import Vocabulary
 
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
@@ -29,22 +29,22 @@ class Sheet:
     name: str
 
 
-def read_cells(given: Any, inputs: Inputs) -> Cells:
+def read_cells(given: Any, vocabulary: Vocabulary) -> Cells:
     if isinstance(given, Sheet):
-        return _read_file(given.path, inputs, given.name)
+        return _read_file(given.path, vocabulary, given.name)
     if isinstance(given, pd.DataFrame):
         return read_frame(given)
     if isinstance(given, Mapping):
         return read_dict(given)
     if isinstance(given, str | PathLike):
-        return _read_file(as_path(given), inputs)
+        return _read_file(as_path(given), vocabulary)
     raise ExplorerError(
-        "evaluate needs a dict of columns such as {'width': [1, 2]}, a DataFrame, or the path of "
+        "a table is a dict of columns such as {'width': [1, 2]}, a DataFrame, or the path of "
         f"a CSV or xlsx file, not a {type(given).__name__}"
     )
 
 
-def _read_file(path: Path, inputs: Inputs, sheet: str | None = None) -> Cells:
+def _read_file(path: Path, vocabulary: Vocabulary, sheet: str | None = None) -> Cells:
     """By its contents, since a file's name may lie."""
     try:
         if (size := path.stat().st_size) > limits.MOST_BYTES:
@@ -67,7 +67,7 @@ def _read_file(path: Path, inputs: Inputs, sheet: str | None = None) -> Cells:
     if data.startswith(_ZIP):
         from explorer.spreadsheets.xlsx_file import read_xlsx
 
-        return read_xlsx(data, path.name, inputs, sheet)
+        return read_xlsx(data, path.name, vocabulary, sheet)
     if sheet is not None:
         raise ExplorerError(f"{path.name} is no xlsx workbook, so it has no sheet {sheet!r}")
-    return read_csv(data, path.name, inputs)
+    return read_csv(data, path.name, vocabulary)

@@ -1,13 +1,15 @@
 """Units as they are spelt in tables, where letter case is often lost."""
 
 import functools
+import re
 from contextlib import suppress
 
 from explorer.declare.unit_spellings import CYRILLIC, TWO_MEANINGS, WORD
-from explorer.declare.units import linear_map
+from explorer.declare.units import is_unit, linear_map
 from explorer.errors import ExplorerError
 
 NO_UNIT = ("", "1", "-", "–", "—")
+CURRENCY = r"[$€£¥₽₴₹]|\b(?:EUR|USD|GBP|CHF|CNY|JPY)\b"
 _COMMON = "mm cm dm m km µm um in inch ft g kg t lb lbf N kN Pa kPa MPa GPa bar psi ksi s min h"
 _COMMON += " deg degree degrees rad rpm Hz kHz W kW J kJ Nm kNm Nmm"
 # For a unit that makes no sense as it is written.
@@ -36,10 +38,7 @@ def scale_and_offset(written: str, unit: str | None, name: str) -> tuple[float, 
         if same_letters:
             return 1.0, 0.0
         with suppress(ExplorerError):
-            recased = WORD.sub(
-                lambda word: _BY_LOWER_CASE.get(word[0].casefold(), word[0]), written
-            )
-            return linear_map(recased, unit, name)
+            return linear_map(_recased(written), unit, name)
         raise
     if same_letters and found != (1.0, 0.0):
         raise ExplorerError(
@@ -54,6 +53,27 @@ def as_meant(written: str) -> str:
     if written in NO_UNIT:
         return "1"
     return WORD.sub(lambda word: _MEANT.get(word[0], word[0]), written.rstrip("."))
+
+
+def standard_spelling(written: str) -> str:
+    """A table's unit where no model tells which one is expected.
+
+    >>> standard_spelling("KG/M3"), standard_spelling("Mpa"), standard_spelling("T")
+    ('kg/m3', 'MPa', 'T')
+    """
+    latin = as_meant(written)
+    in_capitals = latin.isupper() and sum(map(str.isalpha, latin)) > 1
+    if (in_capitals or not is_unit(latin)) and is_unit(_recased(written)):
+        return _recased(written)
+    return latin
+
+
+def is_any_unit(written: str) -> bool:
+    return is_unit(standard_spelling(re.sub(CURRENCY, "kg", written)))
+
+
+def _recased(written: str) -> str:
+    return WORD.sub(lambda word: _BY_LOWER_CASE.get(word[0].casefold(), word[0]), written)
 
 
 def is_unit_of(written: str, unit: str | None, name: str) -> bool:

@@ -52,7 +52,7 @@ def read_single(table: Cells, column: int, match: Match, mark: DecimalMark, save
         numeric = match.unit is not None or _holds_numbers(table, column, saved)
     if not numeric:
         return _labels(table, column, wanted, saved)
-    numbers = _numbers(table, column, match, mark)
+    numbers = read_numbers(table, column, match, mark)
     if (empty := np.isnan(numbers)).any():
         raise table.error(column, int(empty.argmax()), EMPTY)
     return numbers
@@ -60,7 +60,7 @@ def read_single(table: Cells, column: int, match: Match, mark: DecimalMark, save
 
 def read_vector(table: Cells, matches: dict[int, Match], mark: DecimalMark) -> NDArray:
     """A vector from the columns of its elements, which come in their order."""
-    vectors = np.column_stack([_numbers(table, i, match, mark) for i, match in matches.items()])
+    vectors = np.column_stack([read_numbers(table, i, match, mark) for i, match in matches.items()])
     if gap := _first_gap(vectors):
         row, element = gap
         problem = "the cell is empty; a vector needs a number, and only its last cells may be empty"
@@ -116,7 +116,7 @@ def _holds_numbers(table: Cells, column: int, saved: bool) -> bool:
     return any(map(is_bare_number, texts)) and not any(map(_LEADING_ZERO.match, texts))
 
 
-def _numbers(table: Cells, column: int, match: Match, mark: DecimalMark) -> NDArray:
+def read_numbers(table: Cells, column: int, match: Match, mark: DecimalMark) -> NDArray:
     """NaN where a cell is empty."""
     cells = table.columns[column]
     _note_doubtful_unit(table, match.unit, match.input)

@@ -29,7 +29,7 @@ from explorer.spreadsheets.cells import (
 )
 from explorer.spreadsheets.escaping import unescape_xlsx
 from explorer.spreadsheets.extra_rows import drop_statistics, is_statistic, without_remarks
-from explorer.spreadsheets.inputs import Inputs
+from explorer.spreadsheets.inputs import Vocabulary
 from explorer.spreadsheets.layout import SEARCHED_ROWS, Header, find_header, no_header, table_below
 from explorer.spreadsheets.number_formats import as_formatted
 from explorer.spreadsheets.numerals import numeral
@@ -45,11 +45,11 @@ _DATE = (
 )
 
 
-def read_xlsx(data: bytes, source: str, inputs: Inputs, sheet: str | None = None) -> Cells:
+def read_xlsx(data: bytes, source: str, vocabulary: Vocabulary, sheet: str | None = None) -> Cells:
     try:
         with warnings.catch_warnings(), ExitStack() as stack:
             warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it drops
-            return _read(_Workbook(data, source, stack), inputs, sheet)
+            return _read(_Workbook(data, source, stack), vocabulary, sheet)
     except ExplorerError:
         raise
     except Exception as error:  # zipfile, zlib, the XML parser and openpyxl each have their own
@@ -59,16 +59,16 @@ def read_xlsx(data: bytes, source: str, inputs: Inputs, sheet: str | None = None
         ) from error
 
 
-def _read(book: "_Workbook", inputs: Inputs, sheet: str | None) -> Cells:
+def _read(book: "_Workbook", vocabulary: Vocabulary, sheet: str | None) -> Cells:
     sheets = book.visible_sheets if sheet is None else [book.sheet_named(sheet)]
     starts = {name: list(islice(book.rows(name), SEARCHED_ROWS)) for name in sheets}
     starts = {name: rows for name, rows in starts.items() if not _holds_our_notes(rows)}
-    headers = {n: found for n, rows in starts.items() if (found := find_header(rows, inputs))}
+    headers = {n: found for n, rows in starts.items() if (found := find_header(rows, vocabulary))}
     if not headers:
         first = next((rows[0][1] for rows in starts.values() if rows), [])
-        raise no_header(book.source, first, inputs)
+        raise no_header(book.source, first, vocabulary)
     # A sheet of explanations may name an input too, but has no values below it.
-    names = [n for n in headers if _has_values(starts[n], headers[n], inputs)] or list(headers)
+    names = [n for n in headers if _has_values(starts[n], headers[n], vocabulary)] or list(headers)
     if len(names) > 1:
         raise ExplorerError(
             f"{book.source} has designs on several sheets, {quoted(names)}; choose one with "
@@ -81,8 +81,8 @@ def _read(book: "_Workbook", inputs: Inputs, sheet: str | None) -> Cells:
         raise too_large(source, f"{count:,} cells")
     header = headers[name]
     _fill_merged_cells(rows, header, book.merged_ranges(name))
-    rows, remarks = without_remarks(rows, header, inputs)
-    table = table_below(source, "xlsx", rows, header, inputs)
+    rows, remarks = without_remarks(rows, header, vocabulary)
+    table = table_below(source, "xlsx", rows, header, vocabulary)
     table.notes += remarks
     drop_statistics(table, header, book.statistics[name])
     if len(headers) > 1 or sheet:
@@ -114,14 +114,14 @@ def _fill_merged_cells(rows: list[Row], header: Header, merged: list[Any]) -> No
             cells[left - 1 : right] = [value] * (right - left + 1)
 
 
-def _has_values(rows: list[Row], header: Header, inputs: Inputs) -> bool:
+def _has_values(rows: list[Row], header: Header, vocabulary: Vocabulary) -> bool:
     titles = rows[header.position][1]
     for column in header.input_columns:
-        is_numeric = inputs.matches(titles[column])[0].input.numeric
+        is_numeric = vocabulary.matches(titles[column])[0].input.numeric
         for _, cells in rows[header.position + 1 : header.position + 4]:
             cell = cells[column] if column < len(cells) else None
             if isinstance(cell, str) and not is_empty(cell):
-                if numeral(cell) or not (is_numeric or inputs.matches(cell)):
+                if numeral(cell) or not (is_numeric or vocabulary.matches(cell)):
                     return True
             elif not is_empty(cell):
                 return True
