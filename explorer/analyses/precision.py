@@ -121,7 +121,24 @@ def noise_along_line(values: ArrayLike, order: int = 4) -> NDArray:
     # Such differences of independent errors have this many times their variance.
     growth = math.comb(2 * order, order)
     noise = np.hypot.reduce(differences, axis=0, initial=0.0) / np.sqrt(len(differences) * growth)
-    is_noise = np.isfinite(noise) & (noise >= 4 * EPSILON * np.abs(table).max(axis=0))
+    return _above_round_off(noise, table)
+
+
+def noise_about_cubic(positions: ArrayLike, values: ArrayLike) -> NDArray:
+    """As `noise_along_line`, for five or more unevenly spaced points: the scatter about a cubic.
+
+    Even spacing can fall in step with a regular ripple, and then misses it.
+    """
+    along, table = np.asarray(positions, dtype=float), np.asarray(values, dtype=float)
+    powers = np.vander((along - along.mean()) / np.ptp(along), 4)
+    beyond_cubic = np.linalg.qr(powers, mode="complete")[0][:, 4:]
+    with np.errstate(invalid="ignore"):
+        residuals = beyond_cubic.T @ (table - table[0])
+    return _above_round_off(np.hypot.reduce(residuals, axis=0, initial=0.0) / np.sqrt(len(residuals)), table)
+
+
+def _above_round_off(noise: NDArray, values: NDArray) -> NDArray:
+    is_noise = np.isfinite(noise) & (noise >= 4 * EPSILON * np.abs(values).max(axis=0))
     return np.where(is_noise, noise, 0.0)
 
 

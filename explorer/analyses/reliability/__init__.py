@@ -9,7 +9,13 @@ import numpy as np
 from explorer.analyses.fields import constraint_coords
 from explorer.analyses.point import Point
 from explorer.analyses.reliability.auto import auto
-from explorer.analyses.reliability.estimates import LEAST_BOUND, UNKNOWN, Estimate, Findings
+from explorer.analyses.reliability.estimates import (
+    LEAST_BOUND,
+    UNKNOWN,
+    Estimate,
+    Findings,
+    within_bounds,
+)
 from explorer.analyses.reliability.form import form
 from explorer.analyses.reliability.limit_states import LimitStates, inequalities
 from explorer.analyses.reliability.monte_carlo import monte_carlo
@@ -135,7 +141,8 @@ def _interval(name: str, dims: tuple[str, ...], values: Any) -> dict[str, Field]
 def _result(evaluator: Evaluator, findings: Findings, notes: Sequence[str]) -> CaseResult:
     declaration = evaluator.case.declaration
     data = constraint_fields(declaration, findings.constraints)
-    data |= _interval("system_failure_probability", (), np.array(findings.system, dtype=float))
+    system = within_bounds(findings.system, findings.constraints)
+    data |= _interval("system_failure_probability", (), np.array(system))
     data["evaluations"] = Field((), evaluator.count, "", "evaluations of the model")
     notes = [*notes, *findings.notes]
     if equalities := [each.label for each in declaration.constraints if each.operator == "=="]:

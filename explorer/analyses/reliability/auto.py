@@ -16,14 +16,13 @@ from explorer.analyses.reliability.estimates import (
     Findings,
     beyond_scan,
     from_terms,
-    within_bounds,
 )
 from explorer.analyses.reliability.importance import NO_ANSWER, SYSTEM, Sample, Wanted
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.mixture import effective_size, fits
 from explorer.analyses.reliability.monte_carlo import Tally
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
-from explorer.analyses.reliability.regions import SPREADS, find_regions, scan
+from explorer.analyses.reliability.regions import SCAN_SIZE, SPREADS, find_regions, scan
 from explorer.analyses.reliability.subset import Level
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.errors import quoted
@@ -31,7 +30,7 @@ from explorer.errors import quoted
 ERROR = 0.025  # the standard error aimed at, as a share of the probability
 _ROUGH_ERROR = 0.15
 _LIKELY = 0.15
-_PILOT, _SCAN = 1000, 400
+_PILOT = 1000
 _LEAST_TERMS = 30
 _LEAST_SEARCH = 2000  # evaluations for one constraint
 
@@ -54,7 +53,8 @@ def auto(states: LimitStates, rng: np.random.Generator) -> Findings:
 
 def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Survey:
     tally = Tally(states, rng)
-    z = rng.standard_normal((min(_PILOT, max(states.left // 10, 30)), states.dimension))
+    # All are drawn, whatever is used, so that a larger n asks for the same points first.
+    z = rng.standard_normal((_PILOT, states.dimension))[: max(states.left // 10, 30)]
     plain = Level(z, states(z))
     tally.add(plain.margins)
     rare = [j for j in range(states.count) if tally.hits[j] < _LIKELY * tally.size]
@@ -66,7 +66,6 @@ def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Sur
     if rare:
         _rare_failures(states, rare, plain, found, rng, wanted)
     findings = found.findings
-    findings.system = within_bounds(findings.system, findings.constraints)
     unsettled = [
         label
         for label, (probability, _, high) in zip(states.labels, findings.constraints, strict=True)
@@ -95,7 +94,7 @@ def _rare_failures(
     rng: np.random.Generator,
     wanted: Wanted,
 ) -> None:
-    findings, size = found.findings, min(_SCAN, max(states.left // 50, 4))
+    findings, size = found.findings, min(SCAN_SIZE, max(states.left // 50, 4))
     wide = scan(states, size, rng)
     reserved = states.left * 2 // 5
     searched = (states.left - reserved) // len(rare) >= _LEAST_SEARCH

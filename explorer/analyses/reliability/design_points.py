@@ -1,18 +1,26 @@
 """The likeliest points of failure, by the Hasofer-Lind-Rackwitz-Fiessler iteration."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.precision import Difference
+from explorer.analyses.reliability.differences import Noise, gradients, is_finite
+
 Margin = Callable[[NDArray], NDArray]  # points (n, dimension) -> margins (n,)
 
-_DIFFERENCE = 1e-3
-_WIDE_DIFFERENCE = 0.3  # reaches across the steps of a rounded output
+# Lengths are in standard deviations.
+_WIDE_DIFFERENCE = Difference(0.3, False)  # reaches across the steps of a stepped output
 _LONGEST_STEP = 8.0
 _FARTHEST = 37.0  # the normal tail underflows beyond
 _HALVINGS = 7
+# A point counts as a design point within these distances of the limit state and of its normal.
+_ON_LIMIT_STATE, _ON_NORMAL = 0.05, 0.1
+# With more noise than this, a plane says little of where failure begins.
+_MOST_BLUR = 0.15
 
 
 @dataclass
@@ -23,13 +31,23 @@ class DesignPoints:
     margins: NDArray
     directions: NDArray  # unit normals, towards failure
     slopes: NDArray  # fall of the margin for each standard deviation; 0 if it has none
+    noise: Noise
     spent: int = 0
 
     @property
     def gaps(self) -> NDArray:
         """Signed distances to the limit state."""
-        gaps = np.full(len(self.slopes), np.inf)
-        return np.divide(self.margins, self.slopes, out=gaps, where=self.slopes > 0)
+        return self._as_length(self.margins)
+
+    @property
+    def blur(self) -> NDArray:
+        """How far the noise moves the limit state: one standard deviation of that."""
+        return self._as_length(self.noise.size)
+
+    @property
+    def tilt(self) -> NDArray:
+        """The angle by which the noise turns each normal."""
+        return self.noise.difference.slope_error(self.blur) * math.sqrt(self.points.shape[1])
 
     @property
     def indices(self) -> NDArray:
@@ -41,47 +59,51 @@ class DesignPoints:
         """Whether each lies on the limit state, with its normal through the origin."""
         along = (self.points * self.directions).sum(axis=1)
         aside = np.linalg.norm(self.points - along[:, None] * self.directions, axis=1)
-        return (np.abs(self.gaps) < 0.05) & (aside < 0.1 + 0.1 * np.abs(along))
+        on_normal = aside < (_ON_NORMAL + 2 * self.tilt) * (1 + np.abs(along))
+        on_limit_state = np.abs(self.gaps) < _ON_LIMIT_STATE + 4 * self.blur
+        return on_limit_state & on_normal & (self.blur < _MOST_BLUR)
 
-
-def gradients(margin: Margin, points: NDArray, margins: NDArray, step: float) -> NDArray:
-    """Forward differences; 0 for a point beside which the model fails."""
-    count, dimension = points.shape
-    beside = points[:, None, :] + step * np.eye(dimension)
-    values = margin(beside.reshape(-1, dimension)).reshape(count, dimension)
-    slopes = (values - margins[:, None]) / step
-    return np.where(np.isfinite(slopes).all(axis=1, keepdims=True), slopes, 0.0)
+    def _as_length(self, margins: NDArray | float) -> NDArray:
+        lengths = np.full(len(self.slopes), np.inf)
+        return np.divide(margins, self.slopes, out=lengths, where=self.slopes > 0)
 
 
 def search(
-    margin: Margin, starts: NDArray, most: int, *, precision: float, iterations: int
+    margin: Margin, noise: Noise, starts: NDArray, most: int, *, precision: float, iterations: int
 ) -> DesignPoints:
     """Search from all the starts side by side, with at most `most` evaluations."""
     count, dimension = starts.shape
-    spent = 0
+    scheme, spent = noise.difference, 0
 
     def counted(z: NDArray) -> NDArray:
         nonlocal spent
         spent += len(z)
         return margin(z)
 
+    def gradient_at(rows: NDArray, scheme: Difference) -> NDArray:
+        """0 for a point beside which the model fails."""
+        slopes = gradients(counted, ends.points[rows], margins[rows], scheme)
+        return np.where(np.isnan(slopes).any(axis=1, keepdims=True), 0.0, slopes)
+
     margins = counted(starts) if count <= most else np.full(count, np.nan)
-    ends = DesignPoints(starts.copy(), margins, np.zeros(starts.shape), np.zeros(count))
-    going = np.flatnonzero(np.isfinite(margins))
+    ends = DesignPoints(starts.copy(), margins, np.zeros(starts.shape), np.zeros(count), noise)
+    going = np.flatnonzero(is_finite(margins))
     for _ in range(iterations):
         going = going[: max(0, most - spent) // (2 * dimension + _HALVINGS)]
         if not len(going):
             break
-        gradient = gradients(counted, ends.points[going], margins[going], _DIFFERENCE)
-        if (flat := ~gradient.any(axis=1)).any():
-            rows = going[flat]
-            gradient[flat] = gradients(counted, ends.points[rows], margins[rows], _WIDE_DIFFERENCE)
-        ends.slopes[going] = slopes = np.linalg.norm(gradient, axis=1)
+        gradient = gradient_at(going, scheme)
+        if (flat := ~gradient.any(axis=1)).any() and not scheme.central:
+            gradient[flat] = gradient_at(going[flat], _WIDE_DIFFERENCE)
+        ends.slopes[going] = slopes = np.hypot.reduce(gradient, axis=1, initial=0.0)
         going = going[slopes > 0]
         ends.directions[going] = -gradient[slopes > 0] / ends.slopes[going, None]
-        aims = np.clip(ends.indices[going], -_FARTHEST, _FARTHEST)[:, None] * ends.directions[going]
-        steps = aims - ends.points[going]
-        far = np.linalg.norm(steps, axis=1) > precision
+        indices = np.clip(ends.indices[going], -_FARTHEST, _FARTHEST)
+        steps = indices[:, None] * ends.directions[going] - ends.points[going]
+        # A step that the noise alone could ask for is not worth taking.
+        by_noise = np.minimum(2 * (ends.blur[going] + np.abs(indices) * ends.tilt[going]), 1.0)
+        far = np.linalg.norm(steps, axis=1) > precision + by_noise
+        far |= np.abs(ends.gaps[going]) > precision + 3 * ends.blur[going]
         going = _advance(counted, ends, going[far], steps[far])
     ends.spent = spent
     return ends
@@ -93,6 +115,7 @@ def _advance(margin: Margin, ends: DesignPoints, rows: NDArray, steps: NDArray) 
     reach = np.maximum(np.linalg.norm(points, axis=1), np.linalg.norm(points + steps, axis=1))
     penalty = 2 * reach / ends.slopes[rows]
     merit = np.square(points).sum(axis=1) / 2 + penalty * np.abs(ends.margins[rows])
+    merit += penalty * ends.noise.size  # a lucky margin must not block every later step
     longest = np.maximum(_LONGEST_STEP, np.linalg.norm(points, axis=1))
     steps = steps * np.minimum(1, longest / np.linalg.norm(steps, axis=1))[:, None]
     waiting = np.arange(len(rows))
@@ -101,7 +124,8 @@ def _advance(margin: Margin, ends: DesignPoints, rows: NDArray, steps: NDArray) 
             break
         trial = points[waiting] + steps[waiting] / 2**halving
         values = margin(trial)
-        better = np.square(trial).sum(axis=1) / 2 + penalty[waiting] * abs(values) < merit[waiting]
+        size = np.where(is_finite(values), np.abs(values), np.nan)
+        better = np.square(trial).sum(axis=1) / 2 + penalty[waiting] * size < merit[waiting]
         ends.points[rows[waiting[better]]] = trial[better]
         ends.margins[rows[waiting[better]]] = values[better]
         waiting = waiting[~better]

@@ -10,9 +10,12 @@ from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
 # A search that finds no failure claims no smaller bound than this.
 LEAST_BOUND = 1e-9
+LEAST_PROBABILITY = 1e-300  # still has a logarithm and a reliability index
 
 
 class Estimate(NamedTuple):
+    """A probability. The ends of its interval are NaN where that is withheld."""
+
     probability: float
     low: float
     high: float
@@ -73,9 +76,11 @@ def beyond_scan(size: int, spread: float) -> Estimate:
 
 
 def within_bounds(system: Estimate, parts: list[Estimate]) -> Estimate:
-    """A union is at least as likely as its likeliest part, and at most as all of them together."""
-    probabilities, lows, _ = np.array(parts).T
-    probability = float(np.clip(system.probability, probabilities.max(), probabilities.sum()))
-    probability = min(probability, 1.0)
-    low = min(max(system.low, lows.max()), probability)
-    return Estimate(probability, float(low), min(max(system.high, probability), 1.0))
+    """A union is at least as likely as its likeliest part, and at most as all of them together.
+
+    The ends of its interval keep to the same rule, so with one constraint the two are equal.
+    """
+    table = np.array(parts, dtype=float)
+    least, most = table.max(axis=0), np.minimum(table.sum(axis=0), 1.0)
+    probability, low, high = np.clip(np.array(system, dtype=float), least, most).tolist()
+    return Estimate(probability, min(low, probability), max(high, probability))

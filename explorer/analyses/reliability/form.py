@@ -1,24 +1,39 @@
-"""The first-order reliability method: a plane at each constraint's likeliest point of failure."""
+"""The first-order reliability method: a plane at each likeliest point of failure.
+
+The estimate is that of the planes. Its interval reaches to a sample of the real limit state, and
+is withheld where that check cannot be trusted.
+"""
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from explorer.analyses.reliability.design_points import DesignPoints, Margin, search
+from explorer.analyses.reliability.differences import is_finite
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
+    LEAST_PROBABILITY,
     UNKNOWN,
     Estimate,
     Findings,
     beyond_scan,
-    from_terms,
 )
+from explorer.analyses.reliability.form_checks import Checks, OutOfRunsError, Plane, weighty
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.monte_carlo import Tally
-from explorer.errors import quoted
+from explorer.errors import Caveat, Hint, quoted
 
 _PROBES = 4
-_LINES, _SECANT_STEPS = 20, 3
+_ITERATIONS = 60
+_SEARCH_SHARE = 0.9  # of the evaluations; the rest is kept for the stand-in
+_START_RADIUS = 4.0  # standard deviations, for a margin that has no slope at the nominal design
+_INDEX_PRECISION = 0.01
+# Noise that moves the limit state by more standard deviations than this is worth averaging.
+_VISIBLE_BLUR = 0.003
+_REMOTE = 1e-3 * LEAST_BOUND  # no curvature is likely to lift such a probability above the bound
+_OFF, _FAR_OFF = 1.25, 2.0  # ratios between the estimate and its check
+_TOO_CONCAVE = 3.0
 _STAND_IN_SIZE, _STAND_IN_SPREAD = 300, 3.0
 _UNION_DRAWS = 20_000
 
@@ -26,63 +41,116 @@ _UNION_DRAWS = 20_000
 def form(states: LimitStates, rng: np.random.Generator) -> Findings:
     probes = rng.standard_normal((_PROBES, states.dimension))
     at_probes = states(probes)
+    noise = states.noise
     findings = Findings([UNKNOWN] * states.count, UNKNOWN)
     findings.importance = np.full((states.count, states.dimension), np.nan)
-    planes: dict[int, tuple[NDArray, float]] = {}
-    curved = []
-    for j in range(states.count):
-        margin = states.margin(j)
-        most = int(0.9 * states.left) // (states.count - j)
-        floor = states.left - most
-        # The origin may be a summit or a saddle, with no slope to follow.
-        for start in (np.zeros(states.dimension), probes[at_probes[:, j].argmin()]):
-            end = search(margin, start[None], states.left - floor, precision=2e-3, iterations=60)
-            if end.found[0]:
-                break
-        else:
-            continue
-        planes[j] = end.directions[0], float(end.indices[0])
-        findings.importance[j] = np.square(end.directions[0])
-        probability = max(float(ndtr(-end.indices[0])), 1e-300)
-        lines = _along_lines(margin, end, (states.left - floor) // _SECANT_STEPS, rng)
-        findings.constraints[j] = Estimate(
-            probability, min(lines.low, probability), max(lines.high, probability)
-        )
-        if probability > LEAST_BOUND and abs(lines.probability / probability - 1) > 0.25:
-            curved.append(states.labels[j])
-    findings.notes.append(
-        "FORM sees one failure region for each constraint, and its interval allows for the "
-        "curvature of that region alone. method='auto' also looks for others."
-    )
-    if curved:
-        findings.notes.append(f"The limit state is curved, so FORM is off, for {quoted(curved)}.")
+    planes: dict[int, list[Plane]] = {}
+    # A stream for each constraint, so that a larger n asks for the same points first.
+    for j, stream in enumerate(rng.spawn(states.count)):
+        share = states.left // (states.count - j)
+        floor = states.left - share
+        checks = Checks(states, j, noise[j], states.left - int(_SEARCH_SHARE * share), stream)
+        if first := _first_plane(checks, probes[at_probes[:, j].argmin()]):
+            checks.floor = floor
+            planes[j], findings.constraints[j] = _checked(checks, first, findings.notes)
+            findings.importance[j] = _importance(states, planes[j])
     if lost := [j for j in range(states.count) if j not in planes]:
         _stand_in(states, lost, findings, rng)
+    findings.notes.append(
+        "FORM looks for other failure regions only along each input and a few other directions."
+    )
+    findings.notes.append(Hint("method='auto' searches more widely, and assumes no flat limit."))
     findings.system = _system(findings.constraints, planes, rng)
     return findings
 
 
-def _along_lines(
-    margin: Margin, end: DesignPoints, most: int, rng: np.random.Generator
-) -> Estimate:
-    """Line sampling: where random lines that are normal to the plane really cross into failure."""
-    if (count := min(_LINES, most)) < 2:
-        return Estimate(np.nan, 0.0, 1.0)
-    direction = end.directions[0]
-    feet = rng.standard_normal((count, len(direction)))
-    feet -= np.outer(feet @ direction, direction)
-    crossing, slope = np.full(count, end.indices[0]), np.full(count, end.slopes[0])
-    going, before, last = np.arange(count), crossing.copy(), np.full(count, np.nan)
-    for _ in range(_SECANT_STEPS):
-        values = margin(feet[going] + np.outer(crossing[going], direction))
-        with np.errstate(all="ignore"):
-            secant = (last[going] - values) / (crossing[going] - before[going])
-        slope[going] = np.where(np.isfinite(secant) & (secant > 0), secant, slope[going])
-        before[going], last[going] = crossing[going], values
-        steps = np.clip(values / slope[going], -2, 2)
-        crossing[going] += steps
-        going = going[np.abs(steps) > 1e-3]
-    return from_terms(np.maximum(ndtr(-crossing), 1e-300))
+def _first_plane(checks: Checks, lowest_probe: NDArray) -> Plane | None:
+    # The origin may be a summit or a saddle, or have an infinite margin: no slope to follow.
+    for start in (0 * lowest_probe, lowest_probe):
+        if plane := checks.plane_from(start, _ITERATIONS):
+            return plane
+    starts = _START_RADIUS * checks.rays(None)
+    if len(starts) > checks.left:
+        return None
+    margins = checks.margin(starts)
+    distance = np.where(is_finite(margins), np.abs(margins), np.inf)
+    return checks.plane_from(starts[distance.argmin()], _ITERATIONS)
+
+
+def _checked(checks: Checks, first: Plane, notes: list[str]) -> tuple[list[Plane], Estimate]:
+    """The planes of one constraint, and its estimate. Adds the notes that they need."""
+    label, planes = quoted([checks.states.labels[checks.j]]), [first]
+    sampled, doubt = None, "its limit is too far from flat, or its failure region too thin"
+    try:
+        is_complete = checks.add_other_regions(planes)
+        planes = weighty(planes)
+        if not is_complete:
+            doubt = "it also fails in other regions, which the estimate leaves out"
+        elif ndtr(-planes[0].index) < _REMOTE and checks.holds_widely():
+            sampled = Estimate(0.0, 0.0, LEAST_BOUND)
+        else:
+            sampled = _sampled(checks, planes)
+    except OutOfRunsError:
+        planes, doubt = weighty(planes), "the evaluations ran out before it was checked"
+    nearest, probability = planes[0], _probability(planes, checks.rng)
+    if sampled and sampled.probability > _TOO_CONCAVE * probability:
+        # Most of the failure then lies away from the design point, where the sample is thin.
+        doubt = f"its limit is so curved that a sample gives {sampled.probability:.1g} or more"
+        sampled = None
+    if sampled is None:
+        notes.append(
+            Caveat(f"FORM's estimate for {label} may be far off, and has no interval: {doubt}.")
+        )
+        return planes, Estimate(probability, math.nan, math.nan)
+    if len(planes) > 1 and nearest.index > 0:
+        notes.append(f"{label} fails in {len(planes)} separate regions, which FORM has added up.")
+    if sampled.probability and nearest.blur > _VISIBLE_BLUR:
+        notes.append(
+            f"The margin of {label} is rounded, noisy or rough, by about "
+            f"{checks.noise.size:.2g}. FORM took wide steps for its slopes, and the estimate "
+            "is the mean of a sample."
+        )
+        probability = sampled.probability
+    elif sampled.probability:
+        notes += _curvature_notes(label, probability, sampled)
+    index, slack = -ndtri(probability), _INDEX_PRECISION + 2 * nearest.blur
+    low, high = min(sampled.low, ndtr(-index - slack)), max(sampled.high, ndtr(-index + slack))
+    return planes, Estimate(probability, float(low), float(high))
+
+
+def _sampled(checks: Checks, planes: list[Plane]) -> Estimate | None:
+    """Lines are the sharper check, but each must cross into failure once and stay there."""
+    if len(planes) == 1 and checks.is_deep(planes[0]) and (found := checks.along_lines(planes[0])):
+        return found
+    return checks.about_design_points(planes)
+
+
+def _curvature_notes(label: str, probability: float, sampled: Estimate) -> list[str]:
+    ratio = max(sampled.probability / probability, probability / sampled.probability)
+    if ratio < _OFF or sampled.high < LEAST_BOUND or sampled.low < probability < sampled.high:
+        return []
+    note = (
+        f"The limit of {label} is curved, so FORM's {probability:.2g} is off: a sample of the real "
+        f"limit gives about {sampled.probability:.2g}. The interval covers both."
+    )
+    return [Caveat(note) if ratio > _FAR_OFF else note]
+
+
+def _probability(planes: list[Plane], rng: np.random.Generator) -> float:
+    if len(planes) == 1:
+        return max(float(ndtr(-planes[0].index)), LEAST_PROBABILITY)
+    directions = np.array([each.direction for each in planes])
+    indices = np.array([each.index for each in planes])
+    if indices[0] < 0:  # the nominal design fails, and the regions are those in which it holds
+        return max(1 - _union(-directions, -indices, rng), LEAST_PROBABILITY)
+    return float(np.clip(_union(directions, indices, rng), LEAST_PROBABILITY, 1))
+
+
+def _importance(states: LimitStates, planes: list[Plane]) -> NDArray:
+    """Each input's share, with the regions weighted by their probabilities."""
+    weights = np.maximum([ndtr(-abs(each.index)) for each in planes], LEAST_PROBABILITY)
+    shares = [np.square(each.direction) for each in planes]
+    return np.average(shares, axis=0, weights=weights)
 
 
 def _stand_in(
@@ -90,39 +158,49 @@ def _stand_in(
 ) -> None:
     """Small samples for the constraints that have no design point."""
     size = min(_STAND_IN_SIZE, states.left // 2)
-    wide = states(_STAND_IN_SPREAD * rng.standard_normal((size, states.dimension)))
+    for_wide, for_plain = rng.spawn(2)
+    wide = states(_STAND_IN_SPREAD * for_wide.standard_normal((size, states.dimension)))
     seen = [j for j in lost if (wide[:, j] < 0).any()]
     for j in lost:
         findings.constraints[j] = beyond_scan(size, _STAND_IN_SPREAD)
     if seen:
-        tally = Tally(states, rng)
+        tally = Tally(states, for_plain)
         tally.draw(size)
         plain = tally.findings()
         findings.no_answer = plain.no_answer
         for j in seen:
             findings.constraints[j] = plain.constraints[j]
-    findings.notes.append(
+    note = (
         f"FORM found no design point for {quoted(states.labels[j] for j in lost)}: the margin is "
-        "flat, stepped or kinked, the model fails on the way, or n is too small. A small sample "
-        "stands in."
+        "flat, stepped, kinked or very noisy, the model fails on the way, or the evaluations ran "
+        "out. A small sample stands in."
     )
+    is_vague = any(findings.constraints[j].high > LEAST_BOUND for j in lost)
+    findings.notes.append(Caveat(note) if is_vague else note)
 
 
 def _system(
-    parts: list[Estimate], planes: dict[int, tuple[NDArray, float]], rng: np.random.Generator
+    parts: list[Estimate], planes: dict[int, list[Plane]], rng: np.random.Generator
 ) -> Estimate:
     """The union of the half-spaces; a constraint without one counts as independent."""
+    probabilities, lows, highs = np.array(parts).T
+    half_spaces = []
+    for j, own in planes.items():
+        if len(own) == 1 or own[0].index < 0:
+            half_spaces.append((own[0].direction, -ndtri(probabilities[j])))
+        else:
+            half_spaces += [(each.direction, each.index) for each in own]
     union = 0.0
-    if planes:
-        directions = np.array([direction for direction, _ in planes.values()])
-        union = _union(directions, np.array([index for _, index in planes.values()]), rng)
+    if half_spaces and len(parts) > 1:
+        directions, indices = zip(*half_spaces, strict=True)
+        union = _union(np.array(directions), np.array(indices), rng)
     for j, part in enumerate(parts):
         if j not in planes:
             union += (1 - union) * part.probability
-    probabilities, lows, highs = np.array(parts).T
     union = float(np.clip(union, probabilities.max(), min(probabilities.sum(), 1)))
-    low = max(union - (probabilities - lows).sum(), lows.max())
-    return Estimate(union, float(low), float(min(union + (highs - probabilities).sum(), 1)))
+    return Estimate(
+        union, union - (probabilities - lows).sum(), union + (highs - probabilities).sum()
+    )
 
 
 def _union(directions: NDArray, indices: NDArray, rng: np.random.Generator) -> float:
@@ -132,7 +210,8 @@ def _union(directions: NDArray, indices: NDArray, rng: np.random.Generator) -> f
     total = 0.0
     for j, (direction, tail) in enumerate(zip(directions, ndtr(-indices), strict=True)):
         z = rng.standard_normal((_UNION_DRAWS, len(direction)))
-        depth = -ndtri(max(tail, 1e-300) * (np.arange(_UNION_DRAWS) + 0.5) / _UNION_DRAWS)
+        quantiles = (np.arange(_UNION_DRAWS) + 0.5) / _UNION_DRAWS
+        depth = -ndtri(max(tail, LEAST_PROBABILITY) * quantiles)
         z += np.outer(depth - z @ direction, direction)
         others = np.delete(z @ directions.T >= indices, j, axis=1).sum(axis=1)
         total += tail * np.mean(1 / (1 + others))

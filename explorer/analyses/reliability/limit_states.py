@@ -1,14 +1,22 @@
 """The constraints of one design as functions over standard normal space."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.reliability.differences import (
+    BOUNDLESS,
+    Noise,
+    measure_noise,
+    rounding_of_margins,
+)
 from explorer.declare.constraints import tolerance
 from explorer.declare.declaration import Declaration
 from explorer.declare.scatter import Scatter
+from explorer.engine.evaluation import Evaluation
 from explorer.engine.evaluator import Evaluator
 
 _ROUND_OFF = 1e-14
@@ -33,11 +41,19 @@ class LimitStates:
         self.labels = [evaluator.case.declaration.constraints[i].label for i in self.places]
         self._evaluator = evaluator
         self._end = evaluator.count + most
-        self._resting: NDArray | None = None
+        self._first: Evaluation | None = None
+        self._resting = np.zeros(self.count, dtype=bool)
 
     @property
     def left(self) -> int:
         return self._end - self._evaluator.count
+
+    @cached_property
+    def noise(self) -> list[Noise]:
+        """Of each margin. Measuring it takes 7 to 21 evaluations, the first time."""
+        assert self._first is not None
+        rounding = rounding_of_margins(self._first)[self.places]
+        return measure_noise(self, self.dimension, rounding, self.left // 3)
 
     def margin(self, j: int) -> Callable[[NDArray], NDArray]:
         return lambda z: self(z)[:, j]
@@ -48,12 +64,14 @@ class LimitStates:
             return np.empty((0, self.count))
         evaluation = self._evaluator(self.scatter.decode(z))
         margins, limits = evaluation.margins[:, self.places], evaluation.limits[:, self.places]
+        limits = np.where(np.isinf(limits), 0.0, limits)
         allowed = tolerance(limits)
-        if self._resting is None:
+        if self._first is None:
+            self._first = evaluation
             columns = zip(margins.T, allowed.T, strict=True)
             self._resting = np.array([_rests_on_limit(*column) for column in columns])
         margins = margins + np.where(self._resting, allowed, _ROUND_OFF * np.abs(limits))
-        return np.where(np.isnan(margins), -np.inf, margins)
+        return np.where(np.isnan(margins), -np.inf, np.maximum(margins, -BOUNDLESS))
 
 
 def model_failed(margins: NDArray) -> NDArray:

@@ -12,10 +12,12 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from explorer.analyses.reliability.design_points import Margin, search
+from explorer.analyses.reliability.differences import Noise
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.subset import CHAIN, DEEPEST, Level, descend, propose
 
 SPREADS = (1.5, 2.0, 2.5, 3.0, 4.0)
+SCAN_SIZE = 400  # the most points for each spread
 _STARTS = 6
 _MOST_PLANES = 300
 _NEGLIGIBLE = np.log(1e-4)  # beside the likeliest region
@@ -48,16 +50,16 @@ class Regions:
 
 
 def scan(states: LimitStates, size: int, rng: np.random.Generator) -> Level:
-    """`size` points for each of the spreads."""
-    spreads = np.repeat(SPREADS, size)[:, None]
-    z = spreads * rng.standard_normal((len(spreads), states.dimension))
+    """`size` points for each of the spreads. A larger scan holds the points of a smaller one."""
+    z = rng.standard_normal((len(SPREADS), SCAN_SIZE, states.dimension))[:, :size]
+    z = (np.array(SPREADS)[:, None, None] * z).reshape(-1, states.dimension)
     return Level(z, states(z))
 
 
 def find_regions(
     states: LimitStates, j: int, plain: Level, wide: Level, most: int, rng: np.random.Generator
 ) -> Regions:
-    floor, margin = states.left - most, states.margin(j)
+    floor, margin, noise = states.left - most, states.margin(j), states.noise[j]
     size = min(400, most // 25) // CHAIN * CHAIN
     last = descend(states, j, plain, size, most // 2, rng) if size >= 4 * CHAIN else plain
     followed = last.points[last.margins[:, j] < 0]
@@ -69,10 +71,12 @@ def find_regions(
 
     if len(followed) or last.share > DEEPEST:
         starts = followed[rng.permutation(len(followed))[:2]]
-        _add_planes(regions, margin, starts if len(starts) else 0 * plain.points[:1], spare())
+        _add_planes(
+            regions, margin, noise, starts if len(starts) else 0 * plain.points[:1], spare()
+        )
     seeds = _promising(j, wide, last)
     # Where one scan meets many regions, another will meet more.
-    while _explain(regions, margin, seeds, spare()) > 4:
+    while _explain(regions, margin, noise, seeds, spare()) > 4:
         if spare() < 2 * len(wide.points):
             regions.cut_short = True
             break
@@ -95,22 +99,24 @@ def _promising(j: int, *levels: Level) -> NDArray:
     return z[np.argsort(np.minimum(np.arange(len(z)), 5 * by_depth + 0.5), kind="stable")]
 
 
-def _explain(regions: Regions, margin: Margin, seeds: NDArray, most: int) -> int:
+def _explain(regions: Regions, margin: Margin, noise: Noise, seeds: NDArray, most: int) -> int:
     """Search from the seeds until all lie behind planes; returns the number of weighty new ones."""
     total = idle = 0
     while idle < 2 and most > 0 and len(regions.indices) < _MOST_PLANES:
         if not len(seeds := regions.unexplained(seeds)):
             break
-        new, spent = _add_planes(regions, margin, seeds[:_STARTS], most)
+        new, spent = _add_planes(regions, margin, noise, seeds[:_STARTS], most)
         seeds, most = seeds[_STARTS:], most - spent
         total, idle = total + new, 0 if new else idle + 1
         regions.cut_short |= bool(new) and most < _STARTS * seeds.shape[1]
     return total
 
 
-def _add_planes(regions: Regions, margin: Margin, starts: NDArray, most: int) -> tuple[int, int]:
+def _add_planes(
+    regions: Regions, margin: Margin, noise: Noise, starts: NDArray, most: int
+) -> tuple[int, int]:
     """Returns the number of weighty planes in new directions, and of evaluations."""
-    ends = search(margin, starts, most, precision=0.1, iterations=12)
+    ends = search(margin, noise, starts, most, precision=0.1, iterations=12)
     known, distinct = len(regions.indices), []
     for row in np.flatnonzero(ends.found & (ends.indices > 0)):
         point = ends.indices[row] * ends.directions[row]

@@ -12,7 +12,6 @@ from explorer.analyses.reliability.estimates import (
     Findings,
     from_counts,
     from_terms,
-    within_bounds,
 )
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
 from explorer.errors import quoted
@@ -93,7 +92,7 @@ def subset(states: LimitStates, rng: np.random.Generator) -> Findings:
         "Subset simulation follows the margin, and can miss a failure region to which that does "
         "not lead. method='auto' also looks for those."
     )
-    return Findings(parts, within_bounds(system, parts), no_answer, notes)
+    return Findings(parts, system, no_answer, notes)
 
 
 def _runs(

@@ -6,11 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.problem import Answers, Problem
+from explorer.analyses.reliability.differences import Noise
+from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.declare.scatter import Scatter
 from explorer.engine.analysis import CaseResult
 from explorer.engine.evaluator import Evaluator
 
 MODEL = -1  # stands for a row, in a shift at which the model merely has to answer
+_PROBES = 4  # enough to show how the outputs are printed
+_LEAST_FOR_NOISE = 30  # evaluations
 
 
 class Shifted(Problem):
@@ -33,6 +37,18 @@ class Shifted(Problem):
         self.radii = np.full(len(self.declaration.constraints) + 1, radius)
         self.rows = np.empty(0, dtype=int)
         self.directions = np.empty((0, self.scatter.dimension))
+        self._noise: list[Noise] | None = None
+
+    def noise(self, u: NDArray, most: float) -> list[Noise]:
+        """Of each constraint's margin, measured at the first design with evaluations to spare."""
+        noise = [Noise()] * len(self.declaration.constraints)
+        if self._noise is None and most >= _LEAST_FOR_NOISE:
+            states = LimitStates(self.evaluator, self.design(u), int(min(most, 10**6)))
+            states(np.random.default_rng(0).standard_normal((_PROBES, states.dimension)))
+            for place, each in zip(states.places, states.noise, strict=True):
+                noise[place] = each
+            self._noise = noise
+        return self._noise or noise
 
     def radius(self, rows: NDArray) -> NDArray:
         return self.radii[np.where(rows == MODEL, -1, self.owner[rows])]

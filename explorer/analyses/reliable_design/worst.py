@@ -5,9 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.precision import Difference
+from explorer.analyses.reliability.differences import Noise, gradients, is_finite
 from explorer.analyses.reliable_design.shifted import Shifted
 
-_DIFFERENCES = (1e-3, 0.3, 2.0)  # the wider ones reach across the steps of a stepped output
+_WIDE_STEPS = (0.3, 2.0)  # standard deviations, which reach across the steps of a stepped output
 _CLIMBS, _HALVINGS = 12, 4
 _MOST_HINTS, _MOST_CLIMBERS = 12, 3
 _LEAST_RADIUS = 0.3
@@ -33,11 +35,14 @@ class Probe:
         """The excess of one row at each point."""
         return self(z)[np.arange(len(z)), rows]
 
-    def slopes(self, z: NDArray, rows: NDArray, values: NDArray, step: float) -> NDArray:
-        count, dimension = z.shape
-        beside = (z[:, None] + step * np.eye(dimension)).reshape(-1, dimension)
-        found = self.own(beside, np.repeat(rows, dimension)).reshape(count, dimension)
-        return np.nan_to_num((found - values[:, None]) / step)
+    def slopes(self, z: NDArray, row: int, values: NDArray) -> NDArray:
+        scheme = self.noise(row).difference
+        return np.nan_to_num(gradients(lambda beside: self(beside)[:, row], z, values, scheme))
+
+    def noise(self, row: int) -> Noise:
+        """It is measured at the first design that asks, and taken to hold for the others."""
+        left = self._end - self.problem.evaluator.count
+        return self.problem.noise(self._u, left)[self.problem.owner[row]]
 
 
 def tighten(probe: Probe, hints: Mapping[int, NDArray], most_each: int) -> bool:
@@ -64,7 +69,8 @@ def tighten(probe: Probe, hints: Mapping[int, NDArray], most_each: int) -> bool:
         if not len(ends):
             continue
         top = values.argmax()
-        if values[top] > worst + _GAIN * abs(values[top] - centre[row]) / radii[row]:
+        rise = abs(values[top] - centre[row]) if is_finite(centre[row] + values[top]) else 0.0
+        if values[top] > worst + _GAIN * rise / radii[row] + 2 * probe.noise(row).size:
             _admit(problem, row, ends[top], most_each)
             added = True
     return added
@@ -81,10 +87,13 @@ def _from_origin(probe: Probe) -> tuple[NDArray, NDArray]:
     dimension = probe.problem.scatter.dimension
     centre = probe(np.zeros((1, dimension)))[0]
     slopes = np.zeros((len(centre), dimension))
-    for step in _DIFFERENCES:
-        flat = ~slopes.any(axis=1) & ~np.isnan(centre) & ~probe.problem.equality
-        if flat.any():
-            slopes[flat] = np.nan_to_num(probe(step * np.eye(dimension)) - centre).T[flat]
+    rows = np.flatnonzero(is_finite(centre) & ~probe.problem.equality)
+    # One set of points serves every row, so the noisiest chooses the step.
+    first = max((probe.noise(row).difference for row in rows.tolist()), default=Noise().difference)
+    for scheme in (first, *(Difference(step, False) for step in _WIDE_STEPS if step > first.step)):
+        if len(rows := rows[~slopes[rows].any(axis=1)]):
+            found = gradients(probe, np.zeros((1, dimension)), centre[None], scheme)
+            slopes[rows] = np.nan_to_num(found[0].T[rows])
     return centre, slopes
 
 
@@ -104,7 +113,7 @@ def _climb(
     going = np.arange(len(directions))
     for _ in range(_CLIMBS):
         rows = np.full(len(going), row)
-        slopes = probe.slopes(radius * directions[going], rows, values[going], _DIFFERENCES[0])
+        slopes = probe.slopes(radius * directions[going], row, values[going])
         going = going[slopes.any(axis=1)]
         turns = unit(slopes) - directions[going]
         waiting = np.linalg.norm(turns, axis=1) > 5e-3
@@ -152,4 +161,6 @@ def reach(probe: Probe, constraint: int) -> float:
         i = crossings[np.abs(crossings - 3.5).argmin()]
         low, high = radii[i : i + 2]
         radii = low + (high - low) * _GRID
+    if not is_finite(values[i : i + 2]).all():
+        return float(low)
     return float(low + (high - low) * values[i] / (values[i] - values[i + 1]))

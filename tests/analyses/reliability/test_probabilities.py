@@ -92,6 +92,7 @@ def test_the_cam_plate_survives_as_its_papers_equation_11_says(thickness):
     fatigue = ex.Study(cam_plate, constraints="fatigue_safety >= 1", uncertain=uncertain)
     safety = cam_plate(thickness=thickness)["fatigue_safety"]
     expected = norm.sf((safety - 1) / np.hypot(0.1 * safety, 0.1))
+    expected += norm.cdf(-5)  # the model refuses a fatigue factor below 1
     assert ends(fatigue.reliability({"thickness": thickness}))[1] == pytest.approx(
         expected, rel=0.1
     )
