@@ -134,7 +134,9 @@ def noise_about_cubic(positions: ArrayLike, values: ArrayLike) -> NDArray:
     beyond_cubic = np.linalg.qr(powers, mode="complete")[0][:, 4:]
     with np.errstate(invalid="ignore"):
         residuals = beyond_cubic.T @ (table - table[0])
-    return _above_round_off(np.hypot.reduce(residuals, axis=0, initial=0.0) / np.sqrt(len(residuals)), table)
+    return _above_round_off(
+        np.hypot.reduce(residuals, axis=0, initial=0.0) / np.sqrt(len(residuals)), table
+    )
 
 
 def _above_round_off(noise: NDArray, values: NDArray) -> NDArray:
