@@ -1,7 +1,7 @@
 """The distributions of uncertain inputs."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -39,7 +39,17 @@ class _ByMoments:
 
 
 class Normal(_ByMoments):
-    """A normal distribution. With no mean it is a tolerance about the input's present value."""
+    """A normal distribution.
+
+    Parameters
+    ----------
+    mean : float or str, optional
+        The mean, in the model's unit or with a unit of its own, as in ``"2 kN"``.
+        Without it, the scatter is about the input's present value, which the design, the case,
+        `fixed` or the model's default gives.
+    std : float or str
+        The standard deviation.
+    """
 
     def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
         """The values at the standard normal coordinates `z`."""
@@ -47,7 +57,17 @@ class Normal(_ByMoments):
 
 
 class LogNormal(_ByMoments):
-    """A log-normal distribution, by the mean and standard deviation of the quantity itself."""
+    """A log-normal distribution, for a quantity that is always above 0.
+
+    Parameters
+    ----------
+    mean : float or str, optional
+        The mean of the quantity, in the model's unit or with a unit of its own, as in ``"2 kN"``.
+        Without it, the scatter is about the input's present value, which the design, the case,
+        `fixed` or the model's default gives.
+    std : float or str
+        The standard deviation of the quantity, not of its logarithm.
+    """
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,29 +84,52 @@ class LogNormal(_ByMoments):
 
 @dataclass(frozen=True)
 class Uniform:
-    """Every value from `low` to `high` is equally likely."""
+    """A distribution in which every value between two bounds is equally likely.
 
-    low: Any
-    high: Any
+    Parameters
+    ----------
+    low, high : float or str, optional
+        The bounds, in the model's unit or with a unit of their own, as in ``"4.9 mm"``.
+    tolerance : float or str, optional
+        In place of the bounds: the scatter is plus or minus this much about the input's present
+        value, which the design, the case, `fixed` or the model's default gives.
+    """
+
+    low: Any = None
+    high: Any = None
+    tolerance: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
+        bounds_given = sum(bound is not None for bound in (self.low, self.high))
+        if bounds_given != (2 if self.tolerance is None else 0):
+            raise ExplorerError(
+                "Uniform takes two bounds or a tolerance: Uniform(4.9, 5.1), Uniform(tolerance=0.1)"
+            )
+        if is_number(self.tolerance) and not 0 < self.tolerance < math.inf:
+            raise ExplorerError(f"{self}: the tolerance must be finite and above 0")
         plain = is_number(self.low) and is_number(self.high)
         if plain and not -math.inf < self.low < self.high < math.inf:
             raise ExplorerError(f"{self}: the bounds must be finite, and the lower one first")
 
     @property
-    def mean(self) -> float:
-        return (self.low + self.high) / 2
+    def mean(self) -> float | None:
+        return (self.low + self.high) / 2 if self.tolerance is None else None
 
     def in_unit(self, unit: str | None, name: str) -> "Uniform":
+        if self.tolerance is not None:
+            return Uniform(tolerance=float(to_unit(self.tolerance, unit, name, difference=True)))
         return Uniform(float(to_unit(self.low, unit, name)), float(to_unit(self.high, unit, name)))
 
     def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
         from scipy.special import ndtr
 
+        if self.tolerance is not None:
+            return present + self.tolerance * (2 * ndtr(z) - 1)
         return self.low + (self.high - self.low) * ndtr(z)
 
     def __repr__(self) -> str:
+        if self.tolerance is not None:
+            return f"Uniform(tolerance={self.tolerance!r})"
         return f"Uniform({self.low!r}, {self.high!r})"
 
 
@@ -99,6 +142,10 @@ class FromSciPy:
     @property
     def mean(self) -> float:
         return float(self.frozen.mean())
+
+    @property
+    def variance(self) -> float:
+        return float(self.frozen.var() if hasattr(self.frozen, "ppf") else self.frozen.variance())
 
     def from_normal(self, z: NDArray, present: Any = None) -> NDArray:
         from scipy.special import ndtr

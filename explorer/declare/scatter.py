@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.case import Case
+from explorer.declare.correlation import correlated_groups, mixing_matrix
 from explorer.declare.units import is_number
 from explorer.declare.values import Columns
+from explorer.errors import ExplorerError
 
 
 def repeated(design: Mapping[str, Any], count: int) -> Columns:
@@ -24,7 +26,11 @@ def repeated(design: Mapping[str, Any], count: int) -> Columns:
 class Scatter:
     """Standard normal space about a design: one coordinate for each uncertain input.
 
-    A vector has one for each element, and its elements scatter independently.
+    A vector has one for each element, and its elements scatter independently. The coordinates are
+    independent even where the inputs are correlated: `decode` mixes them.
+
+    Attributes:
+        groups: for each set of correlated inputs, the coordinates that it mixes.
     """
 
     def __init__(self, case: Case, design: Mapping[str, Any]) -> None:
@@ -34,15 +40,51 @@ class Scatter:
         self._places: dict[str, int | slice] = {}
         labels: list[str] = []
         for name in self._uncertain:
-            present = design.get(name, case.nominal.get(name))
-            if np.ndim(present):
-                self._places[name] = slice(len(labels), len(labels) + len(present))
-                labels += [f"{name}_{i + 1}" for i in range(len(present))]
+            value: Any = design.get(name, case.nominal.get(name))
+            if np.ndim(value):
+                self._places[name] = slice(len(labels), len(labels) + len(value))
+                labels += [f"{name}_{i + 1}" for i in range(len(value))]
             else:
                 self._places[name] = len(labels)
                 labels.append(name)
         self.labels = tuple(labels)
         self.dimension = len(labels)
+        self._mixing: dict[tuple[int, ...], NDArray] = {}
+        correlation, present = (
+            getattr(case.declaration, "correlation", {}),
+            {**case.nominal, **design},
+        )
+        for names in correlated_groups(correlation, self._uncertain):
+            group = tuple(self._only_coordinate(name) for name in names)
+            self._mixing[group] = mixing_matrix(names, correlation, self._uncertain, present)
+        self.groups = tuple(self._mixing)
+
+    def _only_coordinate(self, name: str) -> int:
+        if isinstance(place := self._places[name], slice):
+            raise ExplorerError(
+                f"correlation names the vector {name!r}, and can join only single numbers; make "
+                "the elements that are correlated inputs of their own"
+            )
+        return place
+
+    def correlated(self, z: NDArray) -> NDArray:
+        """Each input's own normal score at the points `z`."""
+        scores = np.array(z, dtype=float) if self._mixing else z
+        for group, matrix in self._mixing.items():
+            # Not a matrix product, whose last digit may depend on the number of points.
+            scores[:, group] = sum(z[:, [i]] * row for i, row in zip(group, matrix, strict=True))
+        return scores
+
+    def importance(self, direction: NDArray) -> NDArray:
+        """Each input's share of a margin's variance, from the margin's gradient over `z`.
+
+        A correlated input counts by its own effect on the margin (Der Kiureghian's γ), so one that
+        the model does not use has no share.
+        """
+        effects = np.array(direction, dtype=float)
+        for group, matrix in self._mixing.items():
+            effects[list(group)] = np.linalg.pinv(matrix, 1e-5) @ direction[list(group)]
+        return np.square(effects) / np.square(effects).sum()
 
     def decode(self, z: NDArray, designs: Columns | None = None) -> Columns:
         """The inputs at the points `z`, of shape (n, dimension).
@@ -51,9 +93,10 @@ class Scatter:
         this space was made with.
         """
         columns = repeated(self._design, len(z)) if designs is None else dict(designs)
+        scores = self.correlated(z)
         for name, distribution in self._uncertain.items():
             present: Any = columns.get(name, self._nominal.get(name))
-            values = distribution.from_normal(z[:, self._places[name]], present)
+            values = distribution.from_normal(scores[:, self._places[name]], present)
             columns[name] = (
                 np.where(np.isnan(present), np.nan, values) if values.ndim > 1 else values
             )

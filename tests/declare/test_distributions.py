@@ -94,3 +94,19 @@ def test_tolerances_scatter_each_element_about_each_designs_own_value():
     shorter = scatter.decode(z, {"steps": np.array([[50, np.nan]])})
     np.testing.assert_array_equal(shorter["steps"], [[52, np.nan]])
     assert shorter["load"].tolist() == [11]
+
+
+def test_a_uniform_tolerance_lies_about_the_present_value_and_converts_as_a_difference():
+    band = checked(ex.Uniform(tolerance="0.1 mm"), "m")
+    assert band.from_normal(Z, 2.0) == pytest.approx(
+        stats.uniform(1.9999, 2e-4).ppf(stats.norm.cdf(Z))
+    )
+    assert checked(ex.Uniform(tolerance="5 K"), "degC").tolerance == pytest.approx(5)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"low": 1}, {"low": 1, "high": 2, "tolerance": 1}, {"tolerance": -1}]
+)
+def test_a_uniform_needs_two_bounds_or_a_positive_tolerance(arguments):
+    with pytest.raises(ex.ExplorerError, match="tolerance"):
+        ex.Uniform(**arguments)

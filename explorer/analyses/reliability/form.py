@@ -149,7 +149,7 @@ def _probability(planes: list[Plane], rng: np.random.Generator) -> float:
 def _importance(states: LimitStates, planes: list[Plane]) -> NDArray:
     """Each input's share, with the regions weighted by their probabilities."""
     weights = np.maximum([ndtr(-abs(each.index)) for each in planes], LEAST_PROBABILITY)
-    shares = [np.square(each.direction) for each in planes]
+    shares = [states.scatter.importance(each.direction) for each in planes]
     return np.average(shares, axis=0, weights=weights)
 
 

@@ -32,8 +32,8 @@ class Shifted(Problem):
     def __init__(self, evaluator: Evaluator, radius: float) -> None:
         super().__init__(evaluator)
         # Decoded vectors are padded to their greatest length, so this space fits every design.
-        longest = self.space.decode(np.zeros((1, self.space.dimension)))
-        self.scatter = Scatter(evaluator.case, {name: v[0] for name, v in longest.items()})
+        middle = self.space.decode(np.full((1, self.space.dimension), 0.5))
+        self.scatter = Scatter(evaluator.case, {name: v[0] for name, v in middle.items()})
         self.radii = np.full(len(self.declaration.constraints) + 1, radius)
         self.rows = np.empty(0, dtype=int)
         self.directions = np.empty((0, self.scatter.dimension))
