@@ -40,18 +40,33 @@ def write(path: Path, contents: Contents) -> None:
         guarded = _DeferredErrors(file)
         for group, dataset in groups.items():
             try:
-                dataset.to_netcdf(
-                    guarded,
-                    mode="a" if group else "w",
-                    group=group or None,
-                    engine="h5netcdf",
-                    encoding=_checksums(dataset),
-                )
+                _write_group(guarded, group, dataset)
             except ValueError as error:
                 raise ExplorerError(
                     f"cannot save {path}: NetCDF refuses one of its names or labels ({error})"
                 ) from error
             guarded.raise_error()
+
+
+def _write_group(file: Any, group: str, dataset: "xr.Dataset") -> None:
+    """Not `to_netcdf`, which would hand the file to the workers of any open dask Client."""
+    from xarray.backends import H5NetCDFStore
+
+    store = H5NetCDFStore.open(file, "a" if group else "w", group=group or None, lock=False)
+    try:
+        dataset.dump_to_store(store, writer=_LocalWriter(), encoding=_checksums(dataset))
+    finally:
+        store.close()
+
+
+class _LocalWriter:
+    """Copies arrays into the file in this thread, and a lazy one chunk by chunk."""
+
+    def add(self, source: Any, target: Any) -> None:
+        if hasattr(source, "dask"):
+            source.store(target, lock=False, scheduler="synchronous")
+        else:
+            target[...] = source
 
 
 def read(path: Path) -> Contents:

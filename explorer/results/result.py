@@ -1,6 +1,7 @@
 """What every analysis returns."""
 
 import json
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -9,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 from explorer.declare.values import Columns
 from explorer.errors import ExplorerError
 from explorer.files import as_path
-from explorer.reports.designs import design_of
 from explorer.results import netcdf
+from explorer.results.design import design_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,19 +76,22 @@ class Result:
         """A flat table, with `status` in words and a vector as `steps_1`, `steps_2`, ..."""
         from explorer.results.frames import to_frame
 
-        return to_frame(self.data)
+        with self._reading_here():
+            return to_frame(self.data)
 
     def plot(self) -> "Figure":
         """The matplotlib figure that suits this result."""
         from explorer.reports.figures import plot
 
-        return plot(self)
+        with self._reading_here():
+            return plot(self)
 
     def report(self, path: str | PathLike[str]) -> Path:
         """Write one HTML file that works offline."""
         from explorer.reports.html import write_report
 
-        return write_report(as_path(path), {self.meta["analysis"]: self})
+        with self._reading_here():
+            return write_report(as_path(path), {self.meta["analysis"]: self})
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write a .nc file, which `load` gives back whole, or a .csv or .xlsx table."""
@@ -98,7 +102,7 @@ class Result:
         else:
             from explorer.spreadsheets.writing import write_table
 
-            write_table(target, self.to_dataframe())
+            write_table(target, self.to_dataframe(), meta=self.meta, failures=self.failures)
         return target
 
     @cached_property
@@ -115,14 +119,24 @@ class Result:
     def __str__(self) -> str:
         from explorer.reports.summary import as_text
 
-        return as_text(self)
+        with self._reading_here():
+            return as_text(self)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
         from explorer.reports.html import notebook_view
 
-        return notebook_view(self)
+        with self._reading_here():
+            return notebook_view(self)
+
+    def _reading_here(self) -> AbstractContextManager:
+        """Keeps a Zarr store from being read by a Client's workers, which may not see its disk."""
+        if not any(array.chunks for array in self.data.variables.values()):
+            return nullcontext()
+        import dask
+
+        return dask.config.set(scheduler="threads")
 
 
 def check_suffix(path: Path) -> str:

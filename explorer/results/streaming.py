@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import shutil
+import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ from explorer.results.result import Result
 
 _BLOCK_ROWS = 2**18
 _FAILURES = "_failures"
+_RENAMED = "renamed_arrays"  # a root attribute: the stored name of each array that needs another
 _OPEN: dict[str, Any] = {"consolidated": False, "decode_times": False, "decode_timedelta": False}
 
 
@@ -51,8 +53,7 @@ def _fill_store(
     _check_space(path, Grid(axes).count * declaration.case_count, declaration)
     try:
         with locked(path, path.with_name(f".{path.name}.lock")):
-            # Format 2 is what every Zarr reader knows, text coordinates included.
-            group = zarr.open_group(path, mode="a", zarr_format=2)
+            group = _open_group(path)
             group.attrs.update(attributes(declaration, analysis, options.seed, []), run=identity)
             coords = case_coords(declaration) | analysis.frame(declaration).coords
             for name, field in coords.items():
@@ -61,10 +62,16 @@ def _fill_store(
             cases = run(declaration, analysis, options)
             failures = netcdf.failures_group(failure_columns(declaration, cases))
             failures.to_zarr(path, group=_FAILURES, mode="w", zarr_format=2, consolidated=False)
+            group = _open_group(path)  # again, since the cases may have added attributes
             group.attrs.update(attributes(declaration, analysis, options.seed, cases))
             zarr.consolidate_metadata(path, zarr_format=2)
     except OSError as error:
         raise RunError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def _open_group(path: Path | str) -> Any:
+    # Format 2 is what every Zarr reader knows, text coordinates included.
+    return zarr.open_group(path, mode="a", zarr_format=2, use_consolidated=False)
 
 
 def open_store(path: Path) -> Result:
@@ -73,10 +80,13 @@ def open_store(path: Path) -> Result:
         netcdf.check_format(path, data.attrs)
         failures = {"message": np.empty(0, dtype=str)}
         if (path / _FAILURES).exists():
-            failures = netcdf.failures_columns(xr.open_zarr(path, group=_FAILURES, **_OPEN))
+            stored = xr.open_zarr(path, group=_FAILURES, chunks=None, **_OPEN)
+            failures = netcdf.failures_columns(stored)
     except (OSError, ValueError, KeyError) as error:
         raise ExplorerError(f"cannot read {path}: it is damaged ({error})") from error
     data.attrs.pop("run", None)
+    renamed = data.attrs.pop(_RENAMED, {})
+    data = data.rename({stored: name for name, stored in renamed.items() if stored in data})
     # The store lists its arrays in no fixed order.
     data = data[sorted(map(str, data.data_vars)) or list(data.coords)]
     return Result(data.drop_encoding(), xr.Dataset(), failures)
@@ -106,9 +116,30 @@ def _check_space(path: Path, designs: int, declaration: Declaration) -> None:
         )
 
 
+def _stored_name(group: Any, name: str) -> str:
+    """Each array is a folder, and Windows and macOS take `F` and `f` for the same one."""
+    renamed = group.attrs.get(_RENAMED, {})
+    if name in renamed:
+        return renamed[name]
+    present = set(group.array_keys())
+    if name in present and name not in renamed.values():
+        return name
+    taken = {_folded(each) for each in (*present, *renamed.values(), _FAILURES)}
+    stored = name
+    while _folded(stored) in taken:
+        stored += "_"
+    if stored != name:
+        group.attrs[_RENAMED] = renamed | {name: stored}
+    return stored
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFD", name).casefold()
+
+
 def _create(group: Any, name: str, like: xr.Variable, shape: Any, chunks: Any) -> Any:
     return group.create_array(
-        name,
+        _stored_name(group, name),
         shape=shape,
         chunks=chunks,
         dtype=like.dtype,
@@ -116,7 +147,7 @@ def _create(group: Any, name: str, like: xr.Variable, shape: Any, chunks: Any) -
         fill_value=np.nan if like.dtype.kind == "f" else None,
         attributes={
             **{key: np.asarray(value).tolist() for key, value in like.attrs.items()},
-            "_ARRAY_DIMENSIONS": list(like.dims),
+            "_ARRAY_DIMENSIONS": [_stored_name(group, str(dim)) for dim in like.dims],
         },
         overwrite=True,
     )
@@ -129,7 +160,7 @@ class _StreamedSweep(Sweep):
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         grid, notes = Grid(self.axes), self.frame(evaluator.case.declaration).notes
-        writer = _Writer(evaluator, grid, zarr.open_group(self.path, mode="a", zarr_format=2))
+        writer = _Writer(evaluator, grid, _open_group(self.path))
         evaluator.expected = grid.count
         try:
             for start, outcome in evaluator.stream(grid):
@@ -153,7 +184,9 @@ class _Writer:
         self.filled: dict[int, int] = {}
         # A design that fails now must not keep the outputs of an earlier attempt.
         others = {"status", "feasible", *grid.source, *self.case.values}
-        self.earlier = [name for name in group.array_keys() if name not in others]
+        real = {stored: name for name, stored in group.attrs.get(_RENAMED, {}).items()}
+        self.arrays = {real.get(stored, stored): array for stored, array in group.arrays()}
+        self.earlier = [name for name in self.arrays if name not in others]
 
     def add(self, start: int, outcome: Outcome) -> None:
         stop = start + outcome.count
@@ -197,12 +230,14 @@ class _Writer:
             self._array(name, field)[place] = field.values
 
     def _array(self, name: str, field: Field) -> Any:
-        if name in self.group:
-            return self.group[name]
+        if name in self.arrays:
+            return self.arrays[name]
         declaration = self.case.declaration
         dims = (*declaration.cases, *self.grid.source)
         chunks = (self.step, *self.grid.shape[self.axis + 1 :])
         chunks = (1,) * (len(dims) - len(chunks)) + chunks
         sample = np.zeros((0,) * len(dims), dtype=field.values.dtype)
         like = as_variable(name, dataclasses.replace(field, dims=dims, values=sample))
-        return _create(self.group, name, like, declaration.shape + self.grid.shape, chunks)
+        shape = declaration.shape + self.grid.shape
+        self.arrays[name] = _create(self.group, name, like, shape, chunks)
+        return self.arrays[name]

@@ -80,3 +80,16 @@ def test_a_dropped_result_frees_its_arrays_without_waiting_for_the_collector():
         assert array() is None
     finally:
         gc.enable()
+
+
+def test_saving_and_showing_ask_nothing_of_an_open_client(result, tmp_path):
+    from distributed import Client, LocalCluster
+
+    private = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    study = ex.Study(lambda x: {"y": 2 * x})
+    with LocalCluster(n_workers=0, **private) as cluster, Client(cluster):  # a task would hang
+        streamed = study.sweep({"x": [1, 2]}, store=tmp_path / "s.zarr", checkpoint=tmp_path / "w")
+        assert "2 designs" in str(streamed)
+        assert streamed.to_dataframe().y.tolist() == [2, 4]
+        assert ex.load(streamed.save(tmp_path / "s.nc")).data.y.values.tolist() == [2, 4]
+        xr.testing.assert_identical(ex.load(result.save(tmp_path / "r.nc")).data, result.data)

@@ -57,3 +57,15 @@ def test_a_store_never_replaces_other_data(tmp_path):
     for store in (tmp_path / "s.zarr", tmp_path):
         with pytest.raises(ex.ExplorerError, match="does not hold this very sweep"):
             STUDY.sweep(GRID | {"a": [7]}, store=store)
+
+
+def test_names_that_differ_only_in_case_get_folders_that_differ_on_any_disk(tmp_path):
+    def shaft(D, d):
+        return {"F": D + d, "f": D - d, "f_": D * d, "Status": 7}
+
+    study, grid = ex.Study(shaft, cases={"D": [10, 20]}), {"d": [1, 2, 3]}
+    for _ in range(2):
+        streamed = study.sweep(grid, store=tmp_path / "s.zarr")
+        xr.testing.assert_identical(streamed.data.compute(), study.sweep(grid).data)
+    folders = [path.name.lower() for path in (tmp_path / "s.zarr").iterdir()]
+    assert len(set(folders)) == len(folders)
