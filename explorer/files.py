@@ -32,12 +32,16 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def locked(folder: Path, lock_file: Path) -> Iterator[None]:
-    """Make a folder, and keep other runs out of it. The lock ends with the process."""
+    """Make a folder, and keep other runs out of it. The lock ends with the process.
+
+    The lock file stays: if it were removed, two runs could each lock a file of that name.
+    """
     import filelock
 
     lock = filelock.FileLock(lock_file, timeout=0)
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        lock_file.parent.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except filelock.Timeout:
         raise ExplorerError(f"another run is using {folder}, and has locked it") from None
@@ -46,8 +50,6 @@ def locked(folder: Path, lock_file: Path) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(OSError):
-            lock_file.unlink()
         lock.release()
 
 

@@ -144,6 +144,8 @@ def discard(root: Path, runs: list[Path]) -> None:
         shutil.rmtree(folder, ignore_errors=True)
     for folder in [*(run.parent for run in runs), root]:
         with suppress(OSError):
+            if [each.name for each in folder.iterdir()] == ["lock"]:
+                (folder / "lock").unlink()
             folder.rmdir()
 
 

@@ -15,6 +15,8 @@ from explorer.engine.pace import PIECE_SECONDS
 from explorer.engine.pool import MOST_IN_FLIGHT, Pool
 from explorer.engine.requests import CasesRequest, HandedBack
 
+_REQUEST_SECONDS = 2 * PIECE_SECONDS
+
 
 def dispatch(ledger: Ledger, pool: Pool, *, timed: bool) -> None:
     with ThreadPoolExecutor(MOST_IN_FLIGHT, "explorer-case") as threads:
@@ -53,7 +55,7 @@ class _Dispatcher:
                 replies = future.result()
                 self.here.discard(future)
                 if future in self.away:
-                    self._receive(replies, time.monotonic() - self.away.pop(future))
+                    self._receive(replies, time.perf_counter() - self.away.pop(future))
 
     def _start_work(self) -> None:
         pool = self.pool
@@ -72,7 +74,7 @@ class _Dispatcher:
             count = min(self.cases_per_request, math.ceil(len(self.waiting) / pool.window))
             numbers = tuple(self.waiting.popleft() for _ in range(count))
             request = CasesRequest(numbers, self.ledger.checkpoint is not None)
-            self.away[pool.submit(request)] = time.monotonic()
+            self.away[pool.submit(request)] = time.perf_counter()
 
     def _receive(self, replies: list[Finished | HandedBack], seconds: float) -> None:
         for reply in replies:
@@ -81,5 +83,6 @@ class _Dispatcher:
             else:
                 self.returned.append(reply)
                 self.whole = self.whole and not reply.slow
-        fitting = int(len(replies) * 2 * PIECE_SECONDS / seconds)
-        self.cases_per_request = max(1, min(fitting, 2 * len(replies)))
+        # A request grows, by at most a factor of two, until it lasts about _REQUEST_SECONDS.
+        growth = _REQUEST_SECONDS / max(seconds, _REQUEST_SECONDS / 2)
+        self.cases_per_request = max(1, int(len(replies) * growth))

@@ -35,6 +35,7 @@ from explorer.errors import ExplorerError
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
 _SETTINGS = (int, float, str, list, tuple, dict, np.ndarray)
 _CLASS_NOISE = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__"}
+_GLOBAL_GENERATOR = getattr(np.random.random_sample, "__self__", object())
 # A model that fills a cache or counts its calls changes its own hash, and is still the same model.
 # For each state that a run has left one in, this holds the state that it had before any run.
 _ORIGINS: dict[bytes, bytes] = {}
@@ -166,16 +167,15 @@ class _Hasher:
     def _instance(self, value: Any) -> list[Any]:
         kind = type(value)
         # SciPy's distributions point to the global generator, and we never draw from it.
-        if value is np.random.mtrand._rand or value is os.environ:
+        if value is _GLOBAL_GENERATOR or value is os.environ:
             return []
         if isinstance(value, ctypes.CDLL):
             return [value._name, self._file(str(value._name))]
         if hasattr(kind, "get_knots") and hasattr(kind, "get_coeffs") and "ext" in vars(value):
             # SciPy's UnivariateSpline also keeps work arrays of uninitialised memory.
             return [kind, value.get_knots(), value.get_coeffs(), value.ext]
-        if kind.__module__ == "pint.registry" and hasattr(value, "_units"):
-            # Its caches differ in every process; it adds a prefixed unit when one is first used.
-            return [kind, sorted({repr(unit) for unit in value._units.values()})]
+        if kind.__module__ == "pint.registry" and hasattr(kind, "get_root_units"):
+            return [kind, _unit_sizes(value)]  # its caches differ in every process
         if isinstance(value, Model):
             ours = ("function", "name", "vectorized", "broadcast", "units", "valid", "outputs")
             return [getattr(value, name) for name in ours]
@@ -195,6 +195,16 @@ class _Hasher:
             return [kind, *extra, recipe, *_inside(value)]
         method = getattr(value, "__func__", None)
         return [*extra, method, *recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+
+
+def _unit_sizes(registry: Any) -> list[str]:
+    """Each unit of a pint registry, in the registry's root units."""
+    sizes = []
+    for name in sorted(registry):
+        with suppress(Exception):  # pint cannot parse a few of its own symbols
+            size = registry.Quantity(1.0, name).to_root_units()
+            sizes.append(f"{name} {size.magnitude:.12g} {sorted(size.unit_items())}")
+    return sizes
 
 
 def _inside(value: Any) -> list[Any]:

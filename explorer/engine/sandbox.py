@@ -15,6 +15,7 @@ from typing import Any
 
 from explorer.engine.channel import listen, send
 from explorer.errors import ExplorerError, RunError
+from explorer.processes import end_tree, on_windows
 
 # Not multiprocessing, which would run the user's script again in every process.
 _BOOT = (
@@ -25,6 +26,7 @@ _BOOT = (
 _GUARD = 'read _; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE_SECONDS = 2
+_NEW_PROCESS_GROUP = 0x200  # subprocess has this flag only on Windows
 
 
 class LostError(Exception):
@@ -39,16 +41,20 @@ class Sandbox:
     def __init__(self, *, one_thread: bool) -> None:
         self._scratch = tempfile.mkdtemp(prefix="explorer-")
         threads = dict.fromkeys(_THREAD_COUNTS, "1") if one_thread else {}
+        # In a group of its own, Ctrl-C passes it by, and so is never taken for a crash.
+        own_group: dict[str, Any] = (
+            {"creationflags": _NEW_PROCESS_GROUP} if on_windows() else {"start_new_session": True}
+        )
         self._process = subprocess.Popen(
             [sys.executable, "-c", _BOOT, self._scratch, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL if sys.__stderr__ is None else None,  # as under pythonw
             env=threads | dict(os.environ) | {"TMPDIR": self._scratch},
-            # A group of its own: Ctrl-C passes it by, and one signal stops all that it started.
-            start_new_session=True,
+            **own_group,
         )
         self._guard = None
-        if os.path.exists("/bin/sh"):
+        if not on_windows() and os.path.exists("/bin/sh"):
             self._guard = subprocess.Popen(
                 ["/bin/sh", "-c", _GUARD, "explorer-guard", str(self._process.pid), self._scratch],
                 stdin=subprocess.PIPE,
@@ -112,11 +118,12 @@ class Sandbox:
         if self._stopped:
             return
         self._stopped = True
-        with suppress(OSError):
-            if hasattr(os, "killpg"):
+        if self.alive:
+            end_tree(self._process.pid)
+        if not on_windows():
+            with suppress(OSError):  # the group also holds programs whose parent has died
                 os.killpg(self._process.pid, signal.SIGKILL)
-            else:
-                self._process.kill()
+        self._process.kill()
         if self._guard:
             with self._guard:
                 self._guard.kill()

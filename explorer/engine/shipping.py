@@ -61,7 +61,6 @@ class _Pickler(cloudpickle.Pickler):
         self.sources = sources
         self.modules = {module.__name__: module for module in by_value}
         self.homes = {id(vars(m)): _Globals(m) for m in (*by_value, sys.modules["__main__"])}
-        self.globals_ref.update(self.homes)
         # Namespaces with what they must hold, beyond what cloudpickle puts there.
         self.additions: list[tuple[Any, dict[str, Any]]] = []
         self._will_import(sources)
@@ -102,7 +101,12 @@ class _Pickler(cloudpickle.Pickler):
             namespace = getattr(sys.modules.get(obj.__module__), "__dict__", {})
             if id(namespace) in self.homes and namespace.get(name := obj.__name__) is obj:
                 self.additions.append((self.homes[id(namespace)], {name: obj}))
-        return super().reducer_override(obj)
+        recipe = super().reducer_override(obj)
+        by_value = isinstance(obj, FunctionType) and recipe is not NotImplemented
+        if by_value and (home := self.homes.get(id(obj.__globals__))):
+            # We make the function, in its module's namespace; cloudpickle fills in the rest.
+            return unpacking.empty_function, (obj.__code__, home), *recipe[2:]
+        return recipe
 
 
 def _lineage(module: ModuleType) -> list[dict[str, Any]]:
@@ -182,7 +186,7 @@ def pack(job: Any) -> bytes:
         for name in sources.keys() & loaded.keys()
     }
     folders = [os.path.abspath(folder) for folder in sys.path if is_local_path(folder or ".")]
-    rest = pickle.dumps((os.getcwd(), folders, sources, data, blob))
+    rest = pickle.dumps((os.getcwd(), list(sys.argv), folders, sources, data, blob))
     return pickle.dumps((unpacking.platform_versions(), rest))
 
 

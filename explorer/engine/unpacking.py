@@ -9,7 +9,7 @@ import pickle
 import sys
 from contextlib import suppress
 from pathlib import Path
-from types import FunctionType, MappingProxyType, ModuleType
+from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 from explorer.engine.local_code import Source
@@ -18,11 +18,11 @@ from explorer.version import __version__
 
 
 def unpack(payload: bytes) -> Any:
-    """The job, in a process of its own: this changes its folder and its imports."""
+    """The job, in a process of its own: this changes its folder, arguments and imports."""
     versions, rest = pickle.loads(payload)
     if versions != platform_versions():
         raise ExplorerError(f"a worker has {platform_versions()}, but this process has {versions}")
-    folder, folders, sources, data, blob = pickle.loads(rest)
+    folder, sys.argv[:], folders, sources, data, blob = pickle.loads(rest)
     with suppress(OSError):  # so that a model finds its files where the machines share a disk
         os.chdir(folder)
     sys.path += [each for each in folders if each not in sys.path]
@@ -52,6 +52,10 @@ def module_of(lineage: list[dict[str, Any]]) -> ModuleType:
 
 def namespace_of(lineage: list[dict[str, Any]]) -> dict[str, Any]:
     return vars(module_of(lineage))
+
+
+def empty_function(code: CodeType, namespace: dict[str, Any]) -> FunctionType:
+    return FunctionType(code, namespace, closure=tuple(CellType() for _ in code.co_freevars))
 
 
 def fill(module: ModuleType, members: dict[str, Any]) -> None:

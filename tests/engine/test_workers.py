@@ -15,6 +15,7 @@ import xarray as xr
 import explorer as ex
 from explorer.commands import study_files
 from tests.engine.processes import finish, lines_in, start, wait_for, write
+from tests.studies.paper_plate import PAPER_PLATE
 
 
 def assert_same(first, second):
@@ -24,8 +25,7 @@ def assert_same(first, second):
 
 
 def test_a_grid_of_cases_gives_the_same_cube_on_two_workers_and_nothing_is_left_running():
-    study = study_files.load("cam_plate").study
-    study = study.replace(cases={"speed": [1.0, 1.1, 1.2], "cam_angle": [40, 45]})
+    study = PAPER_PLATE.replace(cases={"speed": [1.0, 1.1, 1.2], "cam_angle": [40, 45]})
     before = set(psutil.Process().children(recursive=True))
     on_workers = study.optimize(workers=2)
     assert set(psutil.Process().children(recursive=True)) <= before
