@@ -17,22 +17,31 @@ from explorer.analyses.reliability.estimates import (
     beyond_scan,
     from_terms,
 )
-from explorer.analyses.reliability.importance import NO_ANSWER, SYSTEM, Sample, Wanted
+from explorer.analyses.reliability.importance import (
+    NO_ANSWER,
+    SYSTEM,
+    ImportanceSample,
+    TargetError,
+)
 from explorer.analyses.reliability.limit_states import LimitStates
-from explorer.analyses.reliability.mixture import effective_size, fits
-from explorer.analyses.reliability.monte_carlo import Tally
+from explorer.analyses.reliability.mixture import effective_size, fit_mixtures
+from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SCAN_SIZE, SPREADS, find_regions, scan
-from explorer.analyses.reliability.subset import Level
+from explorer.analyses.reliability.subset import Population
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.errors import quoted
 
 ERROR = 0.025  # the standard error aimed at, as a share of the probability
-_ROUGH_ERROR = 0.15
-_LIKELY = 0.15
-_PILOT = 1000
-_LEAST_TERMS = 30
-_LEAST_SEARCH = 2000  # evaluations for one constraint
+_ROUGH_ERROR = 0.15  # for a probability too small to matter
+_LIKELY = 0.15  # above this probability, plain sampling is as cheap as any search
+_PILOT, _LEAST_PILOT, _LEAST_PLAIN = 1000, 30, 3000  # sizes of the plain sample
+# Under a tight cap, the pilot gets a tenth of the evaluations, and each spread a fiftieth.
+_PILOT_PARTS, _SCAN_PARTS, _LEAST_SCAN = 10, 50, 4
+_FINAL_SHARE = 0.4  # of the evaluations, kept for the sample that gives the estimate
+_LEAST_TERMS = 30  # effective ones, for an importance sample's interval to be trusted
+_LEAST_SEARCH = 2000  # evaluations for one constraint, before "none found" means anything
+_UNSETTLED = 4.5  # an interval that reaches this many target errors up is over twice too wide
 
 
 def usual_error(probability: float) -> float:
@@ -51,25 +60,28 @@ def auto(states: LimitStates, rng: np.random.Generator) -> Findings:
     return survey(states, rng, usual_error).findings
 
 
-def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Survey:
-    tally = Tally(states, rng)
+def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetError) -> Survey:
+    counts = PlainSample(states, rng)
     # All are drawn, whatever is used, so that a larger n asks for the same points first.
-    z = rng.standard_normal((_PILOT, states.dimension))[: max(states.left // 10, 30)]
-    plain = Level(z, states(z))
-    tally.add(plain.margins)
-    rare = [j for j in range(states.count) if tally.hits[j] < _LIKELY * tally.size]
+    z = rng.standard_normal((_PILOT, states.dimension))[
+        : max(states.left // _PILOT_PARTS, _LEAST_PILOT)
+    ]
+    plain = Population(z, states(z))
+    counts.add(plain.margins)
+    rare = [j for j in range(states.count) if counts.hits[j] < _LIKELY * counts.size]
     if likely := [j for j in range(states.count) if j not in rare]:
-        least = tally.hits[likely].min() / tally.size
-        size = max(math.ceil((1 - least) / least / wanted(least) ** 2), 3 * _PILOT)
-        tally.draw(min(size, states.left * len(likely) // (states.count + len(rare))))
-    found = Survey(tally.findings(), {j: _worst_centres(plain, j, rng) for j in likely})
+        least = counts.hits[likely].min() / counts.size
+        size = max(math.ceil((1 - least) / least / target_error(least) ** 2), _LEAST_PLAIN)
+        counts.draw(min(size, states.left * len(likely) // (states.count + len(rare))))
+    found = Survey(counts.findings(), {j: _worst_centres(plain, j, rng) for j in likely})
     if rare:
-        _rare_failures(states, rare, plain, found, rng, wanted)
+        _rare_failures(states, rare, plain, found, rng, target_error)
     findings = found.findings
     unsettled = [
         label
         for label, (probability, _, high) in zip(states.labels, findings.constraints, strict=True)
-        if high > max(probability * (1 + 4.5 * wanted(probability)), 1.01 * LEAST_BOUND)
+        if high
+        > max(probability * (1 + _UNSETTLED * target_error(probability)), 1.01 * LEAST_BOUND)
     ]
     if unsettled:
         findings.notes.append(
@@ -79,24 +91,28 @@ def survey(states: LimitStates, rng: np.random.Generator, wanted: Wanted) -> Sur
     return found
 
 
-def _worst_centres(plain: Level, j: int, rng: np.random.Generator) -> NDArray:
+def _worst_centres(plain: Population, j: int, rng: np.random.Generator) -> NDArray:
+    """Centres of the tenth of the plain sample that has the lowest margins."""
     margins = plain.margins[:, j]
     z = plain.points[margins <= np.sort(margins)[len(margins) // 10]]
     with one_blas_thread():
-        return np.concatenate([each.centres() for each in fits(z, np.ones(len(z)), rng)[:3]])
+        return np.concatenate(
+            [each.centres() for each in fit_mixtures(z, np.ones(len(z)), rng)[:3]]
+        )
 
 
 def _rare_failures(
     states: LimitStates,
     rare: list[int],
-    plain: Level,
+    plain: Population,
     found: Survey,
     rng: np.random.Generator,
-    wanted: Wanted,
+    target_error: TargetError,
 ) -> None:
-    findings, size = found.findings, min(SCAN_SIZE, max(states.left // 50, 4))
+    """Replace the plain estimates of the constraints `rare` by importance sampling."""
+    findings, size = found.findings, min(SCAN_SIZE, max(states.left // _SCAN_PARTS, _LEAST_SCAN))
     wide = scan(states, size, rng)
-    reserved = states.left * 2 // 5
+    reserved = int(_FINAL_SHARE * states.left)
     searched = (states.left - reserved) // len(rare) >= _LEAST_SEARCH
     proposals: dict[int, Proposal] = {}
     # Those that the scan saw fail least come first, and leave most of their share to the others.
@@ -111,15 +127,17 @@ def _rare_failures(
     unseen = [j for j in rare if j not in proposals]
     plain_system = findings.system
     if proposals:
-        sample = Sample(states, proposals)
-        sample.grow(rng, wanted)
+        sample = ImportanceSample(states, proposals)
+        sample.grow(rng, target_error)
         for j, proposal in proposals.items():
-            findings.constraints[j] = _weighed(
+            findings.constraints[j] = _trusted_estimate(
                 sample.terms(j), findings.constraints[j], proposal.learnt
             )
         # The search for one constraint may stumble on the failure of another.
         for j in [j for j in unseen if sample.terms(j).mean() > LEAST_BOUND]:
-            findings.constraints[j] = _weighed(sample.terms(j), findings.constraints[j], False)
+            findings.constraints[j] = _trusted_estimate(
+                sample.terms(j), findings.constraints[j], False
+            )
             unseen.remove(j)
         findings.no_answer = float(sample.terms(NO_ANSWER).mean())
         if len(rare) == states.count and sample.terms(SYSTEM).any():
@@ -142,8 +160,11 @@ def _rare_failures(
         findings.system = system._replace(high=min(high, plain_system.high))
 
 
-def _weighed(terms: NDArray, plain: Estimate, learnt: bool) -> Estimate:
-    """A few terms from a poor proposal can agree on far too little, so then `plain` bounds it."""
+def _trusted_estimate(terms: NDArray, plain: Estimate, learnt: bool) -> Estimate:
+    """The importance sample's estimate, with the plain sample's interval if it is doubtful.
+
+    A poor proposal gives a few small terms that agree, and so a narrow interval that is too low.
+    """
     if not terms.any():
         return plain
     estimate = from_terms(terms)

@@ -19,9 +19,9 @@ from explorer.analyses.reliability.estimates import (
     Findings,
     beyond_scan,
 )
-from explorer.analyses.reliability.form_checks import Checks, OutOfRunsError, Plane, weighty
+from explorer.analyses.reliability.form_checks import Checks, OutOfRunsError, Plane, significant
 from explorer.analyses.reliability.limit_states import LimitStates
-from explorer.analyses.reliability.monte_carlo import Tally
+from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.errors import Caveat, Hint, quoted
 
 _PROBES = 4
@@ -83,7 +83,7 @@ def _checked(checks: Checks, first: Plane, notes: list[str]) -> tuple[list[Plane
     sampled, doubt = None, "its limit is too far from flat, or its failure region too thin"
     try:
         is_complete = checks.add_other_regions(planes)
-        planes = weighty(planes)
+        planes = significant(planes)
         if not is_complete:
             doubt = "it also fails in other regions, which the estimate leaves out"
         elif ndtr(-planes[0].index) < _REMOTE and checks.holds_widely():
@@ -91,7 +91,7 @@ def _checked(checks: Checks, first: Plane, notes: list[str]) -> tuple[list[Plane
         else:
             sampled = _sampled(checks, planes)
     except OutOfRunsError:
-        planes, doubt = weighty(planes), "the evaluations ran out before it was checked"
+        planes, doubt = significant(planes), "the evaluations ran out before it was checked"
     nearest, probability = planes[0], _probability(planes, checks.rng)
     if sampled and sampled.probability > _TOO_CONCAVE * probability:
         # Most of the failure then lies away from the design point, where the sample is thin.
@@ -164,9 +164,9 @@ def _stand_in(
     for j in lost:
         findings.constraints[j] = beyond_scan(size, _STAND_IN_SPREAD)
     if seen:
-        tally = Tally(states, for_plain)
-        tally.draw(size)
-        plain = tally.findings()
+        counts = PlainSample(states, for_plain)
+        counts.draw(size)
+        plain = counts.findings()
         findings.no_answer = plain.no_answer
         for j in seen:
             findings.constraints[j] = plain.constraints[j]

@@ -117,7 +117,7 @@ class Checks:
             plane = self.plane_from(radius * rays[i], iterations=20) if searches else None
             if plane and plane.index * side > 0 and _is_new(planes, plane):
                 planes.append(plane)
-                if len(weighty(planes)) > _MOST_REGIONS:
+                if len(significant(planes)) > _MOST_REGIONS:
                     return False
                 continue
             fruitless += 1
@@ -203,7 +203,7 @@ class Checks:
         return from_terms(terms) if terms.any() and effective_size(terms) >= _LEAST_TERMS else None
 
 
-def weighty(planes: list[Plane]) -> list[Plane]:
+def significant(planes: list[Plane]) -> list[Plane]:
     """Those that add to the probability, the nearest to the nominal design first."""
     planes = sorted(planes, key=lambda each: abs(each.index))
     least = log_ndtr(-abs(planes[0].index)) + math.log(_NEGLIGIBLE)

@@ -20,6 +20,7 @@ from explorer.engine.evaluation import Evaluation
 from explorer.engine.evaluator import Evaluator
 
 _ROUND_OFF = 1e-14
+_UNMOVED = 1e-7  # of the feasibility tolerance: margins so close differ by round-off alone
 
 
 def inequalities(declaration: Declaration) -> list[int]:
@@ -87,5 +88,5 @@ def _rests_on_limit(margins: NDArray, allowed: NDArray) -> bool:
     near = (margins < 0) & (margins >= -allowed)
     if near.sum() < 2:
         return False
-    same = np.abs(margins[near] - np.median(margins[near])) <= 1e-7 * allowed[near]
+    same = np.abs(margins[near] - np.median(margins[near])) <= _UNMOVED * allowed[near]
     return bool(same.sum() >= max(2, near.sum() / 2))

@@ -7,12 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+_COMPONENT_COUNTS = (1, 2, 4, 8, 16)
+_POINTS_FOR_A_COMPONENT = 3
+_LEAST_POINTS_FOR_A_SHAPE = 4  # and so many for each dimension, to trust a full covariance
 _LLOYD_STEPS = 8
 _MOST_AXES = 12
+# Widening grows a variance by this over the root of the dimension, since its cost compounds.
+_WIDENING = 1.2
+_LEAST_VARIANCE = 1e-6
+# Above this root of dimensions per point, chance alone gives variances near 0.
+_MOST_RATIO_FOR_NARROW_AXES = 0.7
 
 
 @dataclass(frozen=True, eq=False)
-class Bell:
+class Gaussian:
     """A normal distribution with `variances` along a few `axes`, and the variance `bulk` across."""
 
     mean: NDArray
@@ -21,7 +29,7 @@ class Bell:
     bulk: float
 
     @classmethod
-    def round(cls, mean: NDArray, variance: float = 1.0) -> "Bell":
+    def isotropic(cls, mean: NDArray, variance: float = 1.0) -> "Gaussian":
         return cls(mean, np.empty((len(mean), 0)), np.empty(0), variance)
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
@@ -38,73 +46,92 @@ class Bell:
         volume = np.log(self.variances / self.bulk).sum() + len(self.mean) * math.log(self.bulk)
         return (squares - distance - volume) / 2
 
-    def widened(self) -> "Bell":
+    def widened(self) -> "Gaussian":
         """No narrower than the standard normal, so that the weights of its points are bounded."""
-        factor = 1 + 1.2 / math.sqrt(len(self.mean))
+        factor = 1 + _WIDENING / math.sqrt(len(self.mean))
         variances = factor * np.maximum(self.variances, 1)
-        return Bell(self.mean, self.axes, variances, factor * max(self.bulk, 1))
+        return Gaussian(self.mean, self.axes, variances, factor * max(self.bulk, 1))
 
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    bells: Sequence[Bell]
+    components: Sequence[Gaussian]
     shares: NDArray
 
     @classmethod
     def of(cls, parts: Sequence["Mixture"], shares: Sequence[float] | NDArray) -> "Mixture":
-        total: dict[Bell, float] = {}
+        total: dict[Gaussian, float] = {}
         for part, share in zip(parts, shares, strict=True):
-            for bell, own in zip(part.bells, part.shares, strict=True):
+            for component, own in zip(part.components, part.shares, strict=True):
                 if share * own > 0:
-                    total[bell] = total.get(bell, 0.0) + share * own
+                    total[component] = total.get(component, 0.0) + share * own
         return cls(list(total), np.array(list(total.values())) / sum(total.values()))
 
     @classmethod
     def about(cls, means: NDArray, shares: NDArray, variance: float = 1.0) -> "Mixture":
-        return cls([Bell.round(mean, variance) for mean in means], shares / shares.sum())
+        return cls([Gaussian.isotropic(mean, variance) for mean in means], shares / shares.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> NDArray:
         counts = rng.multinomial(count, self.shares)
-        return np.concatenate([b.draw(n, rng) for b, n in zip(self.bells, counts, strict=True)])
+        return np.concatenate(
+            [b.draw(n, rng) for b, n in zip(self.components, counts, strict=True)]
+        )
 
     def log_ratio(self, z: NDArray) -> NDArray:
         squares, total = np.square(z).sum(axis=1), np.full(len(z), -np.inf)
-        for bell, share in zip(self.bells, self.shares, strict=True):
-            total = np.logaddexp(total, bell.log_ratio(z, squares) + math.log(share))
+        for component, share in zip(self.components, self.shares, strict=True):
+            total = np.logaddexp(total, component.log_ratio(z, squares) + math.log(share))
         return total
 
     def centres(self) -> NDArray:
         """The distinct means, the weightiest first."""
         order = np.argsort(-self.shares, kind="stable")
-        return np.array(list({id(self.bells[i].mean): self.bells[i].mean for i in order}.values()))
+        return np.array(
+            list({id(self.components[i].mean): self.components[i].mean for i in order}.values())
+        )
 
     def widened(self) -> "Mixture":
-        return Mixture([bell.widened() for bell in self.bells], self.shares)
+        return Mixture([component.widened() for component in self.components], self.shares)
 
 
 def effective_size(weights: NDArray) -> float:
+    """Kish's effective sample size: how many equal weights would be as informative."""
     scaled = weights / weights.max()
     return float(scaled.sum() ** 2 / np.square(scaled).sum())
 
 
-def fits(z: NDArray, weights: NDArray, rng: np.random.Generator, alike: float = 1) -> list[Mixture]:
-    """Mixtures of 1, 2, 4, ... bells, as the points support; `alike` of them count as one."""
-    size = effective_size(weights) / alike
-    counts = [count for count in (1, 2, 4, 8, 16) if count == 1 or 3 * count <= size]
-    return [fit(z, weights, _spread_out(z, weights, count, rng), alike) for count in counts]
+def fit_mixtures(
+    z: NDArray, weights: NDArray, rng: np.random.Generator, repeats: float = 1
+) -> list[Mixture]:
+    """Mixtures of 1, 2, 4, ... components, as many as the points can support.
+
+    Points from a Markov chain resemble each other, so `repeats` of them count as one.
+    """
+    size = effective_size(weights) / repeats
+    counts = [
+        count
+        for count in _COMPONENT_COUNTS
+        if count == 1 or _POINTS_FOR_A_COMPONENT * count <= size
+    ]
+    return [
+        fit_mixture(z, weights, _kmeans_plus_plus(z, weights, count, rng), repeats)
+        for count in counts
+    ]
 
 
-def fit(z: NDArray, weights: NDArray, centres: NDArray, alike: float = 1) -> Mixture:
-    """A bell for each cluster that k-means finds from these centres."""
+def fit_mixture(z: NDArray, weights: NDArray, centres: NDArray, repeats: float = 1) -> Mixture:
+    """A component for each cluster that k-means finds from these centres."""
     for _ in range(_LLOYD_STEPS):
         nearest = (np.square(centres).sum(axis=1) - 2 * z @ centres.T).argmin(axis=1)
         members = (nearest == np.unique(nearest)[:, None]) * weights
         centres = members @ z / members.sum(axis=1, keepdims=True)
-    bells = [_bell(z[own > 0], own[own > 0], alike) for own in members]
-    return Mixture(bells, members.sum(axis=1) / members.sum())
+    components = [_fit_gaussian(z[own > 0], own[own > 0], repeats) for own in members]
+    return Mixture(components, members.sum(axis=1) / members.sum())
 
 
-def _spread_out(z: NDArray, weights: NDArray, count: int, rng: np.random.Generator) -> NDArray:
+def _kmeans_plus_plus(
+    z: NDArray, weights: NDArray, count: int, rng: np.random.Generator
+) -> NDArray:
     """The start of k-means++."""
     centres, distance = [], np.full(len(z), 1e6)
     for _ in range(count):
@@ -114,15 +141,19 @@ def _spread_out(z: NDArray, weights: NDArray, count: int, rng: np.random.Generat
     return np.array(centres)
 
 
-def _bell(z: NDArray, weights: NDArray, alike: float) -> Bell:
-    """Keeps only what stands out from the noise of so few points, which adds up over dimensions."""
-    dimension, size = z.shape[1], max(effective_size(weights) / alike, 1)
+def _fit_gaussian(z: NDArray, weights: NDArray, repeats: float) -> Gaussian:
+    """Fit a mean and a few principal axes to weighted points.
+
+    With few points in many dimensions, most of a sample's mean and covariance is chance, and
+    spoils the importance weights. So only the parts that are larger than chance are kept.
+    """
+    dimension, size = z.shape[1], max(effective_size(weights) / repeats, 1)
     weights = weights / weights.sum()
     mean = weights @ z
-    if size < 4:
-        return Bell.round(mean)
+    if size < _LEAST_POINTS_FOR_A_SHAPE:
+        return Gaussian.isotropic(mean)
     scaled = (z - mean) * np.sqrt(weights * size / (size - 1))[:, None]
-    if few := size < 4 * dimension:
+    if few := size < _LEAST_POINTS_FOR_A_SHAPE * dimension:
         noise = np.square(scaled).sum(axis=0) / size
         mean = mean * np.maximum(0, 1 - noise / np.maximum(np.square(mean), 1e-300))
     axes, variances = np.empty((dimension, 0)), np.empty(0)
@@ -135,17 +166,17 @@ def _bell(z: NDArray, weights: NDArray, alike: float) -> Bell:
     if across:
         values, vectors = np.linalg.eigh(scaled.T @ scaled)
         values, vectors = values[-across:], vectors[:, -across:]
-        bulk = max(values.mean(), 1e-6)
+        bulk = max(values.mean(), _LEAST_VARIANCE)
         # Marchenko and Pastur's edges for the eigenvalues of pure noise.
         ratio = math.sqrt(across / size)
         stands_out = values > bulk * (1 + ratio) ** 2
-        if ratio < 0.7:
+        if ratio < _MOST_RATIO_FOR_NARROW_AXES:
             stands_out |= (values < bulk * (1 - ratio) ** 2) & (values > 1e-12)
         kept = np.flatnonzero(stands_out)
         kept = kept[np.argsort(-np.abs(np.log(values[kept] / bulk)))[:_MOST_AXES]]
         if len(kept) < across:
-            bulk = max(np.delete(values, kept).mean(), 1e-6)
+            bulk = max(np.delete(values, kept).mean(), _LEAST_VARIANCE)
         axes, variances = np.hstack([axes, vectors[:, kept]]), np.append(variances, values[kept])
     # Too narrow costs far more than too wide.
-    variances = np.where(variances < 1, np.clip(2 * variances, 1e-6, 1), variances)
-    return Bell(mean, axes, variances, bulk * (1 + 1 / math.sqrt(size * max(across, 1))))
+    variances = np.where(variances < 1, np.clip(2 * variances, _LEAST_VARIANCE, 1), variances)
+    return Gaussian(mean, axes, variances, bulk * (1 + 1 / math.sqrt(size * max(across, 1))))

@@ -15,7 +15,7 @@ def batch_sizes(total: int, dimension: int) -> list[int]:
     return [min(size, total - start) for start in range(0, total, size)]
 
 
-class Tally:
+class PlainSample:
     """Counts of failures in a plain sample that may grow."""
 
     def __init__(self, states: LimitStates, rng: np.random.Generator) -> None:
@@ -40,6 +40,6 @@ class Tally:
 
 
 def monte_carlo(states: LimitStates, rng: np.random.Generator) -> Findings:
-    tally = Tally(states, rng)
-    tally.draw(states.left)
-    return tally.findings()
+    counts = PlainSample(states, rng)
+    counts.draw(states.left)
+    return counts.findings()

@@ -7,13 +7,29 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, logsumexp, ndtr
 
 from explorer.analyses.reliability.design_points import Margin
-from explorer.analyses.reliability.mixture import Mixture, effective_size, fit, fits
+from explorer.analyses.reliability.mixture import Mixture, effective_size, fit_mixture, fit_mixtures
 from explorer.analyses.reliability.regions import Regions
 from explorer.analyses.shared_state import one_blas_thread
 
 _MOST_ROUNDS = 9
-_GOOD_COST = 12
-_LEAST_POOL = 60
+# A proposal's cost is the squared relative error of one point. A plane at β = 5 costs about 6.
+_GOOD_COST, _BEARABLE_COST, _UNKNOWN_COST = 12, 60, 100.0
+_ROUGH_COST = 50  # good enough for a negligible probability
+_IMPROVED = 0.8  # of the last cost
+_LEAST_POOL = 60  # failed points, beside one for each dimension
+_TRIAL_SIZE, _TRIAL_SIZE_A_DIMENSION, _LEAST_TRIAL = 700, 10, 20
+_LEAST_FAILED = 3  # in a trial, to learn from it
+# Shares of the best blend, of its widened copy and of the first candidates. The last two bound the
+# weights where the blend is thin, and raise the cost by about this factor and this sum.
+_FINAL_SHARES = (0.65, 0.2, 0.15)
+_COST_FACTOR, _COST_ADDED = 1.3, 0.3
+# Shares of the next trial: the best blend, the first candidates and the new ones.
+_BLEND_SHARE, _FIRST_SHARE, _NEW_SHARE = 0.35, 0.15, 0.5
+# So many points of a subset simulation's chain, or of a walk, tell as much as one independent one.
+_CHAIN_REPEATS, _WALK_REPEATS = 4, 3
+_TEMPERING_POWERS = (1, 0.8, 0.6, 0.4, 0.2)
+_BLEND_STEPS = 40
+_SMALL_SHARE, _DROPPING_LOSS = 0.03, 1.1
 NEGLIGIBLE = 1e-10  # a probability that is not worth the evaluations to refine
 
 
@@ -36,13 +52,18 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
     candidates = [each for group in first for each in group]
     guard = np.concatenate([np.full(len(group), 1 / len(group) / len(first)) for group in first])
     safe = Mixture.of(candidates, guard)
-    best, shares, drawn = Proposal(safe, 0.0, 100.0), guard, np.zeros(len(guard))
-    pool, size = np.empty((0, dimension)), min(700 + 10 * dimension, most // 2)
-    for turn in range(_MOST_ROUNDS if size >= 20 else 0):
+    best, shares, drawn = Proposal(safe, 0.0, _UNKNOWN_COST), guard, np.zeros(len(guard))
+    pool, size = (
+        np.empty((0, dimension)),
+        min(_TRIAL_SIZE + _TRIAL_SIZE_A_DIMENSION * dimension, most // 2),
+    )
+    if size < _LEAST_TRIAL:
+        return best
+    for turn in range(_MOST_ROUNDS):
         z = Mixture.of(candidates, shares).draw(size, rng)
         failed = z[margin(z) < 0]
         pool, drawn, most = np.concatenate([pool, failed]), drawn + size * shares, most - size
-        if len(failed) < 3:
+        if len(failed) < _LEAST_FAILED:
             if most < size:
                 break
             continue
@@ -51,40 +72,44 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
             log_weights = -logsumexp(ratios, b=drawn[:, None], axis=0)
             probability = float(np.exp(logsumexp(log_weights)))
             blend, cost = _least_variance(ratios[:, -len(failed) :], shares, size)
-            chosen, improved = Mixture.of(candidates, blend), cost < 0.8 * best.cost
-            mixture = Mixture.of([chosen, chosen.widened(), safe], [0.65, 0.2, 0.15])
+            chosen, improved = Mixture.of(candidates, blend), cost < _IMPROVED * best.cost
+            mixture = Mixture.of([chosen, chosen.widened(), safe], _FINAL_SHARES)
             # If the planes hold most of the probability, the regions are apart and more may exist.
             planes = ndtr(-regions.indices).sum()
             has_gaps = regions.cut_short and planes > probability / 2
             learnt = len(pool) >= _LEAST_POOL + dimension and not has_gaps
-            best = Proposal(mixture, probability, 1.3 * cost + 0.3, learnt)
-            settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < 5 * _GOOD_COST)
-            negligible = max(probability, planes) < NEGLIGIBLE and cost < 50
-            if most < size or (learnt and ((turn and settled) or negligible)):
+            best = Proposal(mixture, probability, _COST_FACTOR * cost + _COST_ADDED, learnt)
+            settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < _BEARABLE_COST)
+            negligible = max(probability, planes) < NEGLIGIBLE and cost < _ROUGH_COST
+            if most < size or (learnt and ((turn > 0 and settled) or negligible)):
                 break
             new = _refitted(pool, log_weights, regions, rng)
-        blend = 0.35 * blend + 0.15 * np.pad(guard, (0, len(blend) - len(guard)))
-        shares = np.append(blend, np.full(len(new), 0.5 / len(new)))
+        blend = _BLEND_SHARE * blend + _FIRST_SHARE * np.pad(guard, (0, len(blend) - len(guard)))
+        shares = np.append(blend, np.full(len(new), _NEW_SHARE / len(new)))
         candidates, drawn = candidates + new, np.pad(drawn, (0, len(new)))
-        if turn and most > 4 * size:
+        if turn > 0 and most > 4 * size:
             size = size * 3 // 2
     return best
 
 
 def _first_candidates(regions: Regions, rng: np.random.Generator) -> list[list[Mixture]]:
+    """A group of mixtures for each source: the design points, the chains and the walks."""
     groups = []
     if len(regions.indices):
-        indices, tails = regions.indices[regions.weighty], log_ndtr(-regions.indices)
-        points = indices[:, None] * regions.directions[regions.weighty]
-        odds = np.exp(tails[regions.weighty] - tails.max())
+        indices, tails = regions.indices[regions.significant], log_ndtr(-regions.indices)
+        points = indices[:, None] * regions.directions[regions.significant]
+        odds = np.exp(tails[regions.significant] - tails.max())
         planes = [Mixture.about(points, odds), Mixture.about(points, np.sqrt(odds))]
         groups.append([planes[0], planes[1].widened()])
-    for points, alike in ((regions.followed, 4), (regions.strays, 3)):
+    for points, repeats in (
+        (regions.from_chains, _CHAIN_REPEATS),
+        (regions.from_walks, _WALK_REPEATS),
+    ):
         if len(points):
-            found = fits(points, np.ones(len(points)), rng, alike)
+            found = fit_mixtures(points, np.ones(len(points)), rng, repeats)
             groups.append([*found, found[-1].widened()])
-    if not len(regions.indices) and len(regions.followed) < _LEAST_POOL:
-        # So little is known that the fits may all lie too far out.
+    if not len(regions.indices) and len(regions.from_chains) < _LEAST_POOL:
+        # So little is known that the fit_mixtures may all lie too far out.
         dimension = regions.directions.shape[1]
         groups.append([Mixture.about(np.zeros((1, dimension)), np.ones(1), 1 + 5 / dimension**0.5)])
     return groups
@@ -96,13 +121,13 @@ def _refitted(
     # A few heavy points would decide a fit alone, so flatten the weights until enough count.
     log_weights = np.maximum(log_weights - log_weights.max(), -200)
     enough = min(len(z) / 4, 30 + 2 * z.shape[1])
-    for power in (1, 0.8, 0.6, 0.4, 0.2):
+    for power in _TEMPERING_POWERS:
         if effective_size(weights := np.exp(power * log_weights)) >= enough:
             break
-    new = fits(z, weights, rng)
-    if regions.weighty.sum() > 1:
-        points = (regions.indices[:, None] * regions.directions)[regions.weighty]
-        new.append(fit(z, weights, points))
+    new = fit_mixtures(z, weights, rng)
+    if regions.significant.sum() > 1:
+        points = (regions.indices[:, None] * regions.directions)[regions.significant]
+        new.append(fit_mixture(z, weights, points))
     return new
 
 
@@ -112,12 +137,12 @@ def _least_variance(log_ratios: NDArray, used: NDArray, size: int) -> tuple[NDAr
     ratios, scale = np.exp(log_ratios - peak), np.exp(peak.min() - peak)
     weights = scale / (used @ ratios + 1e-300)
     shares = np.full(len(used), 1 / len(used))
-    for _ in range(40):
+    for _ in range(_BLEND_STEPS):
         shares = shares * np.sqrt(ratios @ (weights * scale / (shares @ ratios + 1e-100) ** 2))
         shares /= shares.sum()
     # Dropping the small shares saves work, unless one of them alone covers some points.
-    fewer = np.where(shares > 0.03 * shares.max(), shares, 0)
+    fewer = np.where(shares > _SMALL_SHARE * shares.max(), shares, 0)
     blends = np.array([fewer / fewer.sum(), shares])
     moments = (weights * scale / (blends @ ratios + 1e-100)).sum(axis=1)
-    pick = int(moments[0] > 1.1 * moments[1])
+    pick = 1 if moments[0] > _DROPPING_LOSS * moments[1] else 0
     return blends[pick], float(np.clip(size * moments[pick] / weights.sum() ** 2 - 1, 0.5, 1e4))

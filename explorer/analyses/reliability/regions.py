@@ -14,93 +14,126 @@ from scipy.special import log_ndtr
 from explorer.analyses.reliability.design_points import Margin, search
 from explorer.analyses.reliability.differences import Noise
 from explorer.analyses.reliability.limit_states import LimitStates
-from explorer.analyses.reliability.subset import CHAIN, DEEPEST, Level, descend, propose
+from explorer.analyses.reliability.subset import (
+    CHAIN,
+    DEEPEST,
+    Population,
+    crank_nicolson_step,
+    descend,
+)
 
 SPREADS = (1.5, 2.0, 2.5, 3.0, 4.0)
 SCAN_SIZE = 400  # the most points for each spread
-_STARTS = 6
+_STARTS = 6  # searches for design points that run side by side
+_SEARCH_PRECISION, _SEARCH_ITERATIONS = 0.1, 12  # rough, since they only say where to sample
+_LEVEL_SIZE, _LEVEL_PARTS, _LEAST_CHAINS = 400, 25, 4  # of the subset simulation
+_MANY_REGIONS = 4
+# Design points are one within this distance, and their regions differ below this cosine.
+_SAME_POINT, _OTHER_DIRECTION = 0.7, 0.75
+_BEFORE_PLANE = 0.1  # a point so near a plane still belongs to it
+_LIKELIEST_PER_DEEPEST = 5  # in the order of the starts
 _MOST_PLANES = 300
 _NEGLIGIBLE = np.log(1e-4)  # beside the likeliest region
-_WALKERS, _WALK = 40, 50
+_WALKERS, _WALK = 40, 50  # random walks through failure, and the steps of each
+_STEPS_A_DIMENSION = 6
+# A walk's step grows when it is accepted and shrinks when not, which accepts about 37%.
+_FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH, _STEP_SHRINKAGE = 0.5, 0.9, 1.2, 0.9
+_THINNING = 6
 
 
 @dataclass
 class Regions:
+    """What is known of where one constraint fails."""
+
     # The planes at the design points.
     directions: NDArray
     indices: NDArray
     # Failed points from subset simulation, and from regions that no plane explains.
-    followed: NDArray
-    strays: NDArray
+    from_chains: NDArray
+    from_walks: NDArray
     # True if the evaluations ran out while new planes still turned up.
     cut_short: bool = False
 
     @property
     def empty(self) -> bool:
-        return not (len(self.indices) or len(self.followed) or len(self.strays))
+        return not (len(self.indices) or len(self.from_chains) or len(self.from_walks))
 
     @property
-    def weighty(self) -> NDArray:
+    def significant(self) -> NDArray:
+        """For each plane, whether its probability matters beside the greatest."""
         tails = log_ndtr(-self.indices)
         return tails > tails.max(initial=-np.inf) + _NEGLIGIBLE
 
     def unexplained(self, z: NDArray) -> NDArray:
         """The points that lie behind no plane."""
-        return z[~(z @ self.directions.T > self.indices - 0.1).any(axis=1)]
+        return z[~(z @ self.directions.T > self.indices - _BEFORE_PLANE).any(axis=1)]
 
 
-def scan(states: LimitStates, size: int, rng: np.random.Generator) -> Level:
+def scan(states: LimitStates, size: int, rng: np.random.Generator) -> Population:
     """`size` points for each of the spreads. A larger scan holds the points of a smaller one."""
     z = rng.standard_normal((len(SPREADS), SCAN_SIZE, states.dimension))[:, :size]
     z = (np.array(SPREADS)[:, None, None] * z).reshape(-1, states.dimension)
-    return Level(z, states(z))
+    return Population(z, states(z))
 
 
 def find_regions(
-    states: LimitStates, j: int, plain: Level, wide: Level, most: int, rng: np.random.Generator
+    states: LimitStates,
+    j: int,
+    plain: Population,
+    wide: Population,
+    most: int,
+    rng: np.random.Generator,
 ) -> Regions:
     floor, margin, noise = states.left - most, states.margin(j), states.noise[j]
-    size = min(400, most // 25) // CHAIN * CHAIN
-    last = descend(states, j, plain, size, most // 2, rng) if size >= 4 * CHAIN else plain
-    followed = last.points[last.margins[:, j] < 0]
-    regions = Regions(np.empty((0, states.dimension)), np.empty(0), followed, followed[:0])
+    size = min(_LEVEL_SIZE, most // _LEVEL_PARTS) // CHAIN * CHAIN
+    last = (
+        descend(states, j, plain, size, most // 2, rng) if size >= _LEAST_CHAINS * CHAIN else plain
+    )
+    from_chains = last.points[last.margins[:, j] < 0]
+    regions = Regions(np.empty((0, states.dimension)), np.empty(0), from_chains, from_chains[:0])
     walking = min(_WALKERS * _WALK, (states.left - floor) // 3)
 
     def spare() -> int:
         return states.left - floor - walking
 
-    if len(followed) or last.share > DEEPEST:
-        starts = followed[rng.permutation(len(followed))[:2]]
+    if len(from_chains) or last.share > DEEPEST:
+        starts = from_chains[rng.permutation(len(from_chains))[:2]]
         _add_planes(
             regions, margin, noise, starts if len(starts) else 0 * plain.points[:1], spare()
         )
-    seeds = _promising(j, wide, last)
+    seeds = _failed_points(j, wide, last)
     # Where one scan meets many regions, another will meet more.
-    while _explain(regions, margin, noise, seeds, spare()) > 4:
+    while _search_from_seeds(regions, margin, noise, seeds, spare()) > _MANY_REGIONS:
         if spare() < 2 * len(wide.points):
             regions.cut_short = True
             break
         wide = scan(states, len(wide.points) // len(SPREADS), rng)
-        seeds = _promising(j, wide)
-    strays = regions.unexplained(_promising(j, wide))
+        seeds = _failed_points(j, wide)
+    from_walks = regions.unexplained(_failed_points(j, wide))
     # With no plane the chains are the only guide, and need time to forget where they began.
-    length = _WALK if len(regions.indices) else _WALK + 6 * states.dimension
-    regions.strays = _walk_in(margin, strays, length, states.left - floor, rng)
+    length = _WALK if len(regions.indices) else _WALK + _STEPS_A_DIMENSION * states.dimension
+    regions.from_walks = _walk_in(margin, from_walks, length, states.left - floor, rng)
     return regions
 
 
-def _promising(j: int, *levels: Level) -> NDArray:
+def _failed_points(j: int, *levels: Population) -> NDArray:
     """The failed points: the likeliest first, and among them those that fail by most."""
     z = np.concatenate([level.points[level.margins[:, j] < 0] for level in levels])
     margins = np.concatenate([level.margins[level.margins[:, j] < 0, j] for level in levels])
     squares, distinct = np.unique(np.square(z).sum(axis=1), return_index=True)
     z, depths = z[distinct], np.nan_to_num(margins[distinct], neginf=0) / (1 + squares)
     by_depth = np.argsort(np.argsort(depths, kind="stable"))
-    return z[np.argsort(np.minimum(np.arange(len(z)), 5 * by_depth + 0.5), kind="stable")]
+    return z[
+        np.argsort(
+            np.minimum(np.arange(len(z)), _LIKELIEST_PER_DEEPEST * by_depth + 0.5), kind="stable"
+        )
+    ]
 
 
-def _explain(regions: Regions, margin: Margin, noise: Noise, seeds: NDArray, most: int) -> int:
-    """Search from the seeds until all lie behind planes; returns the number of weighty new ones."""
+def _search_from_seeds(
+    regions: Regions, margin: Margin, noise: Noise, seeds: NDArray, most: int
+) -> int:
+    """Search until all seeds lie behind planes; returns the number of significant new ones."""
     total = idle = 0
     while idle < 2 and most > 0 and len(regions.indices) < _MOST_PLANES:
         if not len(seeds := regions.unexplained(seeds)):
@@ -108,24 +141,27 @@ def _explain(regions: Regions, margin: Margin, noise: Noise, seeds: NDArray, mos
         new, spent = _add_planes(regions, margin, noise, seeds[:_STARTS], most)
         seeds, most = seeds[_STARTS:], most - spent
         total, idle = total + new, 0 if new else idle + 1
-        regions.cut_short |= bool(new) and most < _STARTS * seeds.shape[1]
+        if new and most < _STARTS * seeds.shape[1]:
+            regions.cut_short = True
     return total
 
 
 def _add_planes(
     regions: Regions, margin: Margin, noise: Noise, starts: NDArray, most: int
 ) -> tuple[int, int]:
-    """Returns the number of weighty planes in new directions, and of evaluations."""
-    ends = search(margin, noise, starts, most, precision=0.1, iterations=12)
+    """Returns the number of significant planes in new directions, and of evaluations."""
+    ends = search(
+        margin, noise, starts, most, precision=_SEARCH_PRECISION, iterations=_SEARCH_ITERATIONS
+    )
     known, distinct = len(regions.indices), []
     for row in np.flatnonzero(ends.found & (ends.indices > 0)):
         point = ends.indices[row] * ends.directions[row]
         apart = np.linalg.norm(regions.indices[:, None] * regions.directions - point, axis=1)
-        if (apart > 0.7).all():
-            distinct.append((regions.directions @ ends.directions[row] < 0.75).all())
+        if (apart > _SAME_POINT).all():
+            distinct.append((regions.directions @ ends.directions[row] < _OTHER_DIRECTION).all())
             regions.directions = np.vstack([regions.directions, ends.directions[row]])
             regions.indices = np.append(regions.indices, ends.indices[row])
-    return int(np.sum(regions.weighty[known:][distinct])), ends.spent
+    return int(np.sum(regions.significant[known:][distinct])), ends.spent
 
 
 def _walk_in(
@@ -138,12 +174,12 @@ def _walk_in(
     # Half are the likeliest; the others stand for the regions that only wide scatter met.
     places = np.linspace(0, len(seeds) - 1, count - count // 2).astype(int)
     points = np.concatenate([np.resize(seeds, (count // 2, seeds.shape[1])), seeds[places]])
-    steps, trail = np.full((count, 1), 0.5), []
+    steps, trail = np.full((count, 1), _FIRST_STEP), []
     for _ in range(min(length, most // count)):
-        trial = propose(points, steps, rng)
+        trial = crank_nicolson_step(points, steps, rng)
         accepted = margin(trial)[:, None] < 0
         points = np.where(accepted, trial, points)
-        steps = np.minimum(steps * np.where(accepted, 1.2, 0.9), 0.9)
+        steps = np.minimum(steps * np.where(accepted, _STEP_GROWTH, _STEP_SHRINKAGE), _LONGEST_STEP)
         trail.append(points)
     settled = trail[min(2 * len(trail) // 3, 3 * _WALK // 2) :]
-    return np.concatenate(settled[::-6])
+    return np.concatenate(settled[::-_THINNING])

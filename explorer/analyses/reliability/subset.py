@@ -17,14 +17,17 @@ from explorer.analyses.reliability.limit_states import LimitStates, model_failed
 from explorer.errors import quoted
 
 CHAIN = 10  # the length of a chain, so that a level keeps a tenth of its points
-DEEPEST = 1e-10
-_ACCEPTED = 0.4
-_LEAST_RUNS, _LARGEST_RUN = 12, 4000
-_ERROR = 0.035
+DEEPEST = 1e-10  # the probability at which the levels end
+# A chain's step is adapted, at this rate, until about this share of its moves is accepted.
+_FIRST_STEP, _ADAPTATION, _ACCEPTED = 0.6, 0.7, 0.4
+_LEAST_RUNS, _MOST_RUNS, _FEWEST_UNDER_A_CAP = 12, 120, 3
+# Points in each level of a run.
+_SMALLEST_RUN, _FIRST_RUN, _GOOD_RUN, _LARGEST_RUN = 50, 500, 1000, 4000
+_ERROR = 0.035  # the standard error aimed at, as a share of the probability
 
 
 @dataclass
-class Level:
+class Population:
     """Points of a region that holds all failure and has the probability `share`."""
 
     points: NDArray
@@ -32,16 +35,18 @@ class Level:
     share: float = 1.0
 
 
-def propose(points: NDArray, step: float | NDArray, rng: np.random.Generator) -> NDArray:
+def crank_nicolson_step(
+    points: NDArray, step: float | NDArray, rng: np.random.Generator
+) -> NDArray:
     """A move that keeps the standard normal distribution, in any number of dimensions."""
     return np.sqrt(1 - np.square(step)) * points + step * rng.standard_normal(points.shape)
 
 
 def descend(
-    states: LimitStates, j: int, level: Level, size: int, most: int, rng: np.random.Generator
-) -> Level:
+    states: LimitStates, j: int, level: Population, size: int, most: int, rng: np.random.Generator
+) -> Population:
     """From a plain sample to the level where constraint `j` fails, or as far as it can get."""
-    floor, step = states.left - most, 0.6
+    floor, step = states.left - most, _FIRST_STEP
     while level.share > DEEPEST and states.left - floor >= size:
         values = level.margins[:, j]
         threshold = np.sort(values)[len(values) // CHAIN]
@@ -56,13 +61,13 @@ def descend(
         seeds = np.resize(rng.permutation(inside), size // CHAIN)
         points, margins = [level.points[seeds]], [level.margins[seeds]]
         for _ in range(CHAIN - 1):
-            trial = propose(points[-1], step, rng)
+            trial = crank_nicolson_step(points[-1], step, rng)
             at_trial = states(trial)
             accepted = at_trial[:, [j]] < threshold
             points.append(np.where(accepted, trial, points[-1]))
             margins.append(np.where(accepted, at_trial, margins[-1]))
-            step = min(1.0, step * math.exp(0.7 * (accepted.mean() - _ACCEPTED)))
-        level = Level(np.concatenate(points), np.concatenate(margins), share)
+            step = min(1.0, step * math.exp(_ADAPTATION * (accepted.mean() - _ACCEPTED)))
+        level = Population(np.concatenate(points), np.concatenate(margins), share)
     return level
 
 
@@ -98,31 +103,33 @@ def subset(states: LimitStates, rng: np.random.Generator) -> Findings:
 def _runs(
     states: LimitStates, j: int, most: int, rng: np.random.Generator
 ) -> tuple[NDArray, float]:
-    """For each run the probability, its share of the system's and of the model's failing.
+    """Independent subset simulations of constraint `j`, and an upper bound.
 
-    Also a bound for when none fails; if all points do, one over their number instead.
+    A run gives three numbers: the constraint's probability, its part of the system's, and its
+    part of the probability that the model gives no answer. The bound is for the case that no point
+    failed. If every point failed, it is one over their number.
     """
     floor, plain = states.left - most, 0
 
-    def run(size: int) -> Level:
+    def run(size: int) -> Population:
         nonlocal plain
         plain += size
         z = rng.standard_normal((size, states.dimension))
-        start = Level(z, states(z))
+        start = Population(z, states(z))
         return descend(states, j, start, size, states.left - floor, rng)
 
     def rounded(size: float) -> int:
-        return int(np.clip(size, 5 * CHAIN, _LARGEST_RUN)) // CHAIN * CHAIN
+        return int(np.clip(size, _SMALLEST_RUN, _LARGEST_RUN)) // CHAIN * CHAIN
 
     # A small first run tells how many levels the others must afford.
-    size = min(rounded(min(most / 100, 500)), most)
+    size = min(rounded(min(most / 100, _FIRST_RUN)), most)
     last = run(size)
     depth = (most - (states.left - floor)) / size
     rows, bounds = [_terms(last, j)], [_bound(last)]
     # Small runs are too skewed for an interval, so a tight cap gets fewer runs.
     each_level = (states.left - floor) / (depth + 1)
-    size = rounded(each_level / np.clip(each_level // 1000, 3, _LEAST_RUNS))
-    for done in range(10 * _LEAST_RUNS):
+    size = rounded(each_level / np.clip(each_level // _GOOD_RUN, _FEWEST_UNDER_A_CAP, _LEAST_RUNS))
+    for done in range(_MOST_RUNS):
         if states.left - floor < size * (depth + 1):
             break
         last = run(size)
@@ -138,13 +145,13 @@ def _runs(
     return np.array(rows), max(min(max(bounds), from_counts(0, plain).high), LEAST_BOUND)
 
 
-def _terms(level: Level, j: int) -> NDArray:
+def _terms(level: Population, j: int) -> NDArray:
     fails = level.margins[:, j] < 0
     own = fails / np.maximum((level.margins < 0).sum(axis=1), 1)
     return level.share * np.array([fails, own, own * model_failed(level.margins)]).mean(axis=1)
 
 
-def _bound(level: Level) -> float:
+def _bound(level: Population) -> float:
     """A chain's points are alike, so each chain counts once."""
     independent = len(level.points) // (CHAIN if level.share < 1 else 1)
     return level.share * from_counts(0, independent).high

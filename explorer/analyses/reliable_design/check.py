@@ -9,27 +9,36 @@ from scipy.special import ndtri
 from explorer.analyses.reliability.auto import Survey, survey
 from explorer.analyses.reliability.estimates import Estimate
 from explorer.analyses.reliability.limit_states import LimitStates, inequalities
-from explorer.analyses.reliable_design.shifted import MODEL, Shifted
-from explorer.analyses.reliable_design.worst import Probe, reach, unit
+from explorer.analyses.reliable_design.inverse_form import DesignExcess, reached_radius, unit
+from explorer.analyses.reliable_design.shifted import MODEL, ShiftedProblem
 
 # However wide its interval, an estimate this far over the target is a miss.
 _MOST_OVER = 1.1
-_LONGEST_CUT = 1.5
-_FAR_SHORT = 0.5
+# Relative standard errors for a probability away from the target, and for one far below it.
+_AWAY_ERROR, _FAR_BELOW_ERROR, _FAR_BELOW = 0.05, 0.15, 100
+# In standard deviations: the most that one check moves a radius without evidence of the slope,
+# the least that a miss moves it, and how far a design may fall short of it by chance.
+_LONGEST_MOVE, _LEAST_MOVE, _FAR_SHORT = 1.5, 0.003, 0.5
+_SECANT_BASE, _SECANT_RANGE = 0.05, (0.3, 3)  # of the sampled index over the first-order one
+_MOSTLY = 0.9  # the model's own failing takes this share of the target or more
+_GUARD_CENTRES, _SAME_GUARD = 6, 0.9  # centres tried for each constraint; a cosine
 
 
-def sampled(
-    problem: Shifted, u: NDArray, target: float, error: float, most: int, seed: int
+def check_by_sampling(
+    problem: ShiftedProblem, u: NDArray, target: float, error: float, most: int, seed: int
 ) -> Survey:
-    """Only a probability near the target is worth the relative standard error `error`."""
+    """Sample the failure probabilities of the design `u`, in at most `most` evaluations.
 
-    def wanted(probability: float) -> float:
+    Only a probability near the target is estimated to the relative standard error `error`.
+    """
+
+    def target_error(probability: float) -> float:
         if target / 2 < probability < 2 * target:
             return error
-        return 0.05 if probability > target / 100 else 0.15
+        return _AWAY_ERROR if probability > target / _FAR_BELOW else _FAR_BELOW_ERROR
 
     states = LimitStates(problem.evaluator, problem.design(u), most)
-    return survey(states, np.random.default_rng(seed), wanted)
+    return survey(states, np.random.default_rng(seed), target_error)
 
 
 def misses(estimate: Estimate, target: float) -> bool:
@@ -38,28 +47,33 @@ def misses(estimate: Estimate, target: float) -> bool:
 
 @dataclass
 class Calibration:
-    """Moves each radius by what the sampled index differs from the first-order one."""
+    """Corrects each constraint's radius, the reliability index that the optimizer is asked for.
 
-    problem: Shifted
+    Where a limit state is curved, the sampled index differs from the first-order one. The radius
+    moves by that difference, so that the next design has the target as its sampled probability.
+    """
+
+    problem: ShiftedProblem
     target: float
     # For each constraint, the last first-order and sampled index.
     _last: dict[int, tuple[float, float]] = field(default_factory=dict)
 
-    def radii(self, probe: Probe, found: Survey, caution: float) -> NDArray:
+    def radii(self, excess: DesignExcess, found: Survey, caution: float) -> NDArray:
         """The radii that this check asks for. `caution` is added where the target was missed."""
         problem, findings = self.problem, found.findings
         radii = problem.radii.copy()
         # The model's own failing is in every estimate, and no margin lessens it.
         lost = findings.no_answer
-        allowed = self.target - (lost if lost < 0.9 * self.target else self.target / 2)
+        allowed = self.target - (lost if lost < _MOSTLY * self.target else self.target / 2)
         goal = -ndtri(allowed)
         for j, each in zip(inequalities(problem.declaration), findings.constraints, strict=True):
             missed = misses(each, self.target)
             if not missed and (each.high >= self.target or caution):
                 continue
             index = float(-ndtri(np.clip(each.probability - lost, 1e-9, 1 - 1e-4)))
-            if np.isnan(first := reach(probe, j)):
-                radii[j] += missed * np.clip(goal - index + caution, 0, _LONGEST_CUT)
+            if np.isnan(first := reached_radius(excess, j)):
+                if missed:
+                    radii[j] += np.clip(goal - index + caution, 0, _LONGEST_MOVE)
                 continue
             if min(first - radii[j], index - goal) > 1:
                 continue  # far from binding by either measure
@@ -68,21 +82,21 @@ class Calibration:
                 # The design never reached this radius, and that alone explains the miss.
                 radii[j] = min(max(asked, first), radii[j])
             elif missed:
-                radii[j] = max(asked, first + 0.003) + caution
+                radii[j] = max(asked, first + _LEAST_MOVE) + caution
             elif abs(asked - radii[j]) > 2 * (index + ndtri(each.high)):
-                radii[j] = max(asked, radii[j] - _LONGEST_CUT)
-        if lost >= 0.9 * self.target or (lost and (problem.rows == MODEL).any()):
-            radii[MODEL] = self._guard(probe, found)
+                radii[j] = max(asked, radii[j] - _LONGEST_MOVE)
+        if lost >= _MOSTLY * self.target or (lost and (problem.rows == MODEL).any()):
+            radii[MODEL] = self._guard(excess, found)
         return radii
 
     def _slope(self, j: int, first: float, index: float) -> float:
         last_first, last_index = self._last.get(j, (first, index))
         self._last[j] = first, index
-        if abs(first - last_first) < 0.05:
+        if abs(first - last_first) < _SECANT_BASE:
             return 1.0
-        return float(np.clip((index - last_index) / (first - last_first), 0.3, 3))
+        return float(np.clip((index - last_index) / (first - last_first), *_SECANT_RANGE))
 
-    def _guard(self, probe: Probe, found: Survey) -> float:
+    def _guard(self, excess: DesignExcess, found: Survey) -> float:
         """Ask that the model answer in the directions in which it fails too often."""
         problem, lost = self.problem, found.findings.no_answer
         worst = max(found.findings.constraints)
@@ -92,9 +106,9 @@ class Calibration:
         allowed = max(self.target - (worst.probability - lost), self.target / 2)
         goal, index = -ndtri(allowed), -ndtri(min(lost, 0.5))
         radius = problem.radii[MODEL] + goal - index if guarded else goal
-        centres = [each[:6] for each in found.centres.values()]
+        centres = [each[:_GUARD_CENTRES] for each in found.centres.values()]
         directions = unit(np.concatenate([problem.directions[:0], *centres]))
-        for direction in directions[np.isnan(probe(radius * directions)).all(axis=1)]:
-            if (problem.directions[problem.rows == MODEL] @ direction < 0.9).all():
+        for direction in directions[np.isnan(excess(radius * directions)).all(axis=1)]:
+            if (problem.directions[problem.rows == MODEL] @ direction < _SAME_GUARD).all():
                 problem.add(MODEL, direction)
         return radius

@@ -1,4 +1,4 @@
-"""Solve, check by sampling, correct, and solve again."""
+"""Sequential optimization and reliability assessment: solve, check by sampling, correct, repeat."""
 
 import math
 from collections.abc import Callable
@@ -13,21 +13,29 @@ from explorer.analyses.reliability import default_cap
 from explorer.analyses.reliability.auto import Survey
 from explorer.analyses.reliability.estimates import Estimate
 from explorer.analyses.reliability.limit_states import inequalities
-from explorer.analyses.reliable_design.check import Calibration, misses, sampled
-from explorer.analyses.reliable_design.shifted import Shifted
-from explorer.analyses.reliable_design.worst import Probe, tighten
+from explorer.analyses.reliable_design.check import Calibration, check_by_sampling, misses
+from explorer.analyses.reliable_design.inverse_form import DesignExcess, add_worst_directions
+from explorer.analyses.reliable_design.shifted import ShiftedProblem
 from explorer.engine.analysis import CaseResult, Field
 from explorer.engine.evaluation import FAILED, OK
 from explorer.engine.evaluator import Evaluator
 
-LEAST_CHECK = 100
-_ROUNDS, _BOLD_ROUNDS = 8, 5
-_FRONT_ROUNDS, _ANCHORS = 4, 7
-_LOCAL_SOLVES, _GLOBAL_SOLVES = 12, 4
-_MOST_DIRECTIONS = 8
-_ERROR, _FRONT_ERROR = 0.015, 0.05
+LEAST_CHECK = 100  # evaluations
+_ROUNDS, _FRONT_ROUNDS = 8, 4
+# After the bold rounds a miss is over-corrected, in standard deviations, more so each time.
+_BOLD_ROUNDS, _FIRST_CAUTION, _CAUTION_GROWTH, _FRONT_CAUTION = 5, 0.01, 3.0, 0.02
+_ANCHORS = 7  # designs that stand for a front
+_LOCAL_SOLVES, _GLOBAL_SOLVES, _FRONT_SOLVES = 12, 4, 2
+# Under a budget, the shares of what is left that one step may take.
+_NOMINAL_SHARE, _LOCAL_SHARE, _GLOBAL_SHARE, _FINAL_SHARE = 0.15, 0.12, 0.2, 0.15
+_DIRECTIONS_SHARE = 0.25
+_LEAST_DESIGNS = 3  # that a solve must afford
+_MOST_DIRECTIONS = 8  # for one row
+_ERROR, _FRONT_ERROR = 0.015, 0.05  # relative standard errors of a check
+_LEAST_GAIN = 1e-4  # of the objective
 _WORTH_A_ROUND = 2000  # evaluations, if the design in hand meets the target
-_AT_REST = 1e-3
+# Changes of a radius: below the first the rounds end, and above the second the optimum may jump.
+_AT_REST, _LARGE_CHANGE = 1e-3, 0.1
 _CONFIRMED = 1.5  # times the target, for the upper end of the interval
 
 
@@ -53,7 +61,7 @@ class Rounds:
 
     def __init__(self, optimize: Optimize, evaluator: Evaluator, target: float) -> None:
         self.optimize, self.evaluator, self.target = optimize, evaluator, target
-        self.problem = Shifted(evaluator, float(-ndtri(target)))
+        self.problem = ShiftedProblem(evaluator, float(-ndtri(target)))
         self.is_front = self.problem.objective_count > 1
         self.histories: list[dict[str, Field]] = []
         self.settled = False
@@ -67,11 +75,11 @@ class Rounds:
 
     def run(self) -> Candidate:
         """The best answer that its check bears out, or else the one that comes nearest."""
-        current = self._solve(0.15, explained=False)
+        current = self._solve(_NOMINAL_SHARE, explained=False)
         assert current is not None
         if not current.usable:
             return current
-        self._tighten(current)
+        self._add_directions(current)
         checked: list[Candidate] = []
         widely, rounds = True, _FRONT_ROUNDS if self.is_front else _ROUNDS
         for turn in range(rounds):
@@ -82,18 +90,18 @@ class Rounds:
             self._check(current, self._anchors(current))
             if self.left < (2 * LEAST_CHECK if self.missed(current).any() else _WORTH_A_ROUND):
                 break
-            caution = 0.01 * 3.0 ** (turn - _BOLD_ROUNDS) * (turn >= _BOLD_ROUNDS)
-            change = self._correct(current, 0.02 * turn if self.is_front else caution)
+            change = self._correct(current, self._caution(turn))
             if change < _AT_REST and self.is_front:
                 self._check(current, np.arange(len(current.points)))
                 if self.missed(current).any() and self.left > self.evaluator.count:
-                    change = self._correct(current, 0.02 * (turn + 1))
+                    change = self._correct(current, self._caution(turn + 1))
             if change < _AT_REST or self._hopeless(checked, change):
                 self.settled = True
                 break
-            widely = change > 0.1 or any(axis.levels for axis in self.problem.space.axes)
+            widely = change > _LARGE_CHANGE or any(axis.levels for axis in self.problem.space.axes)
         best = checked[-1] if self.is_front else min(reversed(checked), key=self._rank)
-        self.settled &= best is checked[-1] or not self.doubted(checked[-1]).any()
+        if best is not checked[-1] and self.doubted(checked[-1]).any():
+            self.settled = False
         self._check(best, np.arange(len(best.points)), last=True)
         return best
 
@@ -106,9 +114,16 @@ class Rounds:
         rough = self._where(candidate, lambda each: each.high > _CONFIRMED * self.target)
         return rough & ~self.missed(candidate)
 
+    def _caution(self, turn: int) -> float:
+        if self.is_front:
+            return _FRONT_CAUTION * turn
+        if turn < _BOLD_ROUNDS:
+            return 0.0
+        return _FIRST_CAUTION * _CAUTION_GROWTH ** (turn - _BOLD_ROUNDS)
+
     def _hopeless(self, checked: list[Candidate], change: float) -> bool:
         """Whether the optimizer and the checks agree, time after time, that nothing is feasible."""
-        times = 2 if change < 0.1 else 3
+        times = 2 if change < _LARGE_CHANGE else 3
         failed = [(each.status != OK).all() and self.missed(each).any() for each in checked]
         return failed[-times:] == [True] * times
 
@@ -135,7 +150,7 @@ class Rounds:
         budget = None
         if self.optimize.budget:
             budget = int(share * (self.left - LEAST_CHECK))
-            if budget < 3 * self.problem.cost:
+            if budget < _LEAST_DESIGNS * self.problem.cost:
                 return None
         result, points = replace(self.optimize, budget=budget).find(
             self.problem, start=start, explained=explained
@@ -146,44 +161,45 @@ class Rounds:
     def _single(self, current: Candidate, widely: bool) -> Candidate | None:
         """The optimum at the present radii. A global search must fail to better it."""
         best = self._settle(current)
-        for _ in range(_GLOBAL_SOLVES if widely or best is None else 0):
-            rival = self._solve(0.2, explained=False)
+        global_solves = _GLOBAL_SOLVES if widely or best is None else 0
+        for _ in range(global_solves):
+            rival = self._solve(_GLOBAL_SHARE, explained=False)
             if rival is None or not rival.usable or not self._gains(rival, best):
                 break
-            if not self._tighten(rival):
+            if not self._add_directions(rival):
                 best = rival
                 break
             if (rival := self._settle(rival)) and self._gains(rival, best):
                 best = rival
         if best is None:
             return None
-        final = self._solve(0.15, best.points[0], explained=True)
+        final = self._solve(_FINAL_SHARE, best.points[0], explained=True)
         return final if final and final.usable else best
 
     def _settle(self, current: Candidate) -> Candidate | None:
         """Solve locally until the design's worst directions are among the known ones."""
         found = None
         for _ in range(_LOCAL_SOLVES):
-            solved = self._solve(0.12, current.points[0], explained=False)
+            solved = self._solve(_LOCAL_SHARE, current.points[0], explained=False)
             if solved is None or not solved.usable:
                 break
             current = found = solved
-            if not self._tighten(current):
+            if not self._add_directions(current):
                 break
         return found
 
     def _gains(self, new: Candidate, old: Candidate | None) -> bool:
         if old is None or new.status[0] != OK or old.status[0] != OK:
             return old is None or bool(new.status[0] == OK)
-        return self._objective(new) < self._objective(old) - 1e-4 * abs(self._objective(old))
+        return self._objective(new) < self._objective(old) - _LEAST_GAIN * abs(self._objective(old))
 
     def _front(self) -> Candidate | None:
         found = None
-        for _ in range(2):
-            solved = self._solve(0.2, explained=True)
+        for _ in range(_FRONT_SOLVES):
+            solved = self._solve(_GLOBAL_SHARE, explained=True)
             if solved is None or not solved.usable:
                 break
-            if not self._tighten(found := solved):
+            if not self._add_directions(found := solved):
                 break
         return found
 
@@ -191,13 +207,16 @@ class Rounds:
         """The designs that stand for a whole front."""
         return np.unique(np.linspace(0, len(candidate.points) - 1, _ANCHORS).round().astype(int))
 
-    def _probe(self, u: NDArray, share: float = 0.25) -> Probe:
-        return Probe(self.problem, u, share * (self.left - LEAST_CHECK))
+    def _excess_of(self, u: NDArray, share: float) -> DesignExcess:
+        return DesignExcess(self.problem, u, share * (self.left - LEAST_CHECK))
 
-    def _tighten(self, candidate: Candidate) -> bool:
+    def _add_directions(self, candidate: Candidate) -> bool:
         points = candidate.points[self._anchors(candidate)]
-        share = 0.25 / len(points)
-        return any([tighten(self._probe(u, share), {}, _MOST_DIRECTIONS) for u in points])  # noqa: C419
+        share = _DIRECTIONS_SHARE / len(points)
+        added = [
+            add_worst_directions(self._excess_of(u, share), {}, _MOST_DIRECTIONS) for u in points
+        ]
+        return any(added)
 
     def _check(self, candidate: Candidate, designs: NDArray, *, last: bool = False) -> None:
         waiting = [int(i) for i in designs if i not in candidate.checks]
@@ -209,7 +228,9 @@ class Rounds:
         for i in waiting:
             u, seed = candidate.points[i], self.optimize.seed
             if u.tobytes() not in self._checks and self.left >= most:
-                self._checks[u.tobytes()] = sampled(self.problem, u, self.target, error, most, seed)
+                self._checks[u.tobytes()] = check_by_sampling(
+                    self.problem, u, self.target, error, most, seed
+                )
             if check := self._checks.get(u.tobytes()):
                 candidate.checks[i] = check
 
@@ -221,12 +242,15 @@ class Rounds:
         places, directions = inequalities(problem.declaration), problem.directions
         asked = []
         for i in sorted(chosen & candidate.checks.keys()):
-            probe, check = self._probe(candidate.points[i], 0.25 / len(chosen)), candidate.checks[i]
+            excess, check = (
+                self._excess_of(candidate.points[i], _DIRECTIONS_SHARE / len(chosen)),
+                candidate.checks[i],
+            )
             if hints := {places[j]: z for j, z in check.centres.items() if missed[i, places[j]]}:
-                tighten(probe, hints, _MOST_DIRECTIONS)
+                add_worst_directions(excess, hints, _MOST_DIRECTIONS)
             # A secant between different designs of a front would mean nothing.
             calibration = Calibration(problem, self.target) if self.is_front else self._calibration
-            asked.append(calibration.radii(probe, check, caution))
+            asked.append(calibration.radii(excess, check, caution))
         before, problem.radii = problem.radii, np.max(asked or [problem.radii], axis=0)
         if not np.array_equal(problem.directions, directions):
             return math.inf

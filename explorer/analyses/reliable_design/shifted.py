@@ -17,7 +17,7 @@ _PROBES = 4  # enough to show how the outputs are printed
 _LEAST_FOR_NOISE = 30  # evaluations
 
 
-class Shifted(Problem):
+class ShiftedProblem(Problem):
     """A row must hold at its constraint's radius, along each of its directions.
 
     The radii and the directions are in standard normal space. A direction that was the worst for

@@ -7,22 +7,27 @@ from numpy.typing import NDArray
 
 from explorer.analyses.precision import Difference
 from explorer.analyses.reliability.differences import Noise, gradients, is_finite
-from explorer.analyses.reliable_design.shifted import Shifted
+from explorer.analyses.reliable_design.shifted import ShiftedProblem
 
 _WIDE_STEPS = (0.3, 2.0)  # standard deviations, which reach across the steps of a stepped output
 _CLIMBS, _HALVINGS = 12, 4
 _MOST_HINTS, _MOST_CLIMBERS = 12, 3
-_LEAST_RADIUS = 0.3
+_LEAST_RADIUS = 0.3  # at the origin itself, every direction is the same
+_ASKEW = 0.05
+_LEAST_TURN = 5e-3  # radians
+_TURN_SHARE = 0.99  # a whole turn to the opposite direction would pass through zero
 # A direction is new if it is worse than the known ones by so many standard deviations.
 _GAIN = 1e-3
-_ALIKE = 0.9995
-_GRID = np.linspace(0, 1, 9)
+# Cosines: directions above the first are the same, and those below the second climb separately.
+_ALIKE, _APART = 0.9995, 0.7
+# The radius that a design reaches is sought so far to each side, on ever finer grids.
+_REACH, _GRID, _REFINEMENTS = 4, np.linspace(0, 1, 9), 3
 
 
-class Probe:
+class DesignExcess:
     """The excesses of one design, until `most` evaluations are spent; NaN from then on."""
 
-    def __init__(self, problem: Shifted, u: NDArray, most: float) -> None:
+    def __init__(self, problem: ShiftedProblem, u: NDArray, most: float) -> None:
         self.problem, self._u = problem, u
         self._end = problem.evaluator.count + most
 
@@ -45,32 +50,34 @@ class Probe:
         return self.problem.noise(self._u, left)[self.problem.owner[row]]
 
 
-def tighten(probe: Probe, hints: Mapping[int, NDArray], most_each: int) -> bool:
+def add_worst_directions(
+    excess: DesignExcess, hints: Mapping[int, NDArray], most_each: int
+) -> bool:
     """Add the directions that are worse than the known ones. True if there were any.
 
     `hints` holds points in the failure regions of some constraints, which no slope need lead to.
     """
-    problem = probe.problem
+    problem = excess.problem
     radii = np.maximum(problem.radius(np.arange(len(problem.owner))), _LEAST_RADIUS)
-    centre, starts = _from_origin(probe)
+    centre, starts = _from_origin(excess)
     added = False
     for row in np.flatnonzero(~problem.equality & ~np.isnan(centre)).tolist():
         known = problem.directions[problem.rows == row]
         is_scalar = (problem.owner == problem.owner[row]).sum() == 1
-        hinted = hints.get(problem.owner[row], known[:0])[: _MOST_HINTS * is_scalar]
+        hinted = hints.get(problem.owner[row], known[:0])[:_MOST_HINTS] if is_scalar else known[:0]
         # Slightly askew, since a climb along a line of symmetry would stay on it.
-        askew = starts[row] * (1 + 0.05 * np.sin(np.arange(starts.shape[1])))
+        askew = starts[row] * (1 + _ASKEW * np.sin(np.arange(starts.shape[1])))
         directions = np.concatenate([known, unit(askew[None]), unit(hinted)])
         rows = np.full(len(directions), row)
-        values = probe.own(radii[row] * directions, rows)
+        values = excess.own(radii[row] * directions, rows)
         worst = np.nan_to_num(values[: len(known)], nan=-np.inf).max(initial=-np.inf)
         best = _apart(directions, values)
-        ends, values = _climb(probe, row, radii[row], directions[best], values[best])
+        ends, values = _climb(excess, row, radii[row], directions[best], values[best])
         if not len(ends):
             continue
         top = values.argmax()
         rise = abs(values[top] - centre[row]) if is_finite(centre[row] + values[top]) else 0.0
-        if values[top] > worst + _GAIN * rise / radii[row] + 2 * probe.noise(row).size:
+        if values[top] > worst + _GAIN * rise / radii[row] + 2 * excess.noise(row).size:
             _admit(problem, row, ends[top], most_each)
             added = True
     return added
@@ -82,17 +89,17 @@ def unit(z: NDArray) -> NDArray:
     return z[lengths[:, 0] > 0] / lengths[lengths[:, 0] > 0]
 
 
-def _from_origin(probe: Probe) -> tuple[NDArray, NDArray]:
+def _from_origin(excess: DesignExcess) -> tuple[NDArray, NDArray]:
     """Each row's excess and slopes there."""
-    dimension = probe.problem.scatter.dimension
-    centre = probe(np.zeros((1, dimension)))[0]
+    dimension = excess.problem.scatter.dimension
+    centre = excess(np.zeros((1, dimension)))[0]
     slopes = np.zeros((len(centre), dimension))
-    rows = np.flatnonzero(is_finite(centre) & ~probe.problem.equality)
+    rows = np.flatnonzero(is_finite(centre) & ~excess.problem.equality)
     # One set of points serves every row, so the noisiest chooses the step.
-    first = max((probe.noise(row).difference for row in rows.tolist()), default=Noise().difference)
+    first = max((excess.noise(row).difference for row in rows.tolist()), default=Noise().difference)
     for scheme in (first, *(Difference(step, False) for step in _WIDE_STEPS if step > first.step)):
         if len(rows := rows[~slopes[rows].any(axis=1)]):
-            found = gradients(probe, np.zeros((1, dimension)), centre[None], scheme)
+            found = gradients(excess, np.zeros((1, dimension)), centre[None], scheme)
             slopes[rows] = np.nan_to_num(found[0].T[rows])
     return centre, slopes
 
@@ -101,27 +108,27 @@ def _apart(directions: NDArray, values: NDArray) -> list[int]:
     """The worst few of the directions that point different ways."""
     chosen: list[int] = []
     for i in np.argsort(-values, kind="stable"):
-        if not np.isnan(values[i]) and (directions[chosen] @ directions[i] < 0.7).all():
+        if not np.isnan(values[i]) and (directions[chosen] @ directions[i] < _APART).all():
             chosen.append(i)
     return chosen[:_MOST_CLIMBERS]
 
 
 def _climb(
-    probe: Probe, row: int, radius: float, directions: NDArray, values: NDArray
+    excess: DesignExcess, row: int, radius: float, directions: NDArray, values: NDArray
 ) -> tuple[NDArray, NDArray]:
     """Turn each direction towards the slope at its end, while that raises the excess."""
     going = np.arange(len(directions))
     for _ in range(_CLIMBS):
         rows = np.full(len(going), row)
-        slopes = probe.slopes(radius * directions[going], row, values[going])
+        slopes = excess.slopes(radius * directions[going], row, values[going])
         going = going[slopes.any(axis=1)]
         turns = unit(slopes) - directions[going]
-        waiting = np.linalg.norm(turns, axis=1) > 5e-3
+        waiting = np.linalg.norm(turns, axis=1) > _LEAST_TURN
         moved = np.zeros(len(going), dtype=bool)
         for halving in range(_HALVINGS):
-            trial = directions[going[waiting]] + 0.99 * turns[waiting] / 2**halving
+            trial = directions[going[waiting]] + _TURN_SHARE * turns[waiting] / 2**halving
             trial /= np.linalg.norm(trial, axis=1, keepdims=True)
-            found = probe.own(radius * trial, rows[: len(trial)])
+            found = excess.own(radius * trial, rows[: len(trial)])
             better = found > values[going[waiting]]
             places = np.flatnonzero(waiting)[better]
             directions[going[places]], values[going[places]] = trial[better], found[better]
@@ -131,7 +138,7 @@ def _climb(
     return directions, values
 
 
-def _admit(problem: Shifted, row: int, direction: NDArray, most: int) -> None:
+def _admit(problem: ShiftedProblem, row: int, direction: NDArray, most: int) -> None:
     """Every direction costs an evaluation for each design, so one that is much alike makes way."""
     own = np.flatnonzero(problem.rows == row)
     likeness = problem.directions[own] @ direction
@@ -140,25 +147,25 @@ def _admit(problem: Shifted, row: int, direction: NDArray, most: int) -> None:
     problem.add(row, direction)
 
 
-def reach(probe: Probe, constraint: int) -> float:
+def reached_radius(excess: DesignExcess, constraint: int) -> float:
     """The radius up to which the constraint holds along its directions; NaN if far from now."""
-    problem = probe.problem
+    problem = excess.problem
     own = np.flatnonzero((problem.rows >= 0) & (problem.owner[problem.rows] == constraint))
     if not len(own):
         return np.nan
 
     def worst(radii: NDArray) -> NDArray:
         z = radii[:, None, None] * problem.directions[own]
-        values = probe.own(z.reshape(-1, z.shape[2]), np.tile(problem.rows[own], len(radii)))
+        values = excess.own(z.reshape(-1, z.shape[2]), np.tile(problem.rows[own], len(radii)))
         return np.fmax.reduce(values.reshape(len(radii), -1), axis=1)
 
-    radii = problem.radii[constraint] + 8 * _GRID - 4
-    for _ in range(3):
+    radii = problem.radii[constraint] + 2 * _REACH * _GRID - _REACH
+    for _ in range(_REFINEMENTS):
         values = worst(radii)
         crossings = np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0))
         if not len(crossings):
             return np.nan
-        i = crossings[np.abs(crossings - 3.5).argmin()]
+        i = crossings[np.abs(crossings + 1 - len(_GRID) / 2).argmin()]
         low, high = radii[i : i + 2]
         radii = low + (high - low) * _GRID
     if not is_finite(values[i : i + 2]).all():
