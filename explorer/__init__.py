@@ -1,11 +1,11 @@
 """Parametric optimization and design-space exploration for mechanical engineers."""
 
-from explorer.declare.command import command
 from explorer.declare.distributions import LogNormal, Normal, Uniform
 from explorer.declare.model import model
 from explorer.declare.variables import Choice, Integer, Real, Vector
 from explorer.errors import ExplorerError
-from explorer.results.result import Result, load
+from explorer.external.command import command
+from explorer.result import Result, load
 from explorer.study import Study
 from explorer.version import __version__
 

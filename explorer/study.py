@@ -16,8 +16,9 @@ from explorer.engine.options import Options
 from explorer.errors import ExplorerError, unknown
 
 if TYPE_CHECKING:
-    from explorer.engine.analysis import Analysis, Finished
-    from explorer.results.result import Result
+    from explorer.engine.analysis import Analysis
+    from explorer.engine.case_result import Finished
+    from explorer.result import Result
 
 Names = str | Iterable[str] | None
 Folder = str | PathLike[str] | None
@@ -281,7 +282,7 @@ class Study:
 
 
 def _run(declaration: Declaration, analysis: "Analysis", options: Options) -> "Result":
-    from explorer.engine.runner import run
+    from explorer.engine.run.run_cases import run
     from explorer.results.assembly import assemble
 
     def result_of(cases: "list[Finished]") -> "Result":

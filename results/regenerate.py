@@ -10,10 +10,10 @@ from pathlib import Path
 from PIL import Image
 
 import explorer as ex
-from explorer.commands import study_files
+from explorer.cli import study_files
+from explorer.reports.common.blocks import Block
 from explorer.reports.html.sections import Section, sections_of
 from explorer.reports.html.tables import numeric_columns
-from explorer.reports.summary.blocks import Block
 
 _WIDTH, _COLOURS = 800, 256
 _INTRODUCTION = """\

@@ -16,12 +16,13 @@ from explorer.analyses.explore import (
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range
 from explorer.declare.values import Columns
-from explorer.engine.analysis import Analysis, CaseResult, Field
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import Caveat
-from explorer.spreadsheets.carried import Carried
-from explorer.spreadsheets.designs import computed_anew, read_designs
-from explorer.spreadsheets.inputs import key, split_unit
+from explorer.spreadsheets.headers import key, split_unit
+from explorer.spreadsheets.interpret.carried import Carried
+from explorer.spreadsheets.interpret.designs import computed_anew, read_designs
 
 
 @dataclass(frozen=True)

@@ -16,10 +16,11 @@ from explorer.declare.names import check_name
 from explorer.declare.units import is_number, to_unit
 from explorer.declare.validity import describe_range, outside_variable
 from explorer.declare.values import Columns, as_axis
-from explorer.engine.analysis import Analysis, CaseResult, Field
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.batches import Grid, Listed, Table
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
-from explorer.engine.tables import Grid, Listed, Table
 from explorer.errors import Caveat, ExplorerError, unknown, whole_number
 
 SAMPLING_METHODS = ("sobol", "lhs", "random")

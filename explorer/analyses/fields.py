@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Field
-from explorer.engine.evaluation import OK
+from explorer.engine.case_result import Field
+from explorer.status import OK
 
 
 def quantity(declaration: Declaration, name: str, dims: tuple[str, ...], values: Any) -> Field:

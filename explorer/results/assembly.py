@@ -13,12 +13,13 @@ import numpy as np
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
-from explorer.engine.analysis import Analysis, Finished
-from explorer.engine.evaluator import MOST_FAILURES_KEPT
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import Finished
+from explorer.engine.evaluate.evaluator import MOST_FAILURES_KEPT
 from explorer.errors import Caveat, Hint
+from explorer.result import Result
 from explorer.results.cube import data_cube, history_cube
 from explorer.results.netcdf import FORMAT_VERSION
-from explorer.results.result import Result
 from explorer.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pymoo", "SALib", "xarray", "pandas", "dask", "pint")

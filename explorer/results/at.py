@@ -10,10 +10,10 @@ from explorer.analyses.point import Point
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import as_value, takes_whole_numbers
-from explorer.engine.evaluation import INFEASIBLE, OK
 from explorer.errors import ExplorerError
+from explorer.result import Result
 from explorer.results.design import design_of
-from explorer.results.result import Result
+from explorer.status import INFEASIBLE, OK
 
 
 def points_at(declaration: Declaration, at: Any) -> tuple[Point, ...]:

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from explorer.analyses.fields import quantity
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Field, Finished
-from explorer.engine.evaluation import FAILED, PENDING, STATUS_WORDS
+from explorer.engine.case_result import Field, Finished
 from explorer.errors import ExplorerError
 from explorer.files import storable
+from explorer.status import FAILED, PENDING, STATUS_WORDS
 
 Fields = dict[str, Field]
 

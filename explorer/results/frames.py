@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from explorer.engine.evaluation import PENDING, STATUS_WORDS
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError
+from explorer.status import PENDING, STATUS_WORDS
 
 # Quantities with a unit for each constraint, and the coordinates that hold those.
 _UNIT_COORDS = {

@@ -17,20 +17,20 @@ from explorer.analyses.explore import Sweep
 from explorer.analyses.fields import design_fields
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
-from explorer.engine.analysis import CaseResult, Field
-from explorer.engine.evaluation import Evaluation
-from explorer.engine.evaluator import Evaluator, store
-from explorer.engine.fingerprint import fingerprint
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.batches import Grid
+from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.evaluator import Evaluator, store
+from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.options import Options
-from explorer.engine.outcome import Outcome
-from explorer.engine.runner import run
-from explorer.engine.tables import Grid
+from explorer.engine.run.run_cases import run
+from explorer.engine.store.fingerprint import fingerprint
 from explorer.errors import ExplorerError, RunError
 from explorer.files import as_path, locked
+from explorer.result import Result
 from explorer.results import netcdf
 from explorer.results.assembly import attributes, failure_columns
 from explorer.results.cube import as_variable, case_coords
-from explorer.results.result import Result
 
 _BLOCK_ROWS = 2**18
 _FAILURES = "_failures"

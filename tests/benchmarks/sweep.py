@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from explorer.commands import study_files
+from explorer.cli import study_files
 from tests.benchmarks.tables import best_seconds, in_fresh_process, peak_megabytes, show
 
 STUDY = study_files.load("cam_plate").study.replace(uncertain={})

@@ -10,9 +10,9 @@ from dask.callbacks import Callback
 
 import explorer as ex
 from explorer.reports import figures
-from explorer.reports.figures.canvas import is_logarithmic, literal
-from explorer.reports.figures.grid import cut
-from explorer.reports.rows import rows_of
+from explorer.reports.common.charts.canvas import is_logarithmic, literal
+from explorer.reports.common.charts.grid import cut
+from explorer.reports.common.rows import rows_of
 from tests.reports import awkward
 from tests.reports.awkward import beam, result, texts
 

@@ -5,7 +5,8 @@ import pytest
 
 import explorer as ex
 from explorer.reports import figures, summary
-from explorer.reports.html import cost, write_report
+from explorer.reports.html import write_report
+from explorer.reports.optimize import cost
 from tests.reports import awkward
 from tests.reports.awkward import MARKUP, beam, result
 

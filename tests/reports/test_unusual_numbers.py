@@ -8,8 +8,8 @@ import pytest
 
 import explorer as ex
 from explorer.reports import figures
+from explorer.reports.common.rows import rows_of
 from explorer.reports.html.panel import panel_of
-from explorer.reports.rows import rows_of
 from tests.reports.awkward import HEIGHTS, WIDTHS, beam, edited, result, texts
 
 ENDURANCE = 150  # MPa

@@ -16,8 +16,9 @@ from explorer.analyses.optimize.search import pymoo_adapter
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Analysis, CaseResult
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import ExplorerError, whole_number
 
 MOST_VARIABLES = 500

@@ -15,8 +15,8 @@ from explorer.analyses.optimize.local.polish import make_strictly_feasible
 from explorer.analyses.optimize.search.evolution import latin_hypercube
 from explorer.analyses.optimize.search.multistart import Multistart
 from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
-from explorer.engine.analysis import CaseResult
-from explorer.engine.evaluation import INFEASIBLE, OK
+from explorer.engine.case_result import CaseResult
+from explorer.status import INFEASIBLE, OK
 
 
 def find_optimum(

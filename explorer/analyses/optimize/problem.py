@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.constraints import tolerance
-from explorer.engine.evaluation import Evaluation
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.evaluator import Evaluator
 
 
 @dataclass

@@ -15,8 +15,8 @@ from explorer.analyses.optimize.explain.shadow_prices import (
 )
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.tracker import Design, Tracker
-from explorer.engine.analysis import CaseResult, Field
-from explorer.engine.evaluation import FAILED, INFEASIBLE, OK
+from explorer.engine.case_result import CaseResult, Field
+from explorer.status import FAILED, INFEASIBLE, OK
 
 _MOST_HISTORY = 200
 

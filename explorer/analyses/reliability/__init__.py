@@ -21,8 +21,9 @@ from explorer.analyses.reliability.limit_states import LimitStates, inequalities
 from explorer.analyses.reliability.monte_carlo import monte_carlo
 from explorer.analyses.reliability.subset import subset
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Analysis, CaseResult, Field
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import ExplorerError, quoted, unknown, whole_number
 
 _METHODS = {"auto": auto, "monte-carlo": monte_carlo, "form": form, "subset": subset}

@@ -13,7 +13,7 @@ from explorer.analyses.precision import (
     noise_about_cubic,
     printed_precision,
 )
-from explorer.engine.evaluation import Evaluation
+from explorer.engine.evaluate.evaluation import Evaluation
 
 # Stands for a margin of minus infinity, since that itself marks a run that failed.
 BOUNDLESS = 1e300

@@ -16,8 +16,8 @@ from explorer.analyses.reliability.differences import (
 from explorer.declare.constraints import tolerance
 from explorer.declare.declaration import Declaration
 from explorer.declare.scatter import Scatter
-from explorer.engine.evaluation import Evaluation
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.evaluator import Evaluator
 
 _ROUND_OFF = 1e-14
 _UNMOVED = 1e-7  # of the feasibility tolerance: margins so close differ by round-off alone

@@ -19,10 +19,11 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.distributions import LogNormal
 from explorer.declare.units import is_number
-from explorer.engine.analysis import Analysis, CaseResult, Field
-from explorer.engine.evaluation import INFEASIBLE, OK
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import ExplorerError, quoted
+from explorer.status import INFEASIBLE, OK
 
 _LEAST_FAILURE = 1e-8
 _LEAST_BUDGET = 2 * LEAST_CHECK

@@ -16,9 +16,9 @@ from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.check import Calibration, check_by_sampling, misses
 from explorer.analyses.reliable_design.inverse_form import DesignExcess, add_worst_directions
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
-from explorer.engine.analysis import CaseResult, Field
-from explorer.engine.evaluation import FAILED, OK
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.evaluator import Evaluator
+from explorer.status import FAILED, OK
 
 LEAST_CHECK = 100  # evaluations
 _ROUNDS, _FRONT_ROUNDS = 8, 4

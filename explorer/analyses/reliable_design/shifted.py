@@ -9,8 +9,8 @@ from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.analyses.reliability.differences import Noise
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.declare.scatter import Scatter
-from explorer.engine.analysis import CaseResult
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.case_result import CaseResult
+from explorer.engine.evaluate.evaluator import Evaluator
 
 MODEL = -1  # stands for a row, in a shift at which the model merely has to answer
 _PROBES = 4  # enough to show how the outputs are printed

@@ -18,8 +18,9 @@ from explorer.analyses.sensitivity.sampler import SMALLER_N, Estimate, Sampler
 from explorer.analyses.sensitivity.sobol import SecondOrderSobol, Sobol
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.engine.analysis import Analysis, CaseResult, Field
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError, unknown, whole_number
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity import noise
 from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import unknown
 

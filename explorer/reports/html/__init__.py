@@ -14,7 +14,7 @@ from explorer.reports.html.record import record
 from explorer.reports.html.tables import grouped, numeric_columns
 
 if TYPE_CHECKING:
-    from explorer.results.result import Result
+    from explorer.result import Result
 
 
 def write_report(

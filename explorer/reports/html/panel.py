@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from markupsafe import Markup
 
-from explorer.engine.evaluation import INFEASIBLE, OK, STATUS_WORDS
-from explorer.reports.designs import objectives
-from explorer.reports.figures.canvas import sentences, showing
-from explorer.reports.rows import Column, rows_of
-from explorer.reports.summary.blocks import shown_unit
+from explorer.reports.common.blocks import shown_unit
+from explorer.reports.common.charts.canvas import sentences, showing
+from explorer.reports.common.designs import objectives
+from explorer.reports.common.rows import Column, rows_of
+from explorer.status import INFEASIBLE, OK, STATUS_WORDS
 
 if TYPE_CHECKING:
-    from explorer.results.result import Result
+    from explorer.result import Result
 
 _MOST_DESIGNS, _LEAST_DESIGNS, _MOST_COLUMNS, _MOST_AXES = 2_000, 5, 80, 9
 

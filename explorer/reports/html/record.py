@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from explorer.reports.designs import Meta
-from explorer.reports.summary.blocks import Table, number, shown_unit
+from explorer.reports.common.blocks import Table, number, shown_unit
+from explorer.reports.common.designs import Meta
 
 if TYPE_CHECKING:
-    from explorer.results.result import Result
+    from explorer.result import Result
 
 _MOST_VALUES = 24
 

@@ -8,17 +8,16 @@ from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
 from explorer.reports import figures, summary
-from explorer.reports.designs import chosen
-from explorer.reports.figures import front
-from explorer.reports.figures.canvas import Chart
-from explorer.reports.figures.grid import stated
-from explorer.reports.html import cost
-from explorer.reports.html.answer import Finding, answer, why_it_fails
+from explorer.reports.common.blocks import Block, Table
+from explorer.reports.common.charts.canvas import Chart
+from explorer.reports.common.charts.grid import stated
+from explorer.reports.common.designs import chosen
 from explorer.reports.html.panel import panel_of
-from explorer.reports.summary.blocks import Block, Table
+from explorer.reports.optimize import cost, front
+from explorer.reports.optimize.answer import Finding, answer, why_it_fails
 
 if TYPE_CHECKING:
-    from explorer.results.result import Result
+    from explorer.result import Result
 
 _TITLES = {
     "sweep": "The sweep",

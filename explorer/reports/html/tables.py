@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from explorer.reports.summary.blocks import Block, Table
+from explorer.reports.common.blocks import Block, Table
 
 _NUMBER = re.compile(r"[-+]?[\d,.]+(e[-+]?\d+)?%?( ± \S+)?|NaN|-?inf|-|")
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.stats import norm
 
 import explorer as ex
+from explorer.reports.reliability.summary import reliable_design_blocks
 from explorer.reports.summary import render
-from explorer.reports.summary.reliability import reliable_design_blocks
 from tests.analyses.reliability.designs import DESIGNS, INDEX, TARGET
 
 # The benchmark runs these too.

@@ -15,8 +15,8 @@ from explorer.analyses.optimize.search.evolution import latin_hypercube
 from explorer.analyses.optimize.search.multistart import Multistart, distinct, measure_noise
 from explorer.analyses.optimize.search.pymoo_adapter import built, generations
 from explorer.analyses.optimize.tracker import BudgetSpent, Design
-from explorer.engine.analysis import CaseResult, Field
-from explorer.engine.evaluation import INFEASIBLE, OK
+from explorer.engine.case_result import CaseResult, Field
+from explorer.status import INFEASIBLE, OK
 
 _MOST_HISTORY = 60
 _MOST_LISTED = 1000

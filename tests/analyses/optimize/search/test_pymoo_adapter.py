@@ -11,7 +11,7 @@ import explorer as ex
 from explorer.analyses.optimize import prepare
 from explorer.analyses.optimize.problem import Problem
 from explorer.declare.case import Case
-from explorer.engine.evaluator import Evaluator
+from explorer.engine.evaluate.evaluator import Evaluator
 from tests.problems import CLASSICS, welded_beam
 
 BEAM = CLASSICS["welded beam"].study

@@ -1,0 +1,1 @@
+"""The one way from an analysis to the model."""

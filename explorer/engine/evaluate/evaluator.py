@@ -1,0 +1,247 @@
+"""The one way from an analysis to the model: batching, counting, failures and replay."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.case import Case
+from explorer.declare.values import Columns
+from explorer.engine.case_result import CaseResult, FailedDesigns, Finished
+from explorer.engine.evaluate.batch_size import BatchSizer
+from explorer.engine.evaluate.batches import Listed, Table
+from explorer.engine.evaluate.call_model import Caller
+from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
+from explorer.engine.memory import require_memory
+from explorer.engine.store.journal import Journal
+from explorer.errors import ExplorerError
+from explorer.files import storable
+from explorer.status import FAILED, OK
+
+MOST_FAILURES_KEPT = 100_000
+# A case is given up once its failures weigh this much, if nothing has succeeded before.
+_PATIENCE = 160
+_WEIGHT = {Cause.NO_ANSWER: 1, Cause.RAISED: 1, Cause.BUG: 8, Cause.CRASH: 8, Cause.MISUSE: 8}
+_BARREN_BATCH = 4
+
+Piece = tuple[int, Outcome]  # the first row, and the outcome of the rows from there
+
+
+class Backend(Protocol):
+    """Where the model is called."""
+
+    @property
+    def slots(self) -> int:
+        """How many calls can run at once."""
+
+    def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
+        """Evaluate (first row, columns, count) pieces, and yield each as it finishes."""
+
+
+class InProcess:
+    slots = 1
+
+    def __init__(self, case: Case) -> None:
+        self.caller = Caller(case)
+
+    def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
+        for start, columns, count in work:
+            yield start, self.caller(columns, count)
+
+
+class GivenUp(BaseException):
+    """Nothing has succeeded in this case. Not an Exception, so that no library swallows it."""
+
+
+class Evaluator:
+    """Evaluates designs for one case.
+
+    An analysis may set three attributes. `expected` is the number of evaluations that it foresees
+    and `best` a few words on its best design, both for the progress bar. `so_far` gives its
+    unfinished result, for a partial cube or a case that is given up; another thread may call it.
+    """
+
+    def __init__(
+        self, case: Case, backend: Backend | None = None, journal: Journal | None = None
+    ) -> None:
+        self.case = case
+        self.count = 0
+        self.failure_count = 0
+        self.expected: int | None = None
+        self.best: str | None = None
+        self.so_far: Callable[[], CaseResult] = CaseResult
+        self.pace = BatchSizer(case.declaration.model.vectorized)
+        self._backend = backend or InProcess(case)
+        self._journal = journal
+        self._failures: list[FailedDesigns] = []
+        self._kept = 0
+        self._impatience = 0
+
+    def run(self, analysis: "Callable[[Evaluator], CaseResult]") -> Finished:
+        try:
+            return self.finished(analysis(self))
+        except GivenUp:
+            return self.finished(self.so_far())
+
+    def __call__(self, designs: Mapping[str, NDArray], count: int | None = None) -> Evaluation:
+        """Evaluate columns of any inputs; `count` is needed only if there is no column."""
+        return self.fill(self.blank(Listed(designs, count)))
+
+    def blank(self, table: Table) -> Evaluation:
+        return Evaluation(self.case, table, {}, np.zeros(table.count, dtype=np.int8))
+
+    def fill(self, evaluation: Evaluation, copies: int = 1) -> Evaluation:
+        """Evaluate a blank's table. Its rows stop being pending as their outcomes arrive.
+
+        Memory must have room for `copies` of it.
+        """
+        count = len(evaluation)
+        for start, outcome in self.stream(evaluation.table):
+            if new := [name for name in outcome.outputs if name not in evaluation.outputs]:
+                require_memory(count * copies, len(new))
+                blanks = {name: np.full(count, np.nan) for name in new}
+                evaluation.outputs = evaluation.outputs | blanks
+            store(evaluation, start, outcome)
+        return evaluation
+
+    def stream(self, table: Table) -> Iterator[Piece]:
+        """The outcomes of all the table's rows, in pieces and in any order."""
+        failures: dict[int, Failure] = {}
+        try:
+            for start, outcome in self._pieces(table):
+                self.count += outcome.count
+                self.failure_count += len(outcome.failures)
+                failures.update({start + row: each for row, each in outcome.failures.items()})
+                if len(failures) > 2 * MOST_FAILURES_KEPT:
+                    failures = {row: failures[row] for row in sorted(failures)[:MOST_FAILURES_KEPT]}
+                yield start, outcome
+        finally:
+            self._keep(table, failures)
+
+    def finished(self, result: CaseResult, *, complete: bool = True) -> Finished:
+        failures = list(self._failures)
+        return Finished(
+            self.case.number, result, self.count, self.failure_count, failures, complete
+        )
+
+    @property
+    def _nothing_succeeded(self) -> bool:
+        return self.count == self.failure_count
+
+    def _pieces(self, table: Table) -> Iterator[Piece]:
+        done: dict[int, int] = {}  # first row -> count
+        for start, outcome in self._journal.next_batch(table) if self._journal else ():
+            done[start] = outcome.count
+            self.pace.observe(outcome)
+            self._weigh(outcome)
+            yield start, outcome
+        if self._nothing_succeeded:
+            yield from self._scout(table, done)
+        pending = _gaps(done, table.count)
+        while pending and self.pace.still_measuring:
+            yield from self._run(table, [next(self._cuts(pending, table))])
+        yield from self._run(table, self._cuts(pending, table))
+
+    def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Piece]:
+        """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
+        spread = itertools.chain([0, table.count - 1], _spread(table.count))
+        while self._nothing_succeeded and table.count:
+            if self._impatience >= _PATIENCE:
+                raise GivenUp
+            at_once = 1 if self.pace.vectorized and not done else self._backend.slots
+            wave = []
+            for start in spread:
+                if not any(first <= start < first + count for first, count in done.items()):
+                    done[start] = 1 if done else min(self.pace.first_size, table.count)
+                    wave.append(slice(start, start + done[start]))
+                if len(wave) == at_once:
+                    break
+            if not wave:
+                return
+            # Judged in the order of one process, so that any number of them gives up alike.
+            outcomes, asking_is_cheap = dict(self._run(table, wave)), False
+            for rows in wave:
+                if self._nothing_succeeded and not asking_is_cheap:
+                    if self._impatience >= _PATIENCE:
+                        raise GivenUp
+                    asking_is_cheap = self._weigh(outcomes[rows.start])
+                yield rows.start, outcomes[rows.start]
+            # A vectorised model that merely has no answer is cheap to ask about the whole batch.
+            if asking_is_cheap:
+                return
+
+    def _weigh(self, outcome: Outcome) -> bool:
+        """Count a piece against the patience; True if it cost only one vectorised call."""
+        if not self._nothing_succeeded or len(outcome.failures) < outcome.count:
+            return False
+        causes = [failure.cause for failure in outcome.failures.values()]
+        if self.count == 0 and causes[0] is Cause.MISUSE:
+            raise ExplorerError(next(iter(outcome.failures.values())).message)
+        if self.pace.vectorized and set(causes) == {Cause.NO_ANSWER}:
+            self._impatience += _BARREN_BATCH
+            return True
+        # Finding a vectorised model's bad rows takes two calls for each.
+        self._impatience += sum(_WEIGHT[cause] for cause in causes) + outcome.count - 1
+        return False
+
+    def _cuts(self, pending: list[slice], table: Table) -> Iterator[slice]:
+        """Takes pieces off `pending`, each sized only when it is wanted."""
+        while pending:
+            rows = pending.pop()
+            stop = rows.start + self.pace.size(
+                table.count, table.count - rows.start, self._backend.slots
+            )
+            if stop < rows.stop:
+                pending.append(slice(stop, rows.stop))
+            yield slice(rows.start, min(stop, rows.stop))
+
+    def _run(self, table: Table, pieces: Iterable[slice]) -> Iterator[Piece]:
+        work = (self._piece(table, rows) for rows in pieces)
+        for start, outcome in self._backend.run(self.case, work):
+            self.pace.observe(outcome)
+            if self._journal:
+                self._journal.record(start, outcome)
+            yield start, outcome
+
+    def _piece(self, table: Table, rows: slice) -> tuple[int, Columns, int]:
+        return rows.start, table.take(rows), rows.stop - rows.start
+
+    def _keep(self, table: Table, failures: dict[int, Failure]) -> None:
+        rows = sorted(failures)[: MOST_FAILURES_KEPT - self._kept]
+        if rows:
+            texts = {text: storable(text) for text, _ in set(failures.values())}
+            messages = np.array([texts[failures[row].message] for row in rows], dtype=object)
+            self._failures.append(FailedDesigns(table.take(np.array(rows)), messages))
+            self._kept += len(rows)
+
+
+def store(evaluation: Evaluation, start: int, outcome: Outcome) -> None:
+    """Write a piece into an evaluation that already has arrays for its outputs."""
+    rows = slice(start, start + outcome.count)
+    for name, values in outcome.outputs.items():
+        evaluation.outputs[name][rows] = values
+    state = np.full(outcome.count, OK, dtype=np.int8)
+    state[list(outcome.failures)] = FAILED
+    evaluation.state[rows] = state
+
+
+def _gaps(done: Mapping[int, int], count: int) -> list[slice]:
+    """The runs of rows that are not done, last first."""
+    gaps, position = [], 0
+    for start in [*sorted(done), count]:
+        if start > position:
+            gaps.append(slice(position, start))
+        position = start + done.get(start, 0)
+    return gaps[::-1]
+
+
+def _spread(count: int) -> Iterator[int]:
+    """0 to count - 1, in an order whose every beginning covers the range evenly."""
+    step = max(1, round(count * 0.6180339887))
+    while math.gcd(step, count) > 1:
+        step += 1
+    return (i * step % count for i in range(count))

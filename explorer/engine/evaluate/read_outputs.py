@@ -1,0 +1,191 @@
+"""Reads what a model returned into arrays of floats, and finds the designs without an answer."""
+
+import dataclasses
+from collections.abc import Mapping
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.declaration import Declaration
+from explorer.declare.names import check_name
+from explorer.declare.units import is_quantity, to_unit
+from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
+from explorer.errors import ExplorerError, suggestion
+
+PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
+
+
+def as_dict(result: Any) -> Any:
+    """A named tuple, a dataclass, a Series or a DataFrame as a dict; anything else as it is."""
+    if hasattr(result, "_asdict"):
+        return result._asdict()
+    if dataclasses.is_dataclass(result):
+        return {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
+    names = getattr(result, "columns", getattr(result, "index", None))
+    if np.iterable(names) and all(isinstance(name, str) for name in names):
+        return {name: result[name] for name in names}
+    return result
+
+
+class Returns:
+    def __init__(self, declaration: Declaration) -> None:
+        self.declaration = declaration
+        self.model = declaration.model
+        self.known_constants: set[tuple[str, float]] = set()
+        self._checked_names: set[str] = set()
+        # Infinity is a number, such as an endless life, but nothing can be optimized there.
+        self._goals = {each.name for each in declaration.objectives}
+
+    def of_batch(
+        self, result: Any, count: int, inputs: Mapping[str, Any]
+    ) -> tuple[Outcome, list[str]]:
+        """The outcome of a vectorised call, and the outputs that came as one number for all."""
+        self._check_keys(result := as_dict(result))
+        outputs, shared = {}, []
+        for name, value in result.items():
+            values = self._numbers(name, value)
+            if values.shape == ():
+                shared.append(name)
+                values = np.full(count, values)
+            elif values.shape != (count,):
+                raise ExplorerError(
+                    f"output {name!r} of {self.model.name} has the shape {values.shape} for "
+                    f"{count} designs; a vectorised model returns one number for each, ({count},)"
+                )
+            outputs[name] = values
+        outcome = self._finished(Outcome(count, outputs), inputs)
+        return outcome, [name for name in shared if name in outcome.outputs]
+
+    def of_designs(self, results: list[Any], inputs: Mapping[str, Any]) -> Outcome:
+        """The outcome of one call for each design; a call that raised left a Failure."""
+        outcome = Outcome(len(results))
+        if outputs := self._regular(results):
+            outcome.outputs = outputs
+            return self._finished(outcome, inputs)
+        for row, result in enumerate(results):
+            numbers = self._one_design(result)
+            if isinstance(numbers, Failure):
+                outcome.failures[row] = numbers
+                continue
+            for name, number in numbers.items():
+                if name not in outcome.outputs:
+                    outcome.outputs[name] = np.full(outcome.count, np.nan)
+                outcome.outputs[name][row] = number
+        return self._finished(outcome, inputs, checked=True)
+
+    def _regular(self, results: list[Any]) -> dict[str, NDArray] | None:
+        """The quick way, for the usual case: the same keys every time, and plain numbers."""
+        if set(map(type, results)) != {dict} or len(set(map(len, results))) != 1:
+            return None
+        outputs = {}
+        try:
+            self._check_keys(results[0])
+            for name in results[0]:
+                values = list(map(itemgetter(name), results))
+                if not set(map(type, values)) <= PLAIN:
+                    return None
+                outputs[name] = np.array(values, dtype=float)
+        except (KeyError, OverflowError, ExplorerError):
+            return None
+        return outputs
+
+    def _one_design(self, result: Any) -> dict[str, float] | Failure:
+        if isinstance(result, Failure):
+            return result
+        if result is None or (isinstance(result, float) and not np.isfinite(result)):
+            return Failure(f"the model returned {result}", Cause.NO_ANSWER)
+        numbers = {}
+        try:
+            self._check_keys(result)
+            for name, value in result.items():
+                if value is None or (isinstance(value, complex) and value.imag):
+                    return Failure(f"output {name!r} is {value}", Cause.NO_ANSWER)
+                number = self._numbers(name, value)
+                if number.size != 1:
+                    raise ExplorerError(
+                        f"output {name!r} of {self.model.name} has the shape {number.shape}; an "
+                        "output is one number for each design"
+                    )
+                numbers[name] = number.item()
+                if np.isnan(numbers[name]) or (np.isinf(numbers[name]) and name in self._goals):
+                    return _not_finite(name, numbers[name])
+        except ExplorerError as error:
+            return Failure(str(error), Cause.MISUSE)
+        return numbers
+
+    def _check_keys(self, result: Any) -> None:
+        if not isinstance(result, Mapping) or not result:
+            kind = "an empty dict" if isinstance(result, Mapping) else type(result).__name__
+            raise ExplorerError(
+                f"{self.model.name} must return a dict of outputs, such as {{'mass': mass}}, "
+                f"not {kind}"
+            )
+        for name in result.keys() - self._checked_names:
+            check_name(name, f"an output of {self.model.name}")
+            if name in self.declaration.limits:
+                raise ExplorerError(f"{name!r} is an output, so the study cannot set it")
+            self._checked_names.add(name)
+        for name in self.declaration.needed_outputs:
+            if name not in result:
+                raise ExplorerError(
+                    f"unknown output {name!r}: {self.model.name} did not return it; "
+                    f"{suggestion(name, result)}"
+                )
+
+    def _numbers(self, name: str, value: Any) -> NDArray:
+        if type(value) is np.ndarray and value.dtype == float:
+            return value
+        if is_quantity(value):
+            value = to_unit(value, self.model.units.get(name), name)
+        if np.ma.isMaskedArray(value):
+            value = np.ma.array(value, dtype=float).filled(np.nan)
+        try:
+            values = np.asarray(value)
+            if values.dtype.kind == "c":
+                return np.where(values.imag == 0, values.real, np.nan)
+            if values.dtype.kind in "biufO" and not isinstance(values.flat[0], str):
+                return values.astype(float)
+        except OverflowError:
+            return np.array(-np.inf if np.ndim(value) == 0 and value < 0 else np.inf)
+        except IndexError:
+            return np.empty(0)
+        except (TypeError, ValueError):
+            pass
+        raise ExplorerError(
+            f"output {name!r} of {self.model.name} must be a number, not {repr(value)[:60]}"
+        )
+
+    def _finished(
+        self, outcome: Outcome, inputs: Mapping[str, Any], *, checked: bool = False
+    ) -> Outcome:
+        outputs = outcome.outputs
+        for name, values in () if checked else reversed(outputs.items()):
+            # A sum is the quickest test; it is finite only if every term is.
+            if not np.isfinite(values.sum()):
+                outcome.fail(np.flatnonzero(np.isnan(values)).tolist(), _not_finite(name, np.nan))
+                for value in (np.inf, -np.inf) if name in self._goals else ():
+                    outcome.fail(np.flatnonzero(values == value).tolist(), _not_finite(name, value))
+        for name in outputs.keys() & self.declaration.input_names:
+            self._drop_echo(
+                name, outputs.pop(name), inputs.get(name, self.model.defaults.get(name))
+            )
+        failed = list(outcome.failures)
+        for name, values in outputs.items():
+            # A model of unknown habits may reuse its array for the next call.
+            if failed or not self.model.broadcast:
+                outputs[name] = values = values.copy()
+                values[failed] = np.nan
+        return outcome
+
+    def _drop_echo(self, name: str, values: NDArray, given: Any) -> None:
+        if np.ndim(given) > 1 or not np.all((values == given) | np.isnan(values)):
+            raise ExplorerError(
+                f"{self.model.name} returns an output {name!r} that differs from its input of the "
+                "same name; rename one of the two"
+            )
+
+
+def _not_finite(name: str, value: float) -> Failure:
+    return Failure(f"output {name!r} is {'NaN' if np.isnan(value) else value}", Cause.NO_ANSWER)

@@ -1,0 +1,1 @@
+"""The loop over cases: where each runs, and how far it is."""

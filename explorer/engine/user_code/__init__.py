@@ -1,0 +1,1 @@
+"""Finds the user's own code, and carries it to another process."""

@@ -1,0 +1,73 @@
+"""The model processes of a run, wherever they are, as a backend for its evaluators."""
+
+import math
+from collections.abc import Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from explorer.declare.case import Case
+from explorer.declare.values import Columns
+from explorer.engine.evaluate.evaluator import Piece
+from explorer.engine.options import Options
+from explorer.engine.user_code.pack import pack
+from explorer.engine.workers.dask_backend import Cluster, local_cluster
+from explorer.engine.workers.messages import Job, PieceRequest
+from explorer.engine.workers.process_pool import ProcessPool
+
+MOST_IN_FLIGHT = 1024
+
+
+class Pool:
+    def __init__(self, servers: Cluster | ProcessPool, threads: ThreadPoolExecutor) -> None:
+        self._servers, self._threads = servers, threads
+        self._batches: set[object] = set()
+
+    @property
+    def slots(self) -> int:
+        return self._servers.slots
+
+    @property
+    def window(self) -> int:
+        """Requests in flight: on a cluster, one waits behind each that runs."""
+        return 1 if isinstance(self._servers, ProcessPool) else min(2 * self.slots, MOST_IN_FLIGHT)
+
+    def submit(self, request: Any) -> Future:
+        return self._threads.submit(self._servers.serve, request)
+
+    def stop(self) -> None:
+        """Make everything that waits on a request raise."""
+        self._servers.close()
+
+    def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
+        pieces = iter(work)
+        flying: dict[Future, int] = {}
+        self._batches.add(mark := object())
+        try:
+            while True:
+                share = math.ceil(self.window / len(self._batches))
+                while len(flying) < share and (piece := next(pieces, None)):
+                    start, columns, count = piece
+                    flying[self.submit(PieceRequest(case.number, columns, count))] = start
+                if not flying:
+                    return
+                done, _ = wait(flying, timeout=1, return_when=FIRST_COMPLETED)
+                for future in sorted(done, key=flying.__getitem__):
+                    yield flying.pop(future), future.result()
+        finally:
+            self._batches.discard(mark)
+
+
+@contextmanager
+def open_pool(job: Job, options: Options) -> Iterator[Pool]:
+    settings = (pack(job), options.time_limit, job.declaration.model.vectorized)
+    with ExitStack() as stack:
+        client = options.client
+        if options.workers > 1:
+            client = stack.enter_context(local_cluster(options.workers))
+        threads = stack.enter_context(ThreadPoolExecutor(MOST_IN_FLIGHT, "explorer-request"))
+        servers = (
+            ProcessPool(*settings, False) if client is None else Cluster(client, *settings, True)
+        )
+        stack.callback(servers.close)
+        yield Pool(servers, threads)

@@ -1,0 +1,166 @@
+"""Runs an external solver on one design, in a scratch folder."""
+
+import hashlib
+import inspect
+import os
+import re
+import shutil
+import signal
+import subprocess
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from explorer.declare.units import is_quantity
+from explorer.errors import ExplorerError
+from explorer.external.placeholders import filled, words
+from explorer.external.solver_log import STDERR, STDOUT, failure_message
+
+Location = str | os.PathLike[str]
+Reader = Callable[[Path], Mapping[str, Any]]
+# A template's bytes and line ends reach the solver as they are, whatever its encoding.
+AS_IT_IS = ("utf-8", "surrogateescape")
+
+
+class _UnreadableError(ExplorerError):
+    def __init__(self, detail: str) -> None:
+        super().__init__("cannot read the solver's output")
+        self.detail = detail
+
+
+@dataclass(frozen=True, eq=False)
+class Solver:
+    """Runs an external program on one design."""
+
+    arguments: tuple[str, ...]
+    named_files: tuple[str, ...]
+    pattern: str
+    template: str | None
+    input_file: str
+    copies: dict[str, str]  # from the name in the scratch folder to the original
+    defaults: dict[str, Any]
+    read: Reader
+    env: dict[str, str]
+    keep_failed: str | None
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        texts = (*self.arguments[1:], self.template or "")
+        return tuple(dict.fromkeys(m[1] for text in texts for m in re.finditer(self.pattern, text)))
+
+    @property
+    def __signature__(self) -> inspect.Signature:
+        kind, empty = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.empty
+        return inspect.Signature(
+            [inspect.Parameter(n, kind, default=self.defaults.get(n, empty)) for n in self.inputs]
+        )
+
+    def fingerprint(self) -> bytes:
+        """A digest of the present contents of the program and of every file that it is given."""
+        digest = hashlib.sha256((self.template or "").encode(*AS_IT_IS))
+        for root in map(Path, (self.arguments[0], *self.named_files, *self.copies.values())):
+            for path in _files_in(root):
+                digest.update(os.fsencode(path.relative_to(root)) + b"\0")
+                try:
+                    with path.open("rb") as file:
+                        digest.update(hashlib.file_digest(file, "sha256").digest())
+                except OSError:  # a program may be executable but not readable
+                    digest.update(repr(_stamp(path)).encode())
+        return digest.digest()
+
+    def __call__(self, /, **inputs: Any) -> dict[str, Any]:
+        values = self.defaults | inputs
+        with tempfile.TemporaryDirectory(prefix="explorer-", ignore_cleanup_errors=True) as name:
+            folder = Path(name)
+            try:
+                self._prepare(folder, values)
+                self._run(folder, values)
+                return self._outputs(folder)
+            except (ExplorerError, OSError, ValueError) as error:
+                detail = error.detail if isinstance(error, _UnreadableError) else ""
+                message = failure_message(folder, str(error), detail)
+                raise ExplorerError(message + self._keep(folder)) from error
+
+    def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
+        for name in (*self.copies, self.input_file):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        for name, original in self.copies.items():
+            if os.path.isdir(original):
+                shutil.copytree(original, folder / name, dirs_exist_ok=True)
+            else:
+                shutil.copy(original, folder / name)
+        if self.template is not None:
+            text = filled(self.template, self.pattern, values)
+            (folder / self.input_file).write_bytes(text.encode(*AS_IT_IS))
+
+    def _run(self, folder: Path, values: Mapping[str, Any]) -> None:
+        arguments = [self.arguments[0]]
+        for each in self.arguments[1:]:
+            alone = re.fullmatch(self.pattern, each)
+            arguments += words(alone, values) if alone else [filled(each, self.pattern, values)]
+        before = {path: _stamp(path) for path in self.named_files if os.path.isfile(path)}
+        # Into files: a pipe would hold all of it in memory, and wait for the solver's children.
+        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+            status = subprocess.run(
+                arguments,
+                cwd=folder,
+                env=os.environ | {"PWD": str(folder)} | self.env,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                check=False,
+            ).returncode
+        if status < 0:
+            raise ExplorerError(f"the solver was killed by a signal: {signal.strsignal(-status)}")
+        if status:
+            raise ExplorerError(f"the solver ended with exit status {status}")
+        for path, stamp in before.items():
+            if _stamp(path) != stamp:
+                raise ExplorerError(
+                    f"{path} changed during the run, and all designs share it; if the solver "
+                    "writes it, name that argument in writes=[...]"
+                )
+
+    def _outputs(self, folder: Path) -> dict[str, Any]:
+        try:
+            outputs = self.read(folder)
+        except Exception as error:
+            # Without the folder's random name, so that failures of one kind read alike.
+            cause = f"{type(error).__name__}: {error}".replace(f"{folder}{os.sep}", "")[:500]
+            raise _UnreadableError(cause) from error
+        if not isinstance(outputs, Mapping) or not outputs:
+            raise ExplorerError(f"read must return a dict of outputs, not {repr(outputs)[:60]}")
+        for name, value in outputs.items():
+            number = np.asarray(value.magnitude if is_quantity(value) else value)
+            if number.dtype.kind not in "biuf" or not np.isfinite(number).all():
+                raise ExplorerError(f"output {name!r} is {repr(value)[:60]}, not a finite number")
+        return dict(outputs)
+
+    def _keep(self, folder: Path) -> str:
+        if self.keep_failed is None:
+            return ""
+        kept = Path(self.keep_failed, folder.name)
+        try:
+            shutil.copytree(folder, kept, symlinks=True)
+        except OSError as error:
+            return f"\nIts folder could not be kept ({error})"
+        return f"\nIts folder is kept as {kept}"
+
+
+def _files_in(root: Path) -> list[Path]:
+    if not root.is_dir():
+        return [root]
+    found = (Path(at, name) for at, _, names in os.walk(root, followlinks=True) for name in names)
+    return sorted(path for path in found if path.is_file() and "__pycache__" not in path.parts)
+
+
+def _stamp(path: Location) -> tuple[int, int] | None:
+    try:
+        status = os.stat(path)
+    except OSError:
+        return None
+    return status.st_size, status.st_mtime_ns

@@ -1,0 +1,248 @@
+"""The look that all figures share. It is set on each figure, never in matplotlib's settings."""
+
+import io
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from numpy.typing import NDArray
+
+from explorer.reports.common.blocks import shown_unit
+
+WIDTH = 9.0  # inches
+INK, MUTED, RULE = "#1f2933", "#66727f", "#e3e7eb"
+BLUE, PALE, ORANGE, RED, GREY = "#1f6aa5", "#a9c9e2", "#d9822b", "#b8392f", "#a7b0b9"
+# Told apart with any colour vision.
+SERIES = (BLUE, ORANGE, "#1b9377", "#b45d96", "#6b5ca5", "#56b4e9", "#8a6d1d", INK)
+SHADES = LinearSegmentedColormap.from_list("shades", ["#f4f8fb", PALE, BLUE, "#123c5e"])
+SMALL, NORMAL = 8.5, 9.5
+
+
+@dataclass(frozen=True)
+class Chart:
+    """One picture. `draw` gets an empty figure or subfigure, `height` inches high."""
+
+    title: str
+    draw: Callable[[Any], None]
+    height: float
+    # How to read it, and what it leaves out.
+    caption: str = ""
+    # An extra is for the report alone.
+    extra: bool = False
+
+
+class Sheet(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def __init__(self, width: float = WIDTH, height: float = 5.0) -> None:
+        super().__init__(figsize=(width, height), layout="constrained", facecolor="white")
+        FigureCanvasAgg(self)
+
+    def _repr_png_(self) -> bytes:
+        return png(self, dpi=100)
+
+
+def png(figure: Figure, *, dpi: int = 170) -> bytes:
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=dpi, metadata={"Software": None})
+    return file.getvalue()
+
+
+def literal(text: object, width: int = 34, lines: int = 2) -> str:
+    """A user's text, wrapped and cut to fit, and never read as mathematics."""
+    whole = "".join(c if c.isprintable() else " " for c in str(text))
+    # Rather after a comma than between words, and rather between words than inside a name.
+    for breaks in (r"(?<=, )", r"(?<= )", r"(?<=[ _])", r"(?<=.)"):
+        parts = _packed(re.split(breaks, whole), width)
+        if len(parts) <= lines and max(map(len, parts)) <= width:
+            break
+    else:
+        # Long names tend to differ at their ends, so the middle goes.
+        keep = (width - 1) // 2
+        parts = [*parts[: lines - 1], f"{parts[lines - 1][:keep]}…{whole[-keep:]}"]
+    return "\n".join(parts).replace("$", r"\$")
+
+
+def _packed(pieces: list[str], width: int) -> list[str]:
+    lines = [""]
+    for piece in pieces:
+        if lines[-1] and len((lines[-1] + piece).rstrip()) > width:
+            lines.append("")
+        lines[-1] += piece
+    return [line.strip() for line in lines]
+
+
+def axis_title(name: object, unit: str | None, width: int = 30) -> str:
+    if not shown_unit(unit):
+        return literal(name, width)
+    apart = len(f"{name} [{unit}]") > width
+    return f"{literal(name, width)}{chr(10) if apart else ' '}[{literal(unit, width, 1)}]"
+
+
+def title_of(array: Any, width: int = 30) -> str:
+    return axis_title(array.name, array.attrs.get("units"), width)
+
+
+def style(axes: Any, grid: str = "both") -> Any:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(GREY)
+    axes.tick_params(which="both", color=GREY, labelcolor=INK, labelsize=SMALL)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.label.set(fontsize=NORMAL, color=INK)
+        axis.get_offset_text().set(fontsize=SMALL, color=MUTED)
+    axes.ticklabel_format(useOffset=False, scilimits=(-4, 6))
+    if grid:
+        axes.grid(axis=grid, color=RULE, linewidth=0.7)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def heading(axes: Any, text: str) -> None:
+    axes.set_title(text, loc="left", fontsize=NORMAL, color=INK)
+
+
+def panel_shape(count: int) -> tuple[int, int]:
+    columns = 2 if count == 4 else min(count, 3)
+    return math.ceil(count / columns), columns
+
+
+def panels_height(count: int, each: float = 2.5) -> float:
+    return 3.8 if count == 1 else 0.5 + each * panel_shape(count)[0]
+
+
+def panels(figure: Any, count: int, grid: str = "both") -> list[Any]:
+    cells = figure.add_gridspec(*panel_shape(count), hspace=0.06, wspace=0.04)
+    return [style(figure.add_subplot(cells[i]), grid) for i in range(count)]
+
+
+def legend(figure: Any, entries: dict[str, Any]) -> None:
+    """Below the figure. The labels are `literal` already."""
+    if not entries:
+        return
+    widths = [8 + max(map(len, label.split("\n"))) for label in entries]
+    figure.legend(
+        list(entries.values()),
+        # matplotlib hides a label that starts with an underscore.
+        [f" {label}" if label.startswith("_") else label for label in entries],
+        loc="outside lower center",
+        ncols=len(entries) if sum(widths) <= 130 else max(1, 130 // max(widths)),
+        frameon=False,
+        fontsize=SMALL,
+        labelcolor=INK,
+    )
+
+
+def rows_height(count: int) -> float:
+    return 1.05 + 0.36 * count
+
+
+def name_rows(axes: Any, names: Sequence[object], width: int = 38) -> None:
+    """One row for each name, the first on top."""
+    axes.set_yticks(range(len(names)), [literal(name, width) for name in names])
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.tick_params(axis="y", length=0, pad=7)
+    axes.spines["left"].set_visible(False)
+
+
+def annotate_rows(axes: Any, texts: Sequence[str], *, colour: str = INK) -> None:
+    """A column of words to the right of the rows."""
+    for row, text in enumerate(texts):
+        axes.annotate(
+            literal(text, 36),
+            (1, row),
+            xycoords=("axes fraction", "data"),
+            xytext=(8, 0),
+            textcoords="offset points",
+            va="center",
+            fontsize=SMALL,
+            color=colour,
+        )
+
+
+def name_ticks(axis: Any, names: Sequence[object], room: int = 36) -> None:
+    """Labels at 0, 1, 2, ...; `room` is the number of characters that fit along the axis."""
+    most = max(2 * room // 5, 2) if axis.axis_name == "x" else 14
+    places = range(0, len(names), math.ceil(len(names) / most))
+    texts = [literal(names[i], 16, 1) for i in places]
+    crowded = axis.axis_name == "x" and (max(map(len, texts)) + 1) * len(texts) > room
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(places, texts, **slant)
+
+
+def fit_scale(axes: Any, which: str, values: NDArray) -> None:
+    """A logarithmic axis where that spreads the values, and whole ticks for whole numbers."""
+    known, axis = values[np.isfinite(values)], getattr(axes, f"{which}axis")
+    if not known.size:
+        return
+    low, high = float(known.min()), float(known.max())
+    if is_logarithmic(known):
+        axes.set(**{f"{which}scale": "log"})
+        log_ticks(axis, low, high)
+    elif high - low <= 1e-6 * abs(high):
+        # Round-off must not be blown up to look like a trend.
+        half = 0.05 * abs(high) or 1.0
+        axes.set(**{f"{which}lim": (low - half, high + half)})
+    elif (known == np.round(known)).all():
+        axis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def is_logarithmic(values: NDArray) -> bool:
+    """Whether the values crowd at the foot of a linear scale, and less on a logarithmic one."""
+    known = values[np.isfinite(values)]
+    if known.size < 3 or not 0 < known.min() <= known.max() / 25:
+        return False
+    marks = np.quantile(known, [0, 0.5, 1])
+    linear, log = ((middle - low) / (high - low) for low, middle, high in (marks, np.log(marks)))
+    return bool(linear < 0.17 and log < 0.8)
+
+
+def log_ticks(axis: Any, low: float, high: float) -> None:
+    axis.set_minor_locator(NullLocator())
+    if high < 300 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 3)))
+    if low > 1e-4 and high < 1e5:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    elif high < 300 * low:
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
+
+
+def percent_axis(axis: Any) -> None:
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value + 0.0:g}%"))
+
+
+def spread(count: int, most: int) -> NDArray:
+    """At most `most` evenly spaced places among `count`, both ends included."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def finite(values: Any) -> NDArray:
+    numbers = np.asarray(values, dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def say(axes: Any, text: str) -> None:
+    """Words in place of a plot."""
+    axes.text(0.5, 0.5, text, ha="center", va="center", color=MUTED, transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
+
+
+def why_empty(values: NDArray) -> str:
+    """Words for values of which none is finite."""
+    return "infinite" if values.dtype.kind == "f" and np.isinf(values).any() else "no values"
+
+
+def sentences(*parts: str) -> str:
+    """Joined, with "Shown:" said once."""
+    first, said, rest = " ".join(filter(None, parts)).partition("Shown: ")
+    return first + said + rest.replace(". Shown: ", "; ")
+
+
+def showing(shown: int, total: int, what: str) -> str:
+    return f"Shown: {shown:,} of {total:,} {what}." if shown < total else ""

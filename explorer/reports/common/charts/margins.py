@@ -1,0 +1,126 @@
+"""One design: how it stands against its limits, and where it lies in the variables' ranges."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from explorer.declare.constraints import tolerance
+from explorer.reports.common.blocks import amount
+from explorer.reports.common.charts import marks
+from explorer.reports.common.charts.canvas import (
+    BLUE,
+    INK,
+    ORANGE,
+    RED,
+    Chart,
+    annotate_rows,
+    name_rows,
+    percent_axis,
+    rows_height,
+    sentences,
+    showing,
+    style,
+)
+from explorer.reports.common.charts.grid import stated
+from explorer.reports.common.designs import Meta, key_outputs, limit_of, margin_of
+from explorer.status import INFEASIBLE
+
+if TYPE_CHECKING:
+    from explorer.result import Result
+
+MOST_ROWS = 16
+
+
+def design_charts(result: "Result") -> list[Chart]:
+    """For a sweep or a table of a single design."""
+    cell, names = result.data.squeeze(result.data["status"].dims).compute(), key_outputs(result)
+    if found := margin_charts(cell, result.meta):
+        return found
+    if not names:
+        return []
+    shown = names[:MOST_ROWS]
+
+    def draw(figure: Any) -> None:
+        axes = style(figure.subplots(), grid="")
+        name_rows(axes, shown)
+        for row, name in enumerate(shown):
+            axes.text(0.02, row, stated(cell[name]), va="center", color=INK, parse_math=False)
+        axes.xaxis.set_visible(False)
+        axes.spines["bottom"].set_visible(False)
+
+    caption = showing(len(shown), len(names), "outputs")
+    return [Chart("The design's outputs", draw, rows_height(len(shown)) - 0.6, caption)]
+
+
+def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
+    constraints = meta["declaration"]["constraints"]
+    if "margin" in cell:
+        margins = cell["margin"].values
+    else:
+        margins = np.array([float(margin_of(cell, meta, each)) for each in constraints])
+    if np.isnan(margins).all():
+        return []
+    limits = np.array([float(limit_of(cell, meta, each)) for each in constraints])
+    limits[np.isinf(limits)] = 0.0  # neither gives a scale
+    violated = margins < -tolerance(limits)
+    binding = cell["active"].values if "active" in cell else np.abs(margins) <= tolerance(limits)
+    binding = binding & ~violated
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.where(binding, 0.0, margins / np.abs(limits))
+    rows = np.sort(np.argsort(shares, kind="stable")[:MOST_ROWS])
+    texts = [
+        _in_words(cell, meta, constraints[i], margins[i], violated[i], binding[i]) for i in rows
+    ]
+    colours = np.select([violated, binding], [RED, ORANGE], BLUE)[rows]
+    labels = [constraints[i]["label"] for i in rows]
+    caption = sentences(
+        "What is left at the target reliability, after the scatter has taken its part."
+        * bool(meta["settings"].get("reliability")),
+        "An arrow marks a margin beyond 100%, or a limit of 0."
+        if any(abs(shares[rows]) > 1)
+        else "",
+        showing(len(rows), len(constraints), "constraints, the tightest"),
+    )
+    draw = partial(_draw, labels=labels, shares=shares[rows], colours=colours, texts=texts)
+    return [Chart("Room left in each constraint", draw, rows_height(len(rows)), caption)]
+
+
+def _in_words(
+    cell: xr.Dataset, meta: Meta, constraint: Meta, margin: float, violated: bool, binding: bool
+) -> str:
+    size = amount(abs(margin), constraint["unit"], 3)
+    if np.isnan(margin):
+        return "no value"
+    if np.isinf(margin):
+        return "violated without bound" if violated else "unlimited room"
+    if violated:
+        return f"violated by {size}"
+    if not binding:
+        return f"{size} to spare"
+    if meta["settings"].get("reliability"):
+        return "binds"
+    return f"binds at {amount(float(limit_of(cell, meta, constraint)), constraint['unit'], 4)}"
+
+
+def _draw(
+    figure: Any, labels: list[str], shares: NDArray, colours: NDArray, texts: list[str]
+) -> None:
+    axes = style(figure.subplots(), grid="x")
+    drawn = np.clip(shares, -1, 1)
+    axes.barh(range(len(labels)), drawn, height=0.16, color=colours)
+    for row, (share, colour) in enumerate(zip(shares, colours, strict=True)):
+        marker = ">" if share > 1 else "<" if share < -1 else "o"
+        axes.plot(drawn[row], row, marker=marker, color=colour, markersize=8, zorder=3)
+    axes.axvline(0, color=INK, linewidth=0.9)
+    low, high = min(np.nanmin(drawn), 0), max(np.nanmax(drawn), 0)
+    high = high if high - low > 1e-4 else 0.1
+    left = low - 0.08 * (high - low)
+    axes.axvspan(left, 0, zorder=0, **marks.AREAS[INFEASIBLE], alpha=0.35)
+    axes.set_xlim(left, high + 0.04 * (high - low))
+    percent_axis(axes.xaxis)
+    axes.set_xlabel("margin, as a share of the limit")
+    name_rows(axes, labels)
+    annotate_rows(axes, texts)

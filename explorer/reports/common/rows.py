@@ -1,0 +1,141 @@
+"""A cube's designs as flat columns, thinned to as many as a picture can show."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from explorer.reports.common.designs import (
+    candidates,
+    chosen,
+    key_outputs,
+    objectives,
+    varied_inputs,
+)
+from explorer.status import PENDING
+
+if TYPE_CHECKING:
+    from explorer.result import Result
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    unit: str | None
+    values: NDArray
+
+    @property
+    def is_numeric(self) -> bool:
+        return self.values.dtype.kind in "iuf"
+
+    @property
+    def varies(self) -> bool:
+        values = self.values[~np.isnan(self.values)] if self.is_numeric else self.values
+        return bool((values != values[:1]).any())
+
+    @property
+    def infinite(self) -> NDArray:
+        """1 or -1 where the value is infinite, and 0 elsewhere."""
+        if not self.is_numeric:
+            return np.zeros(len(self.values))
+        return np.where(np.isinf(self.values), np.sign(self.values), 0)
+
+    def coded(self) -> tuple[NDArray, list[str] | None]:
+        """The values as numbers, NaN where missing or infinite, and their labels, if any."""
+        if self.is_numeric:
+            return np.where(np.isfinite(self.values), self.values, np.nan), None
+        labels, codes = np.unique(self.values.astype(str), return_inverse=True)
+        return codes.astype(float), labels.tolist()
+
+
+@dataclass(frozen=True)
+class Rows:
+    cases: list[Column]
+    inputs: list[Column]
+    outputs: list[Column]
+    carried: list[Column]
+    status: NDArray
+    # Each row's place along the last dimension, and the number of its case.
+    index: NDArray
+    case: NDArray
+    # The row of the design that stands for the result.
+    marked: int | None
+    caption: str
+
+    def __getitem__(self, name: str) -> Column:
+        return next(each for each in (*self.inputs, *self.outputs) if each.name == name)
+
+
+def rows_of(
+    result: "Result", most: int, *, most_outputs: int = 40, only: NDArray | None = None
+) -> Rows:
+    data, meta = result.data, result.meta
+    status, best = data["status"], chosen(result)
+    states = (status.values if only is None else np.where(only, status.values, PENDING)).ravel()
+    marked = [np.ravel_multi_index(tuple(best.place.values()), status.shape)] if best else []
+    kept, caption = _thinned(states, most, [*marked, *_extremes(result)])
+    index = np.unravel_index(kept, status.shape)
+    place = {dim: xr.Variable("_row", each) for dim, each in zip(status.dims, index, strict=True)}
+
+    def columns(names: list[str]) -> list[Column]:
+        found = []
+        for name in (name for name in names if name in data.variables):
+            variable = data[name].variable
+            values = variable.isel({d: i for d, i in place.items() if d in variable.dims}).values
+            unit = variable.attrs.get("units")
+            if values.ndim == 1:
+                found.append(Column(name, unit, values))
+            else:
+                found += [Column(f"{name}_{i}", unit, each) for i, each in enumerate(values.T, 1)]
+        return found
+
+    inputs = varied_inputs(meta)
+    return Rows(
+        cases=columns(list(meta["declaration"]["cases"])),
+        inputs=columns(inputs),
+        outputs=columns(
+            [name for name in key_outputs(result) if name not in inputs][:most_outputs]
+        ),
+        carried=columns(meta["settings"].get("carried", [])),
+        status=states[kept],
+        index=index[-1],
+        case=kept // status.shape[-1],
+        marked=int(np.searchsorted(kept, marked[0])) if marked else None,
+        caption=caption,
+    )
+
+
+def _extremes(result: "Result") -> list[int]:
+    """The best feasible design in each objective."""
+    data, found = result.data, []
+    feasible = candidates(data, result.meta)
+    for name in objectives(result.meta):
+        if name in data.data_vars and feasible.any():
+            sign = -1 if name in result.meta["declaration"]["maximize"] else 1
+            found.append(int(np.where(feasible, sign * data[name].values, np.inf).argmin()))
+    return found
+
+
+def _thinned(states: NDArray, most: int, always: list) -> tuple[NDArray, str]:
+    """A random choice, since every n-th point of a Sobol sequence covers only part of the space.
+
+    Each status keeps its share, but a rare one gets more, so that it can be seen.
+    """
+    done = np.flatnonzero(states != PENDING)
+    if len(done) <= most:
+        return done, ""
+    generator, parts, favoured = np.random.default_rng(0), [np.array(always, dtype=int)], False
+    for code in np.unique(states[done]):
+        rows = done[states[done] == code]
+        share = round(most * len(rows) / len(done))
+        count = max(share, min(len(rows), most // 10))
+        favoured |= count > share
+        parts.append(generator.choice(rows, count, replace=False))
+    kept = np.unique(np.concatenate(parts))
+    return kept, (
+        f"Thinned at random to {len(kept):,} of {len(done):,} designs"
+        f"{', with the best kept' if always else ''}."
+        f"{' A rare status has more than its share of the points.' if favoured else ''}"
+    )

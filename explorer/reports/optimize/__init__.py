@@ -1,0 +1,1 @@
+"""The text and figures of an optimum or a front."""

@@ -1,0 +1,109 @@
+"""What a target reliability costs: its optimum beside the one that ignores scatter."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from explorer.reports.common.blocks import Block, Table, amount, case_name, heading, number
+from explorer.reports.common.designs import objectives
+
+if TYPE_CHECKING:
+    from explorer.result import Result
+
+_MOST_ROWS = 30
+_COLUMNS = ("without scatter", "for the target", "change")
+
+
+def blocks(plain: "Result", reliable: "Result") -> list[Block]:
+    """The answer first."""
+    target = reliable.meta["settings"]["reliability"]
+    aim = f"Holding each constraint with a probability of {100 * target:.10g}%"
+    if any("feasible" not in each.data for each in (plain, reliable)):
+        return ["The cost of the reliability is not known, as one of the two has no design."]
+    if not plain.data["feasible"].any():
+        return ["No feasible design was found, even without scatter."]
+    if not reliable.data["feasible"].any():
+        return [f"{aim} is out of reach: feasible designs were found only without scatter."]
+    if "design" in reliable.data.dims:
+        return _fronts(plain, reliable, aim)
+    if reliable.data["feasible"].size > 1:
+        return _cases(plain, reliable, aim)
+    before, after = (each.data.squeeze(each.data["status"].dims) for each in (plain, reliable))
+    meta = reliable.meta
+    (name,) = objectives(meta)
+    old, new, unit = before[name].item(), after[name].item(), after[name].attrs["units"]
+    names = [name, *meta["declaration"]["variables"]]
+    names += [each["name"] for each in meta["declaration"]["constraints"]]
+    rows = [
+        [heading(n, after[n].attrs["units"]), *_compared(before[n].values, after[n].values)]
+        for n in list(dict.fromkeys(names))[:_MOST_ROWS]
+        if n in before.data_vars and n in after.data_vars
+    ]
+    change = _change(old, new)
+    moves = f"takes {name} from {amount(old, unit, 4)} to {amount(new, unit, 4)}"
+    verdict = f"leaves {name} as it is" if change == "none" else f"{moves} ({change})"
+    found: list[Block] = [
+        f"{aim} {verdict}.",
+        Table("The two designs", ["quantity", *_COLUMNS], rows),
+    ]
+    if before["free_to_trade"].any():
+        found.append(f"Without scatter, other designs have the same {name}; this is one of them.")
+    return found
+
+
+def _change(old: float, new: float) -> str:
+    if abs(new - old) <= 1e-6 * abs(old):
+        return "none"
+    return f"{float(f'{100 * (new - old) / abs(old):.3g}'):+g}%" if old else f"{new:+.3g}"
+
+
+def _compared(old: Any, new: Any) -> list[str]:
+    old, new = np.asarray(old), np.asarray(new)
+    is_number = old.ndim == 0 and old.dtype.kind in "iuf" and np.isfinite([old, new]).all()
+    return [number(old, 5), number(new, 5), _change(float(old), float(new)) if is_number else ""]
+
+
+def _feasible_values(result: "Result", name: str) -> xr.DataArray:
+    return result.data[name].where(result.data["feasible"])
+
+
+def _row(label: str, old: float, new: float) -> list[str]:
+    return [label, *(text.replace("NaN", "none feasible") for text in _compared(old, new))]
+
+
+def _cases(plain: "Result", reliable: "Result", aim: str) -> list[Block]:
+    meta = reliable.meta
+    (name,) = objectives(meta)
+    old, new = (_feasible_values(each, name).values.ravel() for each in (plain, reliable))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        shares = np.where(new == old, 0.0, (new - old) / np.abs(old))
+    text, lost = aim, int((np.isfinite(old) & np.isnan(new)).sum())
+    if not np.isnan(shares).all():
+        ends = (np.nanargmin(shares), np.nanargmax(shares))
+        span = " to ".join(
+            dict.fromkeys(_change(old[i], new[i]).replace("none", "0%") for i in ends)
+        )
+        text += f" changes {name} by {span} across the cases{', and' * bool(lost)}"
+    text += f" is out of reach in {lost:,} of {len(old):,} cases." if lost else "."
+    shown = np.sort(
+        np.argsort(-np.nan_to_num(np.abs(shares), nan=np.inf), kind="stable")[:_MOST_ROWS]
+    )
+    title = heading(name, reliable.data[name].attrs["units"])
+    title += f" in the {len(shown)} cases that change most" if len(shown) < len(old) else ""
+    rows = [_row(case_name(meta, case), old[case], new[case]) for case in shown]
+    return [text, Table(title, ["case", *_COLUMNS], rows)]
+
+
+def _fronts(plain: "Result", reliable: "Result", aim: str) -> list[Block]:
+    rows, moves = [], []
+    for name in objectives(reliable.meta):
+        most = name in reliable.meta["declaration"]["maximize"]
+        values = (_feasible_values(each, name) for each in (plain, reliable))
+        old, new = (float(each.max() if most else each.min()) for each in values)
+        label = f"{'greatest' if most else 'least'} {name}"
+        rows.append(_row(heading(label, reliable.data[name].attrs["units"]), old, new))
+        moves.append(f"the {label} by {_change(old, new).replace('none', '0%')}")
+    over = ", over all cases" if reliable.meta["declaration"]["cases"] else ""
+    table = Table(f"The ends of the two fronts{over}", ["objective", *_COLUMNS], rows)
+    return [f"{aim} moves {', '.join(moves)}{over}.", table]

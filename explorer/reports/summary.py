@@ -1,0 +1,98 @@
+"""A result in words and small tables."""
+
+import importlib
+import textwrap
+from collections import Counter
+from typing import TYPE_CHECKING, Any
+
+from explorer.reports.common.blocks import Block, Table, case_name, count
+
+if TYPE_CHECKING:
+    from explorer.result import Result
+
+# For each analysis: its title, and the module whose `blocks(result)` summarises it.
+_KINDS = {
+    "sweep": ("sweep", "designs"),
+    "sample": ("sample", "designs"),
+    "evaluate": ("evaluated designs", "designs"),
+    "optimize": ("optimization", "optimum"),
+    "sensitivity": ("sensitivity", "sensitivity"),
+    "reliability": ("reliability", "reliability"),
+}
+_WIDTH = 100
+_MOST_NOTES = 20
+
+
+def title(result: "Result") -> str:
+    meta = result.meta
+    target = meta["settings"].get("reliability")
+    aim = f" for a reliability of {100 * target:.10g}%" if target else ""
+    return f"{meta['name']}: {_KINDS[meta['analysis']][0]}{aim}"
+
+
+def findings(result: "Result") -> list[Block]:
+    """What the analysis found, the answer first."""
+    if not result.data.data_vars:
+        return [
+            "There are no numbers yet." if not result.meta["complete"] else "There are no numbers."
+        ]
+    module = importlib.import_module(f"{__name__}.{_KINDS[result.meta['analysis']][1]}")
+    return module.blocks(result)
+
+
+def caveats(result: "Result") -> list[str]:
+    """What the reader must know before the numbers."""
+    return _notes_of_kind(result.meta, {"caveat"})
+
+
+def notes(result: "Result", *, hints: bool = True) -> list[str]:
+    """The other notes. Hints are advice to the programmer."""
+    meta = result.meta
+    unfinished = [] if meta["complete"] else ["The run is not finished: this is its work so far."]
+    return [*unfinished, *_notes_of_kind(meta, {None, "hint"} if hints else {None})]
+
+
+def _notes_of_kind(meta: dict[str, Any], kinds: set[str | None]) -> list[str]:
+    wanted, lines = [note for note in meta["notes"] if note.get("kind") in kinds], []
+    for note in wanted[:_MOST_NOTES]:
+        if note["cases"] is None:
+            lines.append(note["text"])
+        else:
+            named = "; ".join(case_name(meta, case) for case in note["cases"][:3])
+            others = len(note["cases"]) - 3
+            more = f" and {count(others, 'more case')}" if others > 0 else ""
+            lines.append(f"At {named}{more}: {note['text']}")
+    if len(wanted) > _MOST_NOTES:
+        lines.append(f"The saved result has {count(len(wanted) - _MOST_NOTES, 'more note')}.")
+    return lines
+
+
+def failures(result: "Result") -> list[Block]:
+    meta = result.meta
+    if not meta["failed"]:
+        return []
+    kept = len(result.failures)
+    listed = "them" if kept == meta["failed"] else f"the first {kept:,}"
+    common = Counter(result.failures["message"]).most_common(3)
+    rows = [[f"{times:,}", textwrap.shorten(message, 200)] for message, times in common]
+    return [
+        f"{meta['failed']:,} of {count(meta['evaluations'], 'evaluation')} failed; "
+        f"the result's `failures` lists {listed}.",
+        *([Table("Most common failures", ["designs", "message"], rows)] if rows else []),
+    ]
+
+
+def as_text(result: "Result") -> str:
+    blocks = [title(result), *caveats(result), *findings(result), *notes(result), *failures(result)]
+    text = "\n\n".join(map(render, blocks))
+    # A model's message or a label could otherwise send control codes to the terminal.
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def render(block: Block) -> str:
+    if isinstance(block, str):
+        return textwrap.fill(block, _WIDTH, break_long_words=False, break_on_hyphens=False)
+    lines = [block.columns, *block.rows]
+    widths = [max(len(line[i]) for line in lines) for i in range(len(block.columns))]
+    body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+    return "\n".join([block.title, *(f"  {line}" for line in body)])

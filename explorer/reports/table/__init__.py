@@ -1,0 +1,1 @@
+"""The text and figures of sweeps, samples and tables of designs."""

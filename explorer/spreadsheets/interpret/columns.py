@@ -1,0 +1,268 @@
+"""Any table as named columns with their units: a catalogue, or earlier runs and measurements."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from explorer.declare.units import is_number, is_quantity
+from explorer.errors import ExplorerError
+from explorer.spreadsheets.cells import (
+    Cells,
+    Percentage,
+    ShownWithUnit,
+    is_empty,
+    letter,
+    shown,
+    text_of,
+)
+from explorer.spreadsheets.headers import AnyNames, Input, Match, Vocabulary, split_unit, tidy
+from explorer.spreadsheets.interpret import carried
+from explorer.spreadsheets.interpret.values import TRUTH, read_numbers
+from explorer.spreadsheets.numerals import DecimalMark, is_bare_number, numeral
+from explorer.spreadsheets.read.sources import read_cells
+from explorer.spreadsheets.unit_names import (
+    CURRENCY,
+    NO_UNIT,
+    is_any_unit,
+    scale_and_offset,
+    standard_spelling,
+)
+
+_MISSING = {"-", "–", "—", "n/a", "na", "nan", "#n/a"}
+# 007, 6x19 and 304L are labels, whereas "304 L" is a volume.
+_LABEL_WITH_DIGITS = re.compile(r"\s*(?:0[0-9]|[0-9]+(?![eE][-+]?[0-9])[^\W\d])")
+_PRICE = re.compile(rf"^\s*({CURRENCY})\s*([0-9][0-9.,]*)\s*$")
+
+
+class Table(NamedTuple):
+    frame: pd.DataFrame
+    units: dict[str, str]
+    notes: list[str]
+
+
+def read_table(
+    given: Any,
+    *,
+    names: Collection[str] = (),
+    units: Mapping[str, str] | None = None,
+    text: Collection[str] = (),
+    labelled: bool = False,
+) -> Table:
+    """Every column of a DataFrame, a dict of columns, or a CSV or xlsx file.
+
+    Parameters
+    ----------
+    names
+        Names that are expected. They find the header, in any letter case. Any other header
+        becomes a Python name: "Yield strength [MPa]" gives `Yield_strength`.
+    units
+        The units to which columns among `names` are converted.
+    text
+        Columns that hold labels, even if those look like numbers.
+    labelled
+        Whether the rows have labels, which become the index: a DataFrame's own, or else the
+        first column.
+    """
+    index = given.index if labelled and isinstance(given, pd.DataFrame) else None
+    expected = {name: Input(name, (units or {}).get(name)) for name in names}
+    vocabulary = Vocabulary(expected) if expected else AnyNames()
+    table = read_cells(given if index is None else given.reset_index(drop=True), vocabulary)
+    _take_row_of_units(table)
+    if not table.row_numbers:
+        raise ExplorerError(f"{table.source} has a header but no rows")
+    used = [i for i, cells in enumerate(table.columns) if _is_used(table, i, cells)]
+    if labelled and index is None:
+        index = _row_labels(table, used[0])
+        # A size such as "Thickness [mm]" is both a label and a number.
+        used = used if _split(tidy(table.headers[used[0]]))[1] else used[1:]
+    for column in used:
+        _put_currency_last(table, column)
+    matches = _named(table, used, Vocabulary(expected))
+    numeric = [
+        i
+        for i, match in matches.items()
+        if match.input.name not in text and _is_numeric(table, i, match, expected)
+    ]
+    mark = DecimalMark(table, numeric)
+    columns, found = {}, {}
+    for column, match in matches.items():
+        name = _full_name(match)
+        if column in numeric:
+            columns[name], unit = _numbers(table, column, match, mark)
+            found |= {name: unit} if unit else {}
+        else:
+            columns[name] = _texts(table, column)
+    frame = pd.DataFrame(columns, index=range(len(table.row_numbers)))
+    frame.index = frame.index if index is None else index
+    frame.attrs["units"] = found
+    return Table(frame, found, table.notes)
+
+
+def _is_used(table: Cells, column: int, cells: Any) -> bool:
+    """Not an empty column, nor one such as `margin: stress <= 200` of a saved result."""
+    if is_empty(table.headers[column]):
+        return not all(map(is_empty, cells))
+    return carried.is_verdict(table, column) or not carried.is_stale(table, column, saved=False)
+
+
+def _take_row_of_units(table: Cells) -> None:
+    """A first row without numbers, which has units above the columns of numbers."""
+    if len(table.row_numbers) < 2 or table.in_memory:
+        return
+    firsts = {i: cells[0] for i, cells in enumerate(table.columns) if is_bare_number(cells[1])}
+    written = {i: tidy(text_of(cell)).strip("[]() ") for i, cell in firsts.items()}
+    units = {i: unit for i, unit in written.items() if unit not in NO_UNIT}
+    has_numbers = any(is_bare_number(cells[0]) for cells in table.columns)
+    if not has_numbers and any(is_any_unit(unit) for unit in units.values()):
+        table.units |= units
+        table.keep_rows(range(1, len(table.row_numbers)))
+
+
+def _put_currency_last(table: Cells, column: int) -> None:
+    """Turn $1.10 into "1.10 $", as any other unit is written."""
+    if not isinstance(cells := table.columns[column], np.ndarray):
+        table.columns[column] = [
+            _PRICE.sub(r"\2 \1", cell) if isinstance(cell, str) else cell for cell in cells
+        ]
+
+
+def _row_labels(table: Cells, column: int) -> pd.Index:
+    labels: dict[str, int] = {}
+    for row, cell in enumerate(table.columns[column]):
+        label = tidy(_text(cell) or "")
+        if not label:
+            raise table.error(column, row, "the cell is empty; each row needs a label here")
+        if labels.setdefault(label, row) != row:
+            first = table.row_numbers[labels[label]]
+            raise table.error(column, row, f"{shown(label)} is the label of row {first} too")
+    return pd.Index(list(labels), dtype=object, name=tidy(table.headers[column]) or None)
+
+
+def _named(table: Cells, columns: list[int], expected: Vocabulary) -> dict[int, Match]:
+    """Each column's name, and the unit that stands in or below its header."""
+    matches = {}
+    for column in columns:
+        header = tidy(table.headers[column])
+        found = expected.matches(header)
+        if len(found) == 1:
+            match = found[0]
+        else:
+            name, unit = _split(header)
+            match = Match(Input(_identifier(name, column)), unit)
+        matches[column] = replace(match, unit=match.unit or table.units.get(column))
+    counts = Counter(map(_full_name, matches.values()))
+    owners: dict[str, int] = {}
+    for column, match in matches.items():
+        # Beside "width", "width (measured)" and "width_in" are something else.
+        is_other = match.after_underscore or (match.unit and not is_any_unit(match.unit))
+        if counts[_full_name(match)] > 1 and is_other:
+            match = matches[column] = Match(Input(_identifier(table.headers[column], column)), None)
+        if owners.setdefault(name := _full_name(match), column) != column:
+            problem = f"{name!r} is given twice, here and in {table.title(owners[name])}"
+            raise table.error(column, None, f"{problem}; rename or remove one")
+    return matches
+
+
+def _split(header: str) -> tuple[str, str | None]:
+    name, comma, unit = header.rpartition(", ")
+    return (name, unit) if comma and is_any_unit(unit) else split_unit(header)
+
+
+def _identifier(name: str, column: int) -> str:
+    if name.isidentifier():
+        return name
+    name = re.sub(r"\W+", "_", name).strip("_") or f"column_{letter(column)}"
+    return name if name.isidentifier() else f"column_{name}"
+
+
+def _full_name(match: Match) -> str:
+    return match.input.name if match.element is None else f"{match.input.name}_{match.element}"
+
+
+def _is_missing(cell: Any) -> bool:
+    return is_empty(cell) or (isinstance(cell, str) and cell.strip().casefold() in _MISSING)
+
+
+def _is_amount(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return is_number(cell) or isinstance(cell, Percentage) or is_quantity(cell)
+    found = None if _LABEL_WITH_DIGITS.match(cell) else numeral(cell)
+    return found is not None and (not found.unit or is_any_unit(found.unit))
+
+
+def _is_numeric(table: Cells, column: int, match: Match, expected: Collection[str]) -> bool:
+    """If so, any text in the column will be an error."""
+    cells = table.columns[column]
+    if isinstance(cells, np.ndarray):
+        return cells.ndim == 1
+    if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+        return False
+    filled = [row for row, cell in enumerate(cells) if not _is_missing(cell)]
+    if table.in_memory and all(isinstance(cells[row], str) for row in filled):
+        # Text in memory is meant as text, unless it has units.
+        return not any(is_bare_number(cells[row]) or not _is_amount(cells[row]) for row in filled)
+    texts = [row for row in filled if not _is_amount(cells[row])]
+    if not texts or match.input.unit or (match.unit and is_any_unit(match.unit)):
+        return True
+    mostly_numbers = 2 * len(texts) < len(filled)
+    if mostly_numbers and match.input.name not in expected:
+        cell = f"{shown(cells[texts[0]])} in row {table.row_numbers[texts[0]]}"
+        table.note(f"The {table.title(column)} was read as text, since {cell} is no number.")
+        return False
+    return mostly_numbers
+
+
+def _numbers(
+    table: Cells, column: int, match: Match, mark: DecimalMark
+) -> tuple[NDArray, str | None]:
+    """The numbers and their unit: the one that is wanted, or else the first that is written."""
+    cells, wanted = table.columns[column], match.input
+    written = match.unit
+    if not isinstance(cells, np.ndarray):
+        cells = table.columns[column] = [None if _is_missing(cell) else cell for cell in cells]
+        written = written or next(filter(None, map(_unit_of_cell, cells)), None)
+    unit = wanted.unit
+    if unit is None and written and written not in NO_UNIT:
+        unit = standard_spelling(written)
+    header_unit = match.unit if wanted.unit is not None else None
+    try:
+        scale_and_offset(header_unit or unit or "", unit, wanted.name)
+    except ExplorerError as error:
+        raise table.error(column, None, error) from None
+    if wanted.unit is None and match.unit:
+        header_unit = unit
+    typed = Match(replace(wanted, unit=unit, numeric=True), header_unit)
+    return read_numbers(table, column, typed, mark), unit
+
+
+def _unit_of_cell(cell: Any) -> str | None:
+    if isinstance(cell, ShownWithUnit):
+        return cell.unit if is_any_unit(cell.unit) else None
+    if is_quantity(cell):
+        return format(cell.units, "~D")
+    found = numeral(cell) if isinstance(cell, str) else None
+    return found.unit if found and found.unit != "%" else None
+
+
+def _texts(table: Cells, column: int) -> pd.Series:
+    """Labels, true and false, or in memory whatever the cells hold."""
+    cells = table.columns[column]
+    values = list(cells) if table.in_memory else [_text(cell) for cell in cells]
+    words = {text_of(value).casefold() for value in values}
+    if words <= {"true", "false"} and not any(
+        isinstance(v, str) and table.in_memory for v in values
+    ):
+        return pd.Series([TRUTH[text_of(value).casefold()] for value in values], dtype=bool)
+    return pd.Series(values, dtype=object)
+
+
+def _text(cell: Any) -> str | None:
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    return text_of(cell).strip() or None

@@ -1,0 +1,120 @@
+"""Finds the header among a sheet's rows, and the table below it."""
+
+from collections.abc import Sequence
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
+
+from explorer.errors import ExplorerError, quoted
+from explorer.spreadsheets.cells import Cells, Row, is_empty, shown, text_of
+from explorer.spreadsheets.headers import Vocabulary, tidy
+from explorer.spreadsheets.numerals import is_bare_number
+from explorer.spreadsheets.unit_names import NO_UNIT, is_unit_of
+
+# The header is among this many rows that are not empty.
+SEARCHED_ROWS = 100
+_SEARCHED_CELLS = 50_000
+
+
+class Header(NamedTuple):
+    # Greater is more like a header.
+    likeness: tuple[int, ...]
+    position: int
+    input_columns: list[int]
+
+
+def find_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
+    """The first of the rows that name the most inputs."""
+    best, searched = None, 0
+    for position, (_, cells) in enumerate(rows[:SEARCHED_ROWS]):
+        texts = {i: c for i, c in enumerate(cells) if isinstance(c, str) and not is_bare_number(c)}
+        found = {
+            i: matches[0] for i, text in texts.items() if (matches := vocabulary.matches(text))
+        }
+        likeness = (
+            len({(match.input.name, match.element) for match in found.values()}),
+            not any(map(is_bare_number, cells)),
+            # "width, mm" is one header and not two.
+            sum(match.unit is not None for match in found.values()),
+            sum(not is_empty(cell) for cell in cells),
+            len(cells),
+        )
+        if found and (best is None or likeness > best.likeness):
+            best = Header(likeness, position, list(found))
+        if (searched := searched + len(cells)) > _SEARCHED_CELLS:
+            break
+    return best
+
+
+def no_header(source: str, cells: Sequence[object], vocabulary: Vocabulary) -> ExplorerError:
+    texts = [text_of(cell) for cell in cells if not is_empty(cell)][:20]
+    if not texts:
+        return ExplorerError(f"{source} is empty")
+    if not vocabulary.by_name:
+        return ExplorerError(f"{source} has no row with the names of its columns")
+    for text in texts:
+        if resembled := vocabulary.resembled(text, ()):
+            hint = f"by {shown(text)}, did you mean {resembled[0]!r}?"
+            break
+    else:
+        hint = f"it starts with {shown(texts[0])}, and the inputs are {quoted(vocabulary.by_name)}"
+    return ExplorerError(f"{source} has no header that names {vocabulary.sought}; {hint}")
+
+
+def table_below(
+    source: str, kind: str, rows: Sequence[Row], header: Header, vocabulary: Vocabulary
+) -> Cells:
+    body = rows[header.position + 1 :]
+    padded = zip_longest(rows[header.position][1], *(cells for _, cells in body))
+    headers, columns = [], []
+    for title, *cells in padded:
+        headers.append(text_of(title))
+        columns.append(cells)
+    table = Cells(source, headers, columns, [number for number, _ in body], kind)
+    if len(headers) == 1:
+        table.notes += _skipped_cells([number for number, _ in rows[header.position :]])
+    _take_row_of_units(table, header, vocabulary)
+    for number, cells in rows[: header.position]:
+        if any(_matters(cell, column, table, vocabulary) for column, cell in enumerate(cells)):
+            text = " ".join(text_of(cell) for cell in cells)
+            table.notes.append(f"Row {number} is above the header and was not used: {shown(text)}.")
+    return table
+
+
+def _skipped_cells(numbers: list[int]) -> list[str]:
+    """In a single column, an empty row may be a forgotten value."""
+    gaps = [above + 1 for above, below in pairwise(numbers) if below > above + 1]
+    return [f"Empty rows were left out; the first is row {gaps[0]}."] if gaps else []
+
+
+def _matters(cell: object, column: int, table: Cells, vocabulary: Vocabulary) -> bool:
+    """Whether a cell above the header may have been meant as a setting, a design or a unit."""
+    text = tidy(text_of(cell))
+    if vocabulary.matches(text.replace("=", ":").partition(":")[0]):
+        return True
+    below = (
+        vocabulary.matches(table.headers[column]) if text and column < len(table.headers) else []
+    )
+    return any(
+        is_bare_number(cell) or is_unit_of(text.strip("[]()"), match.input.unit, match.input.name)
+        for match in below
+    )
+
+
+def _take_row_of_units(table: Cells, header: Header, vocabulary: Vocabulary) -> None:
+    """A second row of the header may hold the units."""
+    if not table.row_numbers:
+        return
+    units = {}
+    for column in header.input_columns:
+        match, cell = vocabulary.matches(table.headers[column])[0], table.columns[column][0]
+        text = tidy(text_of(cell)).strip("[]() ")
+        if is_bare_number(cell):
+            return
+        if text not in NO_UNIT:
+            differs = match.unit not in (None, text)
+            if differs or not is_unit_of(text, match.input.unit, match.input.name):
+                return
+            units[column] = text
+    if units or all(not text_of(cells[0]).strip("-–—[]() ") for cells in table.columns):
+        table.units = units
+        table.keep_rows(range(1, len(table.row_numbers)))
