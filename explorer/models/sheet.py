@@ -1,28 +1,65 @@
 """Declares a built-in model from one table of inputs and one of outputs."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from explorer.declare.model import Drawing, Function, Model, model
+from explorer.declare.model import Function, Model, model
 from explorer.declare.variables import Variable
+
+if TYPE_CHECKING:
+    from xarray import Dataset
 
 # A number, or a NumPy array of them that broadcasts against the other inputs.
 Array = Any
+# Dimensions, values, unit and description.
+Curve = tuple[str | tuple[str, ...], Array, str, str]
 
 
 def built_in(
     *,
     inputs: Mapping[str, tuple[str, str, Variable]],
     outputs: Mapping[str, tuple[str, str]],
-    figure: Drawing,
+    curves: Callable[..., Mapping[str, Curve]],
+    draw: Callable[[Any, Mapping[str, Any], "Dataset"], None],
 ) -> Callable[[Function], Model]:
-    """Each row is (unit, description), and for an input its valid range. "" is no unit."""
+    """Each row is (unit, description), and for an input its valid range. "" is no unit.
+
+    `curves` takes one design's inputs and outputs by keyword. `draw` takes an empty figure, a dict
+    of the same, and the curves.
+    """
     rows = {**inputs, **outputs}
-    return model(
-        broadcast=True,
-        units={name: row[0] for name, row in rows.items()},
-        descriptions={name: row[1] for name, row in rows.items()},
-        valid={name: row[2] for name, row in inputs.items()},
-        outputs=outputs,
-        figure=figure,
+
+    def declare(function: Function) -> Model:
+        def dataset(**given: Any) -> "Dataset":
+            return _dataset(curves(**given, **declared(**given)))
+
+        def figure(canvas: Any, design: Mapping[str, Any]) -> None:
+            # A saved design lacks the inputs that the model has gained since.
+            given = {name: design.get(name, value) for name, value in declared.defaults.items()}
+            design = given | declared(**given)
+            draw(canvas, design, _dataset(curves(**design)))
+
+        declared = model(
+            function,
+            broadcast=True,
+            units={name: row[0] for name, row in rows.items()},
+            descriptions={name: row[1] for name, row in rows.items()},
+            valid={name: row[2] for name, row in inputs.items()},
+            outputs=outputs,
+            figure=figure,
+            curves=dataset,
+        )
+        return declared
+
+    return declare
+
+
+def _dataset(curves: Mapping[str, Curve]) -> "Dataset":
+    from xarray import Dataset
+
+    return Dataset(
+        {
+            name: (dims, values, {"units": unit, "long_name": description})
+            for name, (dims, values, unit, description) in curves.items()
+        }
     )

@@ -112,12 +112,21 @@ def double_lay(design):
             yield share, volume, b, own, delta * b[0], r_t > 0
 
 
+def wire_table(design):
+    wires = (single_lay if design["construction"].startswith("1x") else double_lay)(design)
+    return [np.array(column) for column in zip(*wires, strict=True)]
+
+
+def stiffness(design):
+    share, volume, b, own, *_ = wire_table(design)
+    return design["modulus"] * (b.T * share * volume @ b + np.diag([0, *(share @ own)[::-1]]))
+
+
 def solve(design):
     single = design["construction"].startswith("1x")
-    wires = (single_lay if single else double_lay)(design)
-    share, volume, b, own, sheave, present = map(np.array, zip(*wires, strict=True))
+    share, volume, b, _, sheave, present = wire_table(design)
     d, modulus, pull = design["diameter"], design["modulus"], 1e3 * design["tension"]
-    matrix = modulus * (b.T * share * volume @ b + np.diag([0, *(share @ own)[::-1]]))
+    matrix = stiffness(design)
     e = abs(matrix[0, 2]) / matrix[0, 0]
     free = e if design["waviness"] is None else (design["waviness"] - 1) * d / 2
     strains = np.linalg.solve(matrix, [0, 0, pull])
@@ -157,3 +166,24 @@ def double_helix_length(r_t, beta, r, alpha, stretch, twist):
     binormal = np.cross(tangent / np.linalg.norm(tangent, axis=1, keepdims=True), normal)
     wire = centre + r * (np.cos(psi)[:, None] * normal + np.sin(psi)[:, None] * binormal)
     return np.linalg.norm(np.diff(wire, axis=0), axis=1).sum()
+
+
+def costello_strand(centre, outer, pitch, modulus, strain, poisson=0.25):
+    """Force and torque of a 1 + 6 strand whose wires are thin rods that contract sideways."""
+    radius = centre + outer
+    angle = math.atan(pitch / (2 * math.pi * radius))
+    sin, cos, tan = math.sin(angle), math.cos(angle), math.tan(angle)
+    # The outer wires' strain and change of angle, for a given stretch and no twist.
+    wire, turn = np.linalg.solve(
+        [[1, 1 / tan], [(1 + poisson * outer / radius) / tan, -1]],
+        [strain, -poisson * centre * strain / (radius * tan)],
+    )
+    shrink = poisson * (centre * strain + outer * wire) / radius
+    bend = (-2 * sin * cos * turn + shrink * cos**2) / radius
+    twist = ((1 - 2 * sin**2) * turn + shrink * sin * cos) / radius
+    rigidity = modulus * math.pi * outer**4 / 4
+    bending, torsion = rigidity * bend, rigidity / (1 + poisson) * twist
+    shear = (torsion * cos**2 - bending * sin * cos) / radius
+    pull = modulus * math.pi * outer**2 * wire
+    force = 6 * (pull * sin + shear * cos) + modulus * math.pi * centre**2 * strain
+    return force, 6 * (torsion * sin + bending * cos + radius * (pull * cos - shear * sin))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from pytest import approx
-from scipy.integrate import quad, solve_ivp
+from scipy.integrate import quad, solve_bvp, solve_ivp
 
 from explorer.declare.variables import Real
 from explorer.errors import ExplorerError
@@ -63,8 +63,8 @@ def test_standard_laws_give_the_reference_values():
         "slip_safety": 1.110921,
         "unit_tension": 29306.33 / 800,
         "belt_safety": 500 * 800 / 29306.33,
-        "carry_sag": 1.2 * (500 / 7.2 + 15) * G / (8 * 10060),
-        "return_sag": 3 * 15 * G / (8 * 10060),
+        "carry_sag": 1.2 * (500 / 7.2 + 15) * G / (8 * (10060 - (500 / 7.2 + 15) * 4)),
+        "return_sag": 3 * 15 * G / (8 * (10060 - 15 * 4)),
     }
     result = belt_drive(secondary_factor=1)
     assert {name: result[name] for name in expected} == approx(expected, rel=1e-6)
@@ -313,11 +313,75 @@ def test_the_reduction_refuses_impossible_measurements(tensions, options, messag
         friction_from_slip(*tensions, **options)
 
 
-@pytest.mark.parametrize(("inputs", "label"), [({}, "sag 1.23%"), ({"incline": -15}, "slack")])
+@pytest.mark.parametrize(("inputs", "label"), [({}, "sag 1.28%"), ({"incline": -15}, "slack")])
 def test_the_drawing_shows_the_four_tensions_and_the_sag(inputs, label):
     figure, result = Figure(layout="constrained"), belt_drive(**inputs)
     belt_drive.figure(figure, {**belt_drive.defaults, **inputs, **result})
     returning, carrying = figure.axes[1].lines[:2]
-    drawn = [*returning.get_ydata(), *carrying.get_ydata()]
-    assert drawn == [result[f"tension_{point}"] for point in (1, 2, 3, 4)]
+    drawn = [*returning.get_ydata()[[0, -1]], *carrying.get_ydata()[[0, -1]]]
+    assert drawn == approx([result[f"tension_{point}"] for point in (1, 2, 3, 4)])
     assert label in carrying.get_label()
+
+
+def test_default_drive_force_is_that_of_iso_5048():
+    """F = C f L g (q_RO + q_RU + (2 q_B + q_G) cos δ) + q_G H g, with C = 1.45 for 200 m."""
+    load, angle = 500 / 7.2, np.radians(5)
+    main = 0.025 * 200 * G * (14 + 5 + (2 * 15 + load) * np.cos(angle))
+    force = (1.45 * main + load * 200 * np.sin(angle) * G) / 1e3
+    assert belt_drive()["drive_force"] == approx(force) == approx(20.27, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("friction", "wrap", "factor"),
+    [(0.25, 180, 0.84), (0.35, 180, 0.50), (0.25, 200, 0.72), (0.35, 200, 0.42), (0.35, 210, 0.38)],
+)
+def test_slack_tension_at_slip_has_cemas_wrap_factor(friction, wrap, factor):
+    design = {"friction": friction, "wrap_angle": wrap}
+    out = belt_drive(**design, take_up_force=belt_drive(**design)["min_take_up"])
+    assert (out["tension_1"] - 0.06) / out["drive_force"] == approx(factor, rel=0.011)
+
+
+def test_running_sag_is_that_of_a_moving_chain():
+    """Along a belt that moves at v, (F - q v²) times the curvature carries the weight."""
+    speed, take_up = 3.28596, 16.5241
+    out = belt_drive(speed=speed, take_up_force=take_up)
+    mass = 500 / (3.6 * speed) + 15
+    support = 1e3 * out["tension_3"] - mass * speed**2
+    chain = solve_bvp(
+        lambda _, y: np.array([y[1], mass * G / support * np.hypot(1, y[1])]),
+        lambda left, right: np.array([left[0], right[0]]),
+        np.linspace(0, 1.2, 21),
+        np.zeros((2, 21)),
+    )
+    assert (
+        out["carry_sag"] == approx(-chain.sol(0.6)[0] / 1.2, rel=1e-3) == approx(0.0108, abs=5e-5)
+    )
+
+
+def test_a_load_too_fast_for_its_tension_meets_no_sag_limit():
+    assert belt_drive(speed=20, capacity=3000, take_up_force=20)["carry_sag"] > 1
+
+
+@pytest.mark.parametrize("incline", [5, -10])
+def test_at_the_point_of_slipping_eulers_curve_is_exponential_over_the_whole_wrap(incline):
+    design = {"incline": incline, "take_up_force": belt_drive(incline=incline)["min_take_up"]}
+    out, curves = belt_drive(**design), belt_drive.curves(**design)
+    rate = -0.3 * np.sign(out["drive_force"])
+    net = (out["tension_4"] - 0.06) * np.exp(rate * np.radians(curves.angle.values))
+    assert curves.euler_tension.values == approx(net + 0.06)
+    assert curves.linear_tension.values[[0, 90, -1]] == approx(
+        [out["tension_4"], (out["tension_4"] + out["tension_1"]) / 2, out["tension_1"]]
+    )
+    assert (curves.linear_tension >= curves.euler_tension - 1e-9).all()
+
+
+def test_with_grip_to_spare_the_belt_rests_on_the_arc_where_it_arrives():
+    out, curves = belt_drive(take_up_force=60), belt_drive.curves(take_up_force=60)
+    creeping = np.degrees(np.log((out["tension_4"] - 0.06) / (out["tension_1"] - 0.06)) / 0.3)
+    resting = np.isclose(curves.euler_tension, out["tension_4"], rtol=1e-12)
+    assert (resting == (curves.angle <= 200 - creeping)).all()
+    assert 0 < resting.mean() < 1
+
+
+def test_a_slack_belt_has_no_tension_by_eulers_law():
+    assert belt_drive.curves(incline=-15).euler_tension.isnull().all()

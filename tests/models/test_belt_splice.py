@@ -209,3 +209,22 @@ def test_the_drawn_curves_reach_the_reported_peaks(inputs):
     for axes, name in zip(figure.axes, ["ply_load", "shear_stress"], strict=False):
         peak = max(np.abs(line.get_ydata()).max() for line in axes.lines)
         assert peak == approx(result[name], rel=1e-4)
+
+
+@pytest.mark.parametrize(("plies", "efficiency"), [(3, 0.578), (6, 0.621)])
+def test_efficiency_is_below_the_makers_rule_which_shares_a_cut_plys_load_evenly(plies, efficiency):
+    assert belt_splice(plies=plies)["efficiency"] == approx(efficiency, abs=5e-4)
+    # With very short steps the rubber yields so much that the other plies do share it evenly.
+    assert belt_splice(plies, 0.1)["efficiency"] == approx((plies - 1) / plies, rel=2e-3)
+
+
+def test_displacements_strain_the_plies_shear_the_rubber_and_open_the_cuts():
+    steps = [60, 200, 90]
+    curves = belt_splice.curves(steps=steps)
+    moved, x = curves.displacement.values, curves.position.values
+    assert np.diff(moved, axis=1) == approx(curves.shear_stress.values, abs=1e-12)  # G/h is 1
+    across_a_cut = (x[:-1, None] < curves.cut.values) & (curves.cut.values < x[1:, None])
+    loads = (curves.ply_load.values[1:] + curves.ply_load.values[:-1]) / 2
+    opened = np.diff(moved, axis=0) - loads * np.diff(x)[:, None] / 1500
+    assert opened == approx(across_a_cut * curves.gap.values, abs=1e-4)
+    assert curves.gap.max() == approx(belt_splice(steps=steps)["max_gap"])

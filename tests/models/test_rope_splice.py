@@ -1,3 +1,4 @@
+import inspect
 import itertools
 
 import numpy as np
@@ -8,19 +9,19 @@ from pytest import approx
 from explorer.declare.validity import InvalidDesignError
 from explorer.models import rope_splice
 from explorer.models.rope_splice import physics
-from explorer.models.rope_splice.drawing import GEOMETRY
 from explorer.models.rope_splice.packing import pack
-from explorer.models.rope_splice.section import knot_section
+from explorer.models.rope_splice.section import Section, knot_section
 from tests.models import rope_by_wires
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
 SIX_STRAND = ["6x7", "6x19", "6x25"]
 ALL = [*SIX_STRAND, "1x19", "1x37"]
+GEOMETRY = list(inspect.signature(knot_section).parameters)[1:]
 NUMBERS = {
     name: (valid.low, valid.high)
     for name, valid in rope_splice.valid.items()
-    if name not in ("construction", "waviness")
+    if name not in ("construction", "waviness", "discard_waviness", "breaking_factor")
 }
 USUAL = {
     "diameter": (25, 60),
@@ -104,10 +105,41 @@ def test_slack_wave_is_the_unloaded_one_with_the_pitch_of_the_lay(tension):
     assert np.tan(np.radians(out["wave_angle"])) == approx(2 * np.pi * 6 / lay_length)
 
 
-def test_fibre_core_6x19_has_feyrers_metallic_area():
-    rope = section()
+@pytest.mark.parametrize(
+    ("construction", "standard", "ours"),
+    [("6x7", 0.369, 0.364), ("6x19", 0.384, 0.385), ("6x25", 0.384, 0.396)],
+)
+def test_metallic_area_is_near_that_of_en_12385(construction, standard, ours):
+    rope = section(construction)
     area = (rope.present * rope.wires * np.pi / 4 * rope.wire_size**2).sum()
-    assert area == approx(0.384, rel=0.02)
+    assert area == approx(standard, rel=0.035)
+    assert area == approx(ours, abs=5e-4)
+
+
+def test_breaking_force_is_that_of_en_12385():
+    out = rope_splice(diameter=32.4717, construction="6x25")
+    assert [out["breaking_force"], out["breaking_safety"]] == approx([616, 4.1], rel=2e-3)
+    assert rope_splice(construction="6x7")["breaking_force"] == approx(0.332 * 1600 * 1.77)
+    assert rope_splice(breaking_factor=0.356)["breaking_force"] == approx(0.356 * 1600 * 1.77)
+
+
+@pytest.mark.parametrize("construction", ALL)
+def test_breaking_force_is_the_wires_strength_less_a_spinning_loss(construction):
+    rope = section(construction, gap=0.03 * (construction in SIX_STRAND))
+    area = (rope.present * rope.wires * np.pi / 4 * rope.wire_size**2).sum()
+    assert 0.8 < rope_splice(1, construction)["breaking_force"] / (1.77 * area) < 0.93
+
+
+def test_rope_sized_for_half_a_hand_over_is_too_thin_for_a_whole_one():
+    rope = {"construction": "6x25", "strand_lay_angle": 18.2207, "wire_lay_angle": 12}
+    assert rope_splice(32.4717, **rope)["discard_margin"] == approx(0.1, abs=1e-4)
+    handed_over = rope_splice([32.4717, 36.7, 36.9], **rope, knot_share=0, core_share=1)
+    assert handed_over["safety"][0] == approx(2.95, abs=0.005)
+    assert handed_over["discard_margin"][1] < 0.1 < handed_over["discard_margin"][2]
+
+
+def test_discard_limit_is_an_input():
+    assert rope_splice(waviness=1.1, discard_waviness=1.08)["discard_margin"] == approx(-0.02)
 
 
 def test_knot_torque_follows_equation_23():
@@ -192,6 +224,49 @@ def test_loaded_wave_satisfies_the_equations_of_a_helix():
     assert np.allclose(np.sin(angle) * np.cos(angle) / loaded, torsion, rtol=1e-8, atol=0)
 
 
+def test_simple_strand_pulls_and_twists_as_costellos_does():
+    """A centre wire and six round it, in inches and pounds, at a strain of 0.003 without twist."""
+    centre, outer, pitch, modulus, strain = 0.103, 0.101, 9.75, 28.5e6, 0.003
+    force, torque = rope_by_wires.costello_strand(centre, outer, pitch, modulus, strain)
+    assert [force, torque] == approx([18805, 406], rel=2e-3)
+
+    def by_wire(outside, inside):
+        return np.array([outside] * 6 + [inside], float)[None, :, None]
+
+    radius, zero = by_wire(centre + outer, 0), by_wire(0, 0)
+    strand = Section(
+        share=zero + 1,
+        present=zero + 1,
+        polar_angle=np.radians(60 * np.arange(7))[None, :, None],
+        strand_radius=radius,
+        strand_slope=2 * np.pi * radius / pitch,
+        wires=zero + 1,
+        wire_size=2 * by_wire(outer, centre),
+        wire_radius=zero,
+        wire_slope=zero,
+        wire_phase=zero,
+    )
+    ours = (
+        modulus * strain * np.ravel(physics.stiffness(strand, physics.strain_gradient(strand))[:2])
+    )
+    assert ours == approx([18873, 430], rel=1e-3)
+
+
+@pytest.mark.parametrize("construction", ALL)
+def test_curves_have_the_stiffnesses_and_forces_of_a_model_of_every_wire(construction):
+    design = dict(rope_splice.defaults, construction=construction, knot_share=0.3, core_share=0.7)
+    curves, matrix = rope_splice.curves(**design), rope_by_wires.stiffness(design)
+    ours = [float(curves[name]) for name in curves if name.endswith("_stiffness")]
+    assert ours == approx(matrix[np.triu_indices(3)], rel=1e-3)
+    # In kN and N·m, at a stretch without twist or bending.
+    sums = [float(curves[f"strand_{name}"].sum()) for name in ("force", "torque", "moment")]
+    assert sums == approx(150 * matrix[0] / matrix[0, 0], rel=1e-3)
+    assert float(curves.strand_cross_moment.sum()) == approx(0, abs=1e-9)
+    stage = curves.sel(hand_over=0.7, method="nearest")
+    assert [stage.section_torque, -stage.section_moment] == approx(sums[1:])
+    assert float(stage.knot_torque) == approx(rope_splice(**design)["knot_torque"])
+
+
 # Properties
 
 
@@ -218,7 +293,7 @@ def test_rope_twice_as_thick_at_four_times_the_tension_is_similar(construction):
     batch |= {"diameter": 2 * batch["diameter"], "tension": 4 * batch["tension"]}
     large = rope_splice(construction=construction, **batch)
     for name, values in small.items():
-        factor = {"mm": 2, "m": 2, "kg/m": 4, "N·m": 8}.get(rope_splice.units[name], 1)
+        factor = {"mm": 2, "m": 2, "kg/m": 4, "kN": 4, "N·m": 8}.get(rope_splice.units[name], 1)
         assert large[name] == approx(factor * values)
 
 

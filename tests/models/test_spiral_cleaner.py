@@ -244,10 +244,10 @@ def test_outputs_are_finite_all_over_the_valid_range(law):
     for name, valid in spiral_cleaner.valid.items():
         if name != "stiffness_law":
             inside = np.exp(
-                rng.uniform(np.log(valid.low or valid.high / 1e4), np.log(valid.high), 900)
+                rng.uniform(np.log(valid.low or valid.high / 1e4), np.log(valid.high), 1800)
             )
-            ends = rng.choice([valid.low, valid.high], 900)
-            inputs[name] = np.where(rng.random(900) < 0.3, ends, inside)
+            ends = rng.choice([valid.low, valid.high], 1800)
+            inputs[name] = np.where(rng.random(1800) < 0.3, ends, inside)
     out = outputs_of_accepted(inputs, stiffness_law=law)
     assert len(out["mass"]) > 100
     assert np.isfinite(list(out.values())).all()

@@ -3,8 +3,8 @@ from pytest import approx
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
+from explorer.models.peaks import periodic_peak
 from explorer.models.spiral_cleaner import beam, spiral_cleaner, vibration
-from explorer.models.spiral_cleaner.peaks import peak
 from tests.models.spiral_stepping import SteppedSpiral
 
 
@@ -52,4 +52,4 @@ def test_growth_stays_below_its_ceiling_in_the_unstable_bands():
 
 def test_peak_is_found_between_the_grid_points():
     shift = np.linspace(0, 7, 200)[:, None]
-    assert peak(lambda phase: np.exp(np.cos(phase - shift)), 18) == approx(np.e, rel=1e-6)
+    assert periodic_peak(lambda phase: np.exp(np.cos(phase - shift)), 18) == approx(np.e, rel=1e-6)

@@ -18,7 +18,9 @@ def least_tension(friction, law):
     ratio = np.tanh(half) if law == "euler" else half
     gain = 15 * weight * sin - returning  # from the tail up to the drive, on the return strand
     against_slip = (1.3 * drive / ratio - drive) / 2 + 15 * speed**2 - gain
-    against_sag = np.maximum(1.2 * (load + 15) / 0.01, 3 * 15 / 0.02) * 9.80665 / 8
+    against_sag = np.maximum(
+        (load + 15) * (1.2 * 9.80665 / 0.08 + speed**2), 15 * (3 * 9.80665 / 0.16 + speed**2)
+    )
     peak = np.maximum(against_slip, against_sag) + gain + drive
     return peak[drive * speed <= 45e3].min() / 800
 

@@ -5,6 +5,7 @@ import numpy as np
 from explorer.declare.validity import require
 from explorer.declare.variables import Choice, Real
 from explorer.models.belt_drive import physics
+from explorer.models.belt_drive.curves import curves
 from explorer.models.belt_drive.drawing import draw
 from explorer.models.belt_drive.stand import FRICTION_LAWS, WRAP_ANGLES, friction_from_slip
 from explorer.models.sheet import Array, built_in
@@ -55,7 +56,8 @@ __all__ = ["belt_drive", "friction_from_slip"]
         "carry_sag": ("", "sag of the carrying strand over its idler spacing"),
         "return_sag": ("", "sag of the return strand over its idler spacing"),
     },
-    figure=draw,
+    curves=curves,
+    draw=draw,
 )
 def belt_drive(
     length: Array = 200.0,
@@ -112,6 +114,8 @@ def belt_drive(
         "slip_safety": physics.slip_safety(grip * head, drive),
         "unit_tension": peak,
         "belt_safety": np.where(taut, belt_strength / peak, 0.0),
-        "carry_sag": physics.sag(carry_idler_spacing, loaded, least_carrying, centrifugal),
-        "return_sag": physics.sag(return_idler_spacing, belt_mass, least_returning, centrifugal),
+        "carry_sag": physics.sag(
+            carry_idler_spacing, loaded, least_carrying - load * speed * speed
+        ),
+        "return_sag": physics.sag(return_idler_spacing, belt_mass, least_returning),
     }

@@ -1,4 +1,4 @@
-"""The conveyor from the side, and the tension round its loop."""
+"""The conveyor from the side, and the tension round its loop and its drive pulley."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,10 +8,12 @@ import numpy as np
 CARRYING, RETURNING, DRIVE = "C0", "C1", "C3"
 
 
-def draw(figure: Any, design: Mapping[str, Any]) -> None:
-    side, loop = figure.subplots(2, 1, height_ratios=[2, 3])
-    _draw_side(side, design)
-    _draw_loop(loop, design)
+def draw(figure: Any, design: Mapping[str, Any], curves: Any) -> None:
+    axes = figure.subplot_mosaic([["side", "side"], ["loop", "pulley"]], height_ratios=[2, 4])
+    axes["pulley"].sharey(axes["loop"])
+    _draw_side(axes["side"], design)
+    _draw_loop(axes["loop"], design, curves)
+    _draw_pulley(axes["pulley"], design, curves)
 
 
 def _draw_side(axes: Any, design: Mapping[str, Any]) -> None:
@@ -37,19 +39,16 @@ def _draw_side(axes: Any, design: Mapping[str, Any]) -> None:
     )
 
 
-def _draw_loop(axes: Any, design: Mapping[str, Any]) -> None:
-    length = design["length"]
-    distances = [0, length, length, 2 * length]
-    tensions = [design[f"tension_{point}"] for point in (1, 2, 3, 4)]
+def _draw_loop(axes: Any, design: Mapping[str, Any], curves: Any) -> None:
+    distances, tensions = curves.distance.values, curves.tension.values
+    tail = len(distances) // 2
     for part, colour, label in (
-        (slice(0, 2), RETURNING, f"return strand, {_sag(design['return_sag'])}"),
-        (slice(2, 4), CARRYING, f"carrying strand, {_sag(design['carry_sag'])}"),
+        (slice(tail + 1), RETURNING, f"return strand, {_sag(design['return_sag'])}"),
+        (slice(tail, None), CARRYING, f"carrying strand, {_sag(design['carry_sag'])}"),
     ):
-        axes.plot(distances[part], tensions[part], "o-", color=colour, label=label)
+        axes.plot(distances[part], tensions[part], "o-", markevery=tail, color=colour, label=label)
         axes.fill_between(distances[part], tensions[part], color=colour, alpha=0.15)
-    drive = f"drive force {design['drive_force']:.4g} kN, slip safety {design['slip_safety']:.3g}"
-    axes.plot([2 * length] * 2, tensions[::3], color=DRIVE, linewidth=3, label=drive)
-    for label, point in (("1", 0), ("2, 3", 1), ("4", 3)):
+    for label, point in (("1", 0), ("2, 3", tail), ("4", -1)):
         axes.annotate(
             f"{label}: {tensions[point]:.4g}",
             (distances[point], tensions[point]),
@@ -59,10 +58,22 @@ def _draw_loop(axes: Any, design: Mapping[str, Any]) -> None:
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.85, "pad": 1},
         )
     axes.axhline(0, color="grey", linewidth=0.8)
-    axes.margins(x=0.07, y=0.15)
+    axes.margins(x=0.12, y=0.15)
     axes.set_xlabel("distance along the belt from the drive [m]")
     axes.set_ylabel("tension [kN]")
-    axes.figure.legend(loc="outside lower center", ncols=3, frameon=False, fontsize="small")
+    axes.set_title(f"Drive force {design['drive_force']:.4g} kN")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False, fontsize="small")
+
+
+def _draw_pulley(axes: Any, design: Mapping[str, Any], curves: Any) -> None:
+    axes.plot(curves.angle, curves.euler_tension, color=DRIVE, label="Euler's law")
+    axes.plot(curves.angle, curves.linear_tension, "--", color="dimgrey", label="linear law")
+    axes.axhline(0, color="grey", linewidth=0.8)
+    axes.margins(y=0.15)
+    axes.set_xlabel("angle on the pulley, 4 to 1 [degree]")
+    slips = ": the belt slips" if design["slip_safety"] < 1 else ""
+    axes.set_title(f"Slip safety {design['slip_safety']:.3g}{slips}")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False, fontsize="small")
 
 
 def _sag(sag: float) -> str:

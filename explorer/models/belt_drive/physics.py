@@ -69,12 +69,25 @@ def slip_safety(greatest_force: Array, drive_force: Array) -> Array:
     return np.minimum(available / needed, GREATEST_SAFETY)
 
 
-def sag(spacing: Array, mass: Array, least_net: Array, centrifugal: Array) -> Array:
-    """Sag over idler spacing, a q g/(8 F), where the strand's tension F is least.
+def euler_tension(
+    angle: Array, reaching: float, leaving: float, friction: float, wrap: float
+) -> Array:
+    """Net tension at an angle round the pulley from where the belt arrives, by Euler's law.
 
-    The parabola would turn negative for a slack strand and so pass any limit. Instead the value
-    goes on from 1 with the tension that is missing, which also shows a search the way back.
+    The belt creeps, and its tension changes as exp(fθ), only on the arc before it leaves. If the
+    whole wrap is too short for that, it slips; the curve then has the friction that it would need.
+    """
+    change = np.log(reaching / leaving)
+    rate = max(friction, abs(change) / wrap)
+    return leaving * np.exp(np.sign(change) * np.minimum(rate * (wrap - angle), abs(change)))
+
+
+def sag(spacing: Array, mass: Array, support: Array) -> Array:
+    """Sag over idler spacing, a q g/(8 F), where the strand's tension is least.
+
+    F is the `support`: the tension less q v² of all that moves, which only keeps that mass on its
+    curved path. The parabola would turn negative for a slack strand and so meet any limit. Instead
+    the value goes on from 1 with the tension that is missing, which shows a search the way back.
     """
     scale = spacing * mass * GRAVITY / 8
-    taut = scale / np.maximum(least_net + centrifugal, scale)
-    return np.where(least_net > 0, taut, 1 - least_net / scale)
+    return np.where(support > 0, scale / np.maximum(support, scale), 1 - support / scale)

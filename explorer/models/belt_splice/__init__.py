@@ -5,6 +5,7 @@ import numpy as np
 from explorer.declare.validity import require
 from explorer.declare.variables import Integer, Real, Vector
 from explorer.models.belt_splice import physics
+from explorer.models.belt_splice.curves import curves
 from explorer.models.belt_splice.drawing import draw
 from explorer.models.chunks import in_chunks
 from explorer.models.sheet import Array, built_in
@@ -46,7 +47,8 @@ _CHUNK_NUMBERS = 2**17
         "splice_length": ("mm", "distance from the first cut to the last"),
         "max_gap": ("mm", "widest opening of a cut"),
     },
-    figure=draw,
+    curves=curves,
+    draw=draw,
 )
 def belt_splice(
     plies: Array = None,

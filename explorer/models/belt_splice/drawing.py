@@ -5,30 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from explorer.models.belt_splice import physics
 from explorer.models.sheet import Array
 
 
-def draw(figure: Any, design: Mapping[str, Any]) -> None:
+def draw(figure: Any, design: Mapping[str, Any], curves: Any) -> None:
     from matplotlib import colormaps
 
-    steps = _steps(design)
-    plies = len(steps) + 1
-    cuts = physics.cut_positions(steps[None])[0]
-    stiffness = design["ply_modulus"] * design["ply_thickness"]
-    transfer = physics.transfer_length(
-        stiffness, design["rubber_thickness"], design["shear_modulus"]
-    )
-    margin = max(0.1 * cuts[-1], min(4 * transfer, cuts[-1]))
-    x = _sections(cuts, margin)
-    loads, shear = physics.state_along(x / transfer, steps / transfer)
-    mean_load = design["tension"] / plies
+    x, cuts = curves.position.values, curves.cut.values
+    plies = len(cuts)
     colours = colormaps["viridis"](np.linspace(0, 0.9, plies))
     top, middle, bottom = figure.subplots(3, 1, sharex=True, height_ratios=[3, 2.2, 1.8])
 
     top.set_prop_cycle(color=colours)
-    top.plot(x, mean_load * loads, linewidth=1.3)
-    top.axhline(mean_load, color="grey", linewidth=0.8, linestyle="--")
+    top.plot(x, curves.ply_load, linewidth=1.3)
+    top.axhline(design["tension"] / plies, color="grey", linewidth=0.8, linestyle="--")
     top.set_ylabel("ply load [N/mm]")
     top.set_title(
         f"{plies} plies: greatest load {design['ply_load']:.3g} N/mm "
@@ -36,26 +26,12 @@ def draw(figure: Any, design: Mapping[str, Any]) -> None:
     )
 
     middle.set_prop_cycle(color=(colours[1:] + colours[:-1]) / 2)
-    middle.plot(x, mean_load / transfer * shear, linewidth=1.3)
+    middle.plot(x, curves.shear_stress, linewidth=1.3)
     middle.set_ylabel("shear [MPa]")
 
-    _draw_steps(bottom, cuts, margin, colours)
+    _draw_steps(bottom, cuts, -x[0], colours)
     bottom.set_xlim(x[0], x[-1])
     bottom.set_xlabel("position along the belt [mm]")
-
-
-def _steps(design: Mapping[str, Any]) -> Array:
-    if design.get("steps") is not None:
-        return np.atleast_1d(np.asarray(design["steps"], dtype=float))
-    count = round(design["splice_length"] / design["step_length"])
-    return np.full(count, float(design["step_length"]))
-
-
-def _sections(cuts: Array, margin: float) -> Array:
-    """Positions that crowd towards both sides of each cut, where the peaks are, but miss it."""
-    edges = np.concatenate([[-margin], cuts, [cuts[-1] + margin]])
-    angles = np.linspace(1e-3, np.pi - 1e-3, max(12, 400 // len(cuts)))
-    return (edges[:-1, None] + np.outer(np.diff(edges), (1 - np.cos(angles)) / 2)).ravel()
 
 
 def _draw_steps(axes: Any, cuts: Array, margin: float, colours: Array) -> None:

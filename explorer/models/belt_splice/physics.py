@@ -90,3 +90,17 @@ def state_along(sections: Array, steps: Array) -> tuple[Array, Array]:
     at_sections = influence(sections[None], cuts)
     sides = np.sign(sections[:, None] - cuts)
     return ply_loads(at_sections, gaps)[0], rubber_shear(at_sections, gaps, sides)[0]
+
+
+def displacements_along(sections: Array, steps: Array) -> tuple[Array, Array]:
+    """One design's displacements u_k by section and ply, and its gaps.
+
+    The plies' mean displacement is zero just before the first cut.
+    """
+    cuts = cut_positions(steps[None])
+    gaps = gap_widths(influence(cuts, cuts))[0]
+    _, shapes = modes(len(gaps))
+    sides = np.sign(sections[:, None] - cuts)
+    amplitudes = (influence(sections[None], cuts)[0] @ (sides * gaps)[..., None])[..., 0]
+    mean = sections + (1 + sides) / 2 @ gaps / len(gaps)
+    return mean[:, None] + amplitudes @ shapes.T, gaps

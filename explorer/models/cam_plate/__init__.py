@@ -4,8 +4,11 @@ import numpy as np
 
 from explorer.declare.validity import require
 from explorer.declare.variables import Choice, Real
-from explorer.models.cam_plate import physics
+from explorer.models.cam_plate import bending, physics
+from explorer.models.cam_plate.curves import curves
 from explorer.models.cam_plate.drawing import draw
+from explorer.models.chunks import in_chunks
+from explorer.models.fatigue import goodman_safety
 from explorer.models.sheet import Array, built_in
 
 __all__ = ["cam_plate"]
@@ -24,7 +27,11 @@ __all__ = ["cam_plate"]
         "bending_factor": ("", "allowance for the needle's bending", Real(-0.9, 2)),
         "drag_force": ("N", "resistance of the needle in its groove", Real(0, 200)),
         "damping": ("1/s", "damping of the needle", Real(0, 1e4)),
-        "impact_law": ("", "formula for the impact force", Choice(["dynamic", "regression"])),
+        "impact_law": (
+            "",
+            "formula for the impact force; 'transient' counts the plate's inertia",
+            Choice(["dynamic", "regression", "transient"]),
+        ),
         "modulus": ("MPa", "Young's modulus", Real(100, 1.2e6)),
         "density": ("kg/m³", "density", Real(100, 25000)),
         "yield_strength": ("MPa", "yield strength", Real(1, 6000)),
@@ -35,6 +42,12 @@ __all__ = ["cam_plate"]
         "endurance_scatter": ("", "coefficient of variation of the endurance", Real(0, 1)),
         "stress_scatter": ("", "coefficient of variation of the stress", Real(0, 1)),
         "impact_rate": ("1/s", "impacts a second", Real(1e-3, 1e5)),
+        "sliding_share": (
+            "",
+            "share of its drag with which each sliding needle bears on the plate",
+            Real(0, 1),
+        ),
+        "clamp_factor": ("", "stress at a clamp over that of a slender beam", Real(1, 3)),
     },
     outputs={
         "mass": ("g", "plate mass"),
@@ -48,8 +61,10 @@ __all__ = ["cam_plate"]
         "life_cycles": ("", "life in impacts"),
         "life": ("h", "life in running time"),
         "survival_probability": ("", "probability that the stress is below the endurance"),
+        "steady_stress": ("MPa", "stress from the sliding needles, at the clamp that tires first"),
     },
-    figure=draw,
+    curves=curves,
+    draw=draw,
 )
 def cam_plate(
     thickness: Array = 0.8,
@@ -74,20 +89,21 @@ def cam_plate(
     endurance_scatter: Array = 0.1,
     stress_scatter: Array = 0.1,
     impact_rate: Array = 600.0,
+    *,
+    sliding_share: Array = 0.0,
+    clamp_factor: Array = 1.0,
 ) -> dict[str, Array]:
     """Impact, deflection and fatigue of a knitting cam's flexible plate."""
     near = length * np.minimum(load_position, 1 - load_position)
     far = length - near
+    mass = density * 1e-6 * thickness * width * length
     rigidity = modulus * physics.second_moment(width, thickness)
     plate = physics.plate_stiffness(near, far, rigidity)
     pair = physics.pair_stiffness(needle_stiffness, plate)
-
-    def impact(stiffness: Array) -> Array:
-        needle = (speed, cam_angle, needle_mass / 1e3, stiffness * 1e3, bending_factor, drag_force)
-        if impact_law == "dynamic":
-            return physics.dynamic_impact(*needle, damping)
-        return physics.regression_impact(*needle)
-
+    needle = physics.Needle(
+        speed, cam_angle, needle_mass / 1e3, bending_factor, drag_force, damping
+    )
+    impact = needle.regression_impact if impact_law == "regression" else needle.dynamic_impact
     if impact_law == "regression":
         _require_fitted(
             ("speed", speed, 0.8, 1.6),
@@ -99,17 +115,49 @@ def cam_plate(
             ("needle_stiffness", needle_stiffness, 20, 60),
             ("the stiffness of needle and plate in series", pair, 20, 60),
         )
-    force = impact(pair)
-    stress = physics.bending_stress(physics.greatest_moment(force, near, far), width, thickness)
-    safety = endurance_limit / fatigue_factor / stress
+
+    # The paper's plate has no mass, and carries one needle.
+    force = impact(pair * 1e3)
+    deflection = physics.greatest_deflection(force, near, far, rigidity)
+    reversing = moment = physics.greatest_moment(force, near, far)
+    steady: Array = 0.0
+    endurance = endurance_limit / fatigue_factor
+
+    beyond_paper = (impact_law == "transient") | (sliding_share > 0)
+    if np.count_nonzero(beyond_paper):
+        loading = {
+            "impact": load_position,
+            "force": force,
+            "sliding_force": sliding_share * drag_force,
+            "spacing": physics.needle_spacing(speed, cam_angle, impact_rate) / length,
+        }
+        if impact_law == "transient":
+            loading |= bending.inertia(needle, needle_stiffness, plate, rigidity, mass, length)
+        worst = in_chunks(bending.worst_bending, loading, rows=256)
+        clamps = bending.clamp_moments(worst, length, endurance / ultimate_strength)
+        force = worst["force"]
+        moment, reversing, steady, deflection = (
+            np.where(beyond_paper, fuller, papers)
+            for fuller, papers in zip(
+                (*clamps, worst["deflection"] * length * np.square(length) / rigidity),
+                (moment, reversing, steady, deflection),
+                strict=True,
+            )
+        )
+
+    def stress_from(moment: Array) -> Array:
+        return clamp_factor * physics.bending_stress(moment, width, thickness)
+
+    stress, steady_stress = stress_from(moment), stress_from(steady)
+    safety = goodman_safety(stress_from(reversing), steady_stress, endurance, ultimate_strength)
     exponent = physics.fatigue_exponent(ultimate_strength, fatigue_factor)
     cycles = physics.life_cycles(safety, exponent, knee_cycles)
     return {
-        "mass": density * 1e-6 * thickness * width * length,
+        "mass": mass,
         "impact_force": force,
-        "impact_reduction": 1 - force / impact(needle_stiffness),
+        "impact_reduction": 1 - force / impact(needle_stiffness * 1e3),
         "plate_stiffness": plate,
-        "deflection": physics.greatest_deflection(force, near, far, rigidity),
+        "deflection": deflection,
         "stress": stress,
         "static_safety": yield_strength / stress,
         "fatigue_safety": safety,
@@ -118,6 +166,7 @@ def cam_plate(
         "survival_probability": physics.survival_probability(
             safety, endurance_scatter, stress_scatter
         ),
+        "steady_stress": steady_stress,
     }
 
 

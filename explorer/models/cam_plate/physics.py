@@ -7,8 +7,11 @@ Squares are taken by np.square: ** rounds a single number differently from an ar
 must give the same bits alone as in a batch.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from explorer.models.cam_plate.beam import ROOTS
 from explorer.models.sheet import Array
 
 
@@ -47,41 +50,64 @@ def bending_stress(moment: Array, width: Array, thickness: Array) -> Array:
     return 6 * moment / (width * np.square(thickness))
 
 
-def dynamic_impact(
-    speed: Array,
-    angle: Array,
-    mass: Array,
-    stiffness: Array,
-    bending: Array,
-    drag: Array,
-    damping: Array,
-) -> Array:
-    """Peak force of the needle's blow, N: equation (5), in SI units and degrees."""
-    lift_speed = speed * np.tan(np.radians(angle))
-    blow = lift_speed * np.sqrt(mass * stiffness / (1 + bending))
-    return blow + (drag + 2 * damping * lift_speed * mass) / (1 + bending)
+class Needle(NamedTuple):
+    """A needle and the cam that lifts it, in SI units and degrees."""
+
+    speed: Array
+    angle: Array
+    mass: Array
+    bending: Array
+    drag: Array
+    damping: Array
+
+    def lift_speed(self) -> Array:
+        """V tan α, m/s."""
+        return self.speed * np.tan(np.radians(self.angle))
+
+    def resistance(self) -> Array:
+        """What the groove adds to the blow, N: the second term of equation (5)."""
+        return (self.drag + 2 * self.damping * self.lift_speed() * self.mass) / (1 + self.bending)
+
+    def frequency(self, stiffness: Array) -> Array:
+        """Of the needle on a spring, rad/s. Its bending makes it act as the mass m/(1 + Kc)."""
+        return np.sqrt(stiffness * (1 + self.bending) / self.mass)
+
+    def dynamic_impact(self, stiffness: Array) -> Array:
+        """Peak force of the blow, N: equation (5)."""
+        blow = self.lift_speed() * np.sqrt(self.mass * stiffness / (1 + self.bending))
+        return blow + self.resistance()
+
+    def regression_impact(self, stiffness: Array) -> Array:
+        """The paper's polynomial (6) for the same force, as read from a damaged scan."""
+        speed, angle, mass, bending, drag, _ = self
+        linear = (
+            -5.164 * speed
+            - 0.460 * angle
+            + 4.984e3 * mass
+            + 20.829 * bending
+            + 0.149 * drag
+            - 1.142e-4 * stiffness
+        )
+        squares = (
+            4.395e-3 * np.square(angle) + 53.288 * np.square(bending) + 0.055 * np.square(drag)
+        )
+        products = (
+            0.182 * speed * angle
+            + 6.892e-5 * speed * stiffness
+            + 2.521e-6 * angle * stiffness
+            - 2.19 * bending * drag
+        )
+        return 12.55 + linear + squares + products
 
 
-def regression_impact(
-    speed: Array, angle: Array, mass: Array, stiffness: Array, bending: Array, drag: Array
-) -> Array:
-    """The paper's polynomial (6) for the same force, as read from a damaged scan."""
-    linear = (
-        -5.164 * speed
-        - 0.460 * angle
-        + 4.984e3 * mass
-        + 20.829 * bending
-        + 0.149 * drag
-        - 1.142e-4 * stiffness
-    )
-    squares = 4.395e-3 * np.square(angle) + 53.288 * np.square(bending) + 0.055 * np.square(drag)
-    products = (
-        0.182 * speed * angle
-        + 6.892e-5 * speed * stiffness
-        + 2.521e-6 * angle * stiffness
-        - 2.19 * bending * drag
-    )
-    return 12.55 + linear + squares + products
+def needle_spacing(speed: Array, angle: Array, impact_rate: Array) -> Array:
+    """Distance between needles along the sloping face, mm, for a speed in m/s."""
+    return 1e3 * speed / (impact_rate * np.cos(np.radians(angle)))
+
+
+def plate_frequency(rigidity: Array, mass: Array, length: Array) -> Array:
+    """ω1 = 22.37 sqrt(E I/(m l³)) of a clamped plate, rad/s, for a mass in g."""
+    return ROOTS[0] ** 2 * np.sqrt(rigidity / (1e-6 * mass * length)) / length
 
 
 def fatigue_exponent(ultimate_strength: Array, fatigue_factor: Array) -> Array:
@@ -100,18 +126,3 @@ def survival_probability(safety: Array, endurance_scatter: Array, stress_scatter
 
     variance = np.square(safety * endurance_scatter) + (np.square(stress_scatter) + 1e-200)
     return ndtr((safety - 1) / np.sqrt(variance))
-
-
-def moment_along(z: Array, force: float, at: float, length: float) -> Array:
-    """Bending moment at z for a load at `at`, N·mm, positive under the load."""
-    rest = length - at
-    reaction = force * rest**2 * (3 * at + rest) / length**3
-    return reaction * z - force * at * rest**2 / length**2 - force * np.maximum(z - at, 0)
-
-
-def deflection_along(z: Array, force: float, at: float, length: float, rigidity: float) -> Array:
-    """Deflection at z in the direction of a load at `at`, mm."""
-    left = z <= at
-    x, a = np.where(left, z, length - z), np.where(left, at, length - at)
-    b = length - a
-    return force * b**2 * x**2 * (3 * a * length - (3 * a + b) * x) / (6 * rigidity * length**3)

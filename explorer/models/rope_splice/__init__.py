@@ -8,17 +8,20 @@ from explorer.declare.validity import require
 from explorer.declare.variables import Choice, Real
 from explorer.models.chunks import in_chunks
 from explorer.models.rope_splice import physics
+from explorer.models.rope_splice.curves import curves
 from explorer.models.rope_splice.drawing import draw
 from explorer.models.rope_splice.section import SINGLE_LAY, SIX_STRAND, knot_section
 from explorer.models.sheet import Array, built_in
 
 __all__ = ["rope_splice"]
 
-DISCARD_WAVINESS = 1.33
+# Minimum breaking force over d² and the wires' strength. For six strands on a fibre core these are
+# the factors of EN 12385-4; those of single-lay ropes are usual values.
+BREAKING_FACTORS = {"6x7": 0.332, "6x19": 0.330, "6x25": 0.330, "1x19": 0.525, "1x37": 0.512}
 STEEL_DENSITY = 7850.0  # kg/m³
 SPLICE_DIAMETERS = 1200
 LEAST_LAY_ANGLE = 0.1  # degree
-# Keeps the safety and the permissible waviness of a slack rope finite.
+# Keeps the safeties and the permissible waviness of a slack rope finite.
 CAP = 1e12
 
 
@@ -46,6 +49,12 @@ CAP = 1e12
         "wire_strength": ("MPa", "tensile strength of the wire", Real(100, 6000)),
         "required_safety": ("", "safety required of the most stressed wire", Real(1, 30)),
         "sheave_ratio": ("", "sheave diameter over rope diameter", Real(5, 1000)),
+        "discard_waviness": ("", "waviness ratio at which the rope is discarded", Real(1, 10)),
+        "breaking_factor": (
+            "",
+            "breaking force over diameter² and wire strength; if not given, from the construction",
+            Real(0.05, 0.785),
+        ),
     },
     outputs={
         "strand_radius": ("mm", "helix radius of the outer strands"),
@@ -62,8 +71,11 @@ CAP = 1e12
         "discard_margin": ("", "waviness ratio left before the rope is discarded"),
         "mass": ("kg/m", "mass of the rope's steel"),
         "splice_length": ("m", "length of the splice"),
+        "breaking_force": ("kN", "minimum breaking force of the unspliced rope"),
+        "breaking_safety": ("", "breaking force over tension"),
     },
-    figure=draw,
+    curves=curves,
+    draw=draw,
 )
 def rope_splice(
     diameter: Array = 40.0,
@@ -80,6 +92,9 @@ def rope_splice(
     wire_strength: Array = 1770.0,
     required_safety: Array = 3.0,
     sheave_ratio: Array = 80.0,
+    *,
+    discard_waviness: Array = 1.33,
+    breaking_factor: Array | None = None,
 ) -> dict[str, Array]:
     """Stress and waviness at the knot of a long splice in a steel rope."""
     if construction in SINGLE_LAY:
@@ -88,6 +103,8 @@ def rope_splice(
             f"a single-lay rope needs a wire_lay_angle of at least {LEAST_LAY_ANGLE} degree, "
             "of either sign: its lay length is the pitch of the wave",
         )
+    if breaking_factor is None:
+        breaking_factor = BREAKING_FACTORS[construction]
     columns = {
         "diameter": diameter,
         "strand_lay_angle": strand_lay_angle,
@@ -101,6 +118,8 @@ def rope_splice(
         "wire_strength": wire_strength,
         "required_safety": required_safety,
         "sheave_ratio": sheave_ratio,
+        "discard_waviness": discard_waviness,
+        "breaking_factor": breaking_factor,
     }
     if waviness is not None:
         columns["waviness"] = waviness
@@ -116,6 +135,8 @@ def _knot(
     wire_strength: Array,
     required_safety: Array,
     sheave_ratio: Array,
+    discard_waviness: Array,
+    breaking_factor: Array,
     waviness: Array | None = None,
     **geometry: Array,
 ) -> dict[str, Array]:
@@ -141,6 +162,7 @@ def _knot(
         twisting=pull / modulus * np.abs(response.moment_twist),
     )
     steel = physics.total(section.present * physics.steel_volume(section))
+    breaking_force = breaking_factor * diameter**2 * wire_strength / 1e3
     return {
         "strand_radius": radius * diameter,
         "eccentricity": response.eccentricity * diameter,
@@ -153,7 +175,9 @@ def _knot(
         "safety": wire_strength / np.maximum(mean + added, wire_strength / CAP),
         "waviness_ratio": ratio,
         "permissible_waviness": permissible,
-        "discard_margin": np.minimum(permissible, DISCARD_WAVINESS) - ratio,
+        "discard_margin": np.minimum(permissible, discard_waviness) - ratio,
         "mass": STEEL_DENSITY * 1e-6 * steel * diameter**2,
         "splice_length": SPLICE_DIAMETERS * diameter / 1e3,
+        "breaking_force": breaking_force,
+        "breaking_safety": breaking_force / np.maximum(tension, breaking_force / CAP),
     }

@@ -1,36 +1,22 @@
 """The knot's section, coloured by stress."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from explorer.models.rope_splice.physics import cosine, knot_response
-from explorer.models.rope_splice.section import SINGLE_LAY, Section, knot_section
-from explorer.models.sheet import Array
-
-GEOMETRY = (
-    "strand_lay_angle",
-    "wire_lay_angle",
-    "knot_share",
-    "core_share",
-    "gap_skew",
-    "strand_gap",
-)
-CIRCLE = np.exp(2j * np.pi * np.arange(40) / 40)
+from explorer.models.rope_splice.section import SINGLE_LAY
 
 
-def draw(figure: Any, design: Mapping[str, Any]) -> None:
+def draw(figure: Any, design: Mapping[str, Any], curves: Any) -> None:
     from matplotlib.collections import PolyCollection
     from matplotlib.patches import Circle
 
     diameter, construction = design["diameter"], design["construction"]
-    section = knot_section(construction, *(np.array([design[name]], float) for name in GEOMETRY))
-    stress = _stress(section, design)
-    places, outlines = zip(*_wire_outlines(section), strict=True)
+    stress = curves.wire_stress.values
     wires = PolyCollection(
-        [diameter * np.column_stack([outline.real, outline.imag]) for outline in outlines],
-        array=[stress[place] for place in places],
+        list(np.stack([curves.wire_x, curves.wire_y], axis=-1)),
+        array=stress,
         cmap="YlOrRd",
         edgecolor="0.25",
         linewidth=0.5,
@@ -61,28 +47,3 @@ def draw(figure: Any, design: Mapping[str, Any]) -> None:
         title=f"Knot of a {diameter:.3g} mm {construction} rope at {design['tension']:.4g} kN\n"
         f"waviness {design['waviness_ratio']:.3f}, safety {design['safety']:.3g}",
     )
-
-
-def _stress(section: Section, design: Mapping[str, Any]) -> Array:
-    """Stress by strand and layer, for the sense of the moment that adds the most tension."""
-    response = knot_response(section)
-    added = response.moment_stress[0] * (design["waviness_ratio"] - 1) / 2
-    worse = added if added.max() >= -added.min() else -added
-    return 1e3 * design["tension"] / design["diameter"] ** 2 * (response.pull_stress[0] + worse)
-
-
-def _wire_outlines(section: Section) -> Iterator[tuple[tuple[int, int], Array]]:
-    """Each wire's strand and layer, and its outline as complex numbers."""
-    for strand, layer in np.ndindex(section.wire_size.shape[1:]):
-        size, radius = section.wire_size[0, strand, layer], section.wire_radius[0, strand, layer]
-        wire = radius + _cut(size / 2 * CIRCLE, section.wire_slope[0, 0, layer])
-        count = section.wires[0, 0, layer]
-        for angle in section.wire_phase[0, 0, layer] + 2 * np.pi * np.arange(count) / count:
-            in_strand = _cut(wire * np.exp(1j * angle), section.strand_slope[0, strand, 0])
-            turn = np.exp(1j * section.polar_angle[0, strand, 0])
-            yield (strand, layer), (section.strand_radius[0, strand, 0] + in_strand) * turn
-
-
-def _cut(outline: Array, slope: float) -> Array:
-    """An oblique cut widens a section across the radius of its helix."""
-    return outline.real + 1j * outline.imag / cosine(slope)

@@ -13,6 +13,7 @@ from explorer.models.rope_splice.section import Section
 from explorer.models.sheet import Array
 
 POISSON = 0.3
+# A fixed number of steps keeps a design's result smooth, and independent of its batch.
 NEWTON_STEPS = 6
 
 
@@ -84,16 +85,29 @@ def own_stiffness(section: Section) -> tuple[Array, Array]:
     return total(section.share * bending), total(section.share * torsion)
 
 
-def knot_response(section: Section) -> Response:
-    """Assemble the stiffness matrix in (ε, θ, χ), and solve it by Cramer's rule."""
-    stretch, twist, bend = gradient = strain_gradient(section)
+def stiffness(section: Section, gradient: tuple[Array, ...]) -> tuple[Array, ...]:
+    """The symmetric stiffness matrix in (ε, θ, χ), as k11, k12, k13, k22, k23 and k33."""
     volume = section.share * steel_volume(section)
     k11, k12, k13, k22, k23, k33 = (
         total(volume * gradient[i] * gradient[j]) for i in range(3) for j in range(i, 3)
     )
     own_bending, own_torsion = own_stiffness(section)
-    k22, k33 = k22 + own_torsion, k33 + own_bending
+    return k11, k12, k13, k22 + own_torsion, k23, k33 + own_bending
 
+
+def strand_loads(section: Section) -> tuple[Array, Array]:
+    """Each strand's force and torque under a unit tension, with θ = χ = 0: the terms of (13)."""
+    stretch, twist, _ = strain_gradient(section)
+    pulled = section.share * steel_volume(section) * stretch
+    force, torque = (pulled * stretch).sum(axis=2), (pulled * twist).sum(axis=2)
+    whole = force.sum(axis=1, keepdims=True)
+    return force / whole, torque / whole
+
+
+def knot_response(section: Section) -> Response:
+    """The strains under a unit moment, by Cramer's rule, and the stresses that follow."""
+    stretch, twist, bend = gradient = strain_gradient(section)
+    k11, k12, k13, k22, k23, k33 = stiffness(section, gradient)
     minors = (k12 * k23 - k13 * k22, k12 * k13 - k11 * k23, k11 * k22 - k12 * k12)
     determinant = k13 * minors[0] + k23 * minors[1] + k33 * minors[2]
     epsilon, theta, chi = ((minor / determinant)[:, None, None] for minor in minors)

@@ -1,12 +1,12 @@
 """Rotating cantilever spiral of a potato cleaner."""
 
-import numpy as np
-
 from explorer.declare.validity import require
 from explorer.declare.variables import Choice, Real
 from explorer.models.chunks import in_chunks
+from explorer.models.fatigue import goodman_safety
 from explorer.models.sheet import Array, built_in
 from explorer.models.spiral_cleaner import physics
+from explorer.models.spiral_cleaner.curves import curves
 from explorer.models.spiral_cleaner.drawing import draw
 from explorer.models.spiral_cleaner.response import worst_response
 from explorer.models.spiral_cleaner.spiral import equivalent_beam
@@ -31,6 +31,19 @@ __all__ = ["spiral_cleaner"]
         "axial_force": ("N", "pull along the axis", Real(0, 1e5)),
         "tuber_size": ("mm", "smallest tuber to keep", Real(1, 500)),
         "stiffness_law": ("", "formula for the bending stiffness", Choice(["bulgakov", "rod"])),
+        "curvature_share": (
+            "",
+            "share of the stress from the wire's curvature that is counted",
+            Real(0, 1),
+        ),
+        "unbalance": ("", "share of the helix's own unbalance that acts on it", Real(0, 1)),
+        "moving_heap": ("", "share of the heap's mass that vibrates with the spiral", Real(0, 1)),
+        "endurance_limit": (
+            "MPa",
+            "endurance limit of the finished wire in reversed bending",
+            Real(1, 3000),
+        ),
+        "ultimate_strength": ("MPa", "ultimate strength", Real(1, 6000)),
     },
     outputs={
         "static_pitch": ("mm", "greatest pitch without inertia or self-weight"),
@@ -42,10 +55,12 @@ __all__ = ["spiral_cleaner"]
         "open_fraction": ("", "open share of the unloaded surface"),
         "natural_frequency": ("rad/s", "first natural frequency"),
         "resonance_margin": ("", "least relative distance of speed and ripple from resonance"),
-        "wire_stress": ("MPa", "greatest nominal equivalent stress"),
+        "wire_stress": ("MPa", "greatest equivalent stress"),
         "mass": ("kg", "mass of the spiral"),
+        "fatigue_safety": ("", "safety against fatigue"),
     },
-    figure=draw,
+    curves=curves,
+    draw=draw,
 )
 def spiral_cleaner(
     pitch: Array = 48.0,
@@ -63,10 +78,32 @@ def spiral_cleaner(
     axial_force: Array = 0.0,
     tuber_size: Array = 40.0,
     stiffness_law: str = "bulgakov",
+    *,
+    curvature_share: Array = 0.0,
+    unbalance: Array = 0.0,
+    moving_heap: Array = 0.0,
+    endurance_limit: Array = 350.0,
+    ultimate_strength: Array = 1300.0,
 ) -> dict[str, Array]:
     """Sag, coil opening and vibration of a potato cleaner's turning spiral."""
-    # The drawing has the inputs as a dict by name, so both hand them over that way.
-    spirals, natural, mass = equivalent_beam(locals())
+    spirals, natural, rod_natural, mass = equivalent_beam(
+        pitch=pitch,
+        wire_diameter=wire_diameter,
+        radius=radius,
+        length=length,
+        speed=speed,
+        load=load,
+        modulus=modulus,
+        density=density,
+        poisson=poisson,
+        load_ripple=load_ripple,
+        ripple_frequency=ripple_frequency,
+        damping_ratio=damping_ratio,
+        axial_force=axial_force,
+        stiffness_law=stiffness_law,
+        unbalance=unbalance,
+        moving_heap=moving_heap,
+    )
     coils = physics.coil_count(length, pitch)
     require(wire_diameter <= pitch, "the wire cannot be thicker than the pitch")
     require(wire_diameter < 2 * radius, "the wire must be thinner than the spiral's diameter")
@@ -84,7 +121,10 @@ def spiral_cleaner(
         "change the speed or add damping",
     )
     gap = worst["max_pitch"] - wire_diameter
-    detuning = np.minimum(np.abs(speed - natural), np.abs(ripple_frequency - natural))
+    wahl = physics.curvature_factor(radius, physics.helix_angle(pitch, radius), wire_diameter)
+    curved = 1 + curvature_share * (wahl - 1)
+    stress = curved * physics.wire_stress(worst["moment"], axial_force, radius, wire_diameter)
+    steady = curved * physics.wire_stress(0, axial_force, radius, wire_diameter)
     return {
         "static_pitch": worst["static_pitch"],
         "static_deflection": worst["static_deflection"],
@@ -94,7 +134,13 @@ def spiral_cleaner(
         "tip_deflection": worst["tip_deflection"],
         "open_fraction": 1 - wire_diameter / pitch,
         "natural_frequency": natural,
-        "resonance_margin": detuning / natural,
-        "wire_stress": physics.wire_stress(worst["moment"], axial_force, radius, wire_diameter),
+        # Finite elements put the resonance near the rod law's, whichever law gives the sag.
+        "resonance_margin": physics.resonance_margin(
+            (speed, ripple_frequency), (natural, rod_natural)
+        ),
+        "wire_stress": stress,
         "mass": mass,
+        "fatigue_safety": goodman_safety(
+            stress - steady, steady, endurance_limit, ultimate_strength
+        ),
     }

@@ -71,6 +71,18 @@ def moments(x: Array) -> Array:
     return _evaluate(tables().derivatives[:, :1], x)[:, 0]
 
 
+def mean_influence(x: Array) -> Array:
+    """Slope and deflection at x from each shape, at the mean compliance: point, which, shape."""
+    return _evaluate(tables().integrals, x)
+
+
+def wave_integrals(wavenumber: Array) -> Array:
+    """∫ m_i exp(i a x) over the beam, by design and shape."""
+    weights = _by_parts(wavenumber, TERMS)[:, None]
+    clamp, tip = (weights @ end for end in _evaluate(tables().derivatives, np.array([0.0, 1.0])))
+    return np.exp(1j * wavenumber)[:, None] * tip[:, 0] - clamp[:, 0]
+
+
 def rippled_flexibility(wavenumber: Array, swing: Array) -> Array:
     """G = -κ ∫ m_i m_j exp(i a x), so that the flexibility is its mean + Re(G exp(iχ))."""
     weights = _by_parts(wavenumber, 2 * TERMS - 1)[:, None]
@@ -95,7 +107,7 @@ def influence(x: Array, wavenumber: Array, swing: Array) -> Array:
     real = cos * here[:, :2] - sin * here[:, 2:] - clamp[:, :2]
     imaginary = sin * here[:, :2] + cos * here[:, 2:] - clamp[:, 2:]
     swing = swing[:, None, None]
-    return np.stack([_evaluate(tables().integrals, x), -swing * real, swing * imaginary], axis=2)
+    return np.stack([mean_influence(x), -swing * real, swing * imaginary], axis=2)
 
 
 def _by_parts(wavenumber: Array, count: int) -> Array:

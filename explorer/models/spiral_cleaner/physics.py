@@ -3,6 +3,8 @@
 Lengths are in mm, forces in N, stresses in MPa and masses in tonnes, so that times are in s.
 """
 
+import functools
+
 import numpy as np
 
 from explorer.models.sheet import Array
@@ -43,6 +45,17 @@ def natural_frequency(mean_compliance: Array, line_mass: Array, length: Array) -
     return np.square(FIRST_ROOT / length) / np.sqrt(mean_compliance * line_mass)
 
 
+def resonance_margin(forcing: tuple[Array, ...], natural: tuple[Array, ...]) -> Array:
+    """The least distance of any forcing frequency from any natural one, as a share of that."""
+    distances = [np.abs(rate - own) / own for rate in forcing for own in natural]
+    return functools.reduce(np.minimum, distances)
+
+
+def centrifugal_load(line_mass: Array, speed: Array, radius: Array) -> Array:
+    """μ ω² R, N/mm: the outward pull of the wire in a unit length of the axis."""
+    return line_mass * speed * speed * radius
+
+
 def coil_stretch(
     force: Array, radius: Array, angle: Array, wire_rigidity: Array, poisson: Array
 ) -> Array:
@@ -76,3 +89,15 @@ def opened_pitch(
 def wire_stress(moment: Array, force: Array, radius: Array, wire_diameter: Array) -> Array:
     """Tresca's stress 32 (M + N R)/(π d³), MPa: the same for any split into bending and twist."""
     return (moment + force * radius) * wire_diameter / (2 * second_moment(wire_diameter))
+
+
+def curvature_factor(radius: Array, angle: Array, wire_diameter: Array) -> Array:
+    """Wahl's (4C - 1)/(4C - 4): how much a curved wire's inner side exceeds the nominal stress.
+
+    C is the wire's radius of curvature, R/cos²γ, over half its diameter.
+
+    >>> float(curvature_factor(50, 0, 25))
+    1.25
+    """
+    index = 2 * radius / (wire_diameter * np.square(np.cos(angle)))
+    return (4 * index - 1) / (4 * index - 4)

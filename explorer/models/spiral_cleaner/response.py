@@ -8,13 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from explorer.models.peaks import periodic_peak, phases
 from explorer.models.sheet import Array
 from explorer.models.spiral_cleaner import beam, physics, vibration
-from explorer.models.spiral_cleaner.peaks import fourier_fit, fourier_terms, peak, phases
+from explorer.models.spiral_cleaner.fourier import fourier_fit, fourier_terms
+from explorer.models.spiral_cleaner.whirl import Whirl, at_crest, whirl_of
 
 # The compliance adds one harmonic to the moment's.
 TERMS = 2 * (vibration.HARMONICS + 1) + 1
 TURN_POINTS, RIPPLE_POINTS = 18, 8
+# Nearer the tip than this the moment is never the greatest.
 MOMENT_STATIONS = np.linspace(0, 0.7, 8)
 
 
@@ -33,10 +36,14 @@ class Spirals(NamedTuple):
     speed_ratio: Array
     ripple_ratio: Array
     damping: Array
+    unbalance: Array  # the amplitude of its load
 
     @property
     def wavenumber(self) -> Array:
         return 4 * np.pi * self.length / self.pitch
+
+    def whirl(self) -> Whirl:
+        return whirl_of(self.wavenumber / 2, self.speed_ratio, self.damping)
 
 
 class Coils(NamedTuple):
@@ -44,6 +51,7 @@ class Coils(NamedTuple):
 
     design: Array  # of each coil
     first: Array  # each design's first coil
+    far_end: Array  # distance from the hub
     spacing: Array
     radius: Array
     influence: Array  # on each coil's drop and two slopes, by term and shape
@@ -60,13 +68,22 @@ def worst_response(**columns: Array) -> dict[str, Array]:
     sag_swing = spirals.load * np.hypot(coils.tip[:, 0, 1, 0], coils.tip[:, 0, 2, 0])
     moments = beam.moments(MOMENT_STATIONS) @ amounts[:, 0].reshape(-1, beam.SHAPES, 3 * TERMS)
     moments = moments.reshape(-1, len(MOMENT_STATIONS), 3, TERMS)
+    coil_waves = waves(coils.influence, amounts[coils.design])
+    tip, moments = greatest_size(waves(coils.tip, amounts))[:, 0], greatest_size(moments)
+    if spirals.unbalance.any():
+        # The rest changes little in a turn, so the whirl is added at its worst phase.
+        coil_waves = with_whirl(coil_waves, whirl_of_coils(spirals, coils), coils)
+        tip = tip + np.abs(whirl_at(spirals, np.arange(len(tip)), spirals.length)[:, 1])
+        moments = moments + spirals.unbalance[:, None] * np.abs(
+            spirals.whirl().moments(MOMENT_STATIONS)
+        )
     return {
         "stable": vibration.is_stable(ripple, spirals.speed_ratio, spirals.damping),
         "static_pitch": np.maximum.reduceat(static_pitches(spirals, coils), coils.first),
         "static_deflection": sag + sag_swing,
-        "max_pitch": _widest_pitch(waves(coils.influence, amounts[coils.design]), coils),
-        "tip_deflection": greatest_size(waves(coils.tip, amounts))[:, 0],
-        "moment": greatest_size(moments).max(axis=1) * np.square(spirals.length),
+        "max_pitch": _widest_pitch(coil_waves, coils),
+        "tip_deflection": tip,
+        "moment": moments.max(axis=1) * np.square(spirals.length),
     }
 
 
@@ -79,24 +96,61 @@ def coils_of(spirals: Spirals) -> Coils:
         spirals, np.r_[design, np.arange(len(counts))], np.r_[far_end, spirals.length]
     )
     far, tip = both[: len(design)], both[len(design) :]
-    near = np.roll(far, 1, axis=0)
-    near[first] = 0
     return Coils(
         design=design,
         first=first,
+        far_end=far_end,
         spacing=(spirals.pitch + spirals.stretch)[design],
         radius=spirals.radius[design],
-        influence=np.stack([far[:, 1] - near[:, 1], near[:, 0], far[:, 0]], axis=1),
+        influence=_drop_and_slopes(far, first),
         tip=tip[:, 1:],
     )
 
 
+def _drop_and_slopes(far: Array, first: Array) -> Array:
+    """Each coil's drop and two slopes, from the slope and deflection at the coils' far ends."""
+    near = np.roll(far, 1, axis=0)
+    near[first] = 0
+    return np.stack([far[:, 1] - near[:, 1], near[:, 0], far[:, 0]], axis=1)
+
+
 def influence_at(spirals: Spirals, design: Array, z: Array) -> Array:
     """`beam.influence` at the places z on the given designs, for loads in N/mm."""
+    x = z / spirals.length[design]
+    unit = beam.influence(x, spirals.wavenumber[design], spirals.swing[design])
+    return unit * _bending_scale(spirals, design)[:, :, None, None]
+
+
+def whirl_at(spirals: Spirals, design: Array, z: Array) -> Array:
+    """Complex amplitudes of the whirl's slope and deflection at the places z."""
+    unit = spirals.whirl().bent(design, z / spirals.length[design])
+    return unit * (spirals.unbalance[design, None] * _bending_scale(spirals, design))
+
+
+def _bending_scale(spirals: Spirals, design: Array) -> Array:
+    """c L³ and c L⁴, which turn the unit beam's slope and deflection into the spiral's."""
     length = spirals.length[design]
     slope = spirals.compliance[design] * length * length * length
-    unit = beam.influence(z / length, spirals.wavenumber[design], spirals.swing[design])
-    return unit * np.stack([slope, slope * length], axis=1)[:, :, None, None]
+    return np.stack([slope, slope * length], axis=1)
+
+
+def whirl_of_coils(spirals: Spirals, coils: Coils) -> Array:
+    """Complex amplitudes of each coil's drop and two slopes."""
+    return _drop_and_slopes(whirl_at(spirals, coils.design, coils.far_end), coils.first)
+
+
+def with_whirl(coil_waves: Array, whirling: Array, coils: Coils) -> Array:
+    """The coils' waves, with the whirl at the instant when it opens each coil most."""
+    mean = coil_waves[:, :, 0, 0]
+
+    def pitch(states: Array) -> Array:
+        return _pitch(mean + states, coils.spacing, coils.radius)
+
+    opening = pitch(whirling.real) - pitch(-whirling.real)
+    opening = opening + 1j * (pitch(whirling.imag) - pitch(-whirling.imag))
+    opened = coil_waves.copy()
+    opened[:, :, 0, 0] += at_crest(whirling, of=opening[:, None])
+    return opened
 
 
 def steady_amounts(spirals: Spirals, ripple: Array) -> Array:
@@ -128,7 +182,7 @@ def greatest_size(wave: Array) -> Array:
         mean, cos, sin = np.moveaxis(wave @ fourier_terms(turn, TERMS), -2, 0)
         return np.abs(mean) + np.sqrt(cos * cos + sin * sin)
 
-    return peak(over_ripple, TURN_POINTS)
+    return periodic_peak(over_ripple, TURN_POINTS)
 
 
 def static_pitches(spirals: Spirals, coils: Coils) -> Array:
@@ -138,7 +192,7 @@ def static_pitches(spirals: Spirals, coils: Coils) -> Array:
     def pitch(turn: Array) -> Array:
         return _pitch(series @ fourier_terms(turn, 3), coils.spacing, coils.radius)
 
-    return peak(pitch, 12)
+    return periodic_peak(pitch, 12)
 
 
 def greatest_pitches(wave: Array, spacing: Array, radius: Array) -> Array:
@@ -146,11 +200,11 @@ def greatest_pitches(wave: Array, spacing: Array, radius: Array) -> Array:
 
     def over_ripple(turn: Array) -> Array:
         parts = _at_turn(wave, turn)
-        return peak(
+        return periodic_peak(
             lambda ripple: _pitch(_at_ripple(parts, ripple), spacing, radius), RIPPLE_POINTS
         )
 
-    return peak(over_ripple, TURN_POINTS)
+    return periodic_peak(over_ripple, TURN_POINTS)
 
 
 def _widest_pitch(wave: Array, coils: Coils) -> Array:
