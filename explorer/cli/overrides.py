@@ -25,6 +25,8 @@ def with_settings(study: Study, settings: Iterable[str]) -> Study:
     uncertain = dict(study.uncertain)
     for name in uncertain.keys() & values.keys():
         # Otherwise reliability would be taken about the old value.
+        if uncertain[name].mean is None:  # it follows the value by itself
+            continue
         if not isinstance(uncertain[name], Normal | LogNormal):
             raise ExplorerError(
                 f"--set cannot move {name!r}, whose distribution is {uncertain[name]}; change it "

@@ -1,14 +1,15 @@
 """`explorer run`: every analysis that a study file calls for, and their report."""
 
 import logging
+import math
 import signal
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from explorer.cli import notice
 from explorer.cli.study_files import StudyFile
+from explorer.cli.terminal import notice
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.scatter import Scatter
@@ -54,7 +55,7 @@ def run(
         options: dict[str, Any] = {"seed": seed}
         if scheduler is not None:
             options["client"] = stack.enter_context(_connected(scheduler))
-        stack.enter_context(locked(out, out / ".lock"))
+        stack.enter_context(locked(out, work / "lock"))
         if scheduler is None:
             options |= plan(study._declaration) if workers is None else {"workers": workers}
         if timeout is not None:
@@ -78,8 +79,8 @@ def run(
                 write_report(
                     out / "report.html", results, question=source.question, command=command
                 )
-        # A later run must compute afresh: the model's data files may change unseen.
-        checkpoint.discard(work, used)
+    # A later run must compute afresh: the model's data files may change unseen.
+    checkpoint.discard(work, used)
     out = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
     print(f"Saved in {out}: {', '.join(f'{name}.nc' for name in results)}, report.html")
     for name in _RESULTS:
@@ -117,7 +118,8 @@ def _sobol_rows(declaration: Declaration, budget: int | None) -> int | None:
     cases = (Case(declaration, number) for number in range(declaration.case_count))
     spans = (case.space if declaration.variables else Scatter(case, {}) for case in cases)
     fitting = (budget or _SCALAR_BUDGET) // (max(span.dimension for span in spans) + 2)
-    rows = min(1 << fitting.bit_length() >> 1, _MOST_ROWS)
+    power_of_two = 2 ** math.floor(math.log2(fitting)) if fitting else 0
+    rows = min(power_of_two, _MOST_ROWS)
     return rows if budget else max(rows, 8 * _LEAST_ROWS)
 
 

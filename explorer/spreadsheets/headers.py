@@ -16,6 +16,8 @@ from explorer.spreadsheets.numerals import numeral
 from explorer.spreadsheets.unit_names import is_unit_of
 
 _LONGEST_HEADER = 300
+# difflib's likeness of a header to a name: one wrong letter in five, and a looser resemblance.
+_MISSPELT, _SIMILAR = 0.8, 0.7
 _INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad]")
 _BRACKETED = re.compile(r"(.*?)[\s,]*(?:\[([^\[\]]*)\]|\(((?:[^()]|\([^()]*\))*)\))[\s:*]*")
 _WIDE_BRACKETS = str.maketrans("（）［］【】", "()[][]")
@@ -105,20 +107,22 @@ class Vocabulary:
         ]
 
     def resembled(self, header: str, given: Iterable[str]) -> tuple[str, bool] | None:
-        """The input that a header looks like, and whether it looks like a slip of the pen."""
+        """The input that a header looks like, and whether it is probably a misspelling of it."""
         name = key(split_unit(tidy(header)[:_LONGEST_HEADER])[0])
         words = {key(word) for word in re.split(r"[\W_]+", header[:_LONGEST_HEADER])}
         missing = {key(n): n for n in self.by_name if n not in given}
         every = {key(n): n for n in self.by_name}
         for names in (missing, every):
-            if close := difflib.get_close_matches(name, names, n=1, cutoff=0.8):
+            if close := difflib.get_close_matches(name, names, n=1, cutoff=_MISSPELT):
                 # Beside "width", "width2" may be meant; beside "steps_1", "step_2" is not.
                 return names[close[0]], names is missing or bool(
                     self.by_name[names[close[0]]].vector
                 )
         for each, original in missing.items():
             extends = len(each) > 2 and name.startswith(each)
-            alike = name[:1] == each[:1] and difflib.get_close_matches(name, [each], cutoff=0.7)
+            alike = name[:1] == each[:1] and difflib.get_close_matches(
+                name, [each], cutoff=_SIMILAR
+            )
             if extends or alike or each in words or (len(name) > 2 and name in each):
                 return original, False
         return None

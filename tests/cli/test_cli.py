@@ -8,8 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import explorer as ex
-from explorer.cli import overrides, shell
-from explorer.cli.app import app
+from explorer.cli import app, overrides, terminal
 from explorer.engine.run.choose_workers import plan
 from tests.engine.processes import finish, lines_in, start, wait_for, write
 from tests.spreadsheets.tables import workbook
@@ -271,5 +270,5 @@ def test_a_model_may_spawn_children_that_import_its_study_file(tmp_path, name, w
 def test_a_printed_command_suits_the_platforms_shell(monkeypatch, platform, word, quoted):
     with monkeypatch.context() as patch:
         patch.setattr(sys, "platform", platform)
-        line = shell.command_line(["run", word])
+        line = terminal.command_line(["run", word])
     assert line == f"run {quoted}"

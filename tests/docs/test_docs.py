@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from explorer import models
-from explorer.cli.app import app
+from explorer.cli import app
 from tests.docs import model_tables
 
 ROOT = Path(__file__).parents[2]

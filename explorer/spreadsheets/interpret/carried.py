@@ -17,7 +17,7 @@ from explorer.spreadsheets.interpret.values import TRUTH
 from explorer.spreadsheets.numerals import DecimalMark, numeral
 from explorer.status import STATUS_WORDS
 
-# A natural title for a column, and a name that evaluated designs do not use.
+# "design" is a natural title for a column, and the result of `evaluate` does not use it.
 _TAKEN = RESERVED - {"design"}
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _LONGEST_NAME = 200
@@ -81,7 +81,7 @@ def _unit_shown(cells: Any) -> str | None:
 
 
 def carried_values(table: Cells, column: int, mark: DecimalMark, saved: bool) -> NDArray:
-    """Numbers where the cells are numbers and lose nothing by it, and else their text."""
+    """A carried column as numbers if that changes no cell's spelling, and otherwise as text."""
     cells = table.columns[column]
     if isinstance(cells, np.ndarray) and cells.ndim == 1:
         return cells
@@ -108,7 +108,7 @@ def carried_values(table: Cells, column: int, mark: DecimalMark, saved: bool) ->
 
 
 def _plain_numbers(texts: list[str], mark: DecimalMark) -> list[Any] | None:
-    """None unless each text is how its number would be written: not so 007, 1.10 or 1e5."""
+    """The texts as numbers, or None if one would be written differently, as 007 or 1.10 would."""
     numbers: list[Any] = []
     for text in texts:
         if not text or _WHOLE.fullmatch(text):

@@ -40,7 +40,7 @@ _LABEL_WITH_DIGITS = re.compile(r"\s*(?:0[0-9]|[0-9]+(?![eE][-+]?[0-9])[^\W\d])"
 _PRICE = re.compile(rf"^\s*({CURRENCY})\s*([0-9][0-9.,]*)\s*$")
 
 
-class Table(NamedTuple):
+class NamedColumns(NamedTuple):
     frame: pd.DataFrame
     units: dict[str, str]
     notes: list[str]
@@ -53,7 +53,7 @@ def read_table(
     units: Mapping[str, str] | None = None,
     text: Collection[str] = (),
     labelled: bool = False,
-) -> Table:
+) -> NamedColumns:
     """Every column of a DataFrame, a dict of columns, or a CSV or xlsx file.
 
     Parameters
@@ -90,7 +90,8 @@ def read_table(
         if match.input.name not in text and _is_numeric(table, i, match, expected)
     ]
     mark = DecimalMark(table, numeric)
-    columns, found = {}, {}
+    columns = {}
+    found: dict[str, str] = {}
     for column, match in matches.items():
         name = _full_name(match)
         if column in numeric:
@@ -101,7 +102,7 @@ def read_table(
     frame = pd.DataFrame(columns, index=range(len(table.row_numbers)))
     frame.index = frame.index if index is None else index
     frame.attrs["units"] = found
-    return Table(frame, found, table.notes)
+    return NamedColumns(frame, found, table.notes)
 
 
 def _is_used(table: Cells, column: int, cells: Any) -> bool:

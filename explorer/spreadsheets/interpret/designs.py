@@ -55,7 +55,10 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
             values = read_single(table, first, match, mark, saved)
         else:
             values = read_vector(table, own, mark)
-        columns[name], places[name] = _typed(table, first, match.input, values, declaration), first
+        columns[name], places[name] = (
+            _with_input_type(table, first, match.input, values, declaration),
+            first,
+        )
     for name, column in places.items():
         _check_lengths(table, column, name, columns, declaration)
     others = [i for i in range(len(table.headers)) if i not in matches]
@@ -68,8 +71,9 @@ def _is_further_input(key: str, inputs: Inputs) -> bool:
 
 
 def _match_headers(table: Cells, inputs: Inputs, saved: bool) -> dict[int, Match]:
+    """The input that each column holds. `saved` says that the table is a saved result."""
     model = inputs.declaration.model
-    # A saved result may hold an output D beside an input d, and only a run would tell.
+    # A saved result may hold an undeclared output D beside an input d, so letter case counts.
     exact = saved and model.outputs is None
     matches = {}
     for column, header in enumerate(table.headers):
@@ -151,10 +155,10 @@ def _drop_rows_without_design(table: Cells, matches: dict[int, Match], status: i
         table.keep_rows([row for row in range(len(table.row_numbers)) if row not in blank])
 
 
-def _typed(
+def _with_input_type(
     table: Cells, column: int, wanted: Input, values: NDArray, declaration: Declaration
 ) -> NDArray:
-    """Whole numbers as integers and real ones as floats, as a sample would pass them."""
+    """The column as integers or as floats, whichever the model gets in any other analysis."""
     if values.dtype == object:
         return values
     model, name = declaration.model, wanted.name
@@ -211,7 +215,7 @@ def _carry(
         if outputs := [name for name in names if name in inputs.outputs]:
             computed += outputs[:1]
             continue
-        notice = None
+        notice: str | None = None
         if resembled := inputs.resembled(header, given):
             name, is_slip = resembled
             if is_slip and table.kind == "dict" and not saved:

@@ -31,7 +31,7 @@ TRUTH = {
     **dict.fromkeys(("true", "yes", "истина", "да", "wahr", "ja", "vrai", "oui"), True),
     **dict.fromkeys(("false", "no", "ложь", "нет", "falsch", "nein", "faux", "non"), False),
 }
-# The usual number, which needs no thought: not three digits after a short whole part.
+# A number with only one reading, for the fast path. 1.234 is left out: it may mean 1234.
 _PLAIN = re.compile(r"-?(?:0\.[0-9]+|[0-9]{1,18}\.(?:[0-9]{1,2}|[0-9]{4,}))(?:e[-+][0-9]{2})?")
 _LEADING_ZERO = re.compile(r"\s*0[0-9]")
 
@@ -69,7 +69,7 @@ def read_vector(table: Cells, matches: dict[int, Match], mark: DecimalMark) -> N
 
 
 def _only_a_default_is_text(wanted: Input) -> bool:
-    """As with `mesh="auto"`, where numbers are numbers."""
+    """Whether only a default such as `mesh="auto"` suggests labels; numbers may be meant."""
     words = all(isinstance(label, str) and not numeral(label) for label in wanted.labels)
     return wanted.kind is None and not wanted.numeric and words
 
@@ -106,7 +106,7 @@ def _from_lists(table: Cells, column: int, match: Match, mark: DecimalMark) -> N
 
 
 def _holds_numbers(table: Cells, column: int, saved: bool) -> bool:
-    """For an input of which the study tells nothing. One number makes all the cells numbers."""
+    """Whether a column is numeric, where the study does not say. It is if any cell is a number."""
     cells = table.columns[column]
     if any(is_number(cell) or isinstance(cell, Percentage) or is_quantity(cell) for cell in cells):
         return True

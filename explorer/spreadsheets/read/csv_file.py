@@ -85,7 +85,7 @@ def _all_rows(text: str, delimiter: str, source: str) -> list[Row]:
 
 
 def _delimiter(text: str, candidates: str, source: str, vocabulary: Vocabulary) -> str:
-    """The one with which a row looks most like a header."""
+    """The delimiter that splits some row into the best header."""
 
     def likeness(delimiter: str) -> tuple[int, ...]:
         rows: list[Row] = []
@@ -107,7 +107,11 @@ def _check_lengths(
         raise too_large(source, f"{len(titles) * len(body):,} cells")
 
     def may_be_left_off(column: int) -> bool:
-        """The end of a vector, or a remark: text that moved left would not pass for a number."""
+        """Whether a row may end before this column: a vector's last element, or a remark.
+
+        If a cell had been forgotten further left, the remark would stand in an input's column,
+        and be refused there.
+        """
         if column in header.input_columns:
             return vocabulary.matches(titles[column])[0].element is not None
         given = [cells[column] for _, cells in body if column < len(cells)]

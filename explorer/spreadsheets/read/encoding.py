@@ -20,6 +20,8 @@ _SAMPLE = 200_000
 _WORD = re.compile(r"[A-Za-zА-яЁёЄєІіЇїҐґ]+")
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 
+# Text may hold a few control characters, such as the padding of a fixed-width export.
+_STRAY_CONTROLS, _SHARE_OF_CONTROLS = 2, 0.02
 # The bytes of the common characters in the code pages of China, Korea, Japan and Taiwan.
 _DOUBLE_BYTE = {
     "gbk": rb"[\xa1-\xa9\xb0-\xf7][\xa1-\xfe]",
@@ -47,10 +49,13 @@ def decode(data: bytes, source: str, expected: Iterable[str]) -> tuple[str, list
             raise _broken_character(data, source, encoding, error) from None
         else:
             text, notes = _code_page(data, source, expected)
-    start = text[:1000]
-    if len(_CONTROL.findall(start)) > 2 + len(start) / 50:
+    if _is_binary(text[:1000]):
         raise ExplorerError(f"{source} is neither a CSV nor an xlsx file")
     return text, notes
+
+
+def _is_binary(start: str) -> bool:
+    return len(_CONTROL.findall(start)) > _STRAY_CONTROLS + _SHARE_OF_CONTROLS * len(start)
 
 
 def _broken_character(
@@ -71,7 +76,7 @@ def _guess_note(page: str) -> str:
 
 def _east_asian_page(data: bytes, expected: list[str]) -> str | None:
     """The code page with two bytes to a character, if the text is clearly in one."""
-    texts = {}
+    texts: dict[str, str] = {}
     for page, character in _DOUBLE_BYTE.items():
         # Two in a row, since a single one may be "°C" or "µm".
         is_likely = re.search(character * 2, data) and re.sub(character, b"", data).isascii()
@@ -106,14 +111,16 @@ def _is_european(data: bytes) -> bool:
 def _is_mostly_utf8(data: bytes) -> bool:
     text = data.decode("utf-8", "replace")
     broken = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) >= 2 * broken
+    sound = len(text) - len(text.encode("ascii", "ignore")) - broken
+    return sound >= broken
 
 
 def _unmarked_utf16(data: bytes) -> str | None:
-    """Digits and delimiters have a zero in every second byte."""
+    """UTF-16 without a byte-order mark shows itself by a zero in every second byte."""
     start = data[:_SAMPLE]
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if max(even, odd) <= len(start) / 20 + 4 * min(even, odd):
+    # Most of the zeros are on one side, and they are more than a few stray ones.
+    if max(even, odd) - 4 * min(even, odd) <= len(start) / 20:
         return None
     return "utf-16-be" if even > odd else "utf-16-le"
 
@@ -134,13 +141,19 @@ def _code_page(data: bytes, source: str, expected: Iterable[str]) -> tuple[str, 
     if len(texts) == 2:
         if texts["1251"] == texts["1252"]:  # only signs that the two share, such as µ and °
             return texts[page], []
-        known = sum((word in texts["1251"]) - (word in texts["1252"]) for word in expected)
-        page = "1251" if (known or _cyrillic_votes(texts["1251"])) > 0 else "1252"
+        found = {page: sum(word in text for word in expected) for page, text in texts.items()}
+        if found["1251"] != found["1252"]:
+            page = max(found, key=found.__getitem__)
+        else:
+            page = "1251" if _cyrillic_votes(texts["1251"]) > 0 else "1252"
     return texts[page], [_guess_note(f"Windows-{page}")]
 
 
 def _cyrillic_votes(text: str) -> int:
-    """Western accents stand among ASCII letters, whereas a Cyrillic word has none."""
+    """Above 0 if the text, decoded as Windows-1251, looks Cyrillic.
+
+    A Western accent would appear as one Cyrillic letter among ASCII ones, and counts against it.
+    """
     sample = "\n".join(line for line in text.splitlines() if not line.isascii())[:_SAMPLE]
     votes = 0
     for match in _WORD.finditer(sample):
@@ -153,5 +166,6 @@ def _cyrillic_votes(text: str) -> int:
             votes += len(word)
         else:
             before = sample[max(match.start() - 2, 0) : match.start()].strip()[-1:]
-            votes += word in CYRILLIC and (before.isdigit() or before in ("[", "(", "/", ","))
+            if word in CYRILLIC and (before.isdigit() or before in ("[", "(", "/", ",")):
+                votes += 1  # a unit such as м
     return votes

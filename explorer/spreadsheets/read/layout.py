@@ -16,14 +16,17 @@ _SEARCHED_CELLS = 50_000
 
 
 class Header(NamedTuple):
-    # Greater is more like a header.
+    # Compared in order; greater is more like a header. See `find_header`.
     likeness: tuple[int, ...]
     position: int
     input_columns: list[int]
 
 
 def find_header(rows: Sequence[Row], vocabulary: Vocabulary) -> Header | None:
-    """The first of the rows that name the most inputs."""
+    """The row that names the most inputs.
+
+    On a tie, a row without numbers wins, then one with more units, the longer one, and the first.
+    """
     best, searched = None, 0
     for position, (_, cells) in enumerate(rows[:SEARCHED_ROWS]):
         texts = {i: c for i, c in enumerate(cells) if isinstance(c, str) and not is_bare_number(c)}

@@ -11,8 +11,7 @@ from typing import Annotated
 
 import typer
 
-from explorer.cli import main, notice  # noqa: F401
-from explorer.cli.shell import command_line
+from explorer.cli.terminal import command_line, notice, use_utf8_if_redirected
 from explorer.errors import ExplorerError, RunError
 from explorer.version import __version__
 
@@ -29,7 +28,8 @@ StudyName = Annotated[
     str, typer.Argument(metavar="STUDY", help="A study file, or the name of a shipped study.")
 ]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
-_everywhere = {"debug": False}
+# Options that may also stand in front of the command's name.
+_global_options = {"debug": False}
 
 
 def _version(wanted: bool) -> None:
@@ -49,7 +49,7 @@ def explorer(
 
     Exit status: 0 done, 1 no feasible design or the run failed, 2 wrong input.
     """
-    _everywhere["debug"] = debug
+    _global_options["debug"] = debug
 
 
 @app.command()
@@ -79,7 +79,7 @@ def run(
     debug: Debug = False,
 ) -> None:
     """Optimize, find sensitivities and reliability, and write a report."""
-    with _reporting(debug, interrupted="interrupted; the same command resumes the run"):
+    with _errors_as_messages(debug, interrupted="interrupted; the same command resumes the run"):
         from explorer.cli import overrides, study_files
 
         here = Path.cwd()  # the study file or its model may leave it
@@ -103,7 +103,7 @@ def run(
             budget=budget,
         )
     if not feasible:
-        _leave("no feasible design was found", FAILED)
+        _exit_with("no feasible design was found", FAILED)
 
 
 @app.command()
@@ -120,7 +120,7 @@ def evaluate(
     debug: Debug = False,
 ) -> None:
     """Check a spreadsheet of designs against a study's constraints."""
-    with _reporting(debug):
+    with _errors_as_messages(debug):
         from explorer.cli import study_files
         from explorer.reports import summary
         from explorer.result import check_suffix
@@ -150,7 +150,7 @@ def show(
     debug: Debug = False,
 ) -> None:
     """Print a saved result."""
-    with _reporting(debug):
+    with _errors_as_messages(debug):
         from explorer.result import load
 
         print(load(file))
@@ -159,7 +159,7 @@ def show(
 @app.command("list")
 def list_shipped(debug: Debug = False) -> None:
     """List the models and studies that ship with explorer."""
-    with _reporting(debug):
+    with _errors_as_messages(debug):
         from explorer.cli.shipped import listing
 
         print(listing())
@@ -171,7 +171,7 @@ def describe(
     debug: Debug = False,
 ) -> None:
     """Show a model's inputs and outputs."""
-    with _reporting(debug):
+    with _errors_as_messages(debug):
         from explorer.cli.shipped import description
 
         print(description(model))
@@ -186,7 +186,7 @@ def new(
     debug: Debug = False,
 ) -> None:
     """Write a study file to start from."""
-    with _reporting(debug):
+    with _errors_as_messages(debug):
         from explorer.cli.shipped import new_study
 
         new_study(file, original)
@@ -194,9 +194,9 @@ def new(
 
 
 @contextmanager
-def _reporting(debug: bool, interrupted: str = "interrupted") -> Iterator[None]:
+def _errors_as_messages(debug: bool, interrupted: str = "interrupted") -> Iterator[None]:
     """Turn an error into one message and an exit status."""
-    if debug or _everywhere["debug"]:
+    if debug or _global_options["debug"]:
         try:
             yield
         except ExplorerError as error:
@@ -208,18 +208,23 @@ def _reporting(debug: bool, interrupted: str = "interrupted") -> Iterator[None]:
             warnings.showwarning = lambda message, *_, **__: notice(message)
             yield
     except KeyboardInterrupt:
-        _leave(interrupted, INTERRUPTED)
+        _exit_with(interrupted, INTERRUPTED)
     except BrokenPipeError:  # a reader such as `head` has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         raise typer.Exit(FAILED) from None
     except ExplorerError as error:
-        _leave(f"error: {error}", FAILED if isinstance(error, RunError) else WRONG_INPUT)
+        _exit_with(f"error: {error}", FAILED if isinstance(error, RunError) else WRONG_INPUT)
     except OSError as error:
-        _leave(f"error: {error}", FAILED)
+        _exit_with(f"error: {error}", FAILED)
     except Exception as error:
-        _leave(f"unexpected {type(error).__name__}: {error} (--debug shows where)", FAILED)
+        _exit_with(f"unexpected {type(error).__name__}: {error} (--debug shows where)", FAILED)
 
 
-def _leave(message: str, status: int) -> None:
+def _exit_with(message: str, status: int) -> None:
     print(message, file=sys.stderr)
     raise typer.Exit(status)
+
+
+def main() -> None:
+    use_utf8_if_redirected()
+    app(prog_name="explorer")

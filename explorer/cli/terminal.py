@@ -1,4 +1,4 @@
-"""Commands to print, quoted so that they can be pasted into the user's shell."""
+"""Printing that works in every terminal and shell."""
 
 import re
 import shlex
@@ -6,8 +6,20 @@ import sys
 from collections.abc import Iterable
 
 
+def notice(message: object) -> None:
+    print(f"notice: {message}", file=sys.stderr)
+
+
+def use_utf8_if_redirected() -> None:
+    """A file or a pipe would get the system's code page, which cannot hold every text."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
+
+
 def command_line(words: Iterable[str]) -> str:
-    """With double quotes wherever they serve, since cmd.exe knows no others.
+    """A command to paste into a shell. It prefers double quotes, since cmd.exe knows no others.
 
     >>> print(command_line(["explorer", "run", "my cam.py", "--set", "steps=[50,120]"]))
     explorer run "my cam.py" --set "steps=[50,120]"
