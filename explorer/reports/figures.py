@@ -1,31 +1,18 @@
 """The figures of a result. They need only its arrays and its record, so a loaded one has them."""
 
-import importlib
-from typing import TYPE_CHECKING
-
 from matplotlib.figure import Figure
 
+from explorer.reports import kinds
 from explorer.reports.common.charts.canvas import INK, MUTED, SMALL, Chart, Sheet, literal, png
+from explorer.reports.common.view import ResultView
 
-if TYPE_CHECKING:
-    from explorer.result import Result
-
-# For each analysis, the module whose `charts(result)` draws it.
-_MODULES = {
-    "sweep": "sweep",
-    "sample": "samples",
-    "evaluate": "samples",
-    "optimize": "optimum",
-    "sensitivity": "sensitivity",
-    "reliability": "reliability",
-}
 _TITLE_HEIGHT, _LINE_HEIGHT = 0.38, 0.16  # inches
 
 
-def charts(result: "Result") -> list[Chart]:
+def charts(result: ResultView) -> list[Chart]:
     if not result.data.data_vars:
         return []
-    return importlib.import_module(f"{__name__}.{_MODULES[result.meta['analysis']]}").charts(result)
+    return kinds.part(result, "figures").charts(result)
 
 
 def as_png(chart: Chart, *, dpi: int = 170) -> bytes:
@@ -35,7 +22,7 @@ def as_png(chart: Chart, *, dpi: int = 170) -> bytes:
     return png(figure, dpi=dpi)
 
 
-def plot(result: "Result") -> Figure:
+def plot(result: ResultView) -> Figure:
     shown = [chart for chart in charts(result) if not chart.extra]
     if not shown:
         figure = Sheet(height=1.2)

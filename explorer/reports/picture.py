@@ -1,7 +1,7 @@
 """The model's own drawing of a result's chosen design."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -10,15 +10,13 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Integer
 from explorer.reports.common.charts.canvas import Sheet, png
 from explorer.reports.common.designs import chosen
+from explorer.reports.common.view import ResultView
 from explorer.results.design import design_of
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 DPI = 150
 
 
-def picture(result: "Result", declaration: Declaration) -> bytes | None:
+def picture(result: ResultView, declaration: Declaration) -> bytes | None:
     """As PNG. None if no design stands out, or if the drawing fails, which is said."""
     choice, draw = chosen(result), declaration.model.figure
     if choice is None or draw is None:
@@ -38,7 +36,7 @@ def picture(result: "Result", declaration: Declaration) -> bytes | None:
 
 
 def _whole_design(
-    result: "Result", declaration: Declaration, place: dict[str, int]
+    result: ResultView, declaration: Declaration, place: dict[str, int]
 ) -> dict[str, Any]:
     """Every input as the model got it, and the outputs."""
     cell = result.data.isel(place)

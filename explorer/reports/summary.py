@@ -1,51 +1,39 @@
 """A result in words and small tables."""
 
-import importlib
 import textwrap
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from explorer.reports import kinds
 from explorer.reports.common.blocks import Block, Table, case_name, count
+from explorer.reports.common.view import ResultView
 
-if TYPE_CHECKING:
-    from explorer.result import Result
-
-# For each analysis: its title, and the module whose `blocks(result)` summarises it.
-_KINDS = {
-    "sweep": ("sweep", "designs"),
-    "sample": ("sample", "designs"),
-    "evaluate": ("evaluated designs", "designs"),
-    "optimize": ("optimization", "optimum"),
-    "sensitivity": ("sensitivity", "sensitivity"),
-    "reliability": ("reliability", "reliability"),
-}
 _WIDTH = 100
 _MOST_NOTES = 20
 
 
-def title(result: "Result") -> str:
+def title(result: ResultView) -> str:
     meta = result.meta
     target = meta["settings"].get("reliability")
     aim = f" for a reliability of {100 * target:.10g}%" if target else ""
-    return f"{meta['name']}: {_KINDS[meta['analysis']][0]}{aim}"
+    return f"{meta['name']}: {kinds.titles(result).analysis}{aim}"
 
 
-def findings(result: "Result") -> list[Block]:
+def findings(result: ResultView) -> list[Block]:
     """What the analysis found, the answer first."""
     if not result.data.data_vars:
         return [
             "There are no numbers yet." if not result.meta["complete"] else "There are no numbers."
         ]
-    module = importlib.import_module(f"{__name__}.{_KINDS[result.meta['analysis']][1]}")
-    return module.blocks(result)
+    return kinds.part(result, "summary").blocks(result)
 
 
-def caveats(result: "Result") -> list[str]:
+def caveats(result: ResultView) -> list[str]:
     """What the reader must know before the numbers."""
     return _notes_of_kind(result.meta, {"caveat"})
 
 
-def notes(result: "Result", *, hints: bool = True) -> list[str]:
+def notes(result: ResultView, *, hints: bool = True) -> list[str]:
     """The other notes. Hints are advice to the programmer."""
     meta = result.meta
     unfinished = [] if meta["complete"] else ["The run is not finished: this is its work so far."]
@@ -67,7 +55,7 @@ def _notes_of_kind(meta: dict[str, Any], kinds: set[str | None]) -> list[str]:
     return lines
 
 
-def failures(result: "Result") -> list[Block]:
+def failures(result: ResultView) -> list[Block]:
     meta = result.meta
     if not meta["failed"]:
         return []
@@ -82,7 +70,7 @@ def failures(result: "Result") -> list[Block]:
     ]
 
 
-def as_text(result: "Result") -> str:
+def as_text(result: ResultView) -> str:
     blocks = [title(result), *caveats(result), *findings(result), *notes(result), *failures(result)]
     text = "\n\n".join(map(render, blocks))
     # A model's message or a label could otherwise send control codes to the terminal.

@@ -1,1 +1,1 @@
-"""What the reports of several kinds of result share."""
+"""What the reports of all kinds of analysis share."""

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,37 @@ class Table:
 
 # A text is a paragraph.
 Block = str | Table
+MOST_ROWS = 40
+
+
+class Titles(NamedTuple):
+    """Of a kind of analysis: its name in a summary's first line, and its heading in a report."""
+
+    analysis: str
+    section: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One part of the short answer that opens a report."""
+
+    title: str
+    # The first is the answer itself.
+    blocks: list[Block]
+    # A design's variables, with their values.
+    values: dict[str, str] = field(default_factory=dict)
+    small_print: str = ""
+
+
+def table(
+    title: str, columns: Sequence[str], rows: Sequence[Sequence[str]], most: int = MOST_ROWS
+) -> list[Block]:
+    """A table of the first `most` rows, without its empty columns; nothing if it has no rows."""
+    kept = [i for i in range(len(columns)) if any(row[i] for row in rows)]
+    if len(rows) > most:
+        title += f" (the first {most} of {len(rows):,})"
+    shown = [[row[i] for i in kept] for row in rows[:most]]
+    return [Table(title, [columns[i] for i in kept], shown)] if rows else []
 
 
 def number(value: Any, digits: int = 6) -> str:

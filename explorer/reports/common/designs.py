@@ -1,21 +1,17 @@
 """Reads designs out of a result's cube: one design, the chosen one, and how it meets its limits."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from explorer.declare.names import RESERVED
+from explorer.reports.common.view import Meta, ResultView
 from explorer.results.design import design_of, within_ranges  # noqa: F401
 from explorer.status import INFEASIBLE, OK
 
 if TYPE_CHECKING:
     import xarray as xr
-
-    from explorer.result import Result
-
-Meta = Mapping[str, Any]
 
 
 def objectives(meta: Meta) -> list[str]:
@@ -27,7 +23,7 @@ def varied_inputs(meta: Meta) -> list[str]:
     return list(meta["settings"].get("inputs", meta["declaration"]["variables"]))
 
 
-def key_outputs(result: "Result") -> list[str]:
+def key_outputs(result: ResultView) -> list[str]:
     """The objectives, then the constrained outputs, then the others."""
     data, meta = result.data, result.meta
     constrained = [c[key] for c in meta["declaration"]["constraints"] for key in ("name", "limit")]
@@ -87,7 +83,7 @@ def candidates(data: "xr.Dataset", meta: Meta) -> Any:
     return ((status == OK) & within_ranges(data, meta)).transpose(*status.dims).values
 
 
-def chosen(result: "Result") -> Chosen | None:
+def chosen(result: ResultView) -> Chosen | None:
     data, meta = result.data, result.meta
     if "status" not in data or data["status"].chunks:
         return None

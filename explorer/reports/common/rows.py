@@ -1,7 +1,6 @@
 """A cube's designs as flat columns, thinned to as many as a picture can show."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -14,10 +13,8 @@ from explorer.reports.common.designs import (
     objectives,
     varied_inputs,
 )
+from explorer.reports.common.view import ResultView
 from explorer.status import PENDING
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 
 @dataclass(frozen=True)
@@ -69,7 +66,7 @@ class Rows:
 
 
 def rows_of(
-    result: "Result", most: int, *, most_outputs: int = 40, only: NDArray | None = None
+    result: ResultView, most: int, *, most_outputs: int = 40, only: NDArray | None = None
 ) -> Rows:
     data, meta = result.data, result.meta
     status, best = data["status"], chosen(result)
@@ -107,7 +104,7 @@ def rows_of(
     )
 
 
-def _extremes(result: "Result") -> list[int]:
+def _extremes(result: ResultView) -> list[int]:
     """The best feasible design in each objective."""
     data, found = result.data, []
     feasible = candidates(data, result.meta)

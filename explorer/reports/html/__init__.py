@@ -4,21 +4,18 @@ import functools
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jinja2
 
 from explorer.files import replacing
 from explorer.reports import summary
+from explorer.reports.common.view import ResultView
 from explorer.reports.html.record import record
 from explorer.reports.html.tables import grouped, numeric_columns
 
-if TYPE_CHECKING:
-    from explorer.result import Result
-
 
 def write_report(
-    path: Path, results: Mapping[str, "Result"], *, question: str = "", command: str = ""
+    path: Path, results: Mapping[str, ResultView], *, question: str = "", command: str = ""
 ) -> Path:
     """One page for the results of one study. The first paragraph of `question` is its heading."""
     from explorer.reports.html.panel import plotly_script
@@ -40,7 +37,7 @@ def write_report(
     return path
 
 
-def notebook_view(result: "Result") -> str:
+def notebook_view(result: ResultView) -> str:
     """The summary alone: it is quick, and needs no script."""
     return _render(
         "notebook.html",

@@ -1,6 +1,6 @@
 """The data of the interactive panel, which panel.js draws with plotly."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from markupsafe import Markup
@@ -9,15 +9,13 @@ from explorer.reports.common.blocks import shown_unit
 from explorer.reports.common.charts.canvas import sentences, showing
 from explorer.reports.common.designs import objectives
 from explorer.reports.common.rows import Column, rows_of
+from explorer.reports.common.view import ResultView
 from explorer.status import INFEASIBLE, OK, STATUS_WORDS
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_DESIGNS, _LEAST_DESIGNS, _MOST_COLUMNS, _MOST_AXES = 2_000, 5, 80, 9
 
 
-def panel_of(result: "Result") -> dict[str, Any] | None:
+def panel_of(result: ResultView) -> dict[str, Any] | None:
     """For a front, a sample or a table with enough designs to browse."""
     data = result.data
     if "status" not in data or not {"sample", "design"} & {*data["status"].dims}:

@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from explorer.reports.common.blocks import Table, number, shown_unit
-from explorer.reports.common.designs import Meta
-
-if TYPE_CHECKING:
-    from explorer.result import Result
+from explorer.reports.common.view import Meta, ResultView
 
 _MOST_VALUES = 24
 
@@ -21,7 +18,7 @@ class Record:
     versions: str
 
 
-def record(results: Mapping[str, "Result"], command: str) -> Record:
+def record(results: Mapping[str, ResultView], command: str) -> Record:
     meta = next(iter(results.values())).meta
     runs = [
         [
@@ -94,7 +91,7 @@ def _values(values: Any) -> str:
     return f"{len(values):,} values: {first}, ..., {_value(values[-1])}"
 
 
-def _settings(result: "Result") -> str:
+def _settings(result: ResultView) -> str:
     settings, data = dict(result.meta["settings"]), result.data
     lines = []
     if result.meta["analysis"] == "sweep":

@@ -5,28 +5,18 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import takewhile
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from explorer.reports import figures, summary
+from explorer.reports import figures, kinds, summary
 from explorer.reports.common.blocks import Block, Table
 from explorer.reports.common.charts.canvas import Chart
 from explorer.reports.common.charts.grid import stated
 from explorer.reports.common.designs import chosen
+from explorer.reports.common.view import ResultView
 from explorer.reports.html.panel import panel_of
 from explorer.reports.optimize import cost, front
 from explorer.reports.optimize.answer import Finding, answer, why_it_fails
 
-if TYPE_CHECKING:
-    from explorer.result import Result
-
-_TITLES = {
-    "sweep": "The sweep",
-    "sample": "The sample",
-    "evaluate": "The designs",
-    "optimize": "The design",
-    "sensitivity": "What it is sensitive to",
-    "reliability": "How reliable it is",
-}
 _ORDER = ("optimum", "deterministic_optimum", "sensitivity", "reliability")
 
 
@@ -57,7 +47,7 @@ class Section:
     analysis: str = ""
 
 
-def sections_of(results: Mapping[str, "Result"]) -> list[Section]:
+def sections_of(results: Mapping[str, ResultView]) -> list[Section]:
     sections = []
     for key in sorted(results, key=lambda key: _ORDER.index(key) if key in _ORDER else len(_ORDER)):
         if key == "reliability" and "optimum" in results:
@@ -72,11 +62,11 @@ def sections_of(results: Mapping[str, "Result"]) -> list[Section]:
     return sections
 
 
-def title_of(result: "Result") -> str:
-    return "The trade-off" if "design" in result.data.dims else _TITLES[result.meta["analysis"]]
+def title_of(result: ResultView) -> str:
+    return "The trade-off" if "design" in result.data.dims else kinds.titles(result).section
 
 
-def _section(result: "Result", title: str = "", remark: str = "") -> Section:
+def _section(result: ResultView, title: str = "", remark: str = "") -> Section:
     title = title or title_of(result)
     findings, rest = answer(result, title)
     findings[0].blocks[:0] = summary.caveats(result)
@@ -98,7 +88,7 @@ def _section(result: "Result", title: str = "", remark: str = "") -> Section:
     )
 
 
-def _cost_section(plain: "Result", reliable: "Result") -> Section:
+def _cost_section(plain: ResultView, reliable: ResultView) -> Section:
     title = "What the reliability costs"
     verdict, *details = cost.blocks(plain, reliable)
     said = summary.notes(reliable)
@@ -128,7 +118,7 @@ def _images(charts: list[Chart]) -> tuple[list[Image], list[str]]:
     return images, lost
 
 
-def drawing_caption(result: "Result") -> str:
+def drawing_caption(result: ResultView) -> str:
     """Which design the model's drawing shows."""
     choice, data = chosen(result), result.data
     if choice is None:
@@ -145,12 +135,12 @@ def drawing_caption(result: "Result") -> str:
     return f"{text}{' of the first feasible case' if is_first else ''}, at {', '.join(where)}"
 
 
-def _drawing(result: "Result") -> list[Image]:
+def _drawing(result: ResultView) -> list[Image]:
     picture = result._picture
     return [Image(drawing_caption(result), "", picture, is_drawing=True)] if picture else []
 
 
-def _drawing_failed(result: "Result") -> list[str]:
+def _drawing_failed(result: ResultView) -> list[str]:
     declared = result._declared
     expected = declared and declared.model.figure and result.meta["complete"] and chosen(result)
     failed = expected and not result._picture

@@ -1,1 +1,5 @@
-"""The text and figures of an optimum or a front."""
+"""An optimization: one optimum, an optimum for each case, or a Pareto front."""
+
+from explorer.reports.common.blocks import Titles
+
+TITLES = {"optimize": Titles("optimization", "The design")}

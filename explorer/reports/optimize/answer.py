@@ -3,48 +3,34 @@
 It takes paragraphs out of the summary where that has them, and the page shows the rest below.
 """
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
 from explorer.reports import summary
 from explorer.reports.common.blocks import (
     Block,
+    Finding,
     Table,
     amount,
     case_name,
     count,
 )
-from explorer.reports.common.designs import Meta, chosen, objectives
+from explorer.reports.common.designs import chosen, objectives
+from explorer.reports.common.view import Meta, ResultView
 from explorer.reports.optimize.limits import share, what_limits
 from explorer.status import FAILED
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_VALUES, _MOST_CASES, _MOST_OUTPUTS = 12, 8, 3
 _NOT_UNIQUE = "The optimum is not unique"
 
 
-@dataclass(frozen=True)
-class Finding:
-    title: str
-    # The first is the answer itself.
-    blocks: list[Block]
-    # A design's variables, with their values.
-    values: dict[str, str] = field(default_factory=dict)
-    small_print: str = ""
-
-
-def answer(result: "Result", title: str) -> tuple[list[Finding], list[Block]]:
+def answer(result: ResultView, title: str) -> tuple[list[Finding], list[Block]]:
     """The findings, and the blocks of the summary that they leave over."""
     blocks, kind = summary.findings(result), result.meta["analysis"]
     texts = [block for block in blocks if isinstance(block, str)]
     tables = [i for i, block in enumerate(blocks) if isinstance(block, Table)]
     opening = blocks[: tables[0]] if tables else blocks
-    if not tables or kind in ("sweep", "sample", "evaluate"):
+    if not tables or kind not in ("optimize", "sensitivity", "reliability"):
         taken: list[Block] = [*texts]
         findings = [Finding(title, [*texts[1:], texts[0]] if tables else taken)]
     elif kind == "optimize":
@@ -78,7 +64,7 @@ def _stated(cell: xr.Dataset, name: str) -> str:
     return amount(cell[name].values, cell[name].attrs["units"], 4 if cell[name].ndim else 6)
 
 
-def _optimum(result: "Result", title: str, taken: list[Block]) -> Finding:
+def _optimum(result: ResultView, title: str, taken: list[Block]) -> Finding:
     data, meta, choice = result.data, result.meta, chosen(result)
     if meta["declaration"]["cases"]:
         span = _across_cases(data, meta)
@@ -133,7 +119,7 @@ def _across_cases(data: xr.Dataset, meta: Meta) -> list[str]:
     return lines
 
 
-def why_it_fails(optimum: "Result", reliability: "Result") -> str:
+def why_it_fails(optimum: ResultView, reliability: ResultView) -> str:
     """For the reader who is alarmed that an optimum fails about every other time."""
     if optimum.meta["settings"].get("reliability") or "active" not in optimum.data:
         return ""

@@ -1,7 +1,7 @@
 """How an optimization's best design, or its front, improved."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,12 +23,10 @@ from explorer.reports.common.charts.canvas import (
     style,
 )
 from explorer.reports.common.designs import objectives
-
-if TYPE_CHECKING:
-    from explorer.result import Result
+from explorer.reports.common.view import ResultView
 
 
-def convergence_charts(result: "Result") -> list[Chart]:
+def convergence_charts(result: ResultView) -> list[Chart]:
     history, meta = result.history, result.meta
     name = next((each for each in ("hypervolume", "objective") if each in history), None)
     if name is None:

@@ -1,21 +1,19 @@
 """What a target reliability costs: its optimum beside the one that ignores scatter."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from explorer.reports.common.blocks import Block, Table, amount, case_name, heading, number
 from explorer.reports.common.designs import objectives
-
-if TYPE_CHECKING:
-    from explorer.result import Result
+from explorer.reports.common.view import ResultView
 
 _MOST_ROWS = 30
 _COLUMNS = ("without scatter", "for the target", "change")
 
 
-def blocks(plain: "Result", reliable: "Result") -> list[Block]:
+def blocks(plain: ResultView, reliable: ResultView) -> list[Block]:
     """The answer first."""
     target = reliable.meta["settings"]["reliability"]
     aim = f"Holding each constraint with a probability of {100 * target:.10g}%"
@@ -64,7 +62,7 @@ def _compared(old: Any, new: Any) -> list[str]:
     return [number(old, 5), number(new, 5), _change(float(old), float(new)) if is_number else ""]
 
 
-def _feasible_values(result: "Result", name: str) -> xr.DataArray:
+def _feasible_values(result: ResultView, name: str) -> xr.DataArray:
     return result.data[name].where(result.data["feasible"])
 
 
@@ -72,7 +70,7 @@ def _row(label: str, old: float, new: float) -> list[str]:
     return [label, *(text.replace("NaN", "none feasible") for text in _compared(old, new))]
 
 
-def _cases(plain: "Result", reliable: "Result", aim: str) -> list[Block]:
+def _cases(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
     meta = reliable.meta
     (name,) = objectives(meta)
     old, new = (_feasible_values(each, name).values.ravel() for each in (plain, reliable))
@@ -95,7 +93,7 @@ def _cases(plain: "Result", reliable: "Result", aim: str) -> list[Block]:
     return [text, Table(title, ["case", *_COLUMNS], rows)]
 
 
-def _fronts(plain: "Result", reliable: "Result", aim: str) -> list[Block]:
+def _fronts(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
     rows, moves = [], []
     for name in objectives(reliable.meta):
         most = name in reliable.meta["declaration"]["maximize"]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -22,21 +22,19 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import margin_charts
+from explorer.reports.common.charts.over_grid import over_grid
 from explorer.reports.common.designs import objectives
+from explorer.reports.common.view import ResultView
 from explorer.reports.optimize import front
 from explorer.reports.optimize.convergence import convergence_charts
 from explorer.reports.optimize.ranges import range_charts
 from explorer.reports.reliability import figures as reliability
-from explorer.reports.table.sweep import over_grid
 from explorer.status import INFEASIBLE, OK
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_VECTORS = 2
 
 
-def charts(result: "Result") -> list[Chart]:
+def charts(result: ResultView) -> list[Chart]:
     data, meta = result.data, result.meta
     if "status" not in data or not data["status"].isin([OK, INFEASIBLE]).any():
         return []
@@ -57,7 +55,7 @@ def _extras(found: list[Chart]) -> list[Chart]:
     return [replace(chart, extra=True) for chart in found]
 
 
-def _across_cases(result: "Result") -> list[Chart]:
+def _across_cases(result: ResultView) -> list[Chart]:
     data, meta = result.data, result.meta
     names = dict.fromkeys([*objectives(meta), *meta["declaration"]["variables"]])
     scalars = [name for name in names if name in data and data[name].dims == data["status"].dims]
@@ -67,7 +65,7 @@ def _across_cases(result: "Result") -> list[Chart]:
     return [replace(chart, caption=sentences(chart.caption, remark * infeasible))]
 
 
-def _vectors(result: "Result") -> list[Chart]:
+def _vectors(result: ResultView) -> list[Chart]:
     data, found = result.data, []
     status = data["status"].values.ravel()
     cases = np.flatnonzero(status == OK)
@@ -94,7 +92,7 @@ def _draw_vector(figure: Any, array: xr.DataArray, labels: dict[int, str]) -> No
     legend(figure, entries)
 
 
-def _binding(result: "Result") -> list[Chart]:
+def _binding(result: ResultView) -> list[Chart]:
     data, meta = result.data, result.meta
     if not data.sizes.get("constraint"):
         return []

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from functools import partial
 from itertools import combinations
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -33,18 +33,16 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.designs import objectives
 from explorer.reports.common.rows import Column, Rows, rows_of
+from explorer.reports.common.view import ResultView
 from explorer.reports.table.samples import place
 from explorer.status import INFEASIBLE, OK
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_POINTS, _MOST_VARIABLES, _MOST_AXES = 4_000, 6, 9
 # By its legend's label, the rows of each front.
 Groups = dict[str, NDArray]
 
 
-def charts(result: "Result") -> list[Chart]:
+def charts(result: ResultView) -> list[Chart]:
     meta, feasible = result.meta, result.data["status"] == OK
     # A least violating design may lie so far off that it would squeeze the fronts.
     rows = rows_of(result, _MOST_POINTS, only=feasible.values if feasible.any() else None)
@@ -82,7 +80,7 @@ def charts(result: "Result") -> list[Chart]:
     return found
 
 
-def compared(plain: "Result", reliable: "Result") -> list[Chart]:
+def compared(plain: ResultView, reliable: ResultView) -> list[Chart]:
     """The fronts of two objectives without and with a target reliability, for a single case."""
     names = objectives(plain.meta)
     if len(names) != 2 or plain.meta["declaration"]["cases"]:

@@ -1,7 +1,6 @@
 """What limits an optimum, and what easing each limit would gain, in plain words."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
@@ -9,15 +8,13 @@ from numpy.typing import NDArray
 
 from explorer.reports.common.blocks import amount, count, listed, number, shown_unit
 from explorer.reports.common.designs import limit_of, objectives
+from explorer.reports.common.view import ResultView
 from explorer.status import FAILED, INFEASIBLE, OK
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_GAINS = 3
 
 
-def what_limits(result: "Result") -> list[str]:
+def what_limits(result: ResultView) -> list[str]:
     data, meta = result.data, result.meta
     if not meta["complete"]:
         return []
@@ -65,7 +62,7 @@ def _holding_back(data: xr.Dataset) -> str:
     return " ".join(parts) or "There are no constraints, and no variable's range holds it back."
 
 
-def _gain(result: "Result", index: int) -> tuple[float, str] | None:
+def _gain(result: ResultView, index: int) -> tuple[float, str] | None:
     """A constraint's shadow prices in words, after the weight that ranks them.
 
     A price is a slope, so the step is a round one small enough to move the optimum by at most 2%.

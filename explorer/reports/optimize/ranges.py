@@ -24,7 +24,7 @@ from explorer.reports.common.charts.canvas import (
     showing,
     style,
 )
-from explorer.reports.common.designs import Meta
+from explorer.reports.common.view import Meta
 
 _MOST_ROWS = 20
 

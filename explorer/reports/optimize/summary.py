@@ -7,24 +7,24 @@ import numpy as np
 
 from explorer.declare.names import RESERVED
 from explorer.reports.common.blocks import (
+    MOST_ROWS,
     Block,
-    Table,
     amount,
     count,
     heading,
     listed,
     number,
     shown_unit,
+    table,
 )
+from explorer.reports.common.view import ResultView
 from explorer.reports.reliability.summary import reliable_design_blocks
 from explorer.status import FAILED, INFEASIBLE, OK, STATUS_WORDS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from explorer.result import Result
 
-_MOST_ROWS = 40
 _MOST_CASES = 24
 _MOST_NAMED = 10
 _MOST_DESIGNS = 9
@@ -38,11 +38,11 @@ _STOPS = {
 }
 
 
-def blocks(result: "Result") -> list[Block]:
+def blocks(result: ResultView) -> list[Block]:
     return [*_optimum(result), *reliable_design_blocks(result)]
 
 
-def _optimum(result: "Result") -> list[Block]:
+def _optimum(result: ResultView) -> list[Block]:
     data, declaration = result.data, result.meta["declaration"]
     if declaration["cases"]:
         return _cube(data, declaration, result.meta["evaluations"])
@@ -71,16 +71,6 @@ def _where(cell: "xr.Dataset", flag: str) -> list[str]:
     if flag not in cell:
         return []
     return cell[cell[flag].dims[0]].values[cell[flag].values.astype(bool)].tolist()
-
-
-def _table(
-    title: str, columns: list[str], rows: list[list[str]], most: int = _MOST_ROWS
-) -> list[Block]:
-    """No table without rows, and no column without entries."""
-    kept = [i for i in range(len(columns)) if any(row[i] for row in rows)]
-    title += f" (the first {most} of {len(rows):,})" if len(rows) > most else ""
-    shown = [[row[i] for i in kept] for row in rows[:most]]
-    return [Table(title, [columns[i] for i in kept], shown)] if rows else []
 
 
 def _single(cell: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[Block]:
@@ -117,9 +107,9 @@ def _design(cell: "xr.Dataset", declaration: dict[str, Any], title: str) -> list
         if name not in RESERVED and name not in variables and not array.dims
     ]
     return [
-        *_table(title, ["variable", "value", "unit", ""], rows),
+        *table(title, ["variable", "value", "unit", ""], rows),
         *_constraints(cell, declaration),
-        *_table("Outputs", ["output", "value", "unit"], outputs),
+        *table("Outputs", ["output", "value", "unit"], outputs),
     ]
 
 
@@ -140,8 +130,8 @@ def _constraints(cell: "xr.Dataset", declaration: dict[str, Any]) -> list[Block]
             margin = 0.0
         unit = own["constraint_unit"].item()
         rows.append([constraint["label"], amount(margin, unit, 4), state, shown])
-    rows = sorted(rows, key=lambda row: row[2] == "holds") if len(rows) > _MOST_ROWS else rows
-    found = _table("Constraints", ["constraint", "margin", "state", "shadow price"], rows)
+    rows = sorted(rows, key=lambda row: row[2] == "holds") if len(rows) > MOST_ROWS else rows
+    found = table("Constraints", ["constraint", "margin", "state", "shadow price"], rows)
     meaning = f"A shadow price is the change in the best {_objectives(declaration)[0]} "
     return [*found, meaning + "for each unit by which that limit is raised."] if priced else found
 
@@ -183,7 +173,7 @@ def _trades(cell: "xr.Dataset", declaration: dict[str, Any]) -> list[Block]:
         f"{'are' if several else 'is'} free to trade at the same {_objectives(declaration)[0]}."
         + several
         * " They move together, so fix one and optimize again for the others.",
-        *_table("Equally good designs reach", ["variable", "from", "to", "unit"], rows),
+        *table("Equally good designs reach", ["variable", "from", "to", "unit"], rows),
     ]
 
 
@@ -211,7 +201,7 @@ def _front(data: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[B
     title = "Designs along the front" + f" ({len(rows)} of {size})" * (len(rows) < size)
     return [
         f"The Pareto front has {count(size, 'design')}, with {listed(ranges, _MOST_NAMED)}. {stop}",
-        *_table(title, ["design", *_headings(data, names), ""], rows),
+        *table(title, ["design", *_headings(data, names), ""], rows),
         *_design(
             data.isel(design=middle), declaration, "Compromise, nearest the best of each objective"
         ),
@@ -239,7 +229,7 @@ def _cube(data: "xr.Dataset", declaration: dict[str, Any], evaluations: int) -> 
         rows.append([*(number(cell[n].values) for n in cases), *shown, size, STATUS_WORDS[state]])
     title = "Compromise of each case's front" if is_front else "Best design of each case"
     title += f" (the first {_MOST_CASES})" * (status.size > _MOST_CASES)
-    found += _table(title, [*_headings(data, [*cases, *names]), "designs", "status"], rows)
+    found += table(title, [*_headings(data, [*cases, *names]), "designs", "status"], rows)
     found += _cube_constraints(data.isel(design=0) if is_front else data, is_front)
     for flag, words in (("on_bound", "On a bound"), ("free_to_trade", "Not unique; free to trade")):
         if not is_front and (times := (data[flag] & (status == OK)).sum(cases)).any():
@@ -264,6 +254,4 @@ def _cube_constraints(data: "xr.Dataset", is_front: bool) -> list[Block]:
             rows.append(
                 [own["constraint"].item(), shown[0] or "none" * (not is_front), span, shown[1]]
             )
-    return _table(
-        "Constraints", ["constraint", "active in", "shadow price", "in conflict in"], rows
-    )
+    return table("Constraints", ["constraint", "active in", "shadow price", "in conflict in"], rows)

@@ -2,7 +2,7 @@
 
 import math
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,10 +26,8 @@ from explorer.reports.common.charts.canvas import (
     spread,
     style,
 )
+from explorer.reports.common.view import ResultView
 from explorer.reports.reliability.summary import worst_case
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _EACH, _SYSTEM = "failure_probability", "system_failure_probability"
 _MOST_ROWS, _MOST_DOTS = 16, 200
@@ -37,7 +35,7 @@ _MOST_ROWS, _MOST_DOTS = 16, 200
 _LEAST_DRAWN = 1e-10
 
 
-def charts(result: "Result") -> list[Chart]:
+def charts(result: ResultView) -> list[Chart]:
     found = by_constraint(result)
     if not found:
         return []
@@ -46,7 +44,7 @@ def charts(result: "Result") -> list[Chart]:
     return found + _importance(result)
 
 
-def by_constraint(result: "Result") -> list[Chart]:
+def by_constraint(result: ResultView) -> list[Chart]:
     """Also for an optimum with a target reliability, whose designs count as cases."""
     data = result.data
     if _EACH not in data or data[_EACH].isnull().all():
@@ -85,7 +83,7 @@ def _highest(ends: NDArray) -> NDArray:
     return ends[:, np.lexsort(np.nan_to_num([ends[0], upper], nan=-1))[-1]]
 
 
-def _by_case(result: "Result") -> Chart:
+def _by_case(result: ResultView) -> Chart:
     ends = _ends(result.data, _SYSTEM).reshape(3, -1)
     kept = heat.strongest(ends[0], _MOST_ROWS)
     rows = [case_name(result.meta, case) for case in kept]
@@ -157,7 +155,7 @@ def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) ->
     legend(figure, entries)
 
 
-def _importance(result: "Result") -> list[Chart]:
+def _importance(result: ResultView) -> list[Chart]:
     data = result.data
     if "importance" not in data or data.sizes["input"] < 2:
         return []

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.reports.common.blocks import Block, Table, amount, case_name, count, number
+from explorer.reports.common.view import ResultView
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from explorer.result import Result
 
 _MOST_ROWS = 20
 _MOST_INPUTS = 4
@@ -25,7 +25,7 @@ _METHODS = {
 }
 
 
-def blocks(result: "Result") -> list[Block]:
+def blocks(result: ResultView) -> list[Block]:
     data, meta = result.data, result.meta
     system = data[_SYSTEM].values.ravel()
     if np.isnan(system).all():
@@ -53,7 +53,7 @@ def worst_case(probability: NDArray, high: NDArray) -> int:
     return int(np.lexsort(-np.nan_to_num([high, probability], nan=-1))[0])
 
 
-def reliable_design_blocks(result: "Result") -> list[Block]:
+def reliable_design_blocks(result: ResultView) -> list[Block]:
     """What an optimization for a target reliability adds; nothing for any other."""
     data, meta = result.data, result.meta
     target = meta["settings"].get("reliability")
@@ -174,7 +174,7 @@ def _importance_table(cell: "xr.Dataset") -> Table:
     return Table("What drives each failure", ["constraint", "importance"], rows)
 
 
-def _case_table(result: "Result") -> list[Block]:
+def _case_table(result: ResultView) -> list[Block]:
     system = result.data[_SYSTEM]
     shown = sorted(np.argsort(-system.values.ravel(), kind="stable")[:_MOST_ROWS].tolist())
     rows = []

@@ -1,7 +1,7 @@
 """Sensitivity: bars with intervals for the main outputs, and a heat map of all."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,9 +26,7 @@ from explorer.reports.common.charts.canvas import (
     style,
 )
 from explorer.reports.common.designs import objectives
-
-if TYPE_CHECKING:
-    from explorer.result import Result
+from explorer.reports.common.view import ResultView
 
 _MOST_OUTPUTS, _MOST_INPUTS = 4, 10
 # For each method, the indices to draw and their meaning. The first ranks the inputs.
@@ -50,7 +48,7 @@ _CELLS = {
 }
 
 
-def charts(result: "Result") -> list[Chart]:
+def charts(result: ResultView) -> list[Chart]:
     data, meta = result.data, result.meta
     if "output" not in data.dims:
         return []

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.reports.common.blocks import Block, Table, amount, count, heading, listed, number
+from explorer.reports.common.view import ResultView
 
 if TYPE_CHECKING:
     import xarray as xr
 
-    from explorer.result import Result
 
 _MOST_DETAILED, _MOST_OTHERS, _MOST_INPUTS, _MOST_NAMED = 6, 15, 10, 3
 # Of the leading index: a smaller one is not worth naming or ranking.
@@ -54,7 +54,7 @@ _METHODS = {
 }
 
 
-def blocks(result: "Result") -> list[Block]:
+def blocks(result: ResultView) -> list[Block]:
     data, meta = result.data, result.meta
     if "output" not in data.dims:
         return ["There are no indices."]
@@ -85,7 +85,7 @@ def blocks(result: "Result") -> list[Block]:
     ]
 
 
-def _foremost(result: "Result") -> list[str]:
+def _foremost(result: ResultView) -> list[str]:
     """Objectives, constrained outputs and those asked for; all outputs if there are none."""
     declaration, outputs = result.meta["declaration"], result.data["output"].values.tolist()
     named = [*declaration["minimize"], *declaration["maximize"]]
@@ -94,7 +94,7 @@ def _foremost(result: "Result") -> list[str]:
     return [name for name in dict.fromkeys(named) if name in outputs] or outputs
 
 
-def _by_importance(result: "Result") -> tuple[list[str], list[str]]:
+def _by_importance(result: ResultView) -> tuple[list[str], list[str]]:
     """The outputs to show in full, and the rest."""
     detailed, outputs = _foremost(result)[:_MOST_DETAILED], result.data["output"].values.tolist()
     return detailed, [name for name in outputs if name not in detailed]

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,21 +22,17 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import design_charts
+from explorer.reports.common.charts.over_grid import over_grid
 from explorer.reports.common.designs import key_outputs, objectives
 from explorer.reports.common.rows import Column, Rows, rows_of
-from explorer.reports.table.sweep import over_grid
+from explorer.reports.common.view import ResultView
 from explorer.status import FAILED, INFEASIBLE, OK
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_POINTS, _MOST_INPUTS, _MOST_OUTPUTS, _MOST_LISTED = 3_000, 4, 3, 30
 
 
-def charts(result: "Result") -> list[Chart]:
+def charts(result: ResultView) -> list[Chart]:
     data, meta = result.data, result.meta
-    if "status" not in data:
-        return []
     if data["status"].size == 1:
         return design_charts(result)
     rows = rows_of(result, _MOST_POINTS)
@@ -63,7 +59,7 @@ def charts(result: "Result") -> list[Chart]:
     return found
 
 
-def _row_by_row(result: "Result", rows: Rows) -> Chart:
+def _row_by_row(result: ResultView, rows: Rows) -> Chart:
     """A column such as a part number names the designs, if it tells them all apart."""
     count = result.data.sizes["sample"]
     texts = [each.values[:count].astype(str) for each in rows.carried if not each.is_numeric]

@@ -1,21 +1,17 @@
 """The summary of a sweep, a sample or a table of designs."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from explorer.reports.common.blocks import Block, Table, amount, count, heading, number, shown_unit
 from explorer.reports.common.designs import candidates
+from explorer.reports.common.view import ResultView
 from explorer.status import OK, STATUS_WORDS
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 _MOST_ROWS = 12
 _MOST_COLUMNS = 9
 
 
-def blocks(result: "Result") -> list[Block]:
+def blocks(result: ResultView) -> list[Block]:
     data = result.data
     status = data["status"]
     counts = [int((status == code).sum()) for code in range(len(STATUS_WORDS))]
@@ -30,7 +26,7 @@ def blocks(result: "Result") -> list[Block]:
     return [*found, _ranges(result), *_best(result)]
 
 
-def _listing(result: "Result") -> Table:
+def _listing(result: ResultView) -> Table:
     frame, declaration = result.to_dataframe(), result.meta["declaration"]
     named = {*declaration["minimize"], *declaration["maximize"], *declaration["variables"]}
     named |= {each["name"] for each in declaration["constraints"]} | {*result.data.coords}
@@ -42,7 +38,7 @@ def _listing(result: "Result") -> Table:
     return Table("Designs", [heading(n, frame.attrs["units"][n]) for n in shown], rows)
 
 
-def _ranges(result: "Result") -> Table:
+def _ranges(result: ResultView) -> Table:
     rows = []
     for name, array in result.data.data_vars.items():
         if array.dtype.kind in "if" and name != "status":
@@ -51,7 +47,7 @@ def _ranges(result: "Result") -> Table:
     return Table("Ranges", ["quantity", "least", "greatest", "unit"], rows)
 
 
-def _best(result: "Result") -> list[str]:
+def _best(result: ResultView) -> list[str]:
     data, declaration = result.data, result.meta["declaration"]
     feasible = data["status"].copy(data=candidates(data, result.meta))
     outside = int((data["status"] == OK).sum() - feasible.sum())

@@ -1,1 +1,1 @@
-"""Charts that several kinds of result use."""
+"""The look of the figures, and the charts that several kinds of analysis draw."""

@@ -1,7 +1,7 @@
 """One design: how it stands against its limits, and where it lies in the variables' ranges."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -25,16 +25,14 @@ from explorer.reports.common.charts.canvas import (
     style,
 )
 from explorer.reports.common.charts.grid import stated
-from explorer.reports.common.designs import Meta, key_outputs, limit_of, margin_of
+from explorer.reports.common.designs import key_outputs, limit_of, margin_of
+from explorer.reports.common.view import Meta, ResultView
 from explorer.status import INFEASIBLE
-
-if TYPE_CHECKING:
-    from explorer.result import Result
 
 MOST_ROWS = 16
 
 
-def design_charts(result: "Result") -> list[Chart]:
+def design_charts(result: ResultView) -> list[Chart]:
     """For a sweep or a table of a single design."""
     cell, names = result.data.squeeze(result.data["status"].dims).compute(), key_outputs(result)
     if found := margin_charts(cell, result.meta):

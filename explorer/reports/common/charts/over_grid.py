@@ -1,0 +1,37 @@
+"""Quantities over a plane of a grid, as lines or as maps."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from explorer.reports.common.charts.canvas import Chart, panels_height, sentences, showing
+from explorer.reports.common.charts.grid import Plane, is_numeric
+from explorer.reports.common.charts.lines import draw_lines
+from explorer.reports.common.charts.maps import MOST_MAPS, draw_maps, maps_height
+from explorer.reports.common.designs import limit_of, margin_of
+from explorer.reports.common.view import Meta
+
+MOST_LINES = 6
+
+
+def over_grid(
+    plane: Plane, names: Sequence[str], meta: Meta, subject: str, *, swept: bool = False
+) -> Chart:
+    """The first of the quantities `names`, drawn as suits the plane."""
+    constraints = meta["declaration"]["constraints"]
+    if plane.is_map:
+        shown = [name for name in names[:MOST_LINES] if is_numeric(plane.data[name])][:MOST_MAPS]
+        margins = {c["label"]: margin_of(plane.data, meta, c) for c in constraints if swept}
+        draw = partial(draw_maps, plane=plane, names=shown, margins=margins)
+        height = maps_height(len(shown))
+    else:
+        shown = list(names[:MOST_LINES])
+        limits = {
+            name: [limit_of(plane.data, meta, c) for c in constraints if c["name"] == name]
+            for name in shown
+        }
+        draw = partial(draw_lines, plane=plane, names=shown, limits=limits)
+        along = plane.data[plane.dims[0]]
+        slanted = not is_numeric(along) and sum(len(str(each)) for each in along.values) > 24
+        height = panels_height(len(shown), 3.1 if slanted else 2.5)
+    caption = sentences(plane.caption, showing(len(shown), len(names), "quantities"))
+    return Chart(f"{subject} against {' and '.join(plane.dims)}", draw, height, caption)
