@@ -11,6 +11,7 @@ from typing import Any
 from explorer.declare.model import Model, model
 from explorer.declare.units import is_quantity, to_unit
 from explorer.errors import ExplorerError, unknown
+from explorer.external.kept_folders import KeptFolders
 from explorer.external.placeholders import placeholder_pattern, refuse_arithmetic
 from explorer.external.solver import AS_IT_IS, Location, Reader, Solver
 from explorer.external.solver_log import STREAMS
@@ -28,26 +29,51 @@ def command(
     markers: tuple[str, str] = ("{{", "}}"),
     env: Mapping[str, str] | None = None,
     keep_failed: Location | None = None,
+    keep: Location | None = None,
+    retries: int = 0,
     **options: Any,
 ) -> Model:
     """Make a model of a program, which runs once for each design in a scratch folder of its own.
 
     Each `{{name}}` in the arguments and the template is an input of the model.
 
-    Args:
-        arguments: the program and its arguments. No shell reads them. One that names an existing
-            file is passed as an absolute path.
-        read: `read(folder)` returns the dict of outputs. Beside the solver's own files, the
-            folder holds what it printed, in stdout.txt and stderr.txt.
-        template: the text of the solver's input file, or the path of a file with that text.
-        input_file: its name in the folder; by default the template's own, or input.txt.
-        files: files and folders to copy into the folder.
-        writes: arguments that name files which the solver writes; they are passed as they are.
-        defaults: values for inputs that a study need not set.
-        markers: what stands around an input's name, if the solver itself uses double braces.
-        env: variables to add to the solver's environment.
-        keep_failed: a folder in which to keep the scratch folders of failed designs.
-        options: `units`, `name`, `descriptions`, `valid`, `outputs` and `figure`, as for `model`.
+    Parameters
+    ----------
+    arguments
+        The program and its arguments. No shell reads them. One that names an existing file is
+        passed as an absolute path.
+    read
+        `read(folder)` returns the dict of outputs: numbers, or lists of numbers such as a stress
+        for each element. Beside the solver's own files, the folder holds what it printed, in
+        stdout.txt and stderr.txt.
+    template
+        The text of the solver's input file, or the path of a file with that text.
+    input_file
+        Its name in the folder; by default the template's own, or input.txt.
+    files
+        Files and folders to copy into the folder.
+    writes
+        Arguments that name files which the solver writes; they are passed as they are.
+    defaults
+        Values for inputs that a study need not set.
+    markers
+        What stands around an input's name, if the solver itself uses double braces.
+    env
+        Variables to add to the solver's environment.
+    keep_failed
+        A folder in which to keep the scratch folders of failed designs.
+    keep
+        A folder in which to keep every design's folder. A later analysis reads them again, so a
+        changed `read` costs one solver run, which checks that they still hold.
+    retries
+        How many more times a study tries a design that fails, as when a licence is busy.
+    **options
+        `units`, `name`, `descriptions`, `valid`, `outputs`, `axes` and `figure`, as for `model`.
+
+    Returns
+    -------
+    Model
+        A model for a `Study`. It can also be called with one design's inputs.
     """
     if isinstance(arguments, str) or not isinstance(arguments, Sequence) or not arguments:
         raise ExplorerError(
@@ -79,7 +105,11 @@ def command(
         read=read,
         env={str(name): str(value) for name, value in (env or {}).items()},
         keep_failed=None if keep_failed is None else _absolute(keep_failed, "keep_failed"),
+        kept=None if keep is None else KeptFolders(_absolute(keep, "keep")),
     )
+    for given in (*solver.named_files, *copies.values()):
+        if solver.kept and solver.kept.root.is_relative_to(given):
+            raise ExplorerError(f"keep cannot lie inside {given}, which the solver is given")
     if not solver.inputs:
         raise ExplorerError(
             f"neither the arguments nor the template name an input, as in {'width'.join(markers)}"
@@ -90,7 +120,7 @@ def command(
     for name in solver.defaults.keys() - set(solver.inputs):
         raise unknown("input", name, solver.inputs)
     script = (located[0][1] if located else None) or program
-    options = {"name": Path(script).stem} | options
+    options = {"name": Path(script).stem, "retries": retries} | options
     for name, unit in model(solver, **options).units.items():
         given = solver.defaults.get(name)
         if is_quantity(given) or (unit and isinstance(given, str)):

@@ -8,8 +8,10 @@ import shutil
 import signal
 import subprocess
 import tempfile
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +19,10 @@ import numpy as np
 
 from explorer.declare.units import is_quantity
 from explorer.errors import ExplorerError
+from explorer.external.kept_folders import KeptFolders, record_of, write_record
 from explorer.external.placeholders import filled, words
 from explorer.external.solver_log import STDERR, STDOUT, failure_message
+from explorer.processes import end_tree
 
 Location = str | os.PathLike[str]
 Reader = Callable[[Path], Mapping[str, Any]]
@@ -45,7 +49,9 @@ class Solver:
     defaults: dict[str, Any]
     read: Reader
     env: dict[str, str]
-    keep_failed: str | None
+    # Where folders are kept has no effect on the outputs, so it is no part of the model's identity.
+    keep_failed: str | None = field(compare=False)
+    kept: KeptFolders | None = field(compare=False)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -72,18 +78,71 @@ class Solver:
                     digest.update(repr(_stamp(path)).encode())
         return digest.digest()
 
+    def afresh(self) -> "Solver":
+        """A copy that runs the program even for a design whose folder is kept."""
+        return replace(self, kept=None)
+
+    def set_aside(self) -> None:
+        """Use none of the folders that have been kept so far."""
+        if self.kept is not None:
+            self.kept.withdraw(self.fingerprint)
+
     def __call__(self, /, **inputs: Any) -> dict[str, Any]:
         values = self.defaults | inputs
+        if self.kept is None:
+            return self._run_in_scratch(values)
+        name = self.kept.name(self.fingerprint, self._digest_of_input(values))
+        folder = self.kept.take(name)
+        if folder and (outputs := self._read_again(self.kept, folder)) is not None:
+            return outputs
+        folder = self.kept.create(name)
+        inputs = {name: values[name] for name in self.inputs}
+        write_record(folder, inputs=inputs, time=time.time())
+        with self._explaining_failure(folder):
+            self._prepare(folder, values)
+            self._run(folder, values)
+            write_record(folder, finished=True)
+            outputs = self._outputs(folder)
+            write_record(folder, was_read=True)
+        return outputs
+
+    def _run_in_scratch(self, values: Mapping[str, Any]) -> dict[str, Any]:
         with tempfile.TemporaryDirectory(prefix="explorer-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
-            try:
+            with self._explaining_failure(folder):
                 self._prepare(folder, values)
                 self._run(folder, values)
                 return self._outputs(folder)
-            except (ExplorerError, OSError, ValueError) as error:
-                detail = error.detail if isinstance(error, _UnreadableError) else ""
-                message = failure_message(folder, str(error), detail)
-                raise ExplorerError(message + self._keep(folder)) from error
+
+    def _read_again(self, kept: KeptFolders, folder: Path) -> dict[str, Any] | None:
+        """The outputs in a kept folder, or None if the solver has to run after all."""
+        try:
+            with self._explaining_failure(folder):
+                outputs = self._outputs(folder)
+        except ExplorerError:
+            if record_of(folder).get("was_read"):
+                raise  # then `read` is at fault, and a new run would be paid for in vain
+            write_record(folder, finished=False)
+            return None
+        kept.check(self._outputs, self._run_in_scratch)
+        if not record_of(folder).get("finished"):
+            return None
+        write_record(folder, was_read=True)
+        return outputs
+
+    @contextmanager
+    def _explaining_failure(self, folder: Path) -> Iterator[None]:
+        try:
+            yield
+        except (ExplorerError, OSError, ValueError) as error:
+            detail = error.detail if isinstance(error, _UnreadableError) else ""
+            message = failure_message(folder, str(error), detail)
+            raise ExplorerError(message + self._keep_failed(folder)) from error
+
+    def _digest_of_input(self, values: Mapping[str, Any]) -> bytes:
+        text = filled(self.template or "", self.pattern, values)
+        given = (self._command(values), self.input_file, text, sorted(self.copies), self.env)
+        return hashlib.sha256(ascii(given).encode()).digest()
 
     def _prepare(self, folder: Path, values: Mapping[str, Any]) -> None:
         for name in (*self.copies, self.input_file):
@@ -97,23 +156,31 @@ class Solver:
             text = filled(self.template, self.pattern, values)
             (folder / self.input_file).write_bytes(text.encode(*AS_IT_IS))
 
-    def _run(self, folder: Path, values: Mapping[str, Any]) -> None:
+    def _command(self, values: Mapping[str, Any]) -> list[str]:
         arguments = [self.arguments[0]]
         for each in self.arguments[1:]:
             alone = re.fullmatch(self.pattern, each)
             arguments += words(alone, values) if alone else [filled(each, self.pattern, values)]
+        return arguments
+
+    def _run(self, folder: Path, values: Mapping[str, Any]) -> None:
         before = {path: _stamp(path) for path in self.named_files if os.path.isfile(path)}
         # Into files: a pipe would hold all of it in memory, and wait for the solver's children.
         with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-            status = subprocess.run(
-                arguments,
+            process = subprocess.Popen(
+                self._command(values),
                 cwd=folder,
                 env=os.environ | {"PWD": str(folder)} | self.env,
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
-                check=False,
-            ).returncode
+            )
+        try:
+            status = process.wait()
+        except BaseException:  # after Ctrl-C, a launcher's children would hold on to their licences
+            end_tree(process.pid)
+            process.wait()
+            raise
         if status < 0:
             raise ExplorerError(f"the solver was killed by a signal: {signal.strsignal(-status)}")
         if status:
@@ -136,16 +203,20 @@ class Solver:
             raise ExplorerError(f"read must return a dict of outputs, not {repr(outputs)[:60]}")
         for name, value in outputs.items():
             number = np.asarray(value.magnitude if is_quantity(value) else value)
-            if number.dtype.kind not in "biuf" or not np.isfinite(number).all():
+            if number.dtype.kind not in "biuf" or np.isnan(number).any():
                 raise ExplorerError(f"output {name!r} is {repr(value)[:60]}, not a finite number")
+            if not number.size:  # it would meet every limit
+                raise ExplorerError(f"output {name!r} is an empty array")
         return dict(outputs)
 
-    def _keep(self, folder: Path) -> str:
+    def _keep_failed(self, folder: Path) -> str:
+        """Copy a failed design's folder if that is asked for, and say where it is."""
         if self.keep_failed is None:
-            return ""
+            is_kept = self.kept is not None and folder.parent == self.kept.root
+            return f"\nIts folder is kept as {folder}" if is_kept else ""
         kept = Path(self.keep_failed, folder.name)
         try:
-            shutil.copytree(folder, kept, symlinks=True)
+            shutil.copytree(folder, kept, symlinks=True, dirs_exist_ok=True)
         except OSError as error:
             return f"\nIts folder could not be kept ({error})"
         return f"\nIts folder is kept as {kept}"

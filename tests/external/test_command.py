@@ -230,3 +230,9 @@ def test_a_folder_with_a_forward_slash_is_one_on_windows_too(monkeypatch):
         patch.setattr(os, "sep", "\\")
         model = ex.command([*PYTHON, "meshes/fine", "{{x}}"], read=printed)
     assert wanted in model.function.arguments
+
+
+def test_infinity_is_a_number_but_an_empty_array_is_none():
+    assert double(read=lambda folder: {"life": float("inf")})(x=1) == {"life": float("inf")}
+    with pytest.raises(ex.ExplorerError, match="empty array"):
+        double(read=lambda folder: {"stress": []})(x=1)
