@@ -1,5 +1,6 @@
 """Parametric optimization and design-space exploration for mechanical engineers."""
 
+from explorer.arguments.catalog import Catalog
 from explorer.declare.distributions import LogNormal, Normal, Uniform
 from explorer.declare.model import model
 from explorer.declare.variables import Choice, Integer, Real, Vector
@@ -10,6 +11,7 @@ from explorer.study import Study
 from explorer.version import __version__
 
 __all__ = [
+    "Catalog",
     "Choice",
     "ExplorerError",
     "Integer",

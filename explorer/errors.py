@@ -19,6 +19,13 @@ class RunError(ExplorerError):
     """The input was sound, but the run could not finish."""
 
 
+class NameTakenError(ExplorerError):
+    """The model returns a name that the study took for its own, and must be declared anew.
+
+    The argument lists the model's outputs.
+    """
+
+
 class Caveat(str):
     """A note that must be read before the numbers, since it limits how far they can be trusted."""
 

@@ -1,27 +1,54 @@
 """The study: a model, what may vary, and what is asked of it."""
 
 import copy
-from collections.abc import Iterable, Mapping
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec
 
 import numpy as np
 
-from explorer.declare.declaration import Declaration, declare
+from explorer.declare.convert import declare
+from explorer.declare.declaration import Declaration
 from explorer.declare.model import Function, Model
 from explorer.declare.variables import Variable
 from explorer.engine.options import Options
-from explorer.errors import ExplorerError, unknown
+from explorer.errors import ExplorerError, NameTakenError, unknown
 
 if TYPE_CHECKING:
     from explorer.engine.analysis import Analysis
-    from explorer.engine.case_result import Finished
     from explorer.result import Result
 
 Names = str | Iterable[str] | None
 Folder = str | PathLike[str] | None
+Arguments = ParamSpec("Arguments")
+
+
+def _yielding_names(
+    method: "Callable[Concatenate[Study, Arguments], Result]",
+) -> "Callable[Concatenate[Study, Arguments], Result]":
+    """Lets a model keep a name that the study took for its own, such as `objective`.
+
+    Only the model's first answer shows that. The study is then declared again, and starts over.
+    """
+
+    @functools.wraps(method)
+    def run(study: "Study", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> "Result":
+        try:
+            return method(study, *args, **kwargs)
+        except NameTakenError as error:
+            returned = error.args[0]
+        arguments = {name: value for name, value in study._arguments.items() if name != "start"}
+        declaration = replace(
+            declare(returned=returned, **arguments), start=study._declaration.start
+        )
+        study = copy.copy(study)
+        vars(study).update(_declaration=declaration)
+        return method(study, *args, **kwargs)
+
+    return run
 
 
 class Study:
@@ -50,8 +77,12 @@ class Study:
         minimize: Names = None,
         maximize: Names = None,
         constraints: Names = None,
+        rules: Names = None,
         cases: Mapping[str, Any] | None = None,
+        load_cases: Mapping[str, Any] | None = None,
         uncertain: Mapping[str, Any] | None = None,
+        correlation: Mapping[tuple[str, str], float] | None = None,
+        start: Any = None,
         name: str | None = None,
     ) -> None:
         arguments = {
@@ -61,11 +92,23 @@ class Study:
             "minimize": _snapshot(minimize),
             "maximize": _snapshot(maximize),
             "constraints": _snapshot(constraints),
+            "rules": _snapshot(rules),
             "cases": _snapshot(cases),
+            "load_cases": _snapshot(load_cases),
             "uncertain": _snapshot(uncertain),
+            "correlation": _snapshot(correlation),
             "name": name,
         }
-        vars(self).update(_arguments=arguments, _declaration=declare(**arguments))
+        vars(self).update(_arguments=arguments | {"start": None}, _declaration=declare(**arguments))
+        if start is not None:
+            self._take_start(start)
+
+    def _take_start(self, start: Any) -> None:
+        from explorer.arguments.start import kept_copy, read_start
+
+        start = kept_copy(self._declaration, _snapshot(start))
+        declaration = replace(self._declaration, start=read_start(self._declaration, start))
+        vars(self).update(_arguments=self._arguments | {"start": start}, _declaration=declaration)
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise _Immutable(f"a study never changes; use study.replace({name}=...) for a changed copy")
@@ -77,7 +120,22 @@ class Study:
         """A copy in which these arguments of `Study` are replaced, each as a whole."""
         for name in changes.keys() - self._arguments.keys():
             raise unknown("argument", name, self._arguments)
-        return Study(**(self._arguments | changes))
+        if "start" in changes or self._arguments["start"] is None:
+            return Study(**(self._arguments | changes))
+        changes["start"] = None
+        study = Study(**(self._arguments | changes))
+        # A start that no longer fits must not stand in the way of another range or variable.
+        start = self._arguments["start"]
+        if isinstance(start, dict):
+            start = {
+                n: v for n, v in start.items() if n in study.variables or n not in self.variables
+            }
+        try:
+            study._take_start(start)
+        except ExplorerError as error:
+            notes = (*study._declaration.notes, f"Left out, as it no longer fits: {error}.")
+            vars(study).update(_declaration=replace(study._declaration, notes=notes))
+        return study
 
     @property
     def name(self) -> str:
@@ -97,27 +155,42 @@ class Study:
 
     @property
     def minimize(self) -> tuple[str, ...]:
-        return tuple(each.name for each in self._declaration.objectives if not each.maximize)
+        return tuple(each.text for each in self._declaration.objectives if not each.maximize)
 
     @property
     def maximize(self) -> tuple[str, ...]:
-        return tuple(each.name for each in self._declaration.objectives if each.maximize)
+        return tuple(each.text for each in self._declaration.objectives if each.maximize)
 
     @property
     def constraints(self) -> tuple[str, ...]:
         return tuple(each.label for each in self._declaration.constraints)
 
     @property
+    def rules(self) -> tuple[str, ...]:
+        return tuple(each.label for each in self._declaration.rules)
+
+    @property
     def cases(self) -> Mapping[str, tuple[Any, ...]]:
-        cases = self._declaration.cases
-        return MappingProxyType({name: tuple(values.tolist()) for name, values in cases.items()})
+        return _read_only(self._declaration.cases)
+
+    @property
+    def load_cases(self) -> Mapping[str, tuple[Any, ...]]:
+        return _read_only(self._declaration.load_cases)
 
     @property
     def uncertain(self) -> Mapping[str, Any]:
         return MappingProxyType(self._declaration.uncertain)
 
+    @property
+    def correlation(self) -> Mapping[tuple[str, str], float]:
+        return MappingProxyType(self._declaration.correlation)
+
+    @property
+    def start(self) -> Any:
+        return _snapshot(self._arguments["start"])
+
     def __repr__(self) -> str:
-        names = ("variables", "fixed", "minimize", "maximize", "constraints", "cases", "uncertain")
+        names = [name for name in self._arguments if name not in ("model", "name", "start")]
         parts = {name: getattr(self, name) for name in names}
         shown = (
             f"    {name}={dict(part) if isinstance(part, Mapping) else list(part)},\n"
@@ -126,6 +199,7 @@ class Study:
         )
         return f"Study(\n    {self.model.name},\n{''.join(shown)})"
 
+    @_yielding_names
     def sweep(
         self,
         grid: Mapping[str, Any],
@@ -139,7 +213,7 @@ class Study:
         progress: bool | None = None,
     ) -> "Result":
         """Evaluate every combination of the values. With `store`, stream them to a Zarr folder."""
-        from explorer.analyses.explore import Sweep, grid_axes
+        from explorer.analyses.sweep import Sweep, grid_axes
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         axes = grid_axes(self._declaration, grid, in_memory=store is None)
@@ -149,11 +223,13 @@ class Study:
 
         return stream_sweep(self._declaration, axes, store, options)
 
+    @_yielding_names
     def sample(
         self,
         n: int,
         method: str = "sobol",
         *,
+        at: "Mapping[str, Any] | Result | None" = None,
         seed: int = 0,
         workers: int = 1,
         client: Any = None,
@@ -162,13 +238,16 @@ class Study:
         progress: bool | None = None,
     ) -> "Result":
         """Evaluate `n` designs spread over the variables, by "sobol", "lhs" or "random"."""
-        from explorer.analyses.explore import prepare_sample
+        from explorer.analyses.sample import prepare
+        from explorer.arguments.at import points_at
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
-        return _run(
-            self._declaration, prepare_sample(self._declaration, n, method, options.seed), options
-        )
+        scatters = at is not None or (self.uncertain and not self.variables)
+        points = points_at(self._declaration, at) if scatters else None
+        analysis = prepare(self._declaration, n, method, options.seed, points)
+        return _run(self._declaration, analysis, options)
 
+    @_yielding_names
     def evaluate(
         self,
         table: Any,
@@ -181,11 +260,12 @@ class Study:
         progress: bool | None = None,
     ) -> "Result":
         """Evaluate a table of designs: a dict of columns, a DataFrame, or a CSV or xlsx file."""
-        from explorer.analyses.evaluate import prepare
+        from explorer.analyses.evaluate_table import prepare
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         return _run(*prepare(self._declaration, table), options)
 
+    @_yielding_names
     def optimize(
         self,
         *,
@@ -218,6 +298,7 @@ class Study:
             self._declaration, prepare_reliable(self._declaration, reliability, **settings), options
         )
 
+    @_yielding_names
     def sensitivity(
         self,
         method: str = "sobol",
@@ -238,7 +319,7 @@ class Study:
         `method` is "sobol", "morris", "fast", "pawn" or "delta".
         """
         from explorer.analyses.sensitivity import prepare
-        from explorer.results.at import points_at
+        from explorer.arguments.at import points_at
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         for name in self._declaration.cases.keys() & {"output", "input", "input_2"}:
@@ -255,6 +336,7 @@ class Study:
         )
         return _run(self._declaration, analysis, options)
 
+    @_yielding_names
     def reliability(
         self,
         at: "Mapping[str, Any] | Result | None" = None,
@@ -273,7 +355,7 @@ class Study:
         `method` is "auto", "monte-carlo", "form" or "subset".
         """
         from explorer.analyses.reliability import prepare
-        from explorer.results.at import points_at
+        from explorer.arguments.at import points_at
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         points = points_at(self._declaration, at)
@@ -282,20 +364,17 @@ class Study:
 
 
 def _run(declaration: Declaration, analysis: "Analysis", options: Options) -> "Result":
-    from explorer.engine.run.run_cases import run
-    from explorer.results.assembly import assemble
+    from explorer.run_analysis import run_analysis
 
-    def result_of(cases: "list[Finished]") -> "Result":
-        return assemble(declaration, analysis, options.seed, cases)
-
-    def save_partial(cases: "list[Finished]", path: Path) -> None:
-        result_of(cases).save(path)
-
-    return result_of(run(declaration, analysis, options, save_partial))
+    return run_analysis(declaration, analysis, options)
 
 
 class _Immutable(ExplorerError, AttributeError):
     pass
+
+
+def _read_only(grid: Mapping[str, Any]) -> Mapping[str, tuple[Any, ...]]:
+    return MappingProxyType({name: tuple(values.tolist()) for name, values in grid.items()})
 
 
 def _snapshot(given: Any) -> Any:

@@ -12,11 +12,12 @@ from explorer.status import OK
 
 
 def quantity(declaration: Declaration, name: str, dims: tuple[str, ...], values: Any) -> Field:
-    """An input or an output. One more axis than `dims` names makes it a vector."""
+    """An input or an output. After `dims` come an output's load cases, then an array's elements."""
+    if name not in declaration.input_names and np.ndim(values) > len(dims):
+        dims = (*dims, *declaration.load_cases)
     if np.ndim(values) > len(dims):
-        dims = (*dims, f"{name}_index")
-    long_name = declaration.model.descriptions.get(name, name)
-    return Field(dims, values, declaration.unit(name), long_name)
+        dims = (*dims, declaration.index_dim(name))
+    return Field(dims, values, declaration.unit(name), declaration.description(name))
 
 
 def design_fields(
@@ -37,10 +38,11 @@ def design_fields(
     return fields
 
 
-def constraint_coords(declaration: Declaration) -> dict[str, Field]:
-    """The coordinates of the dimension `constraint`."""
-    labels = np.array([each.label for each in declaration.constraints], dtype=object)
-    units = np.array([each.unit or "" for each in declaration.constraints], dtype=object)
+def constraint_coords(declaration: Declaration, *, rules: bool = False) -> dict[str, Field]:
+    """The coordinates of the dimension `constraint`, with or without the rules at its end."""
+    conditions = declaration.conditions if rules else declaration.constraints
+    labels = np.array([each.label for each in conditions], dtype=object)
+    units = np.array([each.unit or "" for each in conditions], dtype=object)
     return {
         "constraint": Field(("constraint",), labels, None, "constraint"),
         "constraint_unit": Field(("constraint",), units, None, "unit of the constraint"),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from explorer.declare.declaration import Declaration
+from explorer.declare.region import Region
 from explorer.declare.space import Space
 
 
@@ -35,6 +36,12 @@ class Case:
     @cached_property
     def space(self) -> Space:
         return Space(self.declaration.variables, self.nominal)
+
+    @cached_property
+    def region(self) -> Region | None:
+        """The part of the space that the rules allow; None if there are no rules."""
+        rules = self.declaration.rules
+        return Region(rules, self.space, self.nominal) if rules else None
 
     def __str__(self) -> str:
         return ", ".join(f"{name} = {value}" for name, value in self.values.items())

@@ -35,6 +35,7 @@ class Model:
         valid: Mapping[str, Variable] | None = None,
         outputs: Iterable[str] | None = None,
         figure: Drawing | None = None,
+        axes: Mapping[str, str] | None = None,
         curves: Function | None = None,
         retries: int = 0,
     ) -> None:
@@ -56,10 +57,19 @@ class Model:
         if units is None and isinstance(inner, Model):
             self.units = inner.units
         self.descriptions = _frozen("descriptions", descriptions, str)
+        self.axes: Mapping[str, str] = _frozen("axes", axes, str)
+        if axes is None and isinstance(inner, Model):
+            self.axes = inner.axes
         self.valid: Mapping[str, Variable] = _frozen("valid", valid, Variable)
         self._read_signature()
         for each in self.valid:
             self.check_input(each)
+        for output, abscissa in self.axes.items():
+            if abscissa in self.axes:
+                raise ExplorerError(f"axes[{output!r}] is {abscissa!r}, which has an axis itself")
+            for each in (output, abscissa):
+                if self.outputs is not None and each not in (*self.outputs, *self.inputs):
+                    raise unknown("output in axes", each, self.outputs)
 
     def _read_signature(self) -> None:
         try:
@@ -197,6 +207,8 @@ def _has_unit(value: object) -> bool:
 
 
 def _shaped(value: Any, shape: tuple[int, ...]) -> Any:
+    if np.ndim(value) > len(shape):  # an array output
+        return np.broadcast_to(value, (*shape, np.shape(value)[-1])).copy()
     if not shape:
         return float(value)
     return value if np.shape(value) == shape else np.full(shape, value)
@@ -220,19 +232,40 @@ def model(
 ) -> Model | Callable[[Function], Model]:
     """Make a model of a function whose arguments are the inputs and which returns a dict.
 
-    Options:
-        units: the unit of each input and output, by name.
-        vectorized: the function takes arrays of shape (n,), and (n, k) for a vector.
-        broadcast: it is vectorised, and also takes a plain number for an input that is the
-            same for all designs, which is faster.
-        name: defaults to the function's.
-        descriptions: a few words on each input and output, by name.
-        valid: a Real, Integer, Choice or Vector for each input; values outside it are refused.
-        outputs: all the outputs' names, so that a misspelt one is found before any run.
-        figure: `figure(fig, design)` draws a design, a dict of its inputs and outputs, on an
-            empty matplotlib figure.
-        curves: a function from one design's inputs to an `xarray.Dataset`, for `model.curves`.
-        retries: how many more times a design that fails is tried.
+    Parameters
+    ----------
+    function : callable
+        Returns a dict of outputs. Each is a number, or a one-dimensional array. Leave it out to
+        use `model(...)` as a decorator.
+    **options
+        Any of those below.
+
+    Other Parameters
+    ----------------
+    units : dict
+        The unit of each input and output, by name; `""` for a pure number.
+    vectorized : bool
+        The function takes a batch of designs: arrays of shape (n,), and (n, k) for a vector.
+    broadcast : bool
+        It is vectorised, and also takes a plain number for an input that is the same for all
+        designs, which is faster.
+    name : str
+        Defaults to the function's.
+    descriptions : dict
+        A few words on each input and output, by name. Reports use them.
+    valid : dict
+        A `Real`, `Integer`, `Choice` or `Vector` for an input. Values outside it are refused.
+    outputs : list of str
+        All the outputs' names, so that a misspelt one is found before any run.
+    axes : dict
+        For an array output, the output that is its abscissa: `{"stress": "position"}`.
+    retries : int
+        How many more times a design that fails is tried.
+    figure : callable
+        `figure(fig, design)` draws a design, a dict of its inputs and outputs, on an empty
+        matplotlib figure.
+    curves : callable
+        From one design's inputs, by name, to the `xarray.Dataset` that `model.curves` returns.
     """
     known = [name for name in inspect.signature(Model).parameters if name != "function"]
     for option in options.keys() - known:

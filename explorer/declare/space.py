@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from explorer.declare.variables import (
     Choice,
     Integer,
     Real,
+    Rows,
     Scalar,
     Variable,
     Vector,
@@ -28,7 +30,7 @@ _MOST_LENGTH_RULES = 100_000
 class Axis:
     """One side of the cube: a variable, or one element of a vector.
 
-    The levels of an integer or a choice share the side equally; numbers stand in rising order.
+    The levels of a discrete variable share the side equally; numbers stand in rising order.
     """
 
     name: str
@@ -39,19 +41,37 @@ class Axis:
     def label(self) -> str:
         return self.name if self.element is None else f"{self.name}_{self.element + 1}"
 
-    @property
+    @cached_property
     def levels(self) -> int:
-        """How many values it can take; 0 for a real range."""
+        """How many values it can take; 0 for a continuous range."""
         if isinstance(self.variable, Real):
+            if self.variable.step:
+                return self.variable.size_count
             return int(self.variable.low == self.variable.high)
         if isinstance(self.variable, Integer):
             return self.variable.high - self.variable.low + 1
         return len(self.variable.options)
 
-    @property
+    @cached_property
     def ordered(self) -> bool:
-        """False for labels, where no level is nearer than another."""
+        """False for labels, whose order says nothing."""
+        if isinstance(self.variable, Rows):
+            return False
         return not isinstance(self.variable, Choice) or self.variable.numeric
+
+    @property
+    def features(self) -> NDArray | None:
+        """For a catalogue, shape (levels, columns) within 0 to 1: distance there is unlikeness."""
+        return self.variable.features if isinstance(self.variable, Rows) else None
+
+    @cached_property
+    def _options(self) -> NDArray:
+        choice = self.variable
+        assert isinstance(choice, Choice)
+        options = np.array(choice.options, dtype=None if choice.numeric else object)
+        if isinstance(choice, Rows):
+            return options[choice.order]
+        return np.sort(options) if choice.numeric else options
 
     def level(self, u: NDArray) -> NDArray:
         return np.clip((u * self.levels).astype(int), 0, self.levels - 1)
@@ -65,25 +85,33 @@ class Axis:
         if isinstance(variable, Integer):
             return variable.low + self.level(u)
         if isinstance(variable, Choice):
-            return _options(variable)[self.level(u)]
+            return self._options[self.level(u)]
+        if variable.step:
+            return variable.size(self.level(u))
         low, high = float(variable.low), float(variable.high)
         value = low * (high / low) ** u if variable.log else low + (high - low) * u
         # Rounding must neither pass a bound nor stop just short of it.
         return np.where(u >= 1, high, np.minimum(np.maximum(value, low), high))
 
     def encode(self, value: Any) -> float:
+        return float(self.encode_all(np.array([value], dtype=float if self.ordered else object))[0])
+
+    def encode_all(self, values: NDArray) -> NDArray:
+        """The coordinates of values. One between two levels goes to the nearer."""
         variable = self.variable
-        if isinstance(variable, Integer):
-            return self.centre(value - variable.low)
+        if not self.ordered:
+            levels = {label: level for level, label in enumerate(self._options.tolist())}
+            return self.centre(np.array([levels[label] for label in values.tolist()], dtype=int))
         if isinstance(variable, Choice):
-            return self.centre(_options(variable).tolist().index(value))
+            between = (self._options[1:] + self._options[:-1]) / 2
+            return self.centre(np.searchsorted(between, values))
+        if isinstance(variable, Integer):
+            return self.centre(np.round(values - variable.low))
+        if variable.step:
+            return self.centre(np.round((values - variable.low) / variable.step))
         if variable.log:
-            return math.log(value / variable.low) / math.log(variable.high / variable.low)
-        return (value - variable.low) / (variable.high - variable.low)
-
-
-def _options(choice: Choice) -> NDArray:
-    return np.sort(choice.options) if choice.numeric else np.array(choice.options, dtype=object)
+            return np.log(values / variable.low) / math.log(variable.high / variable.low)
+        return (values - variable.low) / (variable.high - variable.low)
 
 
 class Space:
@@ -109,6 +137,16 @@ class Space:
         self.axes = tuple(axis for axis in self._all if axis.levels != 1)
         self.dimension = len(self.axes)
         self._column = {(axis.name, axis.element): i for i, axis in enumerate(self.axes)}
+        self._catalogs = [axis for axis in self._all if isinstance(axis.variable, Rows)]
+
+    @property
+    def length_deciders(self) -> set[str]:
+        """The variables that the length of a vector follows."""
+        vectors = [self.variables[name] for name in self._lengths]
+        return {axis.name for each in vectors for axis in _deciding_axes(each, self.variables)}
+
+    def longest(self, name: str) -> int:
+        return int(self._lengths[name].max())
 
     def length_varies(self, name: str) -> bool:
         return bool(self._lengths[name].min() < self._lengths[name].max())
@@ -129,7 +167,7 @@ class Space:
         return used
 
     def decode(self, u: NDArray) -> Columns:
-        """The designs at the points `u`, of shape (n, dimension)."""
+        """The designs at the points `u`, of shape (n, dimension), with catalogues' columns."""
         parts: dict[str, list[NDArray]] = {name: [] for name in self.variables}
         for axis in self._all:
             parts[axis.name].append(axis.decode(self._coordinate(axis, u)))
@@ -138,18 +176,33 @@ class Space:
             vectors = np.stack(parts[name], axis=1).astype(float)
             vectors[np.arange(vectors.shape[1]) >= self.lengths(name, u)[:, None]] = np.nan
             columns[name] = vectors
+        for axis in self._catalogs:
+            rows: Any = axis.variable
+            places = rows.order[axis.level(self._coordinate(axis, u))]
+            columns |= {name: column[places] for name, column in rows.columns.items()}
         return columns
+
+    def encode_all(self, columns: Mapping[str, NDArray]) -> NDArray:
+        """The points of designs, with unused elements in the middle of their sides."""
+        u = np.full((len(next(iter(columns.values()))), self.dimension), 0.5)
+        for side, axis in enumerate(self.axes):
+            values = columns[axis.name]
+            if axis.element is None:
+                u[:, side] = axis.encode_all(values)
+            elif axis.element < values.shape[1]:
+                present = ~np.isnan(values[:, axis.element])
+                u[present, side] = axis.encode_all(values[present, axis.element])
+        return u
 
     def encode(self, design: Mapping[str, Any]) -> NDArray:
         """The point of one design, with unused elements in the middle of their sides."""
-        u = np.full(self.dimension, 0.5)
-        for column, axis in enumerate(self.axes):
-            value = design[axis.name]
-            if axis.element is None:
-                u[column] = axis.encode(value)
-            elif axis.element < len(value) and not np.isnan(value[axis.element]):
-                u[column] = axis.encode(value[axis.element])
-        return u
+        if not self.axes:
+            return np.empty(0)
+        columns = {
+            axis.name: np.array([design[axis.name]], dtype=float if axis.ordered else object)
+            for axis in self.axes
+        }
+        return self.encode_all(columns)[0]
 
     def _coordinate(self, axis: Axis, u: NDArray) -> NDArray:
         column = self._column.get((axis.name, axis.element))

@@ -34,7 +34,9 @@ def describe_range(valid: Variable) -> str:
         return f"{describe_range(valid.element)} each"
     if isinstance(valid, Choice):
         return quoted(valid.options)
-    return f"{valid.low:g} to {valid.high:g}{', whole' if isinstance(valid, Integer) else ''}"
+    if isinstance(valid, Integer):
+        return f"{valid.low:g} to {valid.high:g}, whole"
+    return f"{valid.low:g} to {valid.high:g}{f' in steps of {valid.step:g}' if valid.step else ''}"
 
 
 def outside(valid: Variable, value: Any) -> NDArray[np.bool_]:
@@ -64,7 +66,11 @@ def outside_variable(variable: Variable, column: NDArray) -> NDArray[np.bool_]:
         nearest = options[np.searchsorted((options[1:] + options[:-1]) / 2, column)]
     else:
         nearest = np.clip(column, variable.low, variable.high)
-        nearest = np.round(nearest) if isinstance(variable, Integer) else nearest
+        if isinstance(variable, Integer):
+            nearest = np.round(nearest)
+        elif variable.step:
+            level = np.round((nearest - variable.low) / variable.step)
+            nearest = variable.size(np.minimum(level, variable.size_count - 1))
     return ~np.isclose(column, nearest, rtol=_ROUND_OFF, atol=0)
 
 

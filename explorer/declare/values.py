@@ -5,7 +5,7 @@ shape (n, k) padded with NaN.
 """
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from dataclasses import replace
 from typing import Any
 
@@ -52,8 +52,11 @@ def _as_scalar(model: Model, name: str, given: Scalar, valid: Any) -> Scalar:
         extremes = variable.options
     else:
         extremes = (to_unit(given.low, unit, name), to_unit(given.high, unit, name))
+        changes = {"low": extremes[0], "high": extremes[1]}
+        if isinstance(given, Real) and given.step is not None:
+            changes["step"] = to_unit(given.step, unit, name, difference=True)
         try:
-            variable = replace(given, low=extremes[0], high=extremes[1])
+            variable = replace(given, **changes)
         except ExplorerError as error:
             raise ExplorerError(f"variable {name!r}: {error}") from None
     if valid is None:
@@ -161,6 +164,25 @@ def padded(vectors: list[Any]) -> NDArray:
     for row, vector in zip(column, vectors, strict=True):
         row[: len(vector)] = vector
     return column
+
+
+def widened(values: NDArray, width: int, axis: int = 1) -> NDArray:
+    """An array's elements, which stand along `axis`, padded with NaN. A number is one element."""
+    if values.ndim == axis:
+        values = values[..., None]
+    if values.shape[-1] >= width:
+        return values
+    padding = np.full((*values.shape[:-1], width - values.shape[-1]), np.nan)
+    return np.concatenate([values, padding], axis=-1)
+
+
+def joined(parts: Sequence[NDArray]) -> NDArray:
+    """The batches of one output, one after the other, with arrays padded to the longest."""
+    if len({part.shape[1:] for part in parts}) > 1:
+        axis = max(part.ndim for part in parts) - 1
+        width = max(part.shape[-1] for part in parts if part.ndim > axis)
+        parts = [widened(part, width, axis) for part in parts]
+    return np.concatenate(parts)
 
 
 def as_axis(model: Model, name: str, given: Any, role: str, variable: Any = None) -> NDArray:

@@ -1,38 +1,81 @@
 """The kinds of design variable. A model's valid ranges are written with the same four."""
 
+import copy
 import inspect
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from explorer.declare.units import is_number, is_quantity, split_amount
-from explorer.errors import ExplorerError, warn_two_readings, whole_number
+from explorer.errors import ExplorerError, unknown, warn_two_readings, whole_number
 
 LONGEST_VECTOR = 10_000
 
 
 @dataclass(frozen=True)
 class Real:
-    """Any number from `low` to `high`; with `log`, every decade weighs the same."""
+    """A number in a range.
+
+    Parameters
+    ----------
+    low, high : float or str
+        The bounds, both included: numbers in the model's unit, or texts such as `"3 cm"`.
+    log : bool
+        Give every decade the same weight, for a range that spans several.
+    step : float or str, optional
+        Take only low, low + step, low + 2 step, ... up to high, as stock sizes do.
+    """
 
     low: Any
     high: Any
     log: bool = False
+    step: Any = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        if _check_bounds(self) and self.log and self.low <= 0:
+        plain = _check_bounds(self)
+        if plain and self.log and self.low <= 0:
             raise ExplorerError(f"{self}: a logarithmic range needs bounds above 0")
+        if self.step is None:
+            return
+        if self.log:
+            raise ExplorerError(f"{self}: give either step or log; or list the sizes in a Choice")
+        if not (0 < self.step < math.inf if is_number(self.step) else _has_unit(self.step)):
+            raise ExplorerError(f"{self}: the step is a number above 0, with or without a unit")
+        if plain and is_number(self.step) and (self.high - self.low) / self.step > 2**50:
+            raise ExplorerError(f"{self}: the step is too fine for the range; leave it out")
+
+    @property
+    def size_count(self) -> int:
+        """How many values a range with a step has."""
+        return math.floor((self.high - self.low) / self.step + 1e-9) + 1
+
+    def size(self, level: NDArray) -> NDArray:
+        """low + level * step, with the digits that a person would write: 0.3, not 0.3000...04."""
+        sizes = float(self.low) + level * float(self.step)
+        decimals = 14 - math.ceil(math.log10(max(abs(self.low), abs(self.high), self.step)))
+        # Past 22 decimals a power of ten is no exact float, and rounding would do harm.
+        sizes = np.round(sizes, decimals) if 0 <= decimals <= 22 else sizes
+        return np.clip(sizes, self.low, self.high)
 
     def __repr__(self) -> str:
-        return f"Real({self.low!r}, {self.high!r}{', log=True' if self.log else ''})"
+        log = ", log=True" if self.log else ""
+        step = "" if self.step is None else f", step={self.step!r}"
+        return f"Real({self.low!r}, {self.high!r}{log}{step})"
 
 
 @dataclass(frozen=True)
 class Integer:
-    """Any whole number from `low` to `high`, both included."""
+    """A whole number in a range.
+
+    Parameters
+    ----------
+    low, high : int
+        The bounds, both included.
+    """
 
     low: Any
     high: Any
@@ -52,7 +95,13 @@ class Integer:
 
 @dataclass(frozen=True, init=False)
 class Choice:
-    """One of a list of labels, or of numbers."""
+    """One of a list of labels, or of numbers.
+
+    Parameters
+    ----------
+    options : list
+        Texts, True and False, or numbers with or without a unit. Numbers count as ordered.
+    """
 
     options: tuple[Any, ...]
 
@@ -89,19 +138,66 @@ class Choice:
         return f"Choice({list(self.options)!r})"
 
 
+class Rows(Choice):
+    """One row of a table, by its label. `explorer.Catalog` makes one from a file or a DataFrame.
+
+    Attributes:
+        order: the rows in the order in which they stand along a side of the cube.
+        features: for each row in that order, the numbers by which it is near to others or far.
+    """
+
+    columns: Mapping[str, NDArray]
+    units: Mapping[str, str]
+    order: NDArray
+    features: NDArray | None
+
+    def __init__(
+        self, labels: Iterable[Any], columns: Mapping[str, NDArray], units: Mapping[str, str]
+    ) -> None:
+        super().__init__(labels)
+        order = np.arange(len(self.options))
+        vars(self).update(columns=columns, units=units, order=order, features=None)
+
+    def with_columns(self, columns: Mapping[str, NDArray], units: Mapping[str, str]) -> "Rows":
+        changed = copy.copy(self)
+        vars(changed).update(columns=columns, units=units)
+        return changed
+
+    def with_levels(self, order: NDArray, features: NDArray) -> "Rows":
+        changed = copy.copy(self)
+        vars(changed).update(order=order, features=features)
+        return changed
+
+    def places(self, name: str, labels: NDArray) -> NDArray:
+        """The row of each label. `name` is the variable's, for the error."""
+        rows = {label: row for row, label in enumerate(self.options)}
+        try:
+            return np.array([rows[label] for label in labels.tolist()], dtype=int)
+        except KeyError as missing:
+            raise unknown(name, missing.args[0], map(str, self.options)) from None
+
+    def __repr__(self) -> str:
+        return f"Catalog({len(self.options)} rows of {', '.join(self.columns)})"
+
+
 @dataclass(frozen=True)
 class Vector:
-    """Several numbers of one kind.
+    """Several numbers of one kind, which the model gets as an array.
 
-    `length` is a number, or a function whose arguments name inputs: `lambda plies: plies - 1`.
-    Only a model's valid range may leave it out.
+    Parameters
+    ----------
+    element : Real, Integer or Choice
+        What each number may be.
+    length : int or callable
+        How many there are. A function's arguments name inputs: `lambda plies: plies - 1`. Only a
+        model's valid range may leave it out.
     """
 
     element: Real | Integer | Choice
     length: int | Callable[..., int] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.element, Real | Integer | Choice):
+        if not isinstance(self.element, Real | Integer | Choice) or isinstance(self.element, Rows):
             raise ExplorerError(
                 f"a Vector's element is a Real, an Integer or a Choice, not {self.element!r}"
             )
@@ -129,6 +225,10 @@ def checked_length(length: object, what: str) -> int:
     return number
 
 
+def _has_unit(value: object) -> bool:
+    return is_quantity(value) or (isinstance(value, str) and split_amount(value) is not None)
+
+
 def _check_bounds(variable: Real | Integer) -> bool:
     """Check plain bounds. False for bounds with units, which are checked once converted."""
     bounds = (variable.low, variable.high)
@@ -136,7 +236,7 @@ def _check_bounds(variable: Real | Integer) -> bool:
         if is_number(bound):
             if not math.isfinite(bound):
                 raise ExplorerError(f"{variable}: the bounds must be finite")
-        elif not (is_quantity(bound) or (isinstance(bound, str) and split_amount(bound))):
+        elif not _has_unit(bound):
             raise ExplorerError(f"{variable}: a bound is a finite number, with or without a unit")
     if not all(is_number(bound) for bound in bounds):
         return False

@@ -1,4 +1,4 @@
-"""Makes a Result of the finished cases."""
+"""Makes the parts of a result from the finished cases."""
 
 import functools
 import json
@@ -9,6 +9,7 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
@@ -17,7 +18,6 @@ from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.evaluator import MOST_FAILURES_KEPT
 from explorer.errors import Caveat, Hint
-from explorer.result import Result
 from explorer.results.cube import data_cube, history_cube
 from explorer.results.netcdf import FORMAT_VERSION
 from explorer.version import __version__
@@ -28,12 +28,12 @@ _NOTE_KINDS: dict[type, str] = {Caveat: "caveat", Hint: "hint"}
 
 def assemble(
     declaration: Declaration, analysis: Analysis, seed: int, cases: Sequence[Finished]
-) -> Result:
+) -> tuple[xr.Dataset, xr.Dataset, Columns]:
+    """The cube, the history and the table of failures."""
     cases = sorted(cases, key=lambda case: case.number)
     data = data_cube(declaration, cases)
     data.attrs = attributes(declaration, analysis, seed, cases)
-    history, failures = history_cube(declaration, cases), failure_columns(declaration, cases)
-    return Result(data, history, failures, declared=declaration)
+    return data, history_cube(declaration, cases), failure_columns(declaration, cases)
 
 
 def attributes(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,11 @@ def case_coords(declaration: Declaration) -> Fields:
     return {name: quantity(declaration, name, (name,), v) for name, v in declaration.cases.items()}
 
 
+def load_coords(declaration: Declaration) -> Fields:
+    loads = declaration.load_cases
+    return {name: quantity(declaration, name, (name,), values) for name, values in loads.items()}
+
+
 def as_variable(name: str, field: Field) -> xr.Variable:
     units = {None: "", "": "1"}.get(field.units, field.units)
     attrs: dict[str, Any] = {"units": units, "long_name": field.long_name or name}
@@ -60,6 +66,7 @@ def as_variable(name: str, field: Field) -> xr.Variable:
 def _cube(
     declaration: Declaration, data: Mapping[int, Fields], coords: Mapping[int, Fields]
 ) -> xr.Dataset:
+    _match_arrays(data)
     labels = _labels(coords)
     sizes = {dim: len(union) for dim, union in labels.items()}
     for fields in (*data.values(), *coords.values()):
@@ -67,7 +74,7 @@ def _cube(
             for dim, size in zip(field.dims, np.shape(field.values), strict=True):
                 sizes[dim] = max(size, sizes.get(dim, 0))
     names = dict.fromkeys(name for fields in data.values() for name in fields)
-    for name in declaration.cases.keys() & {*names, *sizes}:
+    for name in declaration.cases.keys() & {*names, *sizes} | declaration.load_cases.keys() & names:
         raise ExplorerError(f"the case {name!r} has a name that this result uses; rename it")
     for name in names.keys() & sizes.keys():
         raise ExplorerError(f"{name!r} is a dimension of this result; rename it")
@@ -105,12 +112,28 @@ def _cube(
         variables[name] = as_variable(
             name, Field(dims, values.reshape(shape), first.units, first.long_name)
         )
-    all_coords = case_coords(declaration)
+    loads = {name: each for name, each in load_coords(declaration).items() if name in sizes}
+    all_coords = case_coords(declaration) | loads
     for name in dict.fromkeys(name for fields in coords.values() for name in fields):
         parts = {number: fields[name] for number, fields in coords.items() if name in fields}
         first = next(iter(parts.values()))
         all_coords[name] = Field(first.dims, joined(parts, 1)[0], first.units, first.long_name)
     return xr.Dataset(variables, {n: as_variable(n, field) for n, field in all_coords.items()})
+
+
+def _match_arrays(data: Mapping[int, Fields]) -> None:
+    """Give an array output its dimension in the cases where it had one element only."""
+    dims: dict[str, tuple[str, ...]] = {}
+    for fields in data.values():
+        for name, field in fields.items():
+            if len(field.dims) >= len(dims.get(name, ())):
+                dims[name] = field.dims
+    for fields in data.values():
+        for name, field in fields.items():
+            if field.dims == dims[name][:-1] != dims[name]:
+                fields[name] = replace(
+                    field, dims=dims[name], values=np.asarray(field.values)[..., None]
+                )
 
 
 def _labels(coords: Mapping[int, Fields]) -> dict[str, dict[str, int]]:

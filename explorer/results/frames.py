@@ -22,13 +22,15 @@ _UNIT_COORDS = {
 def to_frame(data: xr.Dataset) -> pd.DataFrame:
     """One row a design, or for other results one row a cell. `attrs["units"]` has the units.
 
-    A vector becomes the columns `steps_1`, `steps_2`, ..., and a quantity of each constraint or
-    variable beside a design becomes columns such as `margin: stress <= 200`.
+    An array becomes the columns `steps_1`, `steps_2`, ..., and a quantity of each load case,
+    constraint or variable beside a design becomes columns such as `margin: stress <= 200`.
     """
     rows = data["status"].dims if "status" in data else _widest(data)
     sizes = {dim: data.sizes[dim] for dim in rows}
     advice = "Select a part of .data first"
-    require_memory(math.prod(sizes.values()), len(data.variables), advice)
+    count = math.prod(sizes.values())
+    widths = (max(1, each.size // max(count, 1)) for each in data.variables.values())
+    require_memory(count, sum(widths), advice)
     columns, units = {}, {}
     for name, variable, unit in _columns(data, rows):
         if name in columns:
@@ -60,22 +62,15 @@ def _columns(data: xr.Dataset, rows: tuple) -> Iterator[tuple[str, xr.Variable, 
     ]
     for name in labels:
         yield str(name), data[name].variable, data[name].attrs.get("units", "")
+    coords = {name: each.values for name, each in data.coords.items() if name not in rows}
     for name, array in data.data_vars.items():
         extra = [dim for dim in array.dims if dim not in rows]
         for index in np.ndindex(*(data.sizes[dim] for dim in extra)):
-            part = array.isel(dict(zip(extra, index, strict=True)))
-            if extra == [f"{name}_index"]:
-                title = f"{name}_{index[0] + 1}"
-            elif extra:
-                places = zip(extra, index, strict=True)
-                title = f"{name}: {', '.join(str(data[dim].values[i]) for dim, i in places)}"
-            else:
-                title = str(name)
-            yield title, part.variable, _unit(part)
-
-
-def _unit(part: xr.DataArray) -> str:
-    coordinate = part.coords.get(_UNIT_COORDS.get(str(part.name)))
-    if coordinate is not None and coordinate.ndim == 0:
-        return str(coordinate.item())
-    return part.attrs.get("units", "")
+            place = dict(zip(extra, index, strict=True))
+            elements = "".join(f"_{i + 1}" for dim, i in place.items() if dim not in coords)
+            words = [str(coords[dim][i]) for dim, i in place.items() if dim in coords]
+            title = f"{name}{elements}{': ' if words else ''}{', '.join(words)}"
+            unit = array.attrs.get("units", "")
+            if "constraint" in place and _UNIT_COORDS.get(str(name)) in coords:
+                unit = str(coords[_UNIT_COORDS[str(name)]][place["constraint"]])
+            yield title, array.variable[place], unit

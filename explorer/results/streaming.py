@@ -13,8 +13,8 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from explorer.analyses.explore import Sweep
 from explorer.analyses.fields import design_fields
+from explorer.analyses.sweep import Sweep
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.case_result import CaseResult, Field

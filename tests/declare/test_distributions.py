@@ -4,7 +4,7 @@ from scipy import stats
 
 import explorer as ex
 from explorer.declare.case import Case
-from explorer.declare.declaration import declare
+from explorer.declare.convert import declare
 from explorer.declare.distributions import as_distribution
 from explorer.declare.scatter import Scatter
 

@@ -33,8 +33,7 @@ class Caller:
     def __init__(self, case: Case) -> None:
         self.declaration = declaration = case.declaration
         self.model = model = declaration.model
-        # A model with **kwargs may well read a named limit, and use a default if it is missing.
-        self._withheld = () if model.takes_any_input else declaration.limits
+        self._withheld = declaration.withheld
         self.constants = {n: v for n, v in case.constants.items() if n not in self._withheld}
         if model.vectorized and not model.broadcast:
             floats = {n: v for n, v in model.defaults.items() if isinstance(v, float)}

@@ -1,94 +1,226 @@
 """Evaluated designs, and how they stand against the constraints."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.case import Case
-from explorer.declare.constraints import Constraint, tolerance
+from explorer.declare.constraints import Constraint, Governing, governing
+from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.units import is_number
+from explorer.declare.values import widened
 from explorer.engine.evaluate.batches import Table
+from explorer.engine.evaluate.outcome import Outcome
 from explorer.errors import ExplorerError, unknown
-from explorer.status import FAILED, INFEASIBLE, OK
+from explorer.status import FAILED, INFEASIBLE, OK, PENDING
 
+# The status of a long table is found in blocks of about this many numbers, to spare memory.
 _BLOCK = 65_536
+
+
+class Element(NamedTuple):
+    """One number of an output. `cell` and `element` are None without load cases or an array."""
+
+    output: str
+    cell: int | None
+    element: int | None
 
 
 @dataclass
 class Evaluation:
-    """Rows of a table with their outputs, which are NaN where a design failed."""
+    """Designs with their outputs, which are NaN where the model failed or was not run.
+
+    Attributes:
+        outputs: each of shape (n, *load cases), and an array output with one more axis.
+        state: PENDING, OK or FAILED for each design, or INFEASIBLE if a rule kept it from being
+            run. The constraints are not applied yet.
+        start: the first design's place in the table.
+        rules: whether the rules apply. They do not where inputs scatter about a design.
+    """
 
     case: Case
     table: Table
     outputs: dict[str, NDArray]
-    # PENDING, OK or FAILED for each row: the constraints are not applied yet.
     state: NDArray[np.int8]
-    start: int = 0  # the first row's place in the table
+    start: int = 0
+    rules: bool = False
+    # With load cases: how many of each design's calls have been answered.
+    _answered: NDArray | None = None
 
     def __len__(self) -> int:
         return len(self.state)
 
     def __getitem__(self, name: str) -> NDArray:
-        """An output, an input or a named limit: shape (n,), or (n, k) for a vector."""
-        value = self._lookup(name)
-        return np.full(len(self), float(value)) if is_number(value) else value
+        """An output, an input or a named limit. An input has the shape (n,), or (n, k)."""
+        if name in self.outputs:
+            return self.outputs[name]
+        value = self._input(name)
+        if is_number(value):
+            return np.full(len(self), float(value))
+        return np.broadcast_to(value, (len(self), *value.shape[1:]))
 
     @property
     def failed(self) -> NDArray[np.bool_]:
         return self.state == FAILED
 
     @property
-    def objectives(self) -> NDArray:
-        """Shape (n, objectives), signed so that less is better, and NaN where failed."""
-        objectives = self.case.declaration.objectives
-        return self._stacked([each.sign * self[each.name] for each in objectives])
+    def skipped(self) -> NDArray[np.bool_]:
+        """The designs that break a rule, and so were not run."""
+        return self.state == INFEASIBLE
 
     @property
-    def limits(self) -> NDArray:
-        """Shape (n, constraints), in each constraint's unit."""
-        return self._stacked([self.limit(each) for each in self.case.declaration.constraints])
+    def objectives(self) -> NDArray:
+        """Shape (n, objectives): signed so that less is better, and the worst of the load cases."""
+        worst = []
+        for each in self.case.declaration.objectives:
+            signed = each.sign * self[each.name]
+            worst.append(signed if signed.ndim == 1 else signed.reshape(len(self), -1).max(axis=1))
+        return self._stacked(worst)
 
     @property
     def margins(self) -> NDArray:
-        """Shape (n, constraints): positive where it holds, and NaN where the design failed."""
-        return self._stacked([margin for margin, _ in self._margins_and_limits()])
+        """Shape (n, constraints): the least over elements and load cases, positive if it holds."""
+        return self._stacked([each.margin for each in self._governing()])
+
+    @property
+    def limits(self) -> NDArray:
+        """Shape (n, constraints): the limit that goes with each margin."""
+        return self._stacked([each.limit for each in self._governing()])
+
+    @property
+    def governing_cells(self) -> NDArray:
+        """Shape (n, constraints): the cell of the load cases that has the least margin."""
+        return np.nan_to_num(self._stacked([each.cell for each in self._governing()])).astype(int)
+
+    @property
+    def rule_margins(self) -> NDArray:
+        """Shape (n, rules), whether or not a design was run."""
+        rules = self.case.declaration.rules
+        margins = np.empty((len(self), len(rules)))
+        for index, each in enumerate(self._governing(rules)):
+            margins[:, index] = each.margin
+        return margins
 
     @property
     def feasible(self) -> NDArray[np.bool_]:
         feasible = self.state == OK
-        for margin, limit in self._margins_and_limits():
-            feasible &= margin >= -tolerance(limit)
+        for constraint in self.case.declaration.constraints:
+            feasible &= ~self.violates(constraint)
         return feasible
 
     @property
     def status(self) -> NDArray[np.int8]:
-        if len(self) > _BLOCK:  # so that the margins are never all in memory
-            blocks = range(0, len(self), _BLOCK)
-            return np.concatenate([self._block(slice(i, i + _BLOCK)).status for i in blocks])
+        widest = max((math.prod(each.shape[1:]) for each in self.outputs.values()), default=1)
+        if len(self) > (size := max(1, _BLOCK // widest)):
+            blocks = (self.block(slice(i, i + size)) for i in range(0, len(self), size))
+            return np.concatenate([block.status for block in blocks])
         violates = (self.state == OK) & ~self.feasible
         return self.state + violates.view(np.int8) * np.int8(INFEASIBLE - OK)
 
-    def limit(self, constraint: Constraint) -> Any:
-        if isinstance(constraint.limit, str):
-            return self._lookup(constraint.limit) * constraint.scale + constraint.offset
-        return constraint.limit
+    def violates(self, condition: Constraint) -> NDArray[np.bool_]:
+        """Whether some element, in some load case, is past its limit by more than the tolerance."""
+        lookup, cells = self.lookup_for(condition.names)
+        violates = np.zeros(len(self) * cells, dtype=bool)
+        for comparison in condition.comparisons:
+            excess, limit = comparison.excess(Calculator(lookup))
+            past = (np.abs(excess) if condition.is_equality else excess) > condition.allowance(
+                limit
+            )
+            violates |= past[:, 0] if past.shape[1] == 1 else past.any(axis=1)
+        return violates if cells == 1 else np.asarray(violates.reshape(-1, cells).any(axis=1))
 
-    def _block(self, rows: slice) -> "Evaluation":
+    def limit(self, constraint: Constraint) -> NDArray:
+        return Calculator(self._lookup).value(constraint.comparisons[0].limit)
+
+    def lookup_for(self, names: Sequence[str]) -> tuple[Callable[[str], Any], int]:
+        """A `Calculator`'s lookup, and how many of its rows each design has: one for each load
+        case, unless the names are the same in all."""
+        declaration = self.case.declaration
+        if not declaration.load_cases:
+            return self._lookup, 1
+        if all(n in declaration.input_names and n not in declaration.load_cases for n in names):
+            return self._lookup, 1
+        return self._for_each_call, declaration.load_count
+
+    def output_elements(self) -> dict[str, Element]:
+        """Each number of each output, by a label such as "mass", "stress_2" or "stress_2: down"."""
+        declaration, elements = self.case.declaration, {}
+        cells: list[tuple[Any, str]] = [(None, "")]
+        if declaration.load_cases:
+            cells = [(cell, f": {text}") for cell, text in enumerate(declaration.load_labels)]
+        for name, values in self.outputs.items():
+            indices: list[tuple[Any, str]] = [(None, name)]
+            if values.ndim > 1 + len(declaration.load_shape):
+                indices = [(i, f"{name}_{i + 1}") for i in range(values.shape[-1])]
+            for cell, suffix in cells:
+                for index, label in indices:
+                    if label + suffix in elements:
+                        raise ExplorerError(
+                            f"{label!r} names an output and an array's element; rename it"
+                        )
+                    elements[label + suffix] = Element(name, cell, index)
+        return elements
+
+    def flat_outputs(self) -> dict[str, NDArray]:
+        """The outputs by `output_elements`, each of shape (n,); with load cases, also each
+        objective's worst value under its own name."""
+        declaration, flat = self.case.declaration, {}
+        if declaration.load_cases:
+            for each, worst in zip(declaration.objectives, self.objectives.T, strict=True):
+                if each.name in self.outputs:
+                    flat[each.name] = each.sign * worst
+        for label, (name, cell, index) in self.output_elements().items():
+            values = self.outputs[name].reshape(len(self), declaration.load_count, -1)
+            flat[label] = values[:, cell or 0, index or 0]
+        return flat
+
+    def block(self, rows: slice) -> "Evaluation":
+        """A run of the designs, which shares their arrays."""
         state = self.state[rows].copy()  # first, since another thread may be filling the rows
         outputs = {name: values[rows] for name, values in self.outputs.items()}
-        return Evaluation(self.case, self.table, outputs, state, self.start + rows.start)
+        start = self.start + rows.start
+        return Evaluation(self.case, self.table, outputs, state, start, self.rules)
 
-    def _margins_and_limits(self) -> Iterator[tuple[Any, Any]]:
-        for constraint in self.case.declaration.constraints:
-            value, limit = self._lookup(constraint.name), self.limit(constraint)
-            if np.ndim(value) == 2:  # it holds for a vector if it holds for every element
-                margins = constraint.margin(value, np.reshape(limit, (-1, 1)))
-                yield np.fmin.reduce(margins, axis=1), limit
-            else:
-                yield constraint.margin(value, limit), limit
+    def store(self, calls: slice | NDArray, outcome: Outcome) -> None:
+        """Take in the outcome of some calls, numbered through each design's load cases in turn."""
+        load_shape, cells = self.case.declaration.load_shape, self.case.declaration.load_count
+        for name, values in outcome.outputs.items():
+            held = self.outputs.get(name)
+            if held is None or held.shape[1 + len(load_shape) :] != values.shape[1:]:
+                held, values = self._room_for(name, values)
+            held.reshape(-1, *values.shape[1:])[calls] = values
+        state = np.full(outcome.count, OK, dtype=np.int8)
+        state[list(outcome.failures)] = FAILED
+        if cells == 1:
+            self.state[calls] = state
+            return
+        if self._answered is None:
+            self._answered = np.zeros(len(self), dtype=np.int32)
+        designs = (np.r_[calls] if isinstance(calls, slice) else calls) // cells
+        np.add.at(self._answered, designs, 1)
+        self.state[designs[state == FAILED]] = FAILED
+        complete = (self._answered[designs] == cells) & (self.state[designs] == PENDING)
+        self.state[designs[complete]] = OK
+
+    def _room_for(self, name: str, values: NDArray) -> tuple[NDArray, NDArray]:
+        """The output's array, made or widened to hold these values, and the values padded to it."""
+        shape = (len(self), *self.case.declaration.load_shape)
+        held = self.outputs.get(name)
+        if held is None:
+            held = np.full(shape + values.shape[1:], np.nan)
+        else:
+            width = max(math.prod(held.shape[len(shape) :]), math.prod(values.shape[1:]))
+            held, values = widened(held, width, len(shape)), widened(values, width)
+        self.outputs = self.outputs | {name: held}  # a new dict, since another thread may read it
+        return held, values
+
+    def _governing(self, conditions: Sequence[Constraint] | None = None) -> list[Governing]:
+        conditions = self.case.declaration.constraints if conditions is None else conditions
+        return [governing(each.comparisons, *self.lookup_for(each.names)) for each in conditions]
 
     def _stacked(self, columns: list[Any]) -> NDArray:
         stacked = np.empty((len(self), len(columns)))
@@ -98,17 +230,34 @@ class Evaluation:
         return stacked
 
     def _lookup(self, name: str) -> Any:
+        return self.outputs[name] if name in self.outputs else self._input(name)
+
+    def _for_each_call(self, name: str) -> Any:
+        declaration = self.case.declaration
         if name in self.outputs:
-            return self.outputs[name]
+            return self.outputs[name].reshape(len(self) * declaration.load_count, -1)
+        if name in declaration.load_cases:
+            return np.tile(declaration.load_columns[name], len(self))
+        value = self._input(name)
+        if is_number(value) or len(value) != len(self):
+            return value
+        return np.repeat(value, declaration.load_count, axis=0)
+
+    def _input(self, name: str) -> Any:
+        """A column, or a constant: a number, or a vector of shape (1, k)."""
+        rows, declaration = slice(self.start, self.start + len(self)), self.case.declaration
         if name in self.table.source:
-            return self.table.column(name, slice(self.start, self.start + len(self)))
+            return self.table.column(name, rows)
+        if (variable := declaration.catalog_columns.get(name, "")) in self.table.source:
+            labels = {variable: self.table.column(variable, rows)}
+            return declaration.with_catalog_columns(labels)[name]
         if name not in self.case.nominal:
             if (self.state == OK).any():
                 raise unknown("output", name, self.outputs)
-            return np.nan
+            return math.nan
         value = self.case.nominal[name]
         if is_number(value):
             return value
         if np.ndim(value) != 1:
             raise ExplorerError(f"{name!r} is {value!r} here, and the study needs it as a number")
-        return np.broadcast_to(value, (len(self), len(value)))
+        return np.asarray(value)[None]

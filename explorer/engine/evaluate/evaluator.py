@@ -14,13 +14,14 @@ from explorer.engine.case_result import CaseResult, FailedDesigns, Finished
 from explorer.engine.evaluate.batch_size import BatchSizer
 from explorer.engine.evaluate.batches import Listed, Table
 from explorer.engine.evaluate.call_model import Caller
+from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
+from explorer.engine.evaluate.study_needs import judged
 from explorer.engine.memory import require_memory
 from explorer.engine.store.journal import Journal
 from explorer.errors import ExplorerError
 from explorer.files import storable
-from explorer.status import FAILED, OK
 
 MOST_FAILURES_KEPT = 100_000
 # A case is given up once its failures weigh this much, if nothing has succeeded before.
@@ -87,25 +88,29 @@ class Evaluator:
         except GivenUp:
             return self.finished(self.so_far())
 
-    def __call__(self, designs: Mapping[str, NDArray], count: int | None = None) -> Evaluation:
-        """Evaluate columns of any inputs; `count` is needed only if there is no column."""
-        return self.fill(self.blank(Listed(designs, count)))
+    def __call__(
+        self, designs: Mapping[str, NDArray], count: int | None = None, *, rules: bool = False
+    ) -> Evaluation:
+        """Evaluate columns of any inputs, in every load case.
 
-    def blank(self, table: Table) -> Evaluation:
-        return Evaluation(self.case, table, {}, np.zeros(table.count, dtype=np.int8))
+        `count` is needed only if there is no column. With `rules`, a design that breaks one is
+        infeasible without being run.
+        """
+        return self.fill(blank_evaluation(self.case, Listed(designs, count), rules=rules))
 
     def fill(self, evaluation: Evaluation, copies: int = 1) -> Evaluation:
         """Evaluate a blank's table. Its rows stop being pending as their outcomes arrive.
 
         Memory must have room for `copies` of it.
         """
-        count = len(evaluation)
-        for start, outcome in self.stream(evaluation.table):
-            if new := [name for name in outcome.outputs if name not in evaluation.outputs]:
-                require_memory(count * copies, len(new))
-                blanks = {name: np.full(count, np.nan) for name in new}
-                evaluation.outputs = evaluation.outputs | blanks
-            store(evaluation, start, outcome)
+        calls = DesignCalls(evaluation)
+        rows = len(evaluation) * self.case.declaration.load_count * copies
+        for start, outcome in self.stream(calls):
+            if new := [
+                v[0].size for n, v in outcome.outputs.items() if n not in evaluation.outputs
+            ]:
+                require_memory(rows, sum(new))
+            evaluation.store(calls.places(slice(start, start + outcome.count)), outcome)
         return evaluation
 
     def stream(self, table: Table) -> Iterator[Piece]:
@@ -137,6 +142,7 @@ class Evaluator:
         for start, outcome in self._journal.next_batch(table) if self._journal else ():
             done[start] = outcome.count
             self.pace.observe(outcome)
+            outcome = self._judged(table, start, outcome)
             self._weigh(outcome)
             yield start, outcome
         if self._nothing_succeeded:
@@ -205,7 +211,10 @@ class Evaluator:
             self.pace.observe(outcome)
             if self._journal:
                 self._journal.record(start, outcome)
-            yield start, outcome
+            yield start, self._judged(table, start, outcome)
+
+    def _judged(self, table: Table, start: int, answer: Outcome) -> Outcome:
+        return judged(self.case, answer, lambda: table.take(slice(start, start + answer.count)))
 
     def _piece(self, table: Table, rows: slice) -> tuple[int, Columns, int]:
         return rows.start, table.take(rows), rows.stop - rows.start
@@ -221,12 +230,7 @@ class Evaluator:
 
 def store(evaluation: Evaluation, start: int, outcome: Outcome) -> None:
     """Write a piece into an evaluation that already has arrays for its outputs."""
-    rows = slice(start, start + outcome.count)
-    for name, values in outcome.outputs.items():
-        evaluation.outputs[name][rows] = values
-    state = np.full(outcome.count, OK, dtype=np.int8)
-    state[list(outcome.failures)] = FAILED
-    evaluation.state[rows] = state
+    evaluation.store(slice(start, start + outcome.count), outcome)
 
 
 def _gaps(done: Mapping[int, int], count: int) -> list[slice]:

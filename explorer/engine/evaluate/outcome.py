@@ -1,6 +1,7 @@
 """What comes back from calling a model on some designs."""
 
 import enum
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.declare.values import widened
+
 
 class Cause(enum.Enum):
     """Why a design failed. It decides how long a run goes on while nothing has succeeded."""
 
-    NO_ANSWER = enum.auto()  # NaN, inf, None, or outside the valid range
+    NO_ANSWER = enum.auto()  # NaN, None, an infinite objective, or outside the valid range
     RAISED = enum.auto()
     BUG = enum.auto()  # an exception that physics does not raise, such as NameError
     CRASH = enum.auto()  # the process died, or ran out of time
@@ -26,7 +29,10 @@ class Failure(NamedTuple):
 
 @dataclass
 class Outcome:
-    """Outputs for `count` designs, NaN in the rows that `failures` lists."""
+    """Outputs for `count` calls: each (count,), or (count, k) for an array, padded with NaN.
+
+    They are NaN in the rows that `failures` lists.
+    """
 
     count: int
     outputs: dict[str, NDArray] = field(default_factory=dict)
@@ -40,12 +46,21 @@ class Outcome:
         failures = {row - start: f for row, f in self.failures.items() if start <= row < stop}
         return Outcome(stop - start, {n: v[start:stop] for n, v in self.outputs.items()}, failures)
 
+    def put(self, name: str, rows: NDArray | slice, values: NDArray) -> None:
+        """Set an output in some rows. Arrays of different lengths are padded to the longest."""
+        held = self.outputs.get(name)
+        if held is None:
+            held = np.full((self.count, *values.shape[1:]), np.nan)
+        elif held.shape[1:] != values.shape[1:]:
+            width = max(math.prod(held.shape[1:]), math.prod(values.shape[1:]))
+            held, values = widened(held, width), widened(values, width)
+        held[rows] = values
+        self.outputs[name] = held
+
     def insert(self, rows: NDArray, part: "Outcome") -> None:
         """Take over the outcome of some of the rows."""
         for name, values in part.outputs.items():
-            if name not in self.outputs:
-                self.outputs[name] = np.full(self.count, np.nan)
-            self.outputs[name][rows] = values
+            self.put(name, rows, values)
         self.failures.update(
             zip(rows[list(part.failures)].tolist(), part.failures.values(), strict=True)
         )

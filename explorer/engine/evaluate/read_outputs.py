@@ -12,7 +12,7 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.names import check_name
 from explorer.declare.units import is_quantity, to_unit
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
-from explorer.errors import ExplorerError, suggestion
+from explorer.errors import ExplorerError
 
 PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
 
@@ -35,8 +35,6 @@ class Returns:
         self.model = declaration.model
         self.known_constants: set[tuple[str, float]] = set()
         self._checked_names: set[str] = set()
-        # Infinity is a number, such as an endless life, but nothing can be optimized there.
-        self._goals = {each.name for each in declaration.objectives}
 
     def of_batch(
         self, result: Any, count: int, inputs: Mapping[str, Any]
@@ -49,12 +47,15 @@ class Returns:
             if values.shape == ():
                 shared.append(name)
                 values = np.full(count, values)
-            elif values.shape != (count,):
+            elif values.ndim == 1 and name in self.model.axes.values():  # one abscissa for all
+                values = np.tile(values, (count, 1))
+            if len(values) != count or values.ndim > 2 or not values.size:
                 raise ExplorerError(
                     f"output {name!r} of {self.model.name} has the shape {values.shape} for "
-                    f"{count} designs; a vectorised model returns one number for each, ({count},)"
+                    f"{count} designs; a vectorised model returns one number for each, ({count},), "
+                    f"or one array, ({count}, k)"
                 )
-            outputs[name] = values
+            outputs[name] = values[:, 0] if values.shape[1:] == (1,) else values
         outcome = self._finished(Outcome(count, outputs), inputs)
         return outcome, [name for name in shared if name in outcome.outputs]
 
@@ -69,10 +70,8 @@ class Returns:
             if isinstance(numbers, Failure):
                 outcome.failures[row] = numbers
                 continue
-            for name, number in numbers.items():
-                if name not in outcome.outputs:
-                    outcome.outputs[name] = np.full(outcome.count, np.nan)
-                outcome.outputs[name][row] = number
+            for name, values in numbers.items():
+                outcome.put(name, slice(row, row + 1), values[None])
         return self._finished(outcome, inputs, checked=True)
 
     def _regular(self, results: list[Any]) -> dict[str, NDArray] | None:
@@ -91,7 +90,7 @@ class Returns:
             return None
         return outputs
 
-    def _one_design(self, result: Any) -> dict[str, float] | Failure:
+    def _one_design(self, result: Any) -> dict[str, NDArray] | Failure:
         if isinstance(result, Failure):
             return result
         if result is None or (isinstance(result, float) and not np.isfinite(result)):
@@ -102,15 +101,15 @@ class Returns:
             for name, value in result.items():
                 if value is None or (isinstance(value, complex) and value.imag):
                     return Failure(f"output {name!r} is {value}", Cause.NO_ANSWER)
-                number = self._numbers(name, value)
-                if number.size != 1:
+                values = self._numbers(name, value)
+                numbers[name] = values = values.reshape(()) if values.size == 1 else values
+                if values.ndim > 1 or not values.size:
                     raise ExplorerError(
-                        f"output {name!r} of {self.model.name} has the shape {number.shape}; an "
-                        "output is one number for each design"
+                        f"output {name!r} of {self.model.name} has the shape {values.shape}; an "
+                        "output is one number, or a one-dimensional array of at least one"
                     )
-                numbers[name] = number.item()
-                if np.isnan(numbers[name]) or (np.isinf(numbers[name]) and name in self._goals):
-                    return _not_finite(name, numbers[name])
+                if np.isnan(values).any():
+                    return _holds_nan(name, values.ndim)
         except ExplorerError as error:
             return Failure(str(error), Cause.MISUSE)
         return numbers
@@ -127,12 +126,6 @@ class Returns:
             if name in self.declaration.limits:
                 raise ExplorerError(f"{name!r} is an output, so the study cannot set it")
             self._checked_names.add(name)
-        for name in self.declaration.needed_outputs:
-            if name not in result:
-                raise ExplorerError(
-                    f"unknown output {name!r}: {self.model.name} did not return it; "
-                    f"{suggestion(name, result)}"
-                )
 
     def _numbers(self, name: str, value: Any) -> NDArray:
         if type(value) is np.ndarray and value.dtype == float:
@@ -162,11 +155,10 @@ class Returns:
     ) -> Outcome:
         outputs = outcome.outputs
         for name, values in () if checked else reversed(outputs.items()):
-            # A sum is the quickest test; it is finite only if every term is.
-            if not np.isfinite(values.sum()):
-                outcome.fail(np.flatnonzero(np.isnan(values)).tolist(), _not_finite(name, np.nan))
-                for value in (np.inf, -np.inf) if name in self._goals else ():
-                    outcome.fail(np.flatnonzero(values == value).tolist(), _not_finite(name, value))
+            # A sum is the quickest test, since one NaN makes it NaN.
+            if np.isnan(values.sum()):
+                rows = np.isnan(values).reshape(outcome.count, -1).any(axis=1)
+                outcome.fail(np.flatnonzero(rows).tolist(), _holds_nan(name, values.ndim - 1))
         for name in outputs.keys() & self.declaration.input_names:
             self._drop_echo(
                 name, outputs.pop(name), inputs.get(name, self.model.defaults.get(name))
@@ -180,12 +172,14 @@ class Returns:
         return outcome
 
     def _drop_echo(self, name: str, values: NDArray, given: Any) -> None:
-        if np.ndim(given) > 1 or not np.all((values == given) | np.isnan(values)):
+        comparable = np.ndim(given) == 0 or np.shape(given) in (values.shape, values.shape[1:])
+        if not comparable or not np.all((values == given) | np.isnan(values)):
             raise ExplorerError(
                 f"{self.model.name} returns an output {name!r} that differs from its input of the "
                 "same name; rename one of the two"
             )
 
 
-def _not_finite(name: str, value: float) -> Failure:
-    return Failure(f"output {name!r} is {'NaN' if np.isnan(value) else value}", Cause.NO_ANSWER)
+def _holds_nan(name: str, is_array: int) -> Failure:
+    """One NaN among an array's elements fails the design too, since it may hide the worst."""
+    return Failure(f"output {name!r} {'holds a' if is_array else 'is'} NaN", Cause.NO_ANSWER)

@@ -9,7 +9,7 @@ import pint
 import pytest
 
 import explorer as ex
-from explorer.analyses.explore import Sample
+from explorer.analyses.sample import Sample
 from explorer.declare.case import Case
 from explorer.engine import memory
 from explorer.engine.evaluate.evaluator import Evaluator, InProcess
@@ -123,8 +123,9 @@ def test_a_case_in_which_everything_fails_costs_only_that_case():
         (lambda x: x, True, "must return a dict"),
         (lambda x: {"yy": x}, False, "unknown output 'y'.*did you mean 'yy'"),
         (lambda x: {"yy": x}, True, "unknown output 'y'.*did you mean 'yy'"),
-        (lambda x: {"y": [x, x]}, False, r"shape \(2,\)"),
-        (lambda x: {"y": x[:, None]}, True, r"shape \(8, 1\)"),
+        (lambda x: {"y": [[x, x]]}, False, r"shape \(1, 2\)"),
+        (lambda x: {"y": []}, False, r"shape \(0,\)"),
+        (lambda x: {"y": np.stack([x, x])}, True, r"shape \(2, 8\)"),
         (lambda x: {"y": x[:1]}, True, r"shape \(1,\)"),
         (lambda x: {"y": x.sum()}, True, "axis=-1"),
         (lambda x: {"y": x.min()}, True, "axis=-1"),

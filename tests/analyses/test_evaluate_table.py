@@ -64,8 +64,10 @@ def test_a_saved_table_is_read_back_bit_for_bit_without_its_old_results(tmp_path
     for table in (result.save(tmp_path / "r.csv"), result.save(tmp_path / "r.xlsx"), old):
         again = study.evaluate(table)
         assert again.data.status.dims == ("sample",)
+        verdicts = ["broken_limits", *(f"margin: {text}" for text in study.constraints)]
+        frame = again.to_dataframe().drop(columns=verdicts if study.constraints else [])
         pd.testing.assert_frame_equal(
-            again.to_dataframe(), expected, check_exact=True, check_dtype=False, check_like=True
+            frame, expected, check_exact=True, check_dtype=False, check_like=True
         )
         assert "did you mean" not in notes(again)
 

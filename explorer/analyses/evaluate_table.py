@@ -1,28 +1,27 @@
 """A user's table of designs, as an analysis."""
 
+from collections.abc import Container
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from explorer.analyses.explore import (
-    check_settable,
-    defaults_taken,
-    first_few,
-    listed,
-    outside_ranges,
-)
+from explorer.analyses.fields import constraint_coords
+from explorer.analyses.given_inputs import check_settable, defaults_taken, first_few, outside_ranges
+from explorer.analyses.tabulate import listed
 from explorer.declare.declaration import Declaration
+from explorer.declare.names import free_name
 from explorer.declare.validity import describe_range
 from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import Caveat
 from explorer.spreadsheets.headers import key, split_unit
 from explorer.spreadsheets.interpret.carried import Carried
 from explorer.spreadsheets.interpret.designs import computed_anew, read_designs
+from explorer.status import OK
 
 
 @dataclass(frozen=True)
@@ -35,16 +34,20 @@ class Evaluate(Analysis):
     notes: tuple[str, ...]
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
-        return listed(evaluator, self.columns, partial(self._finish, evaluator.case.declaration))
+        return listed(evaluator, self.columns, self._finish)
 
-    def _finish(self, declaration: Declaration, result: CaseResult) -> CaseResult:
+    def _finish(self, data: dict[str, Field], evaluation: Evaluation) -> CaseResult:
+        declaration = evaluation.case.declaration
         declared = declaration.model.outputs is not None
-        inputs = {name: each for name, each in result.data.items() if name in self.columns}
-        computed = {name: each for name, each in result.data.items() if name not in inputs}
+        inputs = {name: each for name, each in data.items() if name in self.columns}
+        computed = {name: each for name, each in data.items() if name not in inputs}
+        verdicts = _verdicts(evaluation, taken=data)
         outputs = {key(name): name for name in computed if name not in ("feasible", "status")}
         fields, notices, stale = {}, [], []
         for name, column in self.others.items():
             output = name if name in computed else outputs.get(key(split_unit(column.header)[0]))
+            if name in verdicts:  # from a table that was saved by this analysis
+                continue
             if output:
                 stale.append(output)
             # Where nothing succeeded, any column of numbers may be an old output.
@@ -62,19 +65,39 @@ class Evaluate(Analysis):
                     f"{first_few(rows)} (the first design is row 1)."
                 )
             )
-        return CaseResult(inputs | fields | computed, notes=notes)
+        coords = constraint_coords(declaration, rules=True) if verdicts else {}
+        return CaseResult(inputs | fields | computed | verdicts, coords, notes=notes)
 
     def settings(self) -> dict[str, Any]:
         return {"inputs": list(self.columns), "carried": list(self.others)}
 
 
+def _verdicts(evaluation: Evaluation, taken: Container[str]) -> dict[str, Field]:
+    """The texts of the limits that each design breaks, and its margin to every limit."""
+    conditions = evaluation.case.declaration.conditions
+    if not conditions:
+        return {}
+    broken = np.full(len(evaluation), "", dtype=object)
+    for each in conditions:
+        rows = evaluation.violates(each) & (each.is_rule | (evaluation.state == OK))
+        broken[rows] = [f"{text}; {each.label}" if text else each.label for text in broken[rows]]
+    margins = np.hstack([evaluation.margins, evaluation.rule_margins])
+    meaning = "distance inside the limit, in constraint_unit"
+    return {
+        free_name("broken_limits", taken): Field(("sample",), broken, None, "broken limits"),
+        "margin": Field(("sample", "constraint"), margins, None, meaning),
+    }
+
+
 def prepare(declaration: Declaration, table: Any) -> tuple[Declaration, Evaluate]:
     """The analysis, and the declaration to run it on.
 
-    A column for one of the cases puts each row in its own case, so that is a case no longer.
+    A column for a case or a load case puts each row in its own, so that is a dimension no longer.
     """
     designs = read_designs(declaration, table)
     cases = {n: values for n, values in declaration.cases.items() if n not in designs.columns}
-    declaration = replace(declaration, cases=cases)
+    loads = {n: values for n, values in declaration.load_cases.items() if n not in designs.columns}
+    declaration = replace(declaration, cases=cases, load_cases=loads)
+    declaration.check_labels(designs.columns)
     check_settable(declaration, designs.columns)
     return declaration, Evaluate(designs.columns, designs.carried, tuple(designs.notes))

@@ -1,7 +1,7 @@
 import pytest
 
 import explorer as ex
-from explorer.results.at import points_at
+from explorer.arguments.at import points_at
 
 STUDY = ex.Study(
     lambda x, k=1.0: {"y": (x - k) ** 2},

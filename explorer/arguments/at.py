@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.explore import check_settable, defaults_taken
+from explorer.analyses.given_inputs import check_settable, defaults_taken
 from explorer.analyses.point import Point
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
@@ -35,7 +35,8 @@ def _without_outputs(declaration: Declaration, at: Mapping[str, Any]) -> Mapping
         outputs = at.keys() - declaration.input_names if needed and needed <= at.keys() else ()
     if not declaration.variables.keys() <= at.keys():
         return at
-    return {name: value for name, value in at.items() if name not in outputs}
+    computed = (*outputs, *declaration.computed_objectives, "feasible")
+    return {name: value for name, value in at.items() if name not in computed}
 
 
 def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> Point:
@@ -45,6 +46,9 @@ def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> 
         whole = takes_whole_numbers(declaration.variables.get(name))
         if whole and isinstance(value, float) and value.is_integer():
             design[name] = int(value)
+    for name, rows in declaration.catalogs.items():
+        place = rows.places(name, np.array([design[name]], dtype=object))[0]
+        design |= {n: column.item(place) for n, column in rows.columns.items() if n not in design}
     return Point(design, (*notes, *defaults_taken(declaration, design)))
 
 
@@ -78,7 +82,7 @@ def _optimum_in(case: Case, at: Result) -> Point:
         notes.append("The design is the least violating one: the optimization found none feasible.")
     elif cell["status"] != OK:
         return Point(None, ("The optimization found no design for this case.",))
-    design = design_of(cell)
+    design = design_of(cell, at.meta)
     values = {name: design[name] for name in at.meta["declaration"]["variables"]}
     return _point(case.declaration, values, *notes)
 

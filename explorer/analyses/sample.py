@@ -1,0 +1,108 @@
+"""A sample: designs spread over the variables, or the uncertain inputs about one design."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.point import Point
+from explorer.analyses.tabulate import listed, output_count
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration
+from explorer.declare.scatter import Scatter
+from explorer.engine.analysis import Analysis
+from explorer.engine.case_result import CaseResult
+from explorer.engine.evaluate.evaluator import Evaluator
+from explorer.engine.memory import require_memory
+from explorer.errors import ExplorerError, unknown, whole_number
+
+SAMPLING_METHODS = ("sobol", "lhs", "random")
+# The quantiles 0 and 1 of an unbounded distribution are infinite.
+_LEAST_QUANTILE = 1e-10
+
+
+@dataclass(frozen=True)
+class Sample(Analysis):
+    kind = "sample"
+    iterative = False
+    n: int
+    method: str
+    seed: int
+
+    def __call__(self, evaluator: Evaluator) -> CaseResult:
+        case, notes = evaluator.case, []
+        if case.region is None:
+            points = unit_sample(self.method, self.n, case.space.dimension, self.seed)
+        else:
+            points = case.region.sample(self.n, self.seed, self.method)
+            if self.method == "lhs":
+                notes.append("No Latin hypercube fits inside the rules, so the sample is random.")
+        return listed(
+            evaluator, case.space.decode(points), lambda data, _: CaseResult(data, notes=notes)
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return {"n": self.n, "method": self.method}
+
+
+@dataclass(frozen=True)
+class ScatterSample(Sample):
+    """Real parts scatter across a rule too, so the rules play no part here."""
+
+    points: tuple[Point, ...]
+    uncertain: tuple[str, ...]
+
+    def __call__(self, evaluator: Evaluator) -> CaseResult:
+        from scipy.special import ndtri
+
+        design, notes = self.points[evaluator.case.number]
+        if design is None:
+            return CaseResult(notes=list(notes))
+        scatter = Scatter(evaluator.case, design)
+        quantiles = unit_sample(self.method, self.n, scatter.dimension, self.seed)
+        columns = scatter.decode(ndtri(np.clip(quantiles, _LEAST_QUANTILE, 1 - _LEAST_QUANTILE)))
+        columns = {name: np.array(column) for name, column in columns.items()}
+        return listed(
+            evaluator, columns, lambda data, _: CaseResult(data, notes=list(notes)), rules=False
+        )
+
+    def settings(self) -> dict[str, Any]:
+        return super().settings() | {"scatter": True, "inputs": list(self.uncertain)}
+
+
+def prepare(
+    declaration: Declaration, n: Any, method: str, seed: int, points: tuple[Point, ...] | None
+) -> Sample:
+    """`points` has each case's design for a sample of the scatter, and is None otherwise."""
+    if points is None and not declaration.variables:
+        raise ExplorerError("sample spans the variables, and the study declares none")
+    if points is not None and not declaration.uncertain:
+        raise ExplorerError("sample(at=...) spans the uncertain inputs, and the study has none")
+    if points is not None and all(point.design is None for point in points):
+        raise ExplorerError("at holds no design: the optimization found none")
+    if method not in SAMPLING_METHODS:
+        raise unknown("sampling method", method, SAMPLING_METHODS)
+    n = whole_number("n", n, least=1)
+    declaration.require_inputs(declaration.variables)
+    columns = Case(declaration).space.dimension + output_count(declaration)
+    require_memory(n * declaration.case_count, columns, "Use a smaller sample")
+    if points is None:
+        return Sample(n, method, seed)
+    return ScatterSample(n, method, seed, points, tuple(declaration.uncertain))
+
+
+def unit_sample(method: str, n: int, dimension: int, seed: int) -> NDArray:
+    """`n` points of the unit cube."""
+    generator = np.random.default_rng(seed)
+    if method == "random" or dimension == 0:
+        return generator.random((n, dimension))
+    from scipy.stats import qmc
+
+    if method == "lhs":
+        return qmc.LatinHypercube(dimension, rng=generator).random(n)
+    with warnings.catch_warnings():
+        # The first points of a Sobol sequence are well spread for any n; a power of 2 is best.
+        warnings.filterwarnings("ignore", "The balance properties")
+        return qmc.Sobol(dimension, rng=generator).random(n)

@@ -1,0 +1,68 @@
+"""Runs designs that are all known beforehand, and lays them out as a result."""
+
+from collections.abc import Callable
+
+from explorer.analyses.fields import design_fields, quantity
+from explorer.declare.declaration import Declaration
+from explorer.declare.values import Columns
+from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.evaluate.batches import Listed, Table
+from explorer.engine.evaluate.design_calls import blank_evaluation
+from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.evaluator import Evaluator
+
+# Makes the result from the designs' fields.
+Finish = Callable[[dict[str, Field], Evaluation], CaseResult]
+
+
+def output_count(declaration: Declaration) -> int:
+    """The least count of numbers that one design gives."""
+    outputs = declaration.model.outputs or declaration.needed_outputs
+    return max(len(outputs), 1) * declaration.load_count
+
+
+def listed(
+    evaluator: Evaluator, columns: Columns, finish: Finish, *, rules: bool = True
+) -> CaseResult:
+    """Evaluate columns of designs along `sample`, where they stand before their outputs."""
+    declaration, table, dims = evaluator.case.declaration, Listed(columns), ("sample",)
+    columns = declaration.with_catalog_columns(columns)
+    inputs = {name: quantity(declaration, name, dims, each) for name, each in columns.items()}
+
+    def with_inputs(fields: dict[str, Field], evaluation: Evaluation) -> CaseResult:
+        return finish(inputs | fields, evaluation)
+
+    return tabulate(evaluator, table, dims, (table.count,), with_inputs, rules=rules)
+
+
+def tabulate(
+    evaluator: Evaluator,
+    table: Table,
+    dims: tuple[str, ...],
+    shape: tuple[int, ...],
+    finish: Finish,
+    *,
+    rules: bool = True,
+) -> CaseResult:
+    declaration = evaluator.case.declaration
+    evaluation = blank_evaluation(evaluator.case, table, rules=rules)
+    skipped = int(evaluation.skipped.sum()) if declaration.rules else 0
+
+    def result() -> CaseResult:
+        # The status first: read from another thread, it may lag behind the outputs but not lead.
+        status, outputs = evaluation.status, evaluation.outputs
+        found = finish(design_fields(declaration, outputs, status, dims, shape), evaluation)
+        if skipped:
+            verb = (
+                "design breaks a rule, and was"
+                if skipped == 1
+                else "designs break a rule, and were"
+            )
+            found.notes = [*found.notes, f"{skipped:,} {verb} not run."]
+        return found
+
+    evaluator.expected = (table.count - skipped) * declaration.load_count
+    evaluator.so_far = result
+    # The earlier cases have taken their memory already.
+    evaluator.fill(evaluation, declaration.case_count - evaluator.case.number)
+    return result()

@@ -1,0 +1,166 @@
+"""Reads a study's `start`: one design, a result, or a table of designs and earlier runs."""
+
+from collections.abc import Mapping, Sequence
+from itertools import count, takewhile
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration, StartTable
+from explorer.declare.validity import describe_range, outside_variable
+from explorer.declare.values import Columns, as_column
+from explorer.declare.variables import Choice, Vector
+from explorer.errors import ExplorerError, quoted, unknown
+from explorer.result import Result
+
+
+def kept_copy(declaration: Declaration, given: Any) -> Any:
+    """What a study keeps of its start, which later changes to a file or a table do not reach."""
+    if isinstance(given, str | PathLike):
+        try:
+            return _frame(declaration, given)
+        except ExplorerError as error:
+            raise ExplorerError(f"start: {error}") from None
+    if getattr(given, "ndim", 0) == 1 and hasattr(given, "to_dict"):  # a row of a DataFrame
+        return given.to_dict()
+    return given.copy() if hasattr(given, "columns") else given
+
+
+def read_start(declaration: Declaration, given: Any) -> StartTable:
+    """The rows, each with a value for every variable."""
+    try:
+        if isinstance(given, Mapping) and _is_one_design(declaration, given):
+            table = _of_design(declaration, given)
+        else:
+            table = _of_table(declaration, given)
+        return table._replace(inputs=_completed(declaration, table.inputs))
+    except ExplorerError as error:
+        raise ExplorerError(f"start: {error}") from None
+
+
+def _is_one_design(declaration: Declaration, given: Mapping[str, Any]) -> bool:
+    def is_single(name: str, value: Any) -> bool:
+        if isinstance(value, list | tuple) and any(isinstance(v, list | tuple) for v in value):
+            return False
+        dimensions = np.ndim(getattr(value, "magnitude", value))
+        return dimensions <= isinstance(declaration.variables[name], Vector)
+
+    return all(is_single(n, value) for n, value in given.items() if n in declaration.variables)
+
+
+def _of_design(declaration: Declaration, design: Mapping[str, Any]) -> StartTable:
+    variables, inputs = declaration.variables, {}
+    # `result.best` is a natural thing to pass, and it holds the outputs too.
+    is_whole = variables.keys() <= design.keys()
+    for name, value in design.items():
+        if name in variables:
+            variable = variables[name]
+            inputs[name] = as_column(declaration.model, name, [value], variable)
+            if outside_variable(variable, inputs[name])[0]:
+                raise ExplorerError(
+                    f"{name} = {value!r} is outside the variable's range, "
+                    f"{describe_range(variable)}"
+                )
+        elif name in declaration.input_names and name not in declaration.catalog_columns:
+            if not np.array_equal(Case(declaration).nominal.get(name, np.nan), value):
+                raise ExplorerError(f"{name!r} is no variable; set it in fixed")
+        elif not is_whole:
+            raise unknown("variable", name, variables)
+    if not inputs:
+        raise ExplorerError("it gives no value for any variable")
+    return StartTable(inputs, {})
+
+
+def _frame(declaration: Declaration, given: Any) -> Any:
+    from explorer.spreadsheets.interpret.columns import read_table
+
+    outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
+    expected = [*sorted(declaration.input_names), *outputs]
+    return read_table(given, names=expected, units=declaration.units, text=_labels(declaration))[0]
+
+
+def _of_table(declaration: Declaration, given: Any) -> StartTable:
+    import pandas as pd
+
+    is_optimum = isinstance(given, Result) and given.meta["analysis"] == "optimize"
+    if isinstance(given, Result):
+        given = given.to_dataframe() if is_optimum else given.runs
+    elif isinstance(given, Sequence) and given and all(isinstance(r, Mapping) for r in given):
+        given = _spread(pd.DataFrame(list(given)).to_dict("list"))
+    elif isinstance(given, Mapping):
+        given = _spread(given)
+    outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
+    frame = _frame(declaration, given)
+    if "status" in frame:
+        frame = frame[~frame["status"].isin(["failed", "pending"])]
+    if not len(frame):
+        raise ExplorerError("it holds no design that succeeded")
+
+    left = {str(name): frame[name].to_numpy() for name in frame}
+    inputs = {}
+    for name in sorted(declaration.input_names):
+        if (column := _taken(left, name)) is not None:
+            inputs[name] = _typed(declaration, name, column)
+    if not inputs.keys() & {*declaration.variables, *declaration.uncertain}:
+        raise ExplorerError(f"it has no column for any of {quoted(declaration.variables)}")
+    arrays = [name.removesuffix("_1") for name in left if name.endswith("_1")]
+    others = [] if declaration.model.outputs else [*arrays, *left]
+    found = {}
+    for name in () if is_optimum else dict.fromkeys([*outputs, *others]):
+        column = _taken(left, name)
+        ours = name in declaration.computed_objectives or name == "feasible"
+        if column is not None and column.dtype.kind in "iuf" and not ours:
+            found[name] = column.astype(float)
+    return StartTable(inputs, found)
+
+
+def _spread(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The columns, with one of lists as `name_1`, `name_2`, ..."""
+    spread = {}
+    for name, column in columns.items():
+        if np.iterable(column) and all(isinstance(c, list | tuple | np.ndarray) for c in column):
+            for i in range(max(map(len, column), default=0)):
+                spread[f"{name}_{i + 1}"] = [c[i] if i < len(c) else np.nan for c in column]
+        else:
+            spread[name] = column
+    return spread
+
+
+def _taken(columns: Columns, name: str) -> NDArray | None:
+    """Takes out a column, or the elements of an array."""
+    if name in columns:
+        return columns.pop(name)
+    elements = list(takewhile(columns.__contains__, (f"{name}_{i}" for i in count(1))))
+    return np.column_stack([columns.pop(each) for each in elements]) if elements else None
+
+
+def _labels(declaration: Declaration) -> list[str]:
+    variables, grids = declaration.variables, declaration.cases | declaration.load_cases
+    kinds = {n: each.options[0] for n, each in variables.items() if isinstance(each, Choice)}
+    kinds |= {name: values[0] for name, values in grids.items()}
+    return [name for name, example in kinds.items() if isinstance(example, str)]
+
+
+def _typed(declaration: Declaration, name: str, column: NDArray) -> NDArray:
+    variable = declaration.variables.get(name)
+    if variable is None:
+        return column.astype(object) if column.dtype == bool else column
+    first = column if column.ndim == 1 else column[:, 0]
+    if blank := [row for row, v in enumerate(first.tolist(), 1) if v is None or v != v]:
+        raise ExplorerError(f"row {blank[0]} has no value for {name!r}")
+    return as_column(declaration.model, name, column, variable)
+
+
+def _completed(declaration: Declaration, inputs: Columns) -> Columns:
+    """A variable that is left out takes the model's default."""
+    rows, nominal = len(next(iter(inputs.values()))), Case(declaration).nominal
+    completed = dict(inputs)
+    for name, variable in declaration.variables.items():
+        if name not in inputs:
+            if nominal.get(name) is None:
+                raise ExplorerError(f"it has no value for {name!r}, and the model has no default")
+            completed[name] = as_column(declaration.model, name, [nominal[name]] * rows, variable)
+    return completed

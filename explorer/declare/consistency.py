@@ -1,0 +1,151 @@
+"""Refuses a declaration whose parts do not fit together."""
+
+import itertools
+
+import numpy as np
+
+from explorer.declare.declaration import Declaration
+from explorer.declare.expressions.tree import is_linear
+from explorer.declare.names import check_name
+from explorer.declare.space import Space
+from explorer.declare.values import as_value
+from explorer.declare.variables import Choice, Real, Rows, Vector
+from explorer.errors import ExplorerError, suggestion, unknown
+
+
+def check_declaration(declaration: Declaration) -> None:
+    _check_objectives(declaration)
+    _check_rules(declaration)
+    _check_conditions(declaration)
+    _check_vectors(declaration)
+    _check_uncertain(declaration)
+
+
+def _check_quantity(declaration: Declaration, name: str, role: str) -> None:
+    """Refuse a name that is not, or cannot be, a number that the study knows."""
+    model = declaration.model
+    check_name(name, role)
+    if name not in declaration.input_names:
+        if model.outputs is not None and name not in model.outputs:
+            known = [*model.outputs, *declaration.variables, *declaration.catalog_columns]
+            raise unknown("output", name, known)
+        return
+    variable = declaration.variables.get(name)
+    grids = declaration.cases | declaration.load_cases
+    if isinstance(variable, Choice):
+        is_label = not variable.numeric
+    elif name in grids:
+        is_label = grids[name].dtype == object
+    elif name in declaration.catalog_columns:
+        rows = declaration.catalogs[declaration.catalog_columns[name]]
+        is_label = rows.columns[name].dtype == object
+    else:
+        value = declaration.fixed.get(name, model.defaults.get(name))
+        is_label = variable is None and isinstance(value, str)
+    if is_label:
+        raise ExplorerError(f"{name!r} is a label, so it cannot be {role}")
+
+
+def _check_objectives(declaration: Declaration) -> None:
+    trees = [objective.tree for objective in declaration.objectives]
+    varying = {*declaration.variables, *declaration.catalog_columns}
+    for objective in declaration.objectives:
+        text = objective.text
+        for name in objective.names:
+            _check_quantity(declaration, name, "an objective")
+        if trees.count(objective.tree) > 1:
+            raise ExplorerError(f"{text!r} is an objective twice")
+        if isinstance(declaration.variables.get(objective.name), Vector):
+            raise ExplorerError(
+                f"{text!r} is a vector; an objective is a single number, such as 'sum({text})'"
+            )
+        if all(name in declaration.input_names - varying for name in objective.names):
+            raise ExplorerError(f"the objective {text!r} is an input, but not a variable")
+
+
+def _check_rules(declaration: Declaration) -> None:
+    varying = {*declaration.variables, *declaration.catalog_columns}
+    for rule in declaration.rules:
+        title = f"rule {rule.label!r}"
+        for name in rule.names:
+            if name in declaration.load_cases:
+                raise ExplorerError(
+                    f"{title}: {name!r} is a load case, and a rule says what can be built "
+                    "whatever the load; make it a constraint"
+                )
+            if name not in declaration.input_names:
+                hint = suggestion(name, sorted(declaration.input_names))
+                raise ExplorerError(
+                    f"{title}: {name!r} is no input ({hint}). "
+                    "A rule is a condition on inputs alone; one on outputs belongs in constraints"
+                )
+        sides = [side for each in rule.comparisons for side in (each.value, each.limit)]
+        if rule.is_equality and not all(is_linear(side, varying) for side in sides):
+            raise ExplorerError(
+                f"{title}: an equality among the rules must be linear in the variables; make it "
+                "a constraint, or solve it for one variable inside the model"
+            )
+
+
+def _check_conditions(declaration: Declaration) -> None:
+    seen = set()
+    for condition in declaration.conditions:
+        word = "rule" if condition.is_rule else "constraint"
+        for name in condition.names:
+            try:
+                _check_quantity(declaration, name, f"part of a {word}")
+            except ExplorerError as error:
+                raise ExplorerError(f"{word} {condition.label!r}: {error}") from None
+        if condition.label in seen:
+            raise ExplorerError(f"{word} {condition.label!r} is repeated")
+        seen.add(condition.label)
+
+
+def _check_vectors(declaration: Declaration) -> None:
+    for name, variable in declaration.variables.items():
+        if not isinstance(variable, Vector):
+            continue
+        if f"{name}_index" in declaration.input_names:
+            raise ExplorerError(
+                f"'{name}_index' is the dimension of the vector {name!r}; rename it"
+            )
+        for each in variable.length_inputs:
+            declaration.model.check_input(each)
+            followed = declaration.variables.get(each)
+            if isinstance(followed, Real | Vector | Rows) or each in (
+                *declaration.load_cases,
+                *declaration.catalog_columns,
+            ):
+                raise ExplorerError(
+                    f"the length of {name!r} follows {each!r}, which must therefore be an Integer, "
+                    "a Choice, a case or a fixed input"
+                )
+    # Making a space finds the vectors' lengths, and so checks them.
+    vectors = [each for each in declaration.variables.values() if isinstance(each, Vector)]
+    cases = {name for each in vectors for name in each.length_inputs} & declaration.cases.keys()
+    nominal = {**declaration.model.defaults, **declaration.means, **declaration.fixed}
+    for values in itertools.product(*(declaration.cases[name].tolist() for name in cases)):
+        Space(declaration.variables, nominal | dict(zip(cases, values, strict=True)))
+
+
+def _check_uncertain(declaration: Declaration) -> None:
+    model = declaration.model
+    for name, distribution in declaration.uncertain.items():
+        _check_quantity(declaration, name, "uncertain")
+        if name in declaration.load_cases:
+            raise ExplorerError(
+                f"{name!r} is both a load case and uncertain; give the model a factor on that "
+                "load, and make the factor uncertain"
+            )
+        if name in declaration.means:
+            if not np.isfinite(declaration.means[name]).all():
+                raise ExplorerError(f"uncertain[{name!r}] has no mean; give it a value in fixed")
+            if name not in declaration.variables:
+                as_value(model, name, declaration.means[name])
+        given = (*declaration.variables, *declaration.fixed, *declaration.cases)
+        has_value = name in given or name in declaration.catalog_columns
+        if distribution.mean is None and not has_value and model.defaults.get(name) is None:
+            raise ExplorerError(
+                f"uncertain[{name!r}] is scatter about the present value, but {name!r} has none; "
+                "give a mean, or a value in fixed"
+            )

@@ -1,0 +1,1 @@
+"""The arithmetic of constraints, rules and objectives. Texts are parsed, and never run."""

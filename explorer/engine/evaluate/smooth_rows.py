@@ -1,0 +1,130 @@
+"""A study's constraints and objectives as smooth functions, for searches that need them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.constraints import Comparison, Constraint
+from explorer.declare.expressions.calculate import Calculator
+from explorer.declare.expressions.tree import has_kink, names_in
+from explorer.declare.values import widened
+from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.status import OK
+
+
+class _Block(NamedTuple):
+    """The rows of one comparison: `width` for each of its `cells`."""
+
+    condition: Constraint
+    comparison: Comparison
+    rows: slice
+    cells: int
+    width: int
+
+
+class SmoothRows:
+    """One row for each element, load case, side of a range and branch of max, min or abs.
+
+    The rows are laid out from one evaluation. If a later design has a longer array, as after
+    remeshing, the worst of its surplus elements takes the last row, so none is missed.
+
+    Attributes:
+        owner: for each row, the index of its constraint or rule among the conditions.
+        equality: for each row, whether its excess must be 0.
+        sign: for each row, 1 if easing it raises the limit, and -1 if that lowers it.
+        cell: for each row, its cell of the load cases.
+        size: for each row, the magnitude of its limit; 0 where that depends on the design.
+    """
+
+    def __init__(self, evaluation: Evaluation, rules: bool = False) -> None:
+        case, declaration = evaluation.case, evaluation.case.declaration
+        self._objectives = declaration.objectives
+        self._blocks: list[_Block] = []
+        varying = {*declaration.variables, *declaration.catalog_columns, *declaration.load_cases}
+        constants = case.nominal.keys() - varying
+        owners, constant, count = [], [], 0
+        for owner, each in enumerate(declaration.conditions if rules else declaration.constraints):
+            lookup, cells = evaluation.lookup_for(each.names)
+            for comparison in each.comparisons:
+                width = comparison.smooth_excess(Calculator(lookup))[0].shape[1]
+                rows = slice(count, count := count + cells * width)
+                self._blocks.append(_Block(each, comparison, rows, cells, width))
+                owners.append(owner)
+                constant.append(constants.issuperset(names_in(comparison.limit)))
+        blocks = self._blocks
+        counts = np.array([block.cells * block.width for block in blocks], dtype=int)
+        self.owner = np.repeat(np.array(owners, dtype=int), counts)
+        self.equality = np.repeat(np.array([b.condition.is_equality for b in blocks], bool), counts)
+        self.sign = np.repeat([block.comparison.sign for block in blocks], counts)
+        self.cell = np.zeros(count, dtype=int)
+        self._is_rule = np.repeat(np.array([b.condition.is_rule for b in blocks], bool), counts)
+        self._shares = np.repeat([block.condition.allowance(1.0) for block in blocks], counts)
+        for block in blocks:
+            self.cell[block.rows] = np.arange(block.cells).repeat(block.width)
+        sizes = np.nan_to_num(np.abs(self.limits(evaluation)[0]))
+        self.size = np.where(np.repeat(np.array(constant, dtype=bool), counts), sizes, 0.0)
+        self._term_counts: list[int | None] = [None] * len(self._objectives)
+        self._term_counts = [terms.shape[2] for terms in self._terms(evaluation)]
+
+    @staticmethod
+    def known(evaluation: Evaluation) -> bool:
+        """Whether this evaluation tells how many elements the outputs have."""
+        return bool((evaluation.state == OK).any())
+
+    def excess(self, evaluation: Evaluation) -> tuple[NDArray, NDArray]:
+        """Each row's excess, and the excess that still counts as feasible: both (n, rows).
+
+        The excess is NaN for an element that a design lacks, and for a design with no answer.
+        """
+        excess, limits = self.excess_and_limits(evaluation)
+        size = np.abs(limits)
+        return excess, self._shares * np.where((size > 0) & (size < np.inf), size, 1.0)
+
+    def limits(self, evaluation: Evaluation) -> NDArray:
+        return self.excess_and_limits(evaluation)[1]
+
+    def excess_and_limits(self, evaluation: Evaluation) -> tuple[NDArray, NDArray]:
+        count = len(evaluation)
+        excess, limits = np.empty((2, count, len(self.owner)))
+        for condition, comparison, rows, cells, width in self._blocks:
+            calculator = Calculator(evaluation.lookup_for(condition.names)[0])
+            past, limit = comparison.smooth_excess(calculator)
+            if cells > 1 or past.shape[1] != width:
+                past, limit = np.broadcast_arrays(past, limit, np.empty((count * cells, 1)))[:2]
+                worst = np.abs(past) if condition.is_equality else past
+                past, limit = (_fitted(a, worst, width).reshape(count, -1) for a in (past, limit))
+            excess[:, rows], limits[:, rows] = past, limit
+        if (unanswered := evaluation.state != OK).any():
+            excess[unanswered[:, None] & ~self._is_rule] = np.nan
+        return excess, limits
+
+    def objective_terms(self, evaluation: Evaluation) -> list[NDArray]:
+        """For each objective, (n, terms): its signed value is the greatest term that is not NaN."""
+        unanswered = (evaluation.state != OK)[:, None]
+        flat = (terms.reshape(len(evaluation), -1) for terms in self._terms(evaluation))
+        return [np.where(unanswered, np.nan, terms) for terms in flat]
+
+    def _terms(self, evaluation: Evaluation) -> list[NDArray]:
+        """For each objective, shape (n, cells, terms)."""
+        found, count = [], len(evaluation)
+        for objective, width in zip(self._objectives, self._term_counts, strict=True):
+            lookup, cells = evaluation.lookup_for(objective.names)
+            calculator = Calculator(lookup)
+            if has_kink(objective.tree):
+                terms = calculator.terms(objective.tree, objective.sign)[:, 0]
+            else:
+                terms = objective.sign * calculator.value(objective.tree)
+            if len(terms) != count * cells:
+                terms = np.broadcast_to(terms, (count * cells, terms.shape[1]))
+            found.append(_fitted(terms, terms, width or terms.shape[1]).reshape(count, cells, -1))
+        return found
+
+
+def _fitted(values: NDArray, badness: NDArray, width: int) -> NDArray:
+    """The values in `width` columns: padded, or with the worst of the surplus in the last."""
+    if values.shape[1] <= width:
+        return widened(values, width)
+    surplus = badness[:, width - 1 :]
+    worst = width - 1 + np.where(np.isnan(surplus), -np.inf, surplus).argmax(axis=1)
+    return np.column_stack([values[:, : width - 1], values[np.arange(len(values)), worst]])
