@@ -4,14 +4,16 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from explorer.declare.distributions import LogNormal, Normal
-from explorer.declare.variables import Choice
+from explorer.declare.variables import Choice, Rows
 from explorer.errors import ExplorerError
 from explorer.study import Study
 
 
 def with_settings(study: Study, settings: Iterable[str]) -> Study:
-    """Fix each input, in place of its fixed value, its range or its cases."""
+    """Fix each input, in place of its fixed value, its range, its cases or its load cases."""
     values = {}
     for setting in settings:
         name, equals, text = (part.strip() for part in setting.partition("="))
@@ -33,17 +35,31 @@ def with_settings(study: Study, settings: Iterable[str]) -> Study:
                 "in the study file"
             )
         uncertain[name] = type(uncertain[name])(std=uncertain[name].std)
+    variables = {name: each for name, each in study.variables.items() if name not in values}
+    for name, each in study.variables.items():
+        if name in values and isinstance(each, Rows):  # its label alone would bring no columns
+            variables[name] = _one_row(each, name, values.pop(name))
+    grids = {"cases": study.cases, "load_cases": study.load_cases}
     return study.replace(
         fixed={**study.fixed, **values},
-        variables={name: each for name, each in study.variables.items() if name not in values},
-        cases={name: each for name, each in study.cases.items() if name not in values},
+        variables=variables,
         uncertain=uncertain,
+        **{
+            kind: {n: v for n, v in grid.items() if n not in values} for kind, grid in grids.items()
+        },
     )
+
+
+def _one_row(catalog: Rows, name: str, label: Any) -> Rows:
+    row = catalog.places(name, np.array([label], dtype=object))
+    columns = {column: values[row] for column, values in catalog.columns.items()}
+    return Rows([catalog.options[row[0]]], columns, catalog.units)
 
 
 def _takes_labels(study: Study, name: str) -> bool:
     variable = study.variables.get(name)
     examples = [study.model.defaults.get(name), study.fixed.get(name), *study.cases.get(name, ())]
+    examples += study.load_cases.get(name, ())
     examples += variable.options if isinstance(variable, Choice) else ()
     return any(isinstance(example, str) for example in examples)
 

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -187,11 +187,31 @@ def split_unit(header: str) -> tuple[str, str | None]:
     return match[1], (match[2] or match[3] or "").strip() or None
 
 
+def output_in(header: str, outputs: Iterable[str], arrays: Container[str]) -> str | None:
+    """The output of which a header names a value, an element or a load case.
+
+    >>> [output_in(h, ["mass", "stress"], ["stress"]) for h in ("Stress_2: down [MPa]", "mass_2")]
+    ['stress', None]
+    """
+    by_key = {key(name): name for name in outputs}
+    whole = split_unit(header)[0]
+    for name in (whole, whole.partition(": ")[0]):
+        if key(name) in by_key:
+            return by_key[key(name)]
+        element = _ELEMENT.fullmatch(name)
+        if element and by_key.get(key(element[1]), "") in arrays:
+            return by_key[key(element[1])]
+    return None
+
+
 def _describe(declaration: Declaration, name: str) -> Input:
     model, unit = declaration.model, declaration.unit(name)
     kinds = [k for k in (declaration.variables.get(name), model.valid.get(name)) if k is not None]
     examples = [option for kind in kinds if isinstance(kind, Choice) for option in kind.options]
-    examples += declaration.cases[name].tolist() if name in declaration.cases else []
+    grids = declaration.cases | declaration.load_cases
+    examples += grids[name].tolist() if name in grids else []
+    if name in declaration.catalog_columns:
+        examples += declaration.catalogs[declaration.catalog_columns[name]].columns[name].tolist()
     examples += [source.get(name) for source in (declaration.fixed, declaration.means)]
     examples = [each for each in (*examples, model.defaults.get(name)) if each is not None]
     if any(isinstance(each, bool) for each in examples):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from explorer.errors import ExplorerError
+from explorer.errors import Caveat, ExplorerError
 from explorer.spreadsheets.cells import Cells, shown
 
 _SIGNS = str.maketrans(
@@ -114,8 +114,10 @@ class DecimalMark:
             )
         if column not in self._noted:
             self._noted.add(column)
-            cells.notes.append(
-                f"In {cells.title(column)}, {text} was read as {value:g}, not as "
-                f"{fraction if value == thousands else thousands:g}, and others like it likewise."
+            cells.note(
+                Caveat(
+                    f"In {cells.title(column)}, {text} was read as {value:g}, not as "
+                    f"{fraction if value == thousands else thousands:g}, as were others like it."
+                )
             )
         return value

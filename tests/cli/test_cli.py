@@ -11,7 +11,7 @@ import explorer as ex
 from explorer.cli import app, overrides, terminal
 from explorer.engine.run.choose_workers import plan
 from tests.engine.processes import finish, lines_in, start, wait_for, write
-from tests.spreadsheets.tables import workbook
+from tests.spreadsheets.tables import BAR, workbook
 from tests.studies import paper_plate
 
 PLATE = paper_plate.__file__
@@ -272,3 +272,13 @@ def test_a_printed_command_suits_the_platforms_shell(monkeypatch, platform, word
         patch.setattr(sys, "platform", platform)
         line = terminal.command_line(["run", word])
     assert line == f"run {quoted}"
+
+
+def test_set_pins_a_catalogues_row_or_a_load_case_and_leaves_a_tolerance():
+    study = BAR.replace(
+        uncertain={"height": ex.Uniform(tolerance=0.1)}, start={"height": 30, "steel": "S235"}
+    )
+    study = overrides.with_settings(study, ["steel=007", "load=down", "height=20"])
+    row = study.sample(1).to_dataframe().iloc[0]
+    assert (row["steel"], row["price"], row["stress_2"]) == ("007", 1.5, 100)
+    assert study.uncertain == {"height": ex.Uniform(tolerance=0.1)}

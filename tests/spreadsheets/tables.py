@@ -2,7 +2,9 @@
 
 import zipfile
 
+import numpy as np
 import openpyxl
+import pandas as pd
 
 import explorer as ex
 
@@ -26,6 +28,28 @@ def strip(
 
 
 STUDY = ex.Study(strip, {"grade": ex.Choice(["6x19", "007", "Steel"])}, fixed={"rate": 1.0})
+
+STEELS = pd.DataFrame(
+    {"strength [MPa]": [235, 355], "price": [1.0, 1.5], "maker": ["A", None], "ore": [None, 2.0]},
+    index=["S235", "007"],
+)
+
+
+@ex.model(units={"height": "mm", "stress": "MPa", "mass": "kg"})
+def bar(height, load, factor=2.0):
+    force = {"down": 1000, "side": 3000}[load]
+    stress = force / height * np.array([1, factor])
+    return {"mass": height / 10, "stress": stress, "curve": stress / 7}
+
+
+BAR = ex.Study(
+    bar,
+    {"height": ex.Real(10, 40), "steel": ex.Catalog(STEELS)},
+    minimize="mass * price",
+    constraints="stress <= strength",
+    rules="height <= 35",
+    load_cases={"load": ["down", "side"]},
+)
 
 
 def read(tmp_path, text, encoding="utf-8", study=STUDY):

@@ -19,6 +19,8 @@ from explorer.status import STATUS_WORDS
 
 # "design" is a natural title for a column, and the result of `evaluate` does not use it.
 _TAKEN = RESERVED - {"design"}
+# What else a saved result may hold: a verdict, or a quantity for each constraint.
+_COMPUTED = re.compile(r"broken_limits_*|objective(_[0-9]+)?_*|\w+: .*(<|>|==).*")
 _WHOLE = re.compile(r"0|-?[1-9][0-9]{0,14}")
 _LONGEST_NAME = 200
 
@@ -47,7 +49,7 @@ def is_stale(table: Cells, column: int, saved: bool) -> bool:
     name = split_unit(tidy(table.headers[column]))[0].casefold()
     return (
         is_verdict(table, column)
-        or (saved and name in _TAKEN)
+        or (saved and (name in _TAKEN or bool(_COMPUTED.fullmatch(name))))
         or (": " in name and name.partition(": ")[0] in _TAKEN)
     )
 

@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from explorer.declare.units import is_number, is_quantity
-from explorer.errors import ExplorerError
+from explorer.errors import Caveat, ExplorerError
 from explorer.spreadsheets.cells import (
     Cells,
     Percentage,
@@ -214,7 +214,7 @@ def _is_numeric(table: Cells, column: int, match: Match, expected: Collection[st
     mostly_numbers = 2 * len(texts) < len(filled)
     if mostly_numbers and match.input.name not in expected:
         cell = f"{shown(cells[texts[0]])} in row {table.row_numbers[texts[0]]}"
-        table.note(f"The {table.title(column)} was read as text, since {cell} is no number.")
+        table.note(Caveat(f"The {table.title(column)} was read as text: {cell} is no number."))
         return False
     return mostly_numbers
 

@@ -47,6 +47,8 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
     if not table.row_numbers:
         raise ExplorerError(f"{table.source} has a header but no designs")
 
+    copied = _copied_from_catalogs(matches, declaration)
+    matches = {column: match for column, match in matches.items() if column not in copied}
     mark = DecimalMark(table, [i for i, m in matches.items() if m.input.numeric is not False])
     columns, places = {}, {}
     for name, own in _by_input(table, matches).items():
@@ -61,7 +63,8 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
         )
     for name, column in places.items():
         _check_lengths(table, column, name, columns, declaration)
-    others = [i for i in range(len(table.headers)) if i not in matches]
+    _compare_with_catalogs(table, places, columns, declaration)
+    others = [i for i in range(len(table.headers)) if i not in matches and i not in copied]
     kept = _carry(table, others, inputs, columns, mark, saved)
     return Designs(columns, kept, table.notes)
 
@@ -169,7 +172,14 @@ def _with_input_type(
             row = int(broken.argmax())
             raise table.error(column, row, f"{name!r} takes whole numbers, not {values[row]}")
     typed = as_column(model, name, values, declaration.variables.get(name))
-    examples = declaration.cases.get(name, declaration.fixed.get(name, model.defaults.get(name)))
+    examples = {
+        **model.defaults,
+        **declaration.fixed,
+        **declaration.cases,
+        **declaration.load_cases,
+    }.get(name)
+    if name in declaration.catalog_columns:
+        examples = declaration.catalogs[declaration.catalog_columns[name]].columns[name]
     counts = wanted.kind is None and not wanted.unit and np.asarray(examples).dtype.kind == "i"
     if counts and typed.ndim == 1 and (np.abs(typed) < 2**53).all() and not (typed % 1).any():
         return typed.astype(int)
@@ -198,10 +208,46 @@ def _check_lengths(
             raise table.error(column, row, problem)
 
 
+def _copied_from_catalogs(matches: dict[int, Match], declaration: Declaration) -> set[int]:
+    """Columns that repeat a catalogue's, and that the study does not use. They may have gaps."""
+    given = {match.input.name for match in matches.values()}
+    texts = (*declaration.conditions, *declaration.objectives)
+    used = {*declaration.model.inputs, *(name for each in texts for name in each.names)}
+    return {
+        column
+        for column, match in matches.items()
+        if declaration.catalog_columns.get(match.input.name) in given
+        and match.input.name not in used
+    }
+
+
+def _compare_with_catalogs(
+    table: Cells, places: dict[str, int], columns: Columns, declaration: Declaration
+) -> None:
+    """Warn of a label that was changed in a saved table, while the values beside it were not."""
+    for name, variable in declaration.catalog_columns.items():
+        if name not in columns or variable not in columns:
+            continue
+        listed = declaration.with_catalog_columns({variable: columns[variable]})[name]
+        if columns[name].dtype == object or listed.dtype == object:
+            differs = columns[name] != listed
+        else:
+            differs = ~np.isclose(columns[name], listed, rtol=1e-9, atol=0)
+        if differs.any():
+            row = int(differs.argmax())
+            table.note(
+                Caveat(
+                    f"In row {table.row_numbers[row]}, {name} is {columns[name][row]}, but the "
+                    f"catalogue has {listed[row]} for {columns[variable][row]}. The table's values "
+                    f"were used; to use the catalogue's, remove {table.title(places[name])}."
+                )
+            )
+
+
 def _carry(
     table: Cells, others: list[int], inputs: Inputs, given: Columns, mark: DecimalMark, saved: bool
 ) -> dict[str, Carried]:
-    taken = {*inputs.by_name, *(f"{name}_index" for name in given)}
+    taken = {*inputs.by_name, *(f"{name}_index" for name in (*given, *inputs.outputs))}
     kept, computed = {}, []
     for column in others:
         header, cells = table.headers[column], table.columns[column]

@@ -175,9 +175,11 @@ def _as_shown(
     if not is_unit_of(cell.unit, wanted.unit, wanted.name):
         unit = match.unit or wanted.unit
         table.note(
-            f"The cells of {table.title(column)} show {cell.unit!r}, which is no unit that the "
-            f"model knows for {wanted.name}; they were read as plain numbers"
-            f"{f' in {unit}' if unit else ''}."
+            Caveat(
+                f"The cells of {table.title(column)} show {cell.unit!r}, which is no unit that the "
+                f"model knows for {wanted.name}; they were read as plain numbers"
+                f"{f' in {unit}' if unit else ''}."
+            )
         )
         return float(cell), match.unit
     by_format = _converted(np.array(cell.shown), cell.unit, wanted).item()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice, pairwise
 
-from explorer.errors import ExplorerError
+from explorer.errors import Caveat, ExplorerError
 from explorer.spreadsheets import cells as limits
 from explorer.spreadsheets.cells import Cells, Row, is_empty, letter, shown, too_large
 from explorer.spreadsheets.escaping import unescape_csv
@@ -161,7 +161,9 @@ def _swallowed_rows(rows: list[Row], delimiter: str) -> list[str]:
         for cell in cells:
             if "\n" in cell and cell.partition("\n")[2].count(delimiter) >= least:
                 return [
-                    f"In row {number}, quotation marks make one cell of several lines; if those "
-                    "are designs, they were not evaluated."
+                    Caveat(
+                        f"In row {number}, quotation marks make one cell of several lines; if "
+                        "those are designs, they were not evaluated."
+                    )
                 ]
     return []

@@ -8,6 +8,7 @@ from contextlib import suppress
 from itertools import takewhile
 from typing import Any
 
+from explorer.errors import Caveat
 from explorer.spreadsheets.cells import Cells, Row, is_empty, letter, shown, text_of
 from explorer.spreadsheets.headers import Vocabulary
 from explorer.spreadsheets.numerals import numeral
@@ -134,7 +135,7 @@ def _drop_named_statistics(table: Cells, header: Header) -> None:
             table.note(f"{says} and holds {kind}, so it was left out.")
             left_out.add(row)
         else:
-            table.note(f"{says}, but was taken for a design.")
+            table.note(Caveat(f"{says}, but was taken for a design."))
     if left_out:
         table.keep_rows([row for row in range(len(table.row_numbers)) if row not in left_out])
 

@@ -180,7 +180,8 @@ def _notes(
     messages = Counter(failures["message"]) if failures is not None and len(failures) else Counter()
     for message, times in messages.most_common(_MOST_FAILURES):
         yield f"{times:,} failed: {message}"
-    if limits := [each["label"] for each in meta["declaration"]["constraints"]]:
+    conditions = [*meta["declaration"]["constraints"], *meta["declaration"].get("rules", ())]
+    if limits := [each["label"] for each in conditions]:
         yield f"The limits are: {'; '.join(limits)}."
     if any(str(name).startswith("margin: ") for name in frame.columns):
         yield "A margin is the distance to a limit. It is negative where the limit is broken."
