@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench results
+.PHONY: demo test test-lowest lint bench docs results
 
 demo: .venv/installed
 	$(BIN)/explorer run cam_plate
@@ -9,14 +9,23 @@ demo: .venv/installed
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
+test-lowest: | $(BIN)/python
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(BIN)/python tests/lowest/pins.py > .venv-lowest/pins.txt
+	.venv-lowest/bin/python -m pip install -q -c .venv-lowest/pins.txt -e .
+	.venv-lowest/bin/python tests/lowest/check.py
+
 lint: .venv/installed-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
+bench: .venv/installed-bench
 	@$(BIN)/python -m tests.benchmarks
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
 
 results: .venv/installed
 	$(BIN)/python results/regenerate.py
@@ -31,3 +40,7 @@ $(BIN)/python:
 .venv/installed-dev: pyproject.toml .ci/pins.txt | $(BIN)/python
 	$(BIN)/python -m pip install -q -c .ci/pins.txt -e '.[dev]'
 	touch $@ .venv/installed
+
+.venv/installed-bench: .venv/installed-dev
+	$(BIN)/python -m pip install -q -c .ci/pins.txt -e '.[bench]'
+	touch $@

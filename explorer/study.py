@@ -41,28 +41,64 @@ def _yielding_names(
         except NameTakenError as error:
             returned = error.args[0]
         arguments = {name: value for name, value in study._arguments.items() if name != "start"}
-        declaration = replace(
-            declare(returned=returned, **arguments), start=study._declaration.start
-        )
-        study = copy.copy(study)
-        vars(study).update(_declaration=declaration)
+        declaration, study = declare(returned=returned, **arguments), copy.copy(study)
+        vars(study).update(_declaration=replace(declaration, start=study._declaration.start))
         return method(study, *args, **kwargs)
 
     return run
 
 
 class Study:
-    """A model with its variables, objectives, constraints, cases and uncertain inputs.
+    """A model, what may vary, and what is asked of it.
 
-    It is checked when it is declared and never changes; `replace` gives a changed copy.
+    A study is checked when it is declared, and never changes. `replace` gives a changed copy.
 
-    Every analysis takes these options, and returns a `Result`:
-        seed: the same seed gives the same numbers, on any workers and after a resume.
-        workers: the number of local processes, or else
-        client: a `dask.distributed.Client`.
-        checkpoint: a folder for finished work, from which the same call resumes.
-        timeout: the seconds that one call of the model may take.
-        progress: whether to show a progress bar; by default, in a terminal or a notebook.
+    Parameters
+    ----------
+    model : callable
+        A function whose arguments are the inputs and which returns a dict of outputs; or a model
+        made by `model`, `command` or `surrogate`.
+    variables : dict, optional
+        The inputs that may vary, each a `Real`, `Integer`, `Choice`, `Vector` or `Catalog`.
+    fixed : dict, optional
+        Values that replace the model's defaults, and values of named limits.
+    minimize, maximize : str or list of str, optional
+        The objectives: names, or expressions such as `"mass * price"`. Two or more in all give a
+        Pareto front.
+    constraints : str or list of str, optional
+        The limits that a part must meet, such as `"abs(sag) <= 0.4 mm"`.
+    rules : str or list of str, optional
+        Conditions on inputs alone, which say what can be built: `"height <= 12 * plate"`. A design
+        that breaks one is not run.
+    cases : dict of lists, optional
+        A grid of operating conditions. Every analysis runs once for each cell.
+    load_cases : dict of lists, optional
+        A grid of conditions that one design must all meet. An objective is its worst value.
+    uncertain : dict, optional
+        The scatter of inputs, each a `Normal`, `LogNormal`, `Uniform` or SciPy distribution.
+    correlation : dict, optional
+        The correlation of pairs of uncertain inputs: `{("force", "moment"): 0.6}`.
+    start : dict, Result, DataFrame or path, optional
+        The present design, an earlier optimum, or a table of designs. An optimization tries them
+        first. Rows that come with their outputs guide it without being run again.
+    name : str, optional
+        The title of results and reports. Defaults to the model's name.
+
+    Other Parameters
+    ----------------
+    seed : int
+        This and those below are options of every analysis. The same seed gives the same numbers, on
+        any workers and after a resume.
+    workers : int
+        The number of processes on this machine that run the model.
+    client : dask.distributed.Client, optional
+        A cluster to run it on, in place of `workers`.
+    checkpoint : path, optional
+        A folder that stores the model's answers, so that no run is paid for twice.
+    timeout : float, optional
+        The seconds that one call of the model may take. A longer call fails its design.
+    progress : bool, optional
+        Whether to show a progress bar. By default it is shown in a terminal or a notebook.
     """
 
     _declaration: Declaration
@@ -117,7 +153,13 @@ class Study:
         self.__setattr__(name, None)
 
     def replace(self, **changes: Any) -> "Study":
-        """A copy in which these arguments of `Study` are replaced, each as a whole."""
+        """A copy of the study with other arguments.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `Study`. Each replaces the present one as a whole.
+        """
         for name in changes.keys() - self._arguments.keys():
             raise unknown("argument", name, self._arguments)
         if "start" in changes or self._arguments["start"] is None:
@@ -212,7 +254,17 @@ class Study:
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """Evaluate every combination of the values. With `store`, stream them to a Zarr folder."""
+        """Run the model at every combination of some values.
+
+        Parameters
+        ----------
+        grid : dict of lists
+            The values of any inputs or named limits. Each becomes a dimension of the result.
+        store : path, optional
+            A Zarr folder to write to block by block, for a sweep that is larger than memory.
+        seed, workers, client, checkpoint, timeout, progress
+            The options of every analysis; see `Study`.
+        """
         from explorer.analyses.sweep import Sweep, grid_axes
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
@@ -237,7 +289,19 @@ class Study:
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """Evaluate `n` designs spread over the variables, by "sobol", "lhs" or "random"."""
+        """Run the model at designs spread over the variables, or over one design's scatter.
+
+        Parameters
+        ----------
+        n : int
+            The number of designs.
+        method : {"sobol", "lhs", "random"}
+            How they are spread. Sobol points are the most even, above all at a power of 2.
+        at : dict or Result, optional
+            A design, or an optimization's result, about which to sample the uncertain inputs.
+        seed, workers, client, checkpoint, timeout, progress
+            The options of every analysis; see `Study`.
+        """
         from explorer.analyses.sample import prepare
         from explorer.arguments.at import points_at
 
@@ -259,7 +323,15 @@ class Study:
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """Evaluate a table of designs: a dict of columns, a DataFrame, or a CSV or xlsx file."""
+        """Run the model at each row of a table, and say which limits each design breaks.
+
+        Parameters
+        ----------
+        table : dict of columns, DataFrame or path
+            The designs, or a CSV or xlsx file of them. Columns that are no input are carried along.
+        seed, workers, client, checkpoint, timeout, progress
+            The options of every analysis; see `Study`.
+        """
         from explorer.analyses.evaluate_table import prepare
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
@@ -279,12 +351,19 @@ class Study:
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """The best design, or for several objectives the Pareto front.
+        """Find the best design, or for several objectives the Pareto front.
 
-        Args:
-            budget: the most evaluations of the model for each case.
-            algorithm: the global search, as a name or a pymoo algorithm object.
-            reliability: the probability with which each constraint must hold.
+        Parameters
+        ----------
+        budget : int, optional
+            The most calls of the model for each case. Set it for a slow model: a small budget gets a
+            method that suits it. Without it the search runs until it has converged.
+        algorithm : str or pymoo algorithm, optional
+            The global search, in place of the default one.
+        reliability : float, optional
+            The probability with which each constraint must hold under the uncertain inputs.
+        seed, workers, client, checkpoint, timeout, progress
+            The options of every analysis; see `Study`.
         """
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         settings = {"budget": budget, "algorithm": algorithm, "seed": options.seed}
@@ -314,9 +393,28 @@ class Study:
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """Which inputs drive each output: the variables, or the uncertain inputs about `at`.
+        """Find which inputs drive each output.
 
-        `method` is "sobol", "morris", "fast", "pawn" or "delta".
+        Parameters
+        ----------
+        method : {"sobol", "morris", "fast", "pawn", "delta"}
+            The kind of index.
+        n : int, optional
+            The method's sample size. The number of calls is a multiple of it.
+        budget : int, optional
+            The most calls of the model for each case. Where that is too few for the plain estimator,
+            Sobol indices come from a surrogate.
+        outputs : str or list of str, optional
+            The outputs to analyse. Defaults to all.
+        at : dict or Result, optional
+            A design, or an optimization's result. The uncertain inputs then vary about it,
+            in place of the variables over their ranges.
+        groups : dict of lists, optional
+            Inputs that get one index together: `{"geometry": ["width", "height"]}`.
+        second_order : bool
+            Also give Sobol's index for each pair of inputs.
+        seed, workers, client, checkpoint, timeout, progress
+            The options of every analysis; see `Study`.
         """
         from explorer.analyses.sensitivity import prepare
         from explorer.arguments.at import points_at
@@ -350,9 +448,18 @@ class Study:
         timeout: float | None = None,
         progress: bool | None = None,
     ) -> "Result":
-        """The probability that each constraint fails at a design, given the uncertain inputs.
+        """Find the probability that a design exceeds each limit, given the uncertain inputs.
 
-        `method` is "auto", "monte-carlo", "form" or "subset".
+        Parameters
+        ----------
+        at : dict or Result, optional
+            A design, or an optimization's result. Defaults to the model's own defaults.
+        method : {"auto", "monte-carlo", "form", "subset", "surrogate"}
+            `"auto"` samples, and turns to a surrogate where `n` is too small for that.
+        n : int, optional
+            The most calls of the model for each case.
+        seed, workers, client, checkpoint, timeout, progress
+            The options of every analysis; see `Study`.
         """
         from explorer.analyses.reliability import prepare
         from explorer.arguments.at import points_at

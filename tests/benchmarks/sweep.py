@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 
-from explorer.cli import study_files
 from tests.benchmarks.tables import best_seconds, in_fresh_process, peak_megabytes, show
+from tests.studies.paper_plate import PAPER_PLATE
 
-STUDY = study_files.load("cam_plate").study.replace(uncertain={})
+STUDY = PAPER_PLATE.replace(uncertain={})
 
 
 def grid(millions):
