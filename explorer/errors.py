@@ -46,6 +46,13 @@ def warn_two_readings(text: str) -> None:
     warnings.warn(text, stacklevel=level)
 
 
+def warn_of_caveats(notes: Iterable[str]) -> None:
+    """For the notes on a table that is read before there is a result to carry them."""
+    for note in notes:
+        if isinstance(note, Caveat):
+            warn_two_readings(str(note))
+
+
 @contextmanager
 def recorded_readings() -> Iterator[list[str]]:
     """Collects the texts of `warn_two_readings`, so that a result can repeat them."""

@@ -356,8 +356,8 @@ class Study:
         Parameters
         ----------
         budget : int, optional
-            The most calls of the model for each case. Set it for a slow model: a small budget gets a
-            method that suits it. Without it the search runs until it has converged.
+            The most calls of the model for each case. Set it for a slow model: a small budget gets
+            a method that suits it. Without it the search runs until it has converged.
         algorithm : str or pymoo algorithm, optional
             The global search, in place of the default one.
         reliability : float, optional
@@ -402,7 +402,7 @@ class Study:
         n : int, optional
             The method's sample size. The number of calls is a multiple of it.
         budget : int, optional
-            The most calls of the model for each case. Where that is too few for the plain estimator,
+            The most calls of the model for each case. Where that is too few for the plain method,
             Sobol indices come from a surrogate.
         outputs : str or list of str, optional
             The outputs to analyse. Defaults to all.

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from explorer.declare.variables import Rows
-from explorer.errors import ExplorerError
+from explorer.errors import ExplorerError, warn_of_caveats
 
 MOST_ROWS = 100_000
 
@@ -34,7 +34,8 @@ class Catalog(Rows):
                 "Catalog needs a label for each row: give a DataFrame with the labels as its "
                 "index, or a CSV or xlsx file with them in its first column"
             )
-        frame, units, _ = read_table(table, labelled=True)
+        frame, units, notes = read_table(table, labelled=True)
+        warn_of_caveats(notes)
         if len(frame) > MOST_ROWS:
             raise ExplorerError(
                 f"the catalogue has {len(frame):,} rows; the limit is {MOST_ROWS:,}"

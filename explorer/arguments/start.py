@@ -13,7 +13,7 @@ from explorer.declare.declaration import Declaration, StartTable
 from explorer.declare.validity import describe_range, outside_variable
 from explorer.declare.values import Columns, as_column
 from explorer.declare.variables import Choice, Vector
-from explorer.errors import ExplorerError, quoted, unknown
+from explorer.errors import ExplorerError, quoted, unknown, warn_of_caveats
 from explorer.result import Result
 
 
@@ -79,7 +79,9 @@ def _frame(declaration: Declaration, given: Any) -> Any:
 
     outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
     expected = [*sorted(declaration.input_names), *outputs]
-    return read_table(given, names=expected, units=declaration.units, text=_labels(declaration))[0]
+    table = read_table(given, names=expected, units=declaration.units, text=_labels(declaration))
+    warn_of_caveats(table.notes)
+    return table.frame
 
 
 def _of_table(declaration: Declaration, given: Any) -> StartTable:
