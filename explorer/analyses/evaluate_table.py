@@ -18,7 +18,7 @@ from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import Caveat
-from explorer.spreadsheets.headers import key, split_unit
+from explorer.spreadsheets.headers import output_in
 from explorer.spreadsheets.interpret.carried import Carried
 from explorer.spreadsheets.interpret.designs import computed_anew, read_designs
 from explorer.status import OK
@@ -42,10 +42,11 @@ class Evaluate(Analysis):
         inputs = {name: each for name, each in data.items() if name in self.columns}
         computed = {name: each for name, each in data.items() if name not in inputs}
         verdicts = _verdicts(evaluation, taken=data)
-        outputs = {key(name): name for name in computed if name not in ("feasible", "status")}
+        outputs = [name for name in computed if name not in ("feasible", "status")]
+        arrays = {name for name in outputs if declaration.index_dim(name) in computed[name].dims}
         fields, notices, stale = {}, [], []
         for name, column in self.others.items():
-            output = name if name in computed else outputs.get(key(split_unit(column.header)[0]))
+            output = name if name in computed else output_in(column.header, outputs, arrays)
             if name in verdicts:  # from a table that was saved by this analysis
                 continue
             if output:
@@ -55,7 +56,7 @@ class Evaluate(Analysis):
                 fields[name] = Field(("sample",), column.values, column.unit, column.header)
                 notices += [column.notice] if column.notice else []
         notes = [*notices, *self.notes, *defaults_taken(declaration, self.columns)]
-        notes += [computed_anew(stale)] if stale else []
+        notes += [computed_anew(list(dict.fromkeys(stale)))] if stale else []
         for name, outside in outside_ranges(declaration, self.columns).items():
             rows = np.flatnonzero(outside) + 1
             notes.append(

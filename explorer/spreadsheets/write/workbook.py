@@ -3,6 +3,7 @@
 import datetime
 import math
 import re
+import textwrap
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -15,6 +16,7 @@ from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.properties import PageSetupProperties
 
 from explorer.spreadsheets.cells import ASSUMED_HEADERS, NOTES_HEADERS
 from explorer.spreadsheets.escaping import escape_xlsx, looks_like_formula
@@ -27,14 +29,17 @@ _SCIENTIFIC = "0.00E+00"
 _DATE = re.compile(r"(19|[2-9]\d)\d\d-\d\d-\d\d( \d\d:\d\d:\d\d)?")
 _TIME = re.compile(r"\d\d:\d\d:\d\d")
 # Widths are in characters.
-_NARROWEST, _WIDEST, _WIDEST_HEADER, _NOTES_WIDTH = 10, 60, 22, 120
+_NARROWEST, _WIDEST, _WIDEST_HEADER, _NOTES_WIDTH = 10, 60, 22, 100
+_LINE_POINTS, _TALLEST_ROW = 15, 409
 _LONGEST_NOTE = 2_000
 _MOST_FAILURES = 20
 _FILLS = {
     "infeasible": PatternFill("solid", fgColor="FFFCE4E1"),
     "failed": PatternFill("solid", fgColor="FFE0E0E0"),
 }
-_WRAPPED = Alignment(wrap_text=True, vertical="top")
+_TEXT = Alignment(horizontal="left", indent=1)
+_WRAPPED = Alignment(horizontal="left", indent=1, wrap_text=True, vertical="top")
+_ABOVE_NUMBERS = Alignment(horizontal="right", wrap_text=True, vertical="top")
 
 
 def write_workbook(
@@ -50,7 +55,10 @@ def write_workbook(
         carried = meta["settings"].get("carried", ()) if meta else ()
         _write_results(book.create_sheet("results"), frame, headers, rows, carried)
         if meta:
-            _write_notes(book.create_sheet("notes"), list(_notes(frame, meta, failures)))
+            notes = book.create_sheet("notes")
+            if meta["notes"]:
+                notes.sheet_properties.tabColor = "FFE69F00"
+            _write_notes(notes, list(_notes(frame, meta, failures)))
             if assumed := list(_assumed_values(frame, meta)):
                 _write_assumed(book.create_sheet("assumed values"), assumed)
         book.save(file)
@@ -71,13 +79,22 @@ def _write_results(
     sheet.auto_filter.ref = f"A1:{get_column_letter(max(len(headers), 1))}{len(frame) + 1}"
     sheet.page_setup.orientation = "landscape"
     sheet.print_title_rows = "1:1"
-    _start(sheet, headers, list(map(_width, headers, columns)))
+    numeric = [column.dtype.kind in "biuf" for column in columns]
+    widths = list(map(_width, headers, columns))
+    # One line more than the headers need, for the filter's buttons.
+    lines = max(map(_line_count, headers, widths), default=1) + 1
+    sheet.row_dimensions[1].height = lines * _LINE_POINTS
+    _start(sheet, headers, widths, numeric)
     for row, status in zip(rows, statuses, strict=True):
         cells = []
-        for value, places, dates in zip(row, decimals, may_hold_dates, strict=True):
+        for value, places, dates, is_numeric in zip(
+            row, decimals, may_hold_dates, numeric, strict=True
+        ):
             cell = _cell(sheet, _as_date(value) if dates else value)
             if places is not None and cell.value is not None:
                 cell.number_format = _number_format(value, places)
+            if not is_numeric:
+                cell.alignment = _TEXT
             if status in _FILLS:
                 cell.fill = _FILLS[status]
             cells.append(cell)
@@ -85,34 +102,57 @@ def _write_results(
 
 
 def _write_notes(sheet: Any, notes: list[str]) -> None:
+    _fit_page_width(sheet)
     _start(sheet, NOTES_HEADERS, [_NOTES_WIDTH])
-    for note in notes or ["There are none."]:
+    for number, note in enumerate(notes or ["There are none."], 2):
         cell = _cell(sheet, note[:_LONGEST_NOTE])
         cell.alignment = _WRAPPED
+        lines = _line_count(note[:_LONGEST_NOTE], _NOTES_WIDTH)
+        sheet.row_dimensions[number].height = min(lines * _LINE_POINTS, _TALLEST_ROW)
         sheet.append([cell])
 
 
 def _write_assumed(sheet: Any, rows: list[tuple[Any, ...]]) -> None:
-    _start(sheet, ASSUMED_HEADERS, [26, 22, 12, _WIDEST])
+    _fit_page_width(sheet)
+    _start(sheet, ASSUMED_HEADERS, [28, 26, 12, 50])
     for row in rows:
         cells = [_cell(sheet, value) for value in row]
-        cells[1].alignment = Alignment(horizontal="left")
+        for cell in cells:
+            cell.alignment = _TEXT
         sheet.append(cells)
 
 
-def _start(sheet: Any, headers: Sequence[str], widths: Sequence[int]) -> None:
+def _start(
+    sheet: Any, headers: Sequence[str], widths: Sequence[int], numeric: Sequence[bool] = ()
+) -> None:
     sheet.freeze_panes = "A2"
     cells = [_cell(sheet, header or " ") for header in headers]
-    for number, (cell, width) in enumerate(zip(cells, widths, strict=True), 1):
-        cell.font, cell.alignment = Font(name="Calibri", size=11, bold=True), _WRAPPED
-        sheet.column_dimensions[get_column_letter(number)].width = width
+    for column, (cell, width) in enumerate(zip(cells, widths, strict=True)):
+        cell.font = Font(name="Calibri", size=11, bold=True)
+        cell.alignment = _ABOVE_NUMBERS if numeric and numeric[column] else _WRAPPED
+        sheet.column_dimensions[get_column_letter(column + 1)].width = width
     sheet.append(cells)
+
+
+def _fit_page_width(sheet: Any) -> None:
+    sheet.sheet_properties.pageSetUpPr = PageSetupProperties(fitToPage=True)
+    sheet.page_setup.fitToHeight = 0
+    sheet.page_setup.orientation = "landscape"
+
+
+def _line_count(text: str, width: int) -> int:
+    """Not every program finds a wrapped row's height by itself."""
+    return sum(len(textwrap.wrap(line, width - 2)) or 1 for line in text.splitlines()) or 1
 
 
 def _cell(sheet: Any, value: Any) -> Any:
     if value is None or value is pd.NA or value != value or value == "":
         return WriteOnlyCell(sheet)
-    if isinstance(value, bool | datetime.date | datetime.time):
+    if isinstance(value, bool):
+        cell = WriteOnlyCell(sheet, value)
+        cell.number_format = '"TRUE";"TRUE";"FALSE"'  # or LibreOffice shows 1 and 0
+        return cell
+    if isinstance(value, datetime.date | datetime.time):
         return WriteOnlyCell(sheet, value)
     if isinstance(value, int | float) and math.isfinite(value):
         # As text marked as a number, since openpyxl would write only 16 of the 17 digits.
@@ -166,7 +206,7 @@ def _width(header: str, column: pd.Series) -> int:
     longest_word = max(map(len, header.split()), default=0)
     texts = () if column.dtype.kind in "biuf" else column.unique()
     longest_text = max((len(str(text)) for text in texts), default=0)
-    needed = max(min(len(header), _WIDEST_HEADER) + 3, longest_word + 3, longest_text + 2)
+    needed = max(min(len(header), _WIDEST_HEADER) + 3, longest_word + 3, longest_text + 3)
     return min(max(needed, _NARROWEST), _WIDEST)
 
 
@@ -176,7 +216,8 @@ def _notes(
     if not meta["complete"]:
         yield "The run is not finished: this is its work so far."
     for note in meta["notes"]:
-        yield f"{_place(note['cases'], meta)}{note['text']}"
+        if note.get("kind") != "hint":  # advice to the programmer
+            yield f"{_place(note['cases'], meta)}{note['text']}"
     messages = Counter(failures["message"]) if failures is not None and len(failures) else Counter()
     for message, times in messages.most_common(_MOST_FAILURES):
         yield f"{times:,} failed: {message}"
@@ -227,7 +268,7 @@ def _assumed_values(frame: pd.DataFrame, meta: Mapping[str, Any]) -> Iterator[tu
             continue
         source = "the study" if name in declared["fixed"] else "the model's default"
         if name in declared["uncertain"] and name not in declared["fixed"]:
-            source = "its nominal value; it is uncertain"
+            source = "its nominal value, without scatter"
         if name in variables:
-            source += "; this variable was not given"
+            source = "its default, since this variable is not given"
         yield name, values[name], declared["units"].get(name, ""), source
