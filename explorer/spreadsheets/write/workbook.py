@@ -1,6 +1,7 @@
 """A result as an xlsx workbook: its table, its notes, and the values that were assumed."""
 
 import datetime
+import functools
 import math
 import re
 import textwrap
@@ -85,19 +86,30 @@ def _write_results(
     lines = max(map(_line_count, headers, widths), default=1) + 1
     sheet.row_dimensions[1].height = lines * _LINE_POINTS
     _start(sheet, headers, widths, numeric)
+
+    def styled(column: int, value: Any, status: str | None) -> Any:
+        cell = _cell(sheet, _as_date(value) if may_hold_dates[column] else value)
+        if not numeric[column]:
+            cell.alignment = _TEXT
+        if status in _FILLS:
+            cell.fill = _FILLS[status]
+        return cell
+
+    # Styling a cell takes as long as writing it, so the next row reuses it.
+    @functools.cache
+    def number_cell(column: int, number_format: str, status: str | None) -> Any:
+        cell = styled(column, 0.0, status)
+        cell.number_format = number_format
+        return cell
+
     for row, status in zip(rows, statuses, strict=True):
         cells = []
-        for value, places, dates, is_numeric in zip(
-            row, decimals, may_hold_dates, numeric, strict=True
-        ):
-            cell = _cell(sheet, _as_date(value) if dates else value)
-            if places is not None and cell.value is not None:
-                cell.number_format = _number_format(value, places)
-            if not is_numeric:
-                cell.alignment = _TEXT
-            if status in _FILLS:
-                cell.fill = _FILLS[status]
-            cells.append(cell)
+        for column, (value, places) in enumerate(zip(row, decimals, strict=True)):
+            if places is not None and isinstance(value, float) and math.isfinite(value):
+                cells.append(number_cell(column, _number_format(value, places), status))
+                _set_number(cells[-1], value)
+            else:
+                cells.append(styled(column, value, status))
         sheet.append(cells)
 
 
@@ -155,15 +167,19 @@ def _cell(sheet: Any, value: Any) -> Any:
     if isinstance(value, datetime.date | datetime.time):
         return WriteOnlyCell(sheet, value)
     if isinstance(value, int | float) and math.isfinite(value):
-        # As text marked as a number, since openpyxl would write only 16 of the 17 digits.
-        cell = WriteOnlyCell(sheet, str(value))
-        cell.data_type = "n"
-        return cell
+        return _set_number(WriteOnlyCell(sheet), value)
     text = str(value).encode("utf-8", "backslashreplace").decode()
     cell = WriteOnlyCell(sheet, escape_xlsx(text))
     cell.data_type = "s"
     if looks_like_formula(text):
         cell.quotePrefix = True  # so that it stays text when it is edited
+    return cell
+
+
+def _set_number(cell: Any, number: float) -> Any:
+    # As text marked as a number, since openpyxl would write only 16 of the 17 digits.
+    cell.value = str(number)
+    cell.data_type = "n"
     return cell
 
 

@@ -24,7 +24,8 @@ def test_a_saved_table_gives_the_same_table_again(tmp_path, suffix):
 def test_old_verdicts_are_not_carried_into_another_studys_table(tmp_path):
     path = BAR.evaluate(DESIGNS).save(tmp_path / "bars.csv")
     again = BAR.replace(minimize="price", constraints=[], rules=[]).evaluate(path)
-    assert again.meta["settings"]["carried"] == ["part"]
+    assert not {"broken_limits", "objective", "margin", "mass: down"} & set(again.data)
+    assert column(again, "part") == ["a"] * 3
 
 
 def test_a_label_that_was_changed_beside_its_old_values_is_warned_of(tmp_path):
