@@ -13,6 +13,9 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 from scipy.optimize import minimize
 
+from explorer.surrogates.products import Product
+from explorer.surrogates.validation import ranges
+
 TRENDS = ("constant", "linear", "squares", "quadratic")
 _RUNS_FOR_A_COEFFICIENT = 2
 # Length scales, as multiples of an input's range. At the upper bound the input has no effect.
@@ -54,11 +57,11 @@ class GaussianProcess:
         tune: bool = True,
     ) -> None:
         runs, inputs = x.shape
-        self._centre, self._range = x.mean(axis=0), _or_one(np.ptp(x, axis=0))
+        self._centre, self._range = x.mean(axis=0), ranges(x)
         self._x = (x - self._centre) / self._range
         self._output_shape, y = y.shape[1:], y.reshape(runs, -1)
-        self._mean, self._std = y.mean(axis=0), _or_one(y.std(axis=0))
-        self._y = (y - self._mean) / self._std
+        self._mean, self._size = y.mean(axis=0), ranges(y)
+        self._y = (y - self._mean) / self._size
         sizes = (1, 1 + inputs, 1 + 2 * inputs, math.comb(inputs + 2, 2))
         affordable = sum(runs >= _RUNS_FOR_A_COEFFICIENT * size for size in sizes[1:])
         self.trend = TRENDS[min(TRENDS.index(trend), affordable)]
@@ -69,29 +72,32 @@ class GaussianProcess:
             guess = np.log(np.append(start.length_scales / self._range, start.nugget))
         self._condition(self._most_likely(guess) if tune and self._y.any() else guess)
 
-    def predict(self, x: NDArray) -> NDArray:
+    def predict(self, x: NDArray, product: Product = np.matmul) -> NDArray:
         """The mean at the points `x`, of shape (points, inputs)."""
-        pieces = [trend @ self._slopes + near @ self._weights for trend, near in self._pieces(x)]
-        return self._shaped(self._mean + self._std * np.concatenate(pieces))
+        pieces = [
+            product(trend, self._slopes) + product(near, self._weights)
+            for trend, near in self._pieces(x, product)
+        ]
+        return self._shaped(self._mean + self._size * np.concatenate(pieces))
 
     def predict_with_std(self, x: NDArray) -> tuple[NDArray, NDArray]:
         """The mean, and the standard deviation of the noise-free output about it."""
         means, shares = [], []
         whitener = solve_triangular(self._factor, np.eye(len(self._x)), lower=True)
-        for trend, near in self._pieces(x):
+        for trend, near in self._pieces(x, np.matmul):
             means.append(trend @ self._slopes + near @ self._weights)
             white = near @ whitener.T
             unmet = trend - white @ self._white_trend
             of_trend = np.sum(unmet @ self._trend_covariance * unmet, axis=1)
             shares.append(1 - np.einsum("ij,ij->i", white, white) + of_trend)
         variance = np.maximum(np.concatenate(shares), 0)[:, None] * self._variance
-        mean = self._mean + self._std * np.concatenate(means)
-        return self._shaped(mean), self._shaped(self._std * np.sqrt(variance))
+        mean = self._mean + self._size * np.concatenate(means)
+        return self._shaped(mean), self._shaped(self._size * np.sqrt(variance))
 
     @property
     def noise_std(self) -> NDArray:
         """The fitted noise, in the output's unit."""
-        return (self._std * np.sqrt(self.nugget * self._variance)).reshape(self._output_shape)
+        return (self._size * np.sqrt(self.nugget * self._variance)).reshape(self._output_shape)
 
     def leave_one_out(self) -> NDArray:
         """Each run less its prediction from the others (Dubrule, 1983). The length scales have
@@ -100,7 +106,7 @@ class GaussianProcess:
         diagonal = np.diag(self._inverse()) - np.sum(
             of_trend @ self._trend_covariance * of_trend, axis=1
         )
-        return self._shaped(self._std * self._weights / diagonal[:, None])
+        return self._shaped(self._size * self._weights / diagonal[:, None])
 
     def _most_likely(self, guess: NDArray) -> NDArray:
         bounds = np.log([*[_LENGTH_BOUNDS] * self._x.shape[1], _NUGGET_BOUNDS])
@@ -163,28 +169,27 @@ class GaussianProcess:
             terms.append(x[:, j] * x[:, k])
         return np.hstack(terms)
 
-    def _pieces(self, x: NDArray) -> Iterator[tuple[NDArray, NDArray]]:
+    def _pieces(self, x: NDArray, product: Product) -> Iterator[tuple[NDArray, NDArray]]:
         """The trend's terms and the correlations with the runs, for a few points at a time."""
         at_once = max(1, _CORRELATIONS_AT_ONCE // len(self._x))
         for first in range(0, max(1, len(x)), at_once):
             piece = (x[first : first + at_once] - self._centre) / self._range
-            yield self._trend(piece), _matern(_distances(piece / self._lengths, self._points))
+            yield (
+                self._trend(piece),
+                _matern(_distances(piece / self._lengths, self._points, product)),
+            )
 
     def _shaped(self, values: NDArray) -> NDArray:
         return values.reshape(len(values), *self._output_shape)
 
 
-def _distances(a: NDArray, b: NDArray) -> NDArray:
+def _distances(a: NDArray, b: NDArray, product: Product = np.matmul) -> NDArray:
     """Times √5, as the kernel takes them."""
-    squares = a @ (-10 * b.T)
-    squares += 5 * np.sum(a**2, axis=1)[:, None]
+    squares = product(a, -10 * b.T)
+    squares += 5 * product(a**2, np.ones((a.shape[1], 1)))
     squares += 5 * np.sum(b**2, axis=1)
     return np.sqrt(np.maximum(squares, 0, out=squares), out=squares)
 
 
 def _matern(distances: NDArray) -> NDArray:
     return (1 + distances * (1 + distances / 3)) * np.exp(-distances)
-
-
-def _or_one(scales: NDArray) -> NDArray:
-    return np.where(scales > 0, scales, 1.0)

@@ -12,6 +12,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.surrogates.products import Product
+
 # A product of polynomials, as (input, degree) pairs in the order of the inputs.
 Term = tuple[tuple[int, int], ...]
 
@@ -75,7 +77,7 @@ class PolynomialChaos:
         values = _products(factors, self.terms).T
         self._coefficients = np.linalg.lstsq(values, y - self._mean)[0]
 
-    def predict(self, x: NDArray) -> NDArray:
+    def predict(self, x: NDArray, product: Product = np.matmul) -> NDArray:
         """The output at the points `x`, of shape (points, inputs)."""
         degrees = np.zeros(x.shape[1], dtype=int)
         for column, degree in itertools.chain(*self.terms):
@@ -84,7 +86,7 @@ class PolynomialChaos:
         for first in range(0, max(1, len(x)), at_once):
             columns = zip(self._polynomials, x[first : first + at_once].T, degrees, strict=True)
             factors = [each(column, degree) for each, column, degree in columns]
-            pieces.append(_products(factors, self.terms).T @ self._coefficients)
+            pieces.append(product(_products(factors, self.terms).T, self._coefficients))
         return self._mean + np.concatenate(pieces)
 
 

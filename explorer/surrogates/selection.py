@@ -4,7 +4,8 @@ Polynomial chaos wins on smooth outputs and the Gaussian process on rough ones. 
 the plain values and on logarithms, in which the power laws of mechanics are straight lines.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,9 +14,14 @@ from numpy.typing import NDArray
 
 from explorer.surrogates.gaussian_process import GaussianProcess
 from explorer.surrogates.polynomial_chaos import PolynomialChaos, Polynomials
+from explorer.surrogates.products import Product
 from explorer.surrogates.validation import Predictor, cross_validate, folds_of
 
-LEAST_RUNS = 8  # with fewer, no error can be told from them
+LEAST_RUNS = 8  # with fewer, the measured error is itself little more than a guess
+POOR_ERROR = 0.1  # of the standard deviation; a fit that misses by more is called poor
+_MOST_FITS_FOR_AN_ARRAY = 10
+# The error falls as a power of the runs: slowly at a step, and quickly for a smooth output.
+_SLOWEST_FALL, _USUAL_FALL, _FASTEST_FALL = 0.15, 0.5, 1.5
 _EXACT = 1e-4  # of the standard deviation: no other candidate is tried after an error this small
 _MOST_RUNS_KRIGED = 1_000  # the time grows with the cube of their number
 _MOST_RUNS_TUNING = 400
@@ -38,19 +44,19 @@ class Surrogate:
     # Shape (runs, outputs): each run's prediction while it was held out, or NaN.
     held_out: NDArray
 
-    def predict(self, x: NDArray) -> NDArray:
+    def predict(self, x: NDArray, product: Product = np.matmul) -> NDArray:
         """Shape (points, outputs), at the points `x` of shape (points, inputs)."""
         predicted = np.empty((len(x), len(self._choice)))
         for index, candidate in enumerate(self._candidates):
             chosen = self._choice == index
-            predicted[:, chosen] = candidate.predict(x)[:, chosen]
+            predicted[:, chosen] = candidate.predict(x, product)[:, chosen]
         return predicted
 
 
 def fit_surrogate(
     x: NDArray, y: NDArray, *, reference: NDArray | None = None, folds: NDArray | None = None
 ) -> Surrogate:
-    """Fit to at least `LEAST_RUNS` runs, and measure the error.
+    """Fit to the runs, and measure the error.
 
     Parameters
     ----------
@@ -95,6 +101,31 @@ def fit_surrogate(
     return Surrogate(tuple(fits[index](x, y) for index in used), choice, error, held_out)
 
 
+def fitted_together(kinds: Sequence[Hashable]) -> list[NDArray]:
+    """The outputs of each fit. Those of one kind, the elements of an array, share fits with their
+    neighbours if they are many, so that the time does not grow with the array."""
+    places: dict[Hashable, list[int]] = {}
+    for place, kind in enumerate(kinds):
+        places.setdefault(kind, []).append(place)
+    return [
+        neighbours
+        for each in places.values()
+        for neighbours in np.array_split(each, min(len(each), _MOST_FITS_FOR_AN_ARRAY))
+    ]
+
+
+def runs_for(target: float, runs: int, error: float, error_of_half: float) -> float:
+    """How many runs would bring `error` down to `target`, going by the error of half of them.
+
+    That one halving is a noisy guide, so the power is taken halfway to the usual one.
+    """
+    power = _USUAL_FALL
+    if error_of_half > 0:
+        seen = min(_FASTEST_FALL, max(_SLOWEST_FALL, math.log2(error_of_half / error)))
+        power = math.sqrt(seen * _USUAL_FALL)
+    return runs * (error / target) ** (1 / power)
+
+
 @dataclass(frozen=True)
 class _Scaling:
     """Which inputs and outputs are replaced by their logarithms."""
@@ -133,8 +164,8 @@ class _Scaled:
         self._origin, self._size = scaled[0], _largest(scaled - scaled[0])
         self._fitted = fit(scaling.inputs(x), (scaled - self._origin) / self._size)
 
-    def predict(self, x: NDArray) -> NDArray:
-        y = self._origin + self._size * self._fitted.predict(self._scaling.inputs(x))
+    def predict(self, x: NDArray, product: Product = np.matmul) -> NDArray:
+        y = self._origin + self._size * self._fitted.predict(self._scaling.inputs(x), product)
         logs = self._scaling.log_outputs
         y[:, logs] = self._signs[logs] * np.exp(np.clip(y, self._low, self._high)[:, logs])
         return y

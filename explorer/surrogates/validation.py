@@ -6,17 +6,31 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.surrogates.products import Product
+
 FOLDS = 5
+NEAR = 0.01  # of a range: runs this close, as an optimizer's last ones are, tell much the same
 
 
 class Predictor(Protocol):
-    def predict(self, x: NDArray) -> NDArray: ...
+    def predict(self, x: NDArray, product: Product = ...) -> NDArray: ...
 
 
 def folds_of(count: int) -> NDArray:
     """A fold for each of `count` runs. They are shuffled, since every fifth point of a grid or a
     sequence would share a pattern; and always alike, so that the same runs give the same error."""
     return np.random.default_rng(0).permutation(count) % FOLDS
+
+
+def ranges(x: NDArray) -> NDArray:
+    """Of each column; 1 for a constant one, so that it can divide."""
+    widths = np.ptp(x, axis=0) if len(x) else np.zeros(x.shape[1])
+    return np.where(widths > 0, widths, 1.0)
+
+
+def neighbourhoods(x: NDArray) -> NDArray:
+    """A number from 0 for each run, which is the same for runs at almost the same design."""
+    return np.unique(np.round(x / ranges(x) / NEAR), axis=0, return_inverse=True)[1]
 
 
 def cross_validate(

@@ -1,4 +1,4 @@
-"""Engineering test functions with their ranges, and rough ones whose indices have closed forms."""
+"""Engineering test functions with their ranges, and rough ones with steps, kinks and peaks."""
 
 import numpy as np
 
@@ -69,6 +69,38 @@ ROUGH = {
         [(0.5, 1.5), (0.8, 1.2), (1, 2)],
     ),
     "a corner of 6%": (lambda x: 1.0 * (x < 0.4).all(axis=1), [(0, 1)] * 3),
+}
+
+
+def stepped_cantilever(x):
+    """The tip's sag, with eight segments of their own widths and heights."""
+    reach = np.arange(8, 0, -1)
+    return np.sum((reach**3 - (reach - 1) ** 3) / (x[:, :8] * x[:, 8:] ** 3), axis=1)
+
+
+def shaft_stress(x):
+    bore, wall, moment, torque, pull = x.T
+    outer = bore + 2 * wall
+    modulus, area = np.pi * (outer**4 - bore**4) / (32 * outer), np.pi * wall * (bore + wall)
+    return np.hypot(moment / modulus + pull / area, np.sqrt(3) * torque / (2 * modulus))
+
+
+def lower_frequency(x):
+    mass_1, mass_2, spring_1, spring_2 = x.T
+    half = ((spring_1 + spring_2) / mass_1 + spring_2 / mass_2) / 2
+    return np.sqrt(half - np.sqrt(half**2 - spring_1 * spring_2 / (mass_1 * mass_2)))
+
+
+def friedman(x):
+    a, b, c, d, e = x.T[:5]
+    return 10 * np.sin(np.pi * a * b) + 20 * (c - 0.5) ** 2 + 10 * d + 5 * e
+
+
+HELD_OUT = {
+    "stepped cantilever": (stepped_cantilever, [(2, 4)] * 8 + [(4, 8)] * 8),
+    "hollow shaft": (shaft_stress, [(10, 40), (2, 8), (0, 2e5), (0, 3e5), (-1e4, 3e4)]),
+    "two masses": (lower_frequency, [(1, 10), (0.5, 5), (100, 2000), (100, 2000)]),
+    "Friedman": (friedman, [(0, 1)] * 10),
 }
 
 

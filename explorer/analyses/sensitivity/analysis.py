@@ -1,4 +1,4 @@
-"""Checks a request for sensitivity, runs the method on one case, and lays out its result."""
+"""Checks a request for sensitivity, and runs its method on one case."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,20 +6,24 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses.point import Point
+from explorer.analyses.sensitivity import layout
 from explorer.analyses.sensitivity.delta import Delta
 from explorer.analyses.sensitivity.fast import Fast
-from explorer.analyses.sensitivity.input_space import ScatterSpace, VariableSpace
+from explorer.analyses.sensitivity.groups import Groups, check_members, checked_groups
+from explorer.analyses.sensitivity.input_space import InputSpace, ScatterSpace, VariableSpace
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.morris import Morris
-from explorer.analyses.sensitivity.notes import on_outputs
+from explorer.analyses.sensitivity.notes import on_inputs, on_outputs
+from explorer.analyses.sensitivity.output_labels import checked_outputs
 from explorer.analyses.sensitivity.pawn import Pawn
 from explorer.analyses.sensitivity.saltelli import RESAMPLES, index_count
-from explorer.analyses.sensitivity.sampler import SMALLER_N, Estimate, Sampler
-from explorer.analyses.sensitivity.sobol import SecondOrderSobol, Sobol
+from explorer.analyses.sensitivity.sampler import SMALLER_N, Sampler
+from explorer.analyses.sensitivity.sobol import PAIRS, Sobol
+from explorer.analyses.sensitivity.surrogate_sobol import SurrogateSobol
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError, unknown, whole_number
@@ -33,8 +37,6 @@ METHODS: dict[str, type[Method]] = {
 }
 _MOST_N = 2**30  # the length of the Sobol sequence
 _CASES_CHECKED_AHEAD = 1_000
-_LAYOUT = {"output", "input", "input_2", "output_unit", "sample_size"}
-_OF_AN_OUTPUT = {"output_mean", "output_std", "constant", "missing_share"}
 
 
 @dataclass(frozen=True)
@@ -43,88 +45,96 @@ class Sensitivity(Analysis):
     iterative = False
     method: str
     n: int | None
+    budget: int | None
     outputs: tuple[str, ...] | None
+    groups: Groups
     points: tuple[Point, ...] | None
     second_order: bool
     seed: int
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         case = evaluator.case
-        method, notes = self.method_for(case), self._notes_ahead(case)
+        point = None if self.points is None else self.points[case.number]
+        space, notes = self.space_of(case), list(point.notes) if point else []
 
         def without_indices() -> CaseResult:
-            return CaseResult({"evaluations": _evaluations(evaluator)}, notes=notes)
+            return CaseResult({"evaluations": layout.evaluations(evaluator)}, notes=notes)
 
-        if method is None:
+        if space is None:
             return without_indices()
+        method, n = self.plan(space, case.declaration)
+        notes += on_inputs(case, method, point.design if point else None)
         evaluator.so_far = without_indices
-        evaluator.expected = method.designs(self.n or method.default_n)
-        sampler = Sampler(evaluator, method.space, self.outputs)
-        estimate = method(sampler, self.n, np.random.default_rng(self.seed))
-        if evaluator.failure_count == evaluator.count:
+        sampler = Sampler(evaluator, space, self.outputs, self.budget)
+        sampler.expect(method.designs(n or method.default_n))
+        estimate = method(sampler, n, np.random.default_rng(self.seed))
+        if sampler.failure_count == sampler.design_count:
             return without_indices()
-        notes += [*on_outputs(sampler, method, estimate.sample), *estimate.notes]
-        result = _laid_out(evaluator, method, estimate)
-        result.notes = notes
+        about_outputs = on_outputs(sampler, method, estimate.sample)
+        result = layout.laid_out(sampler, method, estimate)
+        result.notes = [*notes, *about_outputs, *estimate.notes]
+        if groups := space.members():
+            result.meta["groups"] = groups
         return result
 
     def settings(self) -> dict[str, Any]:
         return {
             "method": self.method,
             "n": self.n,
+            "budget": self.budget,
             "outputs": self.outputs and list(self.outputs),
+            "groups": {name: list(members) for name, members in self.groups.items()} or None,
             "second_order": self.second_order,
             "spans": "variables" if self.points is None else "uncertain",
         }
 
-    @property
-    def method_type(self) -> type[Method]:
-        return SecondOrderSobol if self.second_order else METHODS[self.method]
-
-    def method_for(self, case: Case) -> Method | None:
-        """The method on this case's inputs, checked; None if the case has no design."""
-        declaration = case.declaration
+    def space_of(self, case: Case) -> InputSpace | None:
+        """What varies in this case; None if it has no design."""
+        given_data = METHODS[self.method].given_data
         if self.points is None:
-            method = self.method_type(VariableSpace(case))
-        elif (design := self.points[case.number].design) is None:
+            return VariableSpace(case, self.groups, keep_to_rules=given_data)
+        if (design := self.points[case.number].design) is None:
             return None
-        else:
-            declaration.require_inputs([*design, *declaration.uncertain])
-            method = self.method_type(ScatterSpace(case, design))
-        if not method.space.dimension:
+        case.declaration.require_inputs([*design, *case.declaration.uncertain])
+        return ScatterSpace(case, design, self.groups, join_correlated=not given_data)
+
+    def plan(self, space: InputSpace, declaration: Declaration) -> tuple[Method, int | None]:
+        """The method and its n, checked against the budget and the memory."""
+        if not space.dimension:
             raise ExplorerError("sensitivity has nothing to vary: each variable has a single value")
-        n = self.n or method.default_n
-        if n < method.least_n:
+        is_sobol, n = self.method == "sobol", self.n
+        method = METHODS[self.method](space)
+        if is_sobol:
+            method = Sobol(space, second_order=self.second_order)
+        if n and n < method.least_n:
             raise ExplorerError(
                 f"n = {n:,} is too small: method {self.method!r} needs at least "
                 f"{method.least_n:,} for these inputs"
             )
-        outputs = len(self.outputs or declaration.model.outputs or declaration.needed_outputs) or 1
-        require_memory(method.designs(n), method.floats_per_design(outputs), SMALLER_N)
-        indices = outputs * index_count(len(method.space.groups), self.second_order)
+        if self.budget is not None:
+            loads = declaration.load_count
+            affordable = self.budget // loads
+            if n and method.designs(n) > affordable:
+                raise ExplorerError(
+                    f"n = {n:,} takes {method.designs(n) * loads:,} calls of the model, which is "
+                    f"more than budget = {self.budget:,}; give only one of the two"
+                )
+            if not n and is_sobol and method.designs(method.default_n) > affordable:
+                method = SurrogateSobol(space, second_order=self.second_order)
+            n = n or method.n_within(affordable)
+            if n is not None and n < method.least_n:
+                raise ExplorerError(
+                    f"budget = {self.budget:,} is too small: method {self.method!r} needs at least "
+                    f"{method.designs(method.least_n) * loads:,} calls for these inputs"
+                    + ("" if is_sobol else "; method 'sobol' needs the fewest")
+                )
+        outputs = len(self.outputs or declaration.model.outputs or declaration.key_outputs) or 1
+        designs = method.designs(n or method.default_n)
+        require_memory(designs, method.floats_per_design(outputs), SMALLER_N)
+        indices = outputs * index_count(len(space.groups), self.second_order)
         copies = 4 * (RESAMPLES + declaration.case_count)
         require_memory(indices, copies, "Name fewer outputs, or leave out second_order")
-        return method
-
-    def _notes_ahead(self, case: Case) -> list[str]:
-        declaration = case.declaration
-        if self.points is None:
-            varied = {axis.name for axis in case.space.axes}
-            return [
-                f"The variable {name} has a single value, so it is left out."
-                for name in declaration.variables
-                if name not in varied
-            ]
-        design, notes = self.points[case.number]
-        if design is None:
-            return list(notes)
-        set_here = {*declaration.variables, *declaration.cases, *design}
-        return [*notes] + [
-            f"{name} is drawn from {each!r}, which has a mean of its own, so the "
-            f"{'case' if name in declaration.cases else 'design'}'s value of it is not used."
-            for name, each in declaration.uncertain.items()
-            if name in set_here and each.mean is not None
-        ]
+        return method, n
 
 
 def prepare(
@@ -136,9 +146,11 @@ def prepare(
     points: tuple[Point, ...] | None,
     second_order: bool,
     seed: int,
+    budget: Any = None,
+    groups: Any = None,
 ) -> Sensitivity:
-    """`points` has each case's design, about which the uncertain inputs vary; with None the
-    variables vary."""
+    """The checked request. `points` has each case's design, about which the uncertain inputs
+    vary; with None the variables vary."""
     if not isinstance(method, str) or method not in METHODS:
         raise unknown("sensitivity method", method, METHODS)
     if not isinstance(second_order, bool | np.bool_):
@@ -157,58 +169,26 @@ def prepare(
             if declaration.variables
             else "sensitivity needs variables or uncertain inputs, and the study declares neither"
         )
-    names = _checked_outputs(declaration, outputs)
-    analysis = Sensitivity(method, n, names, points, bool(second_order), seed)
-    taken = {*_LAYOUT, *_OF_AN_OUTPUT, *analysis.method_type.long_names}
+    analysis = Sensitivity(
+        method=method,
+        n=n,
+        budget=None if budget is None else whole_number("budget", budget, least=1),
+        outputs=checked_outputs(declaration, outputs),
+        groups=checked_groups(groups),
+        points=points,
+        second_order=bool(second_order),
+        seed=seed,
+    )
+    taken = {*layout.NAMES, *METHODS[method].long_names, *(PAIRS if second_order else ())}
     for name in declaration.cases:
         if name in taken:
             raise ExplorerError(f"the case {name!r} has a name that this result uses; rename it")
-    for number in range(min(declaration.case_count, _CASES_CHECKED_AHEAD)):
-        analysis.method_for(Case(declaration, number))
+    numbers = range(min(declaration.case_count, _CASES_CHECKED_AHEAD))
+    spaces = [space for i in numbers if (space := analysis.space_of(Case(declaration, i)))]
+    inputs = declaration.variables if points is None else declaration.uncertain
+    labels = [factor.label for space in spaces for factor in space.factors]
+    kind = "variable" if points is None else "uncertain input"
+    check_members(analysis.groups, [*inputs, *labels], kind)
+    for space in spaces:
+        analysis.plan(space, declaration)
     return analysis
-
-
-def _checked_outputs(declaration: Declaration, outputs: Any) -> tuple[str, ...] | None:
-    if outputs is None:
-        return None
-    names = list(outputs) if np.iterable(outputs) and not isinstance(outputs, str) else [outputs]
-    if not names or not all(name and isinstance(name, str) for name in names):
-        raise ExplorerError(f"outputs must be a name or a list of names, not {outputs!r}")
-    for name in names:
-        if name in declaration.input_names:
-            raise ExplorerError(f"{name!r} is an input, so it cannot be one of the outputs")
-        if declaration.model.outputs and name not in declaration.model.outputs:
-            raise unknown("output", name, declaration.model.outputs)
-    ordered = sorted(names) if isinstance(outputs, set | frozenset) else names
-    return tuple(dict.fromkeys(map(str, ordered)))
-
-
-def _evaluations(evaluator: Evaluator) -> Field:
-    return Field((), evaluator.count, "", "evaluations of the model")
-
-
-def _laid_out(evaluator: Evaluator, method: Method, estimate: Estimate) -> CaseResult:
-    sample, dims = estimate.sample, ("output", "input", "input_2")
-    data = {}
-    for name, long_name in method.long_names.items():
-        values = estimate.indices[name]
-        unit = None if "output's unit" in long_name else ""
-        data[name] = Field(dims[: values.ndim], values, unit, long_name)
-    data |= {
-        "output_mean": Field(dims[:1], sample.mean, None, "mean, in the output's unit"),
-        "output_std": Field(dims[:1], sample.std, None, "standard deviation, in the output's unit"),
-        "constant": Field(dims[:1], sample.constant, "", "constant up to round-off"),
-        "missing_share": Field(dims[:1], sample.missing, "", "share of designs without a value"),
-        "sample_size": Field((), estimate.n, "", "the method's n"),
-        "evaluations": _evaluations(evaluator),
-    }
-    units = [evaluator.case.declaration.unit(name) or "" for name in sample.names]
-    inputs = np.array(list(method.space.groups), dtype=object)
-    coords = {
-        "output": Field(dims[:1], np.array(sample.names, dtype=object), None, "output"),
-        "output_unit": Field(dims[:1], np.array(units, dtype=object), None, "unit of the output"),
-        "input": Field(("input",), inputs, None, "input"),
-    }
-    if "S2" in data:
-        coords["input_2"] = Field(("input_2",), inputs, None, "second input")
-    return CaseResult(data, coords)

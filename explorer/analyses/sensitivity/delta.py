@@ -7,14 +7,15 @@ one half of the sample says where the excess is positive, and the other how much
 """
 
 import math
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from explorer.analyses.sensitivity.given_data import Column, Estimator, GivenData
-from explorer.analyses.sensitivity.sampler import OutputSample
+from explorer.analyses.sensitivity.output_labels import listed
+from explorer.analyses.sensitivity.output_sample import OutputSample
 from explorer.analyses.sensitivity.slices import codes_of, first_order, quantiles, slices_of
 from explorer.analyses.sensitivity.tails import coverage_factor
 
@@ -23,6 +24,14 @@ _FINEST, _COARSEST = 512, 4  # cells to a side
 _PRICE_OF_OPTIMISM = 0.3  # a finer grid must gain more than this share of the noise it lets in
 _Z = 1.96  # standard errors in a 95% interval
 _LEAST_FOR_AN_INTERVAL = 1_000  # designs; with fewer, no grid is fine enough to show its own blur
+
+_INDICES = {
+    "delta": "expected shift of the output's density once the input is known",
+    "delta_conf": "half-width of the 95% interval of delta",
+    "S1": "share of the variance from the input alone",
+    "S1_conf": "half-width of the 95% interval of S1",
+    "noise_floor": "delta that an input without effect stays below, 19 times in 20",
+}
 
 
 class GridEstimate(NamedTuple):
@@ -126,25 +135,19 @@ def _measured(counts: NDArray, smoothing_of_x: float) -> GridEstimate:
 
 
 class Delta(GivenData):
-    long_names: ClassVar[dict[str, str]] = {
-        "delta": "expected shift of the output's density once the input is known",
-        "delta_conf": "half-width of the 95% interval of delta",
-        "S1": "share of the variance from the input alone",
-        "S1_conf": "half-width of the 95% interval of S1",
-        "noise_floor": "delta that an input without effect stays below, 19 times in 20",
-    }
+    long_names = _INDICES
     leading = "delta"
     estimator = DeltaEstimator
 
     def notes(self, sample: OutputSample, found: dict[str, NDArray]) -> list[str]:
         reasons = {
             "delta_conf": f"With fewer than {_LEAST_FOR_AN_INTERVAL:,} designs, the delta of {{}} "
-            "may be far too low and has no interval. Use a larger n.",
+            "may be far too low and has no interval. More runs would help.",
             "S1_conf": "The variance of {} rests on too few designs, so its S1 may be far off and "
             "has no interval. Its delta needs no variance.",
         }
         return super().notes(sample, found) + [
-            reason.format(", ".join(np.array(sample.names)[loose]))
+            reason.format(listed(np.array(sample.names)[loose]))
             for name, reason in reasons.items()
             if (loose := sample.usable & np.isnan(found[name]).all(axis=1)).any()
         ]

@@ -8,14 +8,17 @@ bootstrap nor repeats with fresh phases can see.
 """
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity import saltelli
+from explorer.analyses.sensitivity.input_space import SobolSequence
+from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import make_twins
-from explorer.analyses.sensitivity.sampler import Estimate, Sampler
+from explorer.analyses.sensitivity.output_labels import listed
+from explorer.analyses.sensitivity.output_sample import screen
+from explorer.analyses.sensitivity.sampler import Sampler
 from explorer.analyses.sensitivity.slices import codes_of, first_order
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
@@ -30,14 +33,16 @@ _DISAGREEMENT = 1.15
 _MOST_LEAKED = 0.05  # of the variance
 _MOST_KURTOSIS = 8  # a peak's spectrum reaches past the harmonics that are counted
 
+_INDICES = {
+    "S1": "share of the variance from the input alone",
+    "ST": "share of the variance in which the input has a part",
+}
+
 
 class Fast(Method):
-    long_names: ClassVar[dict[str, str]] = {
-        "S1": "share of the variance from the input alone",
-        "ST": "share of the variance in which the input has a part",
-    }
+    long_names = _INDICES
     most_missing = 0.0  # a spectrum needs every point of its curve
-    effect_of_noise = "It adds that much to every ST. method='sobol' takes it off."
+    effect_of_noise = "It adds that much to every ST. Sobol indices take it off."
 
     @property
     def least_n(self) -> int:
@@ -60,9 +65,59 @@ class Fast(Method):
         return 2 * outputs + 8
 
     def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
-        from SALib.analyze.fast import compute_orders
-
         n, space = n or self.default_n, self.space
+        harmonics, fastest = self._frequencies(n)
+        groups = list(space.groups.values())
+        alone = [place for place, columns in enumerate(groups) if len(columns) == 1]
+        joint = [place for place, columns in enumerate(groups) if len(columns) > 1]
+        batches, levels = [], []
+        for place in alone:
+            (column,) = groups[place]
+            u = self._curve(column, n, fastest, fastest // (2 * harmonics), generator)
+            twins = None if batches else make_twins(u, min(n, _SEARCHED_FOR_TWINS))
+            batches.append(sampler(u, twins))
+            levels.append(self._levels(u, column))
+        if joint:
+            # A spectrum cannot tell a group's inner interactions from its outer ones, so the
+            # designs of its members' curves go to Sobol's estimators.
+            blocks = saltelli.Blocks([groups[place] for place in joint], space.dimension, False)
+            rows = n * (space.dimension - len(alone)) // len(blocks)
+            a, b = np.hsplit(SobolSequence(2 * space.dimension, generator).take(rows), 2)
+            twins = None if batches else blocks.make_twins(a, b)
+            batches.append(sampler(blocks.mixed(a, b).reshape(-1, space.dimension), twins))
+        sample = screen(sampler, batches, self.most_missing)
+
+        first, total = np.full((2, len(sample.names), len(groups)), np.nan)
+        too_sharp = []
+        for i in np.flatnonzero(sample.usable):
+            on_curves, on_blocks = np.split(sample.values[i], [len(alone) * n])
+            curves = on_curves.reshape(len(alone), n)
+            for place, y, codes in zip(alone, curves, levels, strict=True):
+                first[i, place], total[i, place] = _orders(y, codes, harmonics, fastest)
+            if joint:
+                found = saltelli.estimates(on_blocks.reshape(len(blocks), -1), len(joint))
+                first[i, joint], total[i, joint] = np.split(found, 2)
+            first[i] = np.clip(first[i], 0, 1)
+            # The overtones of the slow inputs count as the fast one's, but ST cannot take what the
+            # others cause alone.
+            room_left = 1 - np.nansum(first[i]) + first[i]
+            leaked = (total[i] - room_left > _MOST_LEAKED)[alone].any()
+            total[i] = np.maximum(np.minimum(total[i], room_left), first[i])
+            if leaked or (alone and _too_sharp(curves)):
+                too_sharp.append(sample.names[i])
+        notes = []
+        if too_sharp:
+            notes.append(
+                f"The indices of {listed(too_sharp)} may be far off: FAST's curves cannot follow "
+                "so sharp a change. Sobol indices can."
+            )
+        if joint:
+            names = listed([list(space.groups)[place] for place in joint])
+            notes.append(f"FAST cannot take {names} as a whole, so Sobol's estimators did that.")
+        return Estimate(sample, n, {"S1": first, "ST": total}, notes)
+
+    def _frequencies(self, n: int) -> tuple[int, int]:
+        """How many harmonics are counted, and the frequency of the input under study."""
         # Room beyond the least goes both to more harmonics and to curves that fill the cube better.
         room = (n - 1) / (self.least_n - 1)
         harmonics = min(_MOST_HARMONICS, int(_LEAST_HARMONICS * room**_GROWTH_OF_HARMONICS))
@@ -70,50 +125,14 @@ class Fast(Method):
         if math.gcd(fastest, n) > 1 and fastest > 2 * harmonics * self._frequencies_needed:
             # With a common factor the input would take the same few values over and over.
             fastest = next(f for f in range(fastest, 0, -1) if math.gcd(f, n) == 1)
-        batches, own = [], []
-        for column in range(space.dimension):
-            u = self._curve(column, n, fastest, fastest // (2 * harmonics), generator)
-            twins = make_twins(u, min(n, _SEARCHED_FOR_TWINS)) if column == 0 else None
-            batches.append(sampler(u, twins))
-            own.append(space.positions(u)[:, column].copy())
-        sample = sampler.screen(batches, (space.dimension * n,), self.most_missing)
+        return harmonics, fastest
 
-        first, total = np.full((2, len(sample.names), space.dimension), np.nan)
-        notes = []
-        for i in np.flatnonzero(sample.usable):
-            curves = sample.values[i].reshape(space.dimension, n)
-            for column in np.flatnonzero(curves.var(axis=1) > _LEAST_VARIANCE).tolist():
-                y, factor = curves[column], space.factors[column]
-                first[i, column], total[i, column] = compute_orders(y, n, harmonics, fastest)
-                if factor.levels and (factor.levels <= _MOST_LEVELS_AVERAGED or not factor.ordered):
-                    # Steps have more harmonics than are counted; the levels' means lose nothing.
-                    first[i, column] = first_order(y, codes_of(own[column]))
-            # The overtones of the slow inputs count as the fast one's, but ST cannot take what the
-            # others cause alone.
-            room_left = 1 - np.nansum(first[i]) + first[i]
-            leaked = (total[i] - room_left > _MOST_LEAKED).any()
-            total[i] = np.maximum(np.minimum(total[i], room_left), first[i])
-            if leaked or _too_sharp(curves):
-                notes.append(
-                    f"{sample.names[i]} varies too sharply for FAST's curves, so its indices may "
-                    "be far off. Use method='sobol'."
-                )
-        groups = space.groups.values()
-        indices = {
-            name: np.column_stack([np.clip(each[:, g].sum(axis=1), 0, 1) for g in groups])
-            for name, each in (("S1", first), ("ST", total))
-        }
-        # A sum over elements adds up their leaks too, so the same bound is needed again.
-        alone = indices["S1"]
-        room_left = 1 - np.nansum(alone, axis=1, keepdims=True) + alone
-        indices["ST"] = np.maximum(np.minimum(indices["ST"], room_left), alone)
-        notes += [
-            f"The indices of {name} are the sums of its elements', so S1 leaves out their "
-            "interactions and ST may count them twice. method='sobol' takes it as a whole."
-            for name, columns in space.groups.items()
-            if len(columns) > 1
-        ]
-        return Estimate(sample, n, indices, notes)
+    def _levels(self, u: NDArray, column: int) -> NDArray | None:
+        """The level at each point of a curve, if the input has few levels or is a label."""
+        factor = self.space.factors[column]
+        if factor.levels and (factor.levels <= _MOST_LEVELS_AVERAGED or not factor.ordered):
+            return codes_of(self.space.positions(u)[:, column])
+        return None
 
     def _curve(
         self, column: int, n: int, fastest: int, highest: int, generator: np.random.Generator
@@ -123,6 +142,19 @@ class Fast(Method):
         slow = generator.permutation(_slow_frequencies(others, highest))
         turns = np.arange(n)[:, None] * np.insert(slow, column, fastest) % n / n
         return np.abs(2 * ((turns + generator.random(others + 1)) % 1) - 1)
+
+
+def _orders(
+    y: NDArray, levels: NDArray | None, harmonics: int, fastest: int
+) -> tuple[float, float]:
+    """S1 and ST of the fast input of one curve."""
+    from SALib.analyze.fast import compute_orders
+
+    if y.var() <= _LEAST_VARIANCE:
+        return np.nan, np.nan
+    first, total = compute_orders(y, len(y), harmonics, fastest)
+    # Steps have more harmonics than are counted; the levels' means lose nothing.
+    return first if levels is None else first_order(y, levels), total
 
 
 def _too_sharp(curves: NDArray) -> bool:

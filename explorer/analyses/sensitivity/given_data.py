@@ -6,14 +6,15 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.input_space import SobolSequence
-from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import make_twins
-from explorer.analyses.sensitivity.sampler import Estimate, OutputSample, Sampler
+from explorer.analyses.sensitivity.output_sample import OutputSample, screen
+from explorer.analyses.sensitivity.sampler import Sampler, joined
 from explorer.analyses.sensitivity.slices import codes_of
 
 SLICES = 10
 _DESIGNS_IN_A_SLICE = 10
+_LEAST_N = SLICES * _DESIGNS_IN_A_SLICE
 _DEFAULT_N, _DEFAULT_OVER_LEAST = 2**14, 10
 _SHUFFLES = 19  # an input without effect beats all of them one time in twenty
 _MOST_TIED = 0.001  # of the designs, at one value of a continuous input
@@ -48,7 +49,7 @@ class GivenData(Method):
         "matter just by deciding which of the others' values do."
     )
     effect_of_noise = "It makes every index smaller than it would be without noise."
-    uses_ranks = True
+    given_data = True
     leading: ClassVar[str]
     estimator: ClassVar[type[Estimator]]
 
@@ -67,12 +68,12 @@ class GivenData(Method):
     def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
         n, space = n or self.default_n, self.space
         sizes = (n // 2, n - n // 2)  # two independent halves, so that one can check the other
-        u = np.concatenate([SobolSequence(space.dimension, generator).take(s) for s in sizes])
-        outputs, half = (
-            sampler(u, make_twins(u, SLICES * _DESIGNS_IN_A_SLICE // 2)),
-            np.arange(n) >= sizes[0],
-        )
-        sample = sampler.screen([outputs], (n,), self.most_missing)
+        u = np.concatenate([space.sample(size, generator) for size in sizes])
+        half, paired = np.arange(n) >= sizes[0], u.copy()
+        twins = make_twins(paired, among=_LEAST_N // 2)
+        u[twins[1]] = space.moved(u[twins[0]], paired[twins[1]])
+        outputs = sampler(u, twins)
+        sample = screen(sampler, [outputs], self.most_missing)
         positions, shuffling = space.positions(u), int(generator.integers(2**63))
         shape = (len(sample.names), space.dimension)
         found = {name: np.full(shape, np.nan) for name in self.long_names}
@@ -80,7 +81,7 @@ class GivenData(Method):
         infinite = (sample.infinite > 0) & (sample.missing <= self.most_missing)
         for i in np.flatnonzero(sample.usable | infinite):
             # Raw values for the ranks: beside a far tail, centring rounds small ones together.
-            y = outputs[sample.names[i]]
+            y = joined([outputs], sample.names[i])
             known = ~np.isnan(y)
             centred = sample.values[i]
             if infinite[i]:  # it has ranks, but no variance
@@ -94,16 +95,15 @@ class GivenData(Method):
             for j, column in enumerate(columns[key]):
                 if (kind := _kind(column)) not in floors:
                     floors[kind] = _noise_floor(estimator, column, np.random.default_rng(shuffling))
-                for name, value in (
-                    estimator.indices(column) | {"noise_floor": floors[kind]}
-                ).items():
+                found["noise_floor"][i, j] = floors[kind]
+                for name, value in estimator.indices(column).items():
                     found[name][i, j] = value
         return Estimate(sample, n, self._by_group(found), self.notes(sample, found))
 
     def notes(self, sample: OutputSample, found: dict[str, NDArray]) -> list[str]:
         return [
-            f"The indices of {name} are those of its most influential element; as a whole it may "
-            "matter more. method='sobol' takes it as a whole."
+            f"The indices of {name} are those of its most influential member; as a whole it may "
+            "matter more. Sobol indices take it as a whole."
             for name, columns in self.space.groups.items()
             if len(columns) > 1
         ]

@@ -1,7 +1,8 @@
 """What a sensitivity analysis varies, as a unit cube: the variables or the uncertain inputs."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +10,19 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 from scipy.stats import qmc
 
+from explorer.analyses.sensitivity.groups import Groups, grouped
+from explorer.analyses.start import known_runs
 from explorer.declare.case import Case
+from explorer.declare.region import Region
 from explorer.declare.scatter import Scatter
+from explorer.declare.space import Axis
 from explorer.declare.values import Columns
-from explorer.declare.variables import Real
+from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.errors import ExplorerError
 
 MOST_FACTORS = 1_000
+_LEAST_QUANTILE = 1e-10  # the quantiles 0 and 1 of an unbounded distribution are infinite
+_POINTS_FOR_QUANTILES = 4_096
 
 
 class Factor(NamedTuple):
@@ -31,21 +38,45 @@ class InputSpace:
     """The inputs that vary. `groups` has the factors of each input or group that gets an index."""
 
     is_scatter = False
+    # The part of the cube that the rules allow, if the sample keeps to it.
+    region: Region | None = None
+    correlated: tuple[tuple[int, ...], ...] = ()  # the factors of each set of correlated inputs
 
-    def __init__(self, factors: list[Factor], together: set[str]) -> None:
+    def __init__(
+        self, factors: list[Factor], groups: Groups, tied: Iterable[Sequence[int]]
+    ) -> None:
         if len(factors) > MOST_FACTORS:
             raise ExplorerError(
                 f"sensitivity would vary {len(factors):,} inputs and elements of vectors; "
                 f"the limit is {MOST_FACTORS:,}"
             )
-        for label, times in Counter(factor.label for factor in factors).items():
+        labels, names = [each.label for each in factors], [each.name for each in factors]
+        for label, times in Counter(labels).items():
             if times > 1:
                 raise ExplorerError(f"{label!r} names an input and a vector's element; rename it")
         self.factors, self.dimension = factors, len(factors)
-        self.groups: dict[str, list[int]] = {}
-        for column, factor in enumerate(factors):
-            label = factor.name if factor.name in together else factor.label
-            self.groups.setdefault(label, []).append(column)
+        self.groups = grouped(labels, names, groups, tied)
+
+    def members(self) -> dict[str, list[str]]:
+        """The labels in each entry that is not a single input under its own name."""
+        members = {
+            n: [self.factors[c].label for c in columns] for n, columns in self.groups.items()
+        }
+        return {name: labels for name, labels in members.items() if labels != [name]}
+
+    def sample(self, count: int, generator: np.random.Generator) -> NDArray:
+        """Evenly spread points. A larger `count` begins with the same ones."""
+        if self.region is None:
+            return SobolSequence(self.dimension, generator).take(count)
+        return self.region.sample(count, int(generator.integers(2**32)))
+
+    def moved(self, u: NDArray, to: NDArray) -> NDArray:
+        """The points `to`, which are near `u`, as far as the rules allow the move."""
+        if self.region is None:
+            return to
+        repaired = self.region.repair(to)
+        is_near = np.linalg.norm(repaired - u, axis=1) <= 2 * np.linalg.norm(to - u, axis=1)
+        return np.where(is_near[:, None], repaired, u)
 
     def decode(self, u: NDArray) -> Columns:
         """The designs at the points `u`, of shape (n, dimension)."""
@@ -59,49 +90,86 @@ class InputSpace:
         """Each factor's value as a number, scaled so that its range has the length 1."""
         raise NotImplementedError
 
+    def features(self, u: NDArray) -> list[NDArray]:
+        """What a surrogate is told of each factor, as columns of numbers."""
+        return [values[:, None].astype(float) for values in self.values(u)]
+
+    def known_runs(self) -> tuple[Evaluation, NDArray, NDArray] | None:
+        """The start table's runs that differ in these inputs alone, the rows of them that lie in
+        this space, and the features of those rows side by side."""
+        raise NotImplementedError
+
 
 class VariableSpace(InputSpace):
-    def __init__(self, case: Case) -> None:
-        self._variables = space = case.space
-        vectors = {axis.name for axis in space.axes if axis.element is not None}
-        super().__init__(
-            [Factor(axis.label, axis.name, axis.levels, axis.ordered) for axis in space.axes],
-            {name for name in vectors if space.length_varies(name)},
-        )
+    """The cube's coordinates are the variables, each over its range."""
+
+    def __init__(self, case: Case, groups: Groups, *, keep_to_rules: bool) -> None:
+        self._case, self._axes = case, case.space.axes
+        self.region = case.region if keep_to_rules else None
+        vectors = dict.fromkeys(axis.name for axis in self._axes if axis.element is not None)
+        # Where a vector's length varies, its later elements are not always there.
+        tied = [
+            [column for column, axis in enumerate(self._axes) if axis.name == name]
+            for name in vectors
+            if case.space.length_varies(name)
+        ]
+        factors = [Factor(axis.label, axis.name, axis.levels, axis.ordered) for axis in self._axes]
+        super().__init__(factors, groups, tied)
 
     def decode(self, u: NDArray) -> Columns:
-        return self._variables.decode(u)
+        return self._case.space.decode(u)
 
     def values(self, u: NDArray) -> list[NDArray]:
-        return [axis.decode(factor) for axis, factor in zip(self._variables.axes, u.T, strict=True)]
+        return [axis.decode(column) for axis, column in zip(self._axes, u.T, strict=True)]
 
     def positions(self, u: NDArray) -> NDArray:
         positions = u.copy()
-        for column, axis in enumerate(self._variables.axes):
+        for column, axis in enumerate(self._axes):
             if not axis.ordered:
                 positions[:, column] = axis.level(u[:, column]) / (axis.levels - 1)
-            elif not isinstance(axis.variable, Real):
+            elif axis.levels:
                 low, high = axis.decode(np.array([0.0, 1.0]))
                 positions[:, column] = (axis.decode(u[:, column]) - low) / (high - low)
         return positions
 
+    def features(self, u: NDArray) -> list[NDArray]:
+        """A number as it is, a catalogue's row as its columns, and a label as ones and zeros."""
+        found = []
+        for axis, column in zip(self._axes, u.T, strict=True):
+            if axis.ordered:
+                found.append(axis.decode(column)[:, None].astype(float))
+            else:
+                found.append(_by_level(axis)[axis.level(column)])
+        return found
+
+    def known_runs(self) -> tuple[Evaluation, NDArray, NDArray] | None:
+        variables = self._case.declaration.variables
+        if (runs := known_runs(self._case, variables)) is None:
+            return None
+        u = self._case.space.encode_all({name: runs[name] for name in variables})
+        inside = np.flatnonzero(((u >= 0) & (u <= 1)).all(axis=1))
+        return runs, inside, np.hstack(self.features(u[inside]))
+
 
 class ScatterSpace(InputSpace):
-    """The cube's coordinates are the quantiles of the uncertain inputs."""
+    """The cube's coordinates are the quantiles of the uncertain inputs, or of the independent
+    variables from which correlated inputs are mixed."""
 
     is_scatter = True
 
-    def __init__(self, case: Case, design: Mapping[str, Any]) -> None:
-        self._scatter = Scatter(case, design)
+    def __init__(
+        self, case: Case, design: Mapping[str, Any], groups: Groups, *, join_correlated: bool
+    ) -> None:
+        self._case, self._design, self._scatter = case, design, Scatter(case, design)
         self._names = list(case.declaration.uncertain)
+        self.correlated = self._scatter.groups
         present = {**case.nominal, **design}
         owners = [name for name in self._names for _ in range(np.size(present.get(name, 0)))]
-        labels = self._scatter.labels
-        super().__init__([Factor(*each) for each in zip(labels, owners, strict=True)], set())
+        factors = [Factor(*each) for each in zip(self._scatter.labels, owners, strict=True)]
+        super().__init__(factors, groups, self.correlated if join_correlated else ())
 
     def decode(self, u: NDArray) -> Columns:
-        # The quantiles 0 and 1 of an unbounded distribution are infinite.
-        return self._scatter.decode(ndtri(np.clip(u, 1e-10, 1 - 1e-10)))
+        return self._scatter.decode(ndtri(np.clip(u, _LEAST_QUANTILE, 1 - _LEAST_QUANTILE)))
 
     def values(self, u: NDArray) -> list[NDArray]:
         columns = self.decode(u)
@@ -109,11 +177,38 @@ class ScatterSpace(InputSpace):
 
     def positions(self, u: NDArray) -> NDArray:
         """The range is from the 5th to the 95th percentile: 3.3 σ if normal, 3.1 σ if uniform."""
-        quantiles = np.repeat([[0.05], [0.95], [0.0], [1.0]], self.dimension, axis=1)
-        low, high, least, most = np.column_stack(self.values(quantiles))
+        low, high, least, most = self._quantiles
         # A discrete distribution may have nearly all, or all, of its weight on one value.
         width = np.select([high > low, most > least], [high - low, most - least], 1.0)
         return (np.column_stack(self.values(u)) - low) / width
+
+    def known_runs(self) -> tuple[Evaluation, NDArray, NDArray] | None:
+        if (runs := known_runs(self._case, self._names, self._design)) is None:
+            return None
+        x = np.column_stack([runs[name] for name in self._names]).astype(float)
+        if x.shape[1] != self.dimension:
+            return None
+        _, _, least, most = self._quantiles
+        inside = np.flatnonzero(((x >= least) & (x <= most)).all(axis=1))
+        return runs, inside, x[inside]
+
+    @cached_property
+    def _quantiles(self) -> NDArray:
+        """Each input's 5th and 95th percentiles, and its least and greatest value."""
+        shares = np.array([0.05, 0.95, 0.0, 1.0])
+        found = np.column_stack(self.values(np.repeat(shares[:, None], self.dimension, axis=1)))
+        if mixed := [column for group in self.correlated for column in group]:
+            points = self.sample(_POINTS_FOR_QUANTILES, np.random.default_rng(0))
+            values = np.column_stack(self.values(points))
+            found[:, mixed] = np.quantile(values[:, mixed], shares, axis=0)
+        return found
+
+
+def _by_level(axis: Axis) -> NDArray:
+    """Shape (levels, columns). A catalogue's numbers serve if they tell all of its rows apart."""
+    if axis.features is not None and len(np.unique(axis.features, axis=0)) == axis.levels:
+        return axis.features
+    return np.eye(axis.levels)
 
 
 class SobolSequence:

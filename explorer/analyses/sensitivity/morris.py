@@ -6,7 +6,6 @@ SALib gives the statistics of the effects.
 """
 
 import math
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,9 +13,12 @@ from scipy.special import gammaincinv, ndtr
 from scipy.stats import t as student
 
 from explorer.analyses.sensitivity.input_space import Factor
-from explorer.analyses.sensitivity.method import Method
+from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import TWINS, beside
-from explorer.analyses.sensitivity.sampler import Estimate, Sampler
+from explorer.analyses.sensitivity.output_labels import listed
+from explorer.analyses.sensitivity.output_sample import screen
+from explorer.analyses.sensitivity.sampler import Sampler
+from explorer.errors import Hint
 
 _MOST_KURTOSIS = 10  # of the output; with more, the intervals cover too rarely
 _SALIB_STEP = 2 / 3  # on its grid of four levels
@@ -24,14 +26,16 @@ _MEAN_STRIDE = 0.5  # of an input's range
 _ROUND_OFF = 1e-9  # scatter among the effects, beside their size
 _TAIL = 0.001  # left off each end of a distribution, where one step would outweigh all others
 
+_INDICES = {
+    "mu_star": "mean size of the effect across the input's range, in the output's unit",
+    "mu_star_conf": "half-width of the 95% interval of mu_star, in the output's unit",
+    "mu": "mean effect across the input's range, in the output's unit",
+    "sigma": "standard deviation of the effect, in the output's unit",
+}
+
 
 class Morris(Method):
-    long_names: ClassVar[dict[str, str]] = {
-        "mu_star": "mean size of the effect across the input's range, in the output's unit",
-        "mu_star_conf": "half-width of the 95% interval of mu_star, in the output's unit",
-        "mu": "mean effect across the input's range, in the output's unit",
-        "sigma": "standard deviation of the effect, in the output's unit",
-    }
+    long_names = _INDICES
     most_missing = 0.1
     treatment = "Steps from or to them are left out: the effects are those between working designs."
     effect_of_noise = (
@@ -58,10 +62,12 @@ class Morris(Method):
             start, end = (_TAIL + (1 - 2 * _TAIL) * u for u in (start, end))
         # The step of each trajectory at which each input moves.
         turn = np.argsort(order[:, : len(groups)], axis=1)
-        owner = np.repeat(np.arange(len(groups)), [len(columns) for columns in groups])
+        owner = np.empty(space.dimension, dtype=int)
+        for group, columns in enumerate(groups):
+            owner[columns] = group
         moved = turn[:, owner] < np.arange(len(groups) + 1)[:, None, None]
         outputs = sampler(np.where(moved, end, start), twins)
-        sample = sampler.screen([outputs], (len(groups) + 1, n), self.most_missing)
+        sample = screen(sampler, [outputs], self.most_missing)
 
         ordered = np.array([factor.ordered for factor in space.factors])
         moves = np.where(ordered, space.positions(end) - space.positions(start), 1)
@@ -76,17 +82,21 @@ class Morris(Method):
         undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
         indices["mu"][:, undirected] = indices["sigma"][:, undirected] = np.nan
         loose = np.isnan(indices["mu_star_conf"]).any(axis=1) & sample.usable
-        notes = [
-            f"An input's effect on {name} rests on a few steps, so it may be far off and has no "
-            "interval. Use a larger n."
-            for name in np.array(sample.names)[loose]
-        ]
+        names = np.array(sample.names)
+        heavy = np.zeros_like(loose)
         for i in np.flatnonzero(sample.usable & ~loose):
-            if np.nanmean(sample.values[i] ** 4) > _MOST_KURTOSIS:
-                notes.append(
-                    f"{sample.names[i]} has a heavy tail, so its intervals may be too narrow. "
-                    "Analyse its logarithm, or use method='pawn' or 'delta'."
-                )
+            heavy[i] = np.nanmean(sample.values[i] ** 4) > _MOST_KURTOSIS
+        notes: list[str] = []
+        if loose.any():
+            notes.append(
+                f"An input's effect on {listed(names[loose])} rests on a few steps, so it may be "
+                "far off and has no interval. More runs would help."
+            )
+        if heavy.any():
+            notes += [
+                f"A heavy tail may make the intervals of {listed(names[heavy])} too narrow.",
+                Hint("Analyse the logarithm, or use method='pawn' or 'delta'."),
+            ]
         return Estimate(sample, n, indices, notes)
 
     def _ends(self, start: NDArray, stride: NDArray) -> NDArray:

@@ -1,96 +1,187 @@
-"""What the reader must know about the outputs: noisy, rounded, infinite or missing."""
+"""What the reader must know about the inputs, and about noisy, infinite or missing outputs."""
 
 import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.failures import locate_failures
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import NEGLIGIBLE
+from explorer.analyses.sensitivity.output_labels import listed
+from explorer.analyses.sensitivity.output_sample import OutputSample
 from explorer.analyses.sensitivity.pawn import Pawn
-from explorer.analyses.sensitivity.sampler import OutputSample, Sampler
-from explorer.errors import Caveat
+from explorer.analyses.sensitivity.sampler import Sampler
+from explorer.declare.case import Case
+from explorer.errors import Caveat, Hint
 
 # Noise is measured with one pair of runs for this many designs of the sample, within limits.
 _DESIGNS_FOR_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS = 20, 4, 256
+_POINTS_FOR_RULES = 1_024
+
+
+def on_inputs(case: Case, method: Method, design: Mapping[str, Any] | None) -> list[str]:
+    """`design` is the one about which the uncertain inputs vary; None if the variables vary."""
+    declaration, space = case.declaration, method.space
+    if design is None:
+        varied = {factor.name for factor in space.factors}
+        return _on_rules(case, method) + [
+            f"The variable {name} has a single value, so it is left out."
+            for name in declaration.variables
+            if name not in varied
+        ]
+    set_here = {*declaration.variables, *declaration.cases, *design}
+    notes = [
+        f"{name} is drawn from {each!r}, which has a mean of its own, so the "
+        f"{'case' if name in declaration.cases else 'design'}'s value of it is not used."
+        for name, each in declaration.uncertain.items()
+        if name in set_here and each.mean is not None
+    ]
+    for columns in space.correlated:
+        names = listed([space.factors[column].label for column in columns])
+        if method.given_data:
+            notes.append(
+                f"{names} are correlated, so each one's index includes what it tells of the rest."
+            )
+        else:
+            entry = next(name for name, own in space.groups.items() if columns[0] in own)
+            notes.append(f"{names} are correlated, so they are varied as one group, {entry!r}.")
+    if any(declaration.uncertain.keys() & rule.names for rule in declaration.rules):
+        notes.append("The rules play no part here: the uncertain inputs scatter freely.")
+    return notes
+
+
+def _on_rules(case: Case, method: Method) -> list[str]:
+    if case.region is None:
+        return []
+    if method.given_data:
+        return [
+            "The sample keeps to the rules. They tie the variables together, so a variable may "
+            "matter just by what it tells of the others."
+        ]
+    points = method.space.sample(_POINTS_FOR_RULES, np.random.default_rng(0))
+    share = 1 - case.region.allows(points).mean()
+    return [
+        Caveat(
+            "This method needs independent inputs, so it spans the whole box of the variables' "
+            f"ranges and ignores the rules, which {share:.0%} of its designs break."
+        ),
+        Hint("method='pawn' and 'delta' keep to the rules."),
+    ]
 
 
 def on_outputs(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
     return [
-        *_on_noise(sampler, method, sample),
+        *map(Caveat, _on_noise(sampler, method, sample)),
         *_on_missing(sampler, method, sample),
-        *_on_infinity(method, sample),
+        *_on_infinity(sampler, method, sample),
+    ]
+
+
+def _for_each_output(sampler: Sampler, severity: NDArray, text: Callable[[int], str]) -> list[str]:
+    """A note where `severity` is above 0; of an array, only for its worst element."""
+    by_output: dict[str, list[int]] = {}
+    for i in np.flatnonzero(severity > 0).tolist():
+        by_output.setdefault(sampler.labels.origin(sampler.names[i]).output, []).append(i)
+    return [
+        text(max(rows, key=severity.item))
+        + (f" In all, this holds for {len(rows):,} values of {name}." if len(rows) > 1 else "")
+        for name, rows in by_output.items()
     ]
 
 
 def _on_noise(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
+    names, std = sample.names, sample.finite_std
     pairs = min(_MOST_PAIRS, max(_LEAST_PAIRS, sample.values[0].size // _DESIGNS_FOR_A_PAIR))
-    noises, jumps, notes = sampler.noise(sample, pairs), sampler.jumps(sample), []
-    for i, name in enumerate(sample.names):
-        std, share, step = sample.finite_std[i], noises[i].share, sample.rounding[i]
-        unit = sampler.evaluator.case.declaration.unit(name)
-        unit = f" {unit}" if unit else ""
-        if share > NEGLIGIBLE**2:
-            notes.append(
-                f"{name} is noisy: runs of the same design scatter by about "
-                f"{std * math.sqrt(share):.2g}{unit}, which is {_percent(share)} of its variance. "
-                f"{method.effect_of_noise}"
-            )
-        elif jumps[i] > NEGLIGIBLE:
-            notes.append(
-                f"{name} is noisy: it jumps by about {std * jumps[i]:.2g}{unit} between designs "
-                "that are almost the same, as when a mesh changes. The indices count that noise "
-                "as an effect of the inputs."
-            )
-        elif std and step / math.sqrt(12) > NEGLIGIBLE * std:
-            notes.append(
-                f"{name} changes in steps of {step:.3g}{unit}, and its standard deviation is only "
-                f"{std:.3g}{unit}. If it is rounded, the rounding acts as noise in the indices: "
-                "let the model return more digits."
-            )
-    return list(map(Caveat, notes))
+    shares = np.array([each.share for each in sampler.noise(std, pairs)])
+    jumps = sampler.jumps(std)
+    # Rounding to a step adds as much variance as noise of step / √12.
+    rounding = sample.rounding / math.sqrt(12) / np.where(std > 0, std, np.inf)
+
+    def amount(i: int, value: float) -> str:
+        return f"{value:.3g} {sampler.labels.unit(names[i])}".rstrip()
+
+    def scatters(i: int) -> str:
+        return (
+            f"{names[i]} is noisy: runs of the same design scatter by about "
+            f"{amount(i, std[i] * math.sqrt(shares[i]))}, which is {_percent(shares[i])} of its "
+            f"variance. {method.effect_of_noise}"
+        )
+
+    def is_rough(i: int) -> str:
+        return (
+            f"{names[i]} is noisy: it jumps by about {amount(i, std[i] * jumps[i])} between "
+            f"designs that are almost the same. {method.effect_of_jumps}"
+        )
+
+    def is_rounded(i: int) -> str:
+        return (
+            f"{names[i]} changes in steps of {amount(i, sample.rounding[i])}, and its standard "
+            f"deviation is only {amount(i, std[i])}. If it is rounded, the rounding acts as noise "
+            "in the indices: let the model return more digits."
+        )
+
+    notes, told = [], np.zeros(len(names), dtype=bool)
+    for size, text in ((np.sqrt(shares), scatters), (jumps, is_rough), (rounding, is_rounded)):
+        found = (size > NEGLIGIBLE) & ~told
+        notes += _for_each_output(sampler, np.where(found, size, 0), text)
+        told |= found
+    return notes
 
 
 def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
-def _on_infinity(method: Method, sample: OutputSample) -> list[str]:
-    outcome = (
-        "Its indices rest on the order of its values alone."
-        if method.uses_ranks
-        else "So this method gives it no indices; method='pawn' and 'delta' do."
-    )
-    return [
-        f"{name} is infinite for {100 * share:.3g}% of the designs, and has no mean or variance. "
-        + (outcome if share < 1 else "It has no indices.")
-        for name, share in zip(sample.names, sample.infinite, strict=True)
-        if share
-    ]
+def _on_infinity(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
+    def text(i: int) -> str:
+        has_ranks = method.given_data and sample.infinite[i] < 1
+        return (
+            f"{sample.names[i]} is infinite for {100 * sample.infinite[i]:.3g}% of the designs, so "
+            "it has no mean or variance"
+            + (
+                ". Its indices rest on the order of its values."
+                if has_ranks
+                else ", and no indices."
+            )
+        )
+
+    notes = _for_each_output(sampler, sample.infinite, text)
+    if not method.given_data and ((sample.infinite > 0) & (sample.infinite < 1)).any():
+        notes.append(Hint("method='pawn' and 'delta' take an output that is sometimes infinite."))
+    return notes
 
 
 def _on_missing(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:
     """How many designs have no answer, where they are, and what was done about them."""
-    evaluator, notes = sampler.evaluator, []
+    notes = []
 
     def outcome(share: float) -> str:
         if share <= method.most_missing:
             return method.treatment
         bears = f"at most {method.most_missing:.0%}" if method.most_missing else "none"
-        advice = " or use method='pawn'" if share <= Pawn.most_missing else ""
+        advice = " or use the PAWN method" if share <= Pawn.most_missing else ""
         return (
             f"This method can do without {bears} of its designs, so the indices are NaN: narrow "
             f"the inputs to where the model works{advice}."
         )
 
-    least = sample.missing.min() if evaluator.failure_count else 0.0
+    def is_missing(i: int) -> str:
+        share = sample.missing[i]
+        return (
+            f"The model gave no {sample.names[i]} for {100 * share:.3g}% of the designs. "
+            f"{outcome(share)}"
+        )
+
+    least = sample.missing.min() if sampler.failure_count else 0.0
     if least:
-        where = locate_failures(evaluator.case.declaration, sampler.space, sampler.failed_points)
-        share = evaluator.failure_count / evaluator.count
+        declaration = sampler.evaluator.case.declaration
+        where = locate_failures(declaration, sampler.space, sampler.failed_points)
+        share = sampler.failure_count / sampler.design_count
         notes.append(
-            f"{evaluator.failure_count:,} of {evaluator.count:,} designs failed "
+            f"{sampler.failure_count:,} of {sampler.design_count:,} designs failed "
             f"({100 * share:.3g}%). {where} {outcome(least)}"
         )
-    return notes + [
-        f"The model gave no {name} for {100 * share:.3g}% of the designs. {outcome(share)}"
-        for name, share in zip(sample.names, sample.missing, strict=True)
-        if share > least
-    ]
+    return notes + _for_each_output(sampler, sample.missing - least, is_missing)

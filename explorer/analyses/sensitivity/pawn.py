@@ -5,7 +5,6 @@ those, and the many shuffles behind the noise floor, are measured here.
 """
 
 from collections.abc import Callable
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +19,16 @@ _STATISTICS: dict[str, Callable[[NDArray], float]] = {
     "maximum": np.max,
     "stdev": np.std,
     "CV": lambda distances: distances.std() / distances.mean(),
+}
+
+_INDICES = {
+    "median": "median over the input's slices of the Kolmogorov-Smirnov distance",
+    "mean": "mean of that distance",
+    "minimum": "least of that distance",
+    "maximum": "greatest of that distance",
+    "stdev": "standard deviation of that distance",
+    "CV": "coefficient of variation of that distance",
+    "noise_floor": "median that an input without effect stays below, 19 times in 20",
 }
 
 
@@ -56,14 +65,6 @@ class PawnEstimator(Estimator):
 
 
 class Pawn(GivenData):
-    long_names: ClassVar[dict[str, str]] = {
-        "median": "median over the input's slices of the Kolmogorov-Smirnov distance",
-        "mean": "mean of that distance",
-        "minimum": "least of that distance",
-        "maximum": "greatest of that distance",
-        "stdev": "standard deviation of that distance",
-        "CV": "coefficient of variation of that distance",
-        "noise_floor": "median that an input without effect stays below, 19 times in 20",
-    }
+    long_names = _INDICES
     leading = "median"
     estimator = PawnEstimator

@@ -6,15 +6,17 @@ is a ratio of sums over rows, so all resamples of all outputs are one product: c
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.sensitivity.noise import TWINS, beside
 from explorer.analyses.shared_state import one_blas_thread
 
 RESAMPLES = 100
+LEAST_ROWS = 16
 _FLOATS_AT_ONCE = 500_000
 _LEAST_VARIANCE = 1e-12  # if A and B show no more than round-off, no share of it is defined
 _MOMENTS = 3  # the terms that come before the indices' own: rows, mean and mean square
@@ -23,6 +25,48 @@ _MOMENTS = 3  # the terms that come before the indices' own: rows, mean and mean
 def index_count(inputs: int, second_order: bool) -> int:
     """S1 of each input, ST of each, and S2 of each pair in the order of `np.triu_indices`."""
     return 2 * inputs + (math.comb(inputs, 2) if second_order else 0)
+
+
+class Blocks:
+    """The layout of a sample for inputs that each own some columns of the cube."""
+
+    def __init__(self, groups: Collection[list[int]], dimension: int, second_order: bool) -> None:
+        self.inputs, self.second_order = len(groups), second_order
+        self.own = np.zeros((self.inputs, dimension), dtype=bool)
+        for row, columns in zip(self.own, groups, strict=True):
+            row[columns] = True
+        none = np.zeros((1, dimension), dtype=bool)
+        # For each block, the columns that it takes from B and not from A.
+        self.from_b = np.concatenate(
+            [none, ~none, self.own, *([~self.own] if second_order else [])]
+        )
+
+    def __len__(self) -> int:
+        return len(self.from_b)
+
+    def mixed(self, a: NDArray, b: NDArray) -> NDArray:
+        """Shape (blocks, rows, dimension)."""
+        return np.where(self.from_b[:, None], b, a)
+
+    def make_twins(self, a: NDArray, b: NDArray) -> NDArray:
+        """Where B has an input closest to A's, moves it closer still. Only the rows that every n
+        has are searched, so that a larger n asks for the same designs."""
+        distances = np.abs(a - b)[:LEAST_ROWS] @ self.own.T
+        rows = np.argsort(distances.min(axis=1))[:TWINS]
+        inputs = distances[rows].argmin(axis=1)
+        b[rows] = np.where(self.own[inputs], beside(a[rows]), b[rows])
+        return np.array([rows, (2 + inputs) * len(a) + rows])
+
+    def named(self, flat: NDArray, suffix: str = "") -> dict[str, NDArray]:
+        """S1, ST and S2 of an array of shape (outputs, indices)."""
+        first, total, pairs = np.split(flat, [self.inputs, 2 * self.inputs], axis=1)
+        named = {f"S1{suffix}": first, f"ST{suffix}": total}
+        if self.second_order:
+            square = np.full((len(flat), self.inputs, self.inputs), np.nan)
+            j, k = np.triu_indices(self.inputs, 1)
+            square[:, j, k] = square[:, k, j] = pairs
+            named[f"S2{suffix}"] = square
+        return named
 
 
 def estimates(y: NDArray, inputs: int) -> NDArray:
@@ -89,12 +133,21 @@ def standard_errors(y: NDArray, inputs: int, counts: Iterable[NDArray]) -> NDArr
             terms = row_terms(y[..., start : start + rows], inputs)
             sums = sums + piece.astype(float) @ terms.reshape(-1, rows).T
             start += rows
-    sums = sums.reshape(len(sums), *terms.shape[:2])
+    return from_sums(sums.reshape(len(sums), *terms.shape[:2])).std(axis=0, ddof=1)
+
+
+def moments(sums: NDArray) -> tuple[NDArray, NDArray]:
+    """The mean and the variance, from the sums of `row_terms` along the last axis."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        means = sums / sums[..., :1]
-        variance = means[..., 2:3] - means[..., 1:2] ** 2
-        indices = means[..., _MOMENTS:] / np.where(variance > _LEAST_VARIANCE, variance, np.nan)
-    return indices.std(axis=0, ddof=1)
+        mean = sums[..., 1] / sums[..., 0]
+        return mean, sums[..., 2] / sums[..., 0] - mean**2
+
+
+def from_sums(sums: NDArray) -> NDArray:
+    """The indices, from the sums of `row_terms` along the last axis."""
+    variance = moments(sums)[1]
+    variance = np.where(variance > _LEAST_VARIANCE, variance, np.nan)
+    return sums[..., _MOMENTS:] / (sums[..., 0] * variance)[..., None]
 
 
 def greatest_pull(y: NDArray, inputs: int, indices: NDArray, rows: int) -> NDArray:
