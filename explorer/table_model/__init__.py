@@ -1,0 +1,67 @@
+"""`ex.surrogate`: a quick model, fitted to a table of runs or measurements."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from explorer.declare.model import Model
+
+
+class SurrogateModel(Model):
+    """A model that was fitted to a table. `error` has each output's cross-validated error."""
+
+    error: dict[str, float]
+
+
+def surrogate(
+    table: Any, inputs: str | Iterable[str], outputs: str | Iterable[str] | None = None
+) -> SurrogateModel:
+    """Make a vectorised model from existing runs or measurements.
+
+    Each output gets a polynomial or a Gaussian process, whichever predicts better the rows that it
+    has not seen. The model refuses inputs outside the table's ranges, and every result that is made
+    from it says that it is a surrogate.
+
+    Parameters
+    ----------
+    table : DataFrame, dict of columns, path or Result
+        The runs, one in each row. A path names a CSV or xlsx file, or a saved result. Units may
+        stand in the headers, as in ``width [mm]``. Failed runs are left out.
+    inputs : str or list of str
+        The columns that are the model's inputs: numbers or labels. The name ``steps`` stands for
+        the columns ``steps_1``, ``steps_2``, ... of a vector.
+    outputs : str or list of str, optional
+        The columns to predict; a name may stand for an array's columns here too. By default, all
+        other columns of numbers.
+
+    Returns
+    -------
+    Model
+        Its dict ``error`` has, for each output, the root mean square error from cross-validation,
+        as a share of the output's standard deviation. ``valid`` has the range of each input.
+
+    Examples
+    --------
+    >>> spans = [100, 140, 200, 260, 300, 380, 420, 500]
+    >>> beam = surrogate({"span": spans, "sag": [2e-8 * s**3 for s in spans]}, "span")
+    >>> round(beam(span=250)["sag"], 4), beam.error["sag"] < 0.001
+    (0.3125, True)
+    """
+    from explorer.table_model.columns import read_runs
+    from explorer.table_model.fitted import FittedFunction
+    from explorer.table_model.notes import notes_on
+
+    runs = read_runs(table, inputs, outputs)
+    function = FittedFunction(runs)
+    model = SurrogateModel(
+        function,
+        name="surrogate",
+        vectorized=True,
+        units=runs.units,
+        descriptions=runs.descriptions,
+        valid=function.valid,
+        outputs=runs.outputs,
+        axes=runs.axes,
+    )
+    model.error = dict(function.error)
+    model.notes = tuple(notes_on(runs, function))
+    return model
