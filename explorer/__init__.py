@@ -8,6 +8,7 @@ from explorer.errors import ExplorerError
 from explorer.external.command import command
 from explorer.result import Result, load
 from explorer.study import Study
+from explorer.table_model import surrogate
 from explorer.version import __version__
 
 __all__ = [
@@ -26,4 +27,5 @@ __all__ = [
     "command",
     "load",
     "model",
+    "surrogate",
 ]

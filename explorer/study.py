@@ -383,8 +383,10 @@ class Study:
         method: str = "sobol",
         *,
         n: int | None = None,
+        budget: int | None = None,
         outputs: Names = None,
         at: "Mapping[str, Any] | Result | None" = None,
+        groups: Mapping[str, Iterable[str]] | None = None,
         second_order: bool = False,
         seed: int = 0,
         workers: int = 1,
@@ -403,7 +405,7 @@ class Study:
             The method's sample size. The number of calls is a multiple of it.
         budget : int, optional
             The most calls of the model for each case. Where that is too few for the plain method,
-            Sobol indices come from a surrogate.
+            Sobol indices come from a surrogate, and the other methods get a smaller `n`.
         outputs : str or list of str, optional
             The outputs to analyse. Defaults to all.
         at : dict or Result, optional
@@ -427,6 +429,8 @@ class Study:
             self._declaration,
             method=method,
             n=n,
+            budget=budget,
+            groups=groups,
             outputs=outputs,
             points=None if spans_variables else points_at(self._declaration, at),
             second_order=second_order,
