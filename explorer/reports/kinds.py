@@ -37,7 +37,7 @@ def part(result: ResultView, name: Literal["summary", "answer", "figures"]) -> M
 
 @functools.cache
 def _folders() -> dict[str, ModuleType]:
-    found = {}
+    found: dict[str, ModuleType] = {}
     for each in pkgutil.iter_modules([str(Path(__file__).parent)]):
         if each.ispkg and each.name not in _NO_KINDS:
             folder = importlib.import_module(f"{__package__}.{each.name}")

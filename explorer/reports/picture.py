@@ -8,8 +8,10 @@ import numpy as np
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Integer
+from explorer.reports.common.blocks import capital
 from explorer.reports.common.charts.canvas import Sheet, png
-from explorer.reports.common.designs import chosen
+from explorer.reports.common.charts.grid import stated
+from explorer.reports.common.designs import chosen, governing_loads
 from explorer.reports.common.view import ResultView
 from explorer.results.design import design_of
 
@@ -35,11 +37,31 @@ def picture(result: ResultView, declaration: Declaration) -> bytes | None:
         return None
 
 
+def drawing_caption(result: ResultView) -> str:
+    """Which design the model's drawing shows."""
+    choice, data = chosen(result), result.data
+    if choice is None:
+        return "The design"
+
+    def named(place: dict[str, int]) -> str:
+        shown = {dim: i for dim, i in place.items() if dim in data.coords and dim != "design"}
+        return ", ".join(f"{dim} = {stated(data[dim][i])}" for dim, i in shown.items())
+
+    text = capital(choice.words)
+    if where := named(choice.place):
+        is_first = "stop_reason" in data and data["feasible"].any()
+        text += f"{' of the first feasible case' if is_first else ''}, at {where}"
+    loads = governing_loads(data.isel(choice.place), result.meta)
+    return f"{text}, in the load case {named(loads)}" if loads else text
+
+
 def _whole_design(
     result: ResultView, declaration: Declaration, place: dict[str, int]
 ) -> dict[str, Any]:
     """Every input as the model got it, and the outputs."""
     cell = result.data.isel(place)
+    loads = governing_loads(cell, result.meta)
+    cell, place = cell.isel(loads), place | loads
     index = [place[name] for name in declaration.cases]
     case = Case(declaration, int(np.ravel_multi_index(index, declaration.shape)) if index else 0)
     design = dict(case.nominal) | {dim: cell[dim].item() for dim in place if dim in cell.coords}

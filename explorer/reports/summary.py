@@ -4,11 +4,12 @@ import textwrap
 from collections import Counter
 from typing import Any
 
+from explorer.errors import Hint
 from explorer.reports import kinds
 from explorer.reports.common.blocks import Block, Table, case_name, count
 from explorer.reports.common.view import ResultView
 
-_WIDTH = 100
+WIDTH = 100
 _MOST_NOTES = 20
 
 
@@ -64,23 +65,26 @@ def failures(result: ResultView) -> list[Block]:
     common = Counter(result.failures["message"]).most_common(3)
     rows = [[f"{times:,}", textwrap.shorten(message, 200)] for message, times in common]
     return [
-        f"{meta['failed']:,} of {count(meta['evaluations'], 'evaluation')} failed; "
-        f"the result's `failures` lists {listed}.",
+        f"{meta['failed']:,} of {count(meta['evaluations'], 'evaluation')} failed.",
         *([Table("Most common failures", ["designs", "message"], rows)] if rows else []),
+        Hint(f"The result's `failures` lists {listed}."),
     ]
 
 
 def as_text(result: ResultView) -> str:
     blocks = [title(result), *caveats(result), *findings(result), *notes(result), *failures(result)]
-    text = "\n\n".join(map(render, blocks))
-    # A model's message or a label could otherwise send control codes to the terminal.
+    return printable("\n\n".join(map(render, blocks)))
+
+
+def printable(text: str) -> str:
+    """A model's message or a label could otherwise send control codes to the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
 def render(block: Block) -> str:
     if isinstance(block, str):
-        return textwrap.fill(block, _WIDTH, break_long_words=False, break_on_hyphens=False)
+        return textwrap.fill(block, WIDTH, break_long_words=False, break_on_hyphens=False)
     lines = [block.columns, *block.rows]
     widths = [max(len(line[i]) for line in lines) for i in range(len(block.columns))]
     body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
-    return "\n".join([block.title, *(f"  {line}" for line in body)])
+    return "\n".join([*filter(None, [block.title]), *(f"  {line}" for line in body)])

@@ -4,6 +4,7 @@ import functools
 import json
 
 import numpy as np
+import pandas as pd
 from matplotlib.text import Text
 
 import explorer as ex
@@ -112,6 +113,55 @@ def chain(**changes):
     )
 
 
+STEELS = pd.DataFrame(
+    {"strength": [235.0, 355.0, 690.0], "price": [1.0, 1.2, 2.6]}, index=["S235", "S355", MARKUP]
+)
+
+
+@ex.model(
+    vectorized=True,
+    units={"root": "mm", "tip": "mm", "position": "mm", "sag": "mm", "stress": "MPa", "mass": "kg"}
+    | {"strength": "MPa", "force": "N"},
+    descriptions={"root": "height at the wall", "sag": "deflection of the tip", "mass": MARKUP},
+    axes={"stress": "position"},
+)
+def cantilever(root, tip, width=10.0, force=1000.0, load="down", strength=235.0):
+    """200 mm long, with a height that runs straight from the root to the tip."""
+    position = np.linspace(0, 190, 20) + 0 * root[:, None]
+    height = root[:, None] + (tip - root)[:, None] * position / 200
+    signed = np.reshape(force * np.where(np.asarray(load) == "down", 1.0, -0.6), (-1, 1))
+    section = np.reshape(width, (-1, 1)) * height**2 / 6
+    return {
+        "mass": 7.85e-6 * 200 * width * (root + tip) / 2,
+        "position": position,
+        "stress": np.abs(signed) * (200 - position) / section,
+        "sag": (10 * signed * (200 - position) ** 2 / (210e3 * section * height / 2)).sum(axis=1),
+    }
+
+
+def bracket(**changes):
+    """All that a study can state, at once."""
+    declared = {
+        "variables": {
+            "root": ex.Real(10, 60),
+            "tip": ex.Real(5, 40),
+            "width": ex.Real(4, 12, step=0.5),
+            "steel": ex.Catalog(STEELS),
+        },
+        "minimize": "mass * price",
+        "constraints": ["stress <= strength / 1.5", "abs(sag) <= 1 mm", "0.05 <= mass <= 2"],
+        "rules": ["tip <= root"],
+        "load_cases": {"load": ["down", "up"]},
+        "start": START,
+        "uncertain": {"force": ex.Normal(1000, 80), "root": ex.Uniform(tolerance=1)},
+    }
+    return ex.Study(cantilever, **declared | changes)
+
+
+START = {"root": 40.0, "tip": 30.0, "width": 8.0, "steel": "S355"}
+SLIM = START | {"root": 28.0, "tip": 20.0}
+
+
 def unfinished(result):
     """As a checkpoint holds it when only the first half of the first dimension is done."""
     data = result.data.copy(deep=True)
@@ -172,6 +222,15 @@ _MAKERS = {
     "wide_morris": lambda: wide().sensitivity("morris"),
     "pawn_by_case": lambda: beam(patchy, cases={"load": [500, 900]}).sensitivity("pawn", n=500),
     "no_indices": lambda: beam(patchy).sensitivity(n=64),
+    "bracket_sweep": lambda: bracket().sweep(
+        {"root": np.linspace(15, 60, 10), "tip": [20], "width": [8], "steel": ["S235", "S355"]}
+    ),
+    "bracket_sample": lambda: bracket().sample(60),
+    "bracket_table": lambda: bracket().evaluate(
+        pd.DataFrame([START, SLIM, START | {"tip": 40.0, "root": 20.0}])
+    ),
+    "bracket_scatter": lambda: bracket().sample(400, at=SLIM),
+    "bracket_reliability": lambda: bracket().reliability(SLIM, method="monte-carlo", n=2000),
     "reliability": lambda: beam().reliability(MIDDLE),
     "none_seen": lambda: beam(cases={"span": [60, 100, 110]}).reliability(
         MIDDLE, method="monte-carlo", n=2000

@@ -61,7 +61,8 @@ def test_a_page_holds_the_whole_summary_as_text_and_refers_to_nothing_outside(na
 
 def test_the_answer_gives_the_design_its_limit_and_what_easing_that_gains(report):
     answer = report(result("optimum")).answer
-    assert answer.startswith("The design The least area is 100 mm². width 3.33333 mm height 30 mm")
+    assert answer.startswith("The design The least area is 100 mm².")
+    assert "width 3.333 mm 2 to 20 height 30 mm 10 to 30 stress 200 MPa <= 200" in answer
     assert "held back by stress <= 200 MPa. height is at an end of its range" in answer
     # The area is 20000 / stress, whose slope at 200 MPa is -0.5.
     assert "Raising the limit on stress by 1 MPa would lower area by about 0.5 mm² (0.5%)" in answer
@@ -111,7 +112,7 @@ def test_a_cube_s_answer_spans_only_its_feasible_cases(report):
 def test_the_cost_of_reliability_stands_beside_the_plain_optimum(report):
     page = report({"deterministic_optimum": result("optimum"), "optimum": result("reliable")})
     area = result("reliable").best["area"]
-    assert page.answer.startswith(f"The design The least area is {area:.6g} mm²")
+    assert page.answer.startswith(f"The design The least area is {area:.4g} mm²")
     assert f"99.9% takes area from 100 mm² to {area:.4g} mm² (+{area - 100:.3g}%)" in page.answer
     assert "without scatter for the target" in page.text
 

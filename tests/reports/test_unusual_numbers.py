@@ -9,7 +9,7 @@ import pytest
 import explorer as ex
 from explorer.reports import figures
 from explorer.reports.common.rows import rows_of
-from explorer.reports.html.panel import panel_of
+from explorer.reports.html.panel import designs_panel
 from tests.reports.awkward import HEIGHTS, WIDTHS, beam, edited, result, texts
 
 ENDURANCE = 150  # MPa
@@ -49,7 +49,7 @@ def test_a_figure_shows_an_infinite_output_as_that(run, word):
 
 def test_the_panel_names_the_infinite_rows_in_plain_json():
     sample = lasting(shaft().sample(64))
-    panel = json.loads(json.dumps(panel_of(sample), allow_nan=False))
+    panel = json.loads(json.dumps(designs_panel(sample), allow_nan=False))
     (life,) = (column for column in panel["columns"] if column["name"] == "sag")
     assert [*map(int, life["infinite"])] == np.flatnonzero(sample.data.stress < ENDURANCE).tolist()
 

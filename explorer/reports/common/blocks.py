@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,8 @@ class Table:
 # A text is a paragraph.
 Block = str | Table
 MOST_ROWS = 40
+# An answer's digits. No part is made, and few models are right, to more.
+SHORT_DIGITS = 4
 
 
 class Titles(NamedTuple):
@@ -34,9 +36,8 @@ class Finding:
     title: str
     # The first is the answer itself.
     blocks: list[Block]
-    # A design's variables, with their values.
-    values: dict[str, str] = field(default_factory=dict)
     small_print: str = ""
+    values: ClassVar[dict[str, str]] = {}
 
 
 def table(
@@ -94,3 +95,32 @@ def listed(items: Iterable[Any], most: int = 6, *, cut_to: int | None = None) ->
         kept = most - 1 if cut_to is None else cut_to
         names = [*names[:kept], f"{len(names) - kept:,} more"]
     return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
+def rounded(value: Any, digits: int = SHORT_DIGITS) -> str:
+    """For an answer: few digits, and 12350 in place of 1.235e+04."""
+    if np.ndim(value):
+        return f"[{', '.join(rounded(each, digits) for each in value if each == each)}]"
+    text = number(value, digits)
+    is_float = isinstance(value.item() if hasattr(value, "item") else value, float)
+    return f"{float(text):.0f}" if is_float and "e+" in text and abs(value) < 1e7 else text
+
+
+def about(value: Any, unit: str | None, digits: int = SHORT_DIGITS) -> str:
+    return f"{rounded(value, digits)} {shown_unit(unit)}".strip()
+
+
+def percent(fraction: float) -> str:
+    """In two digits, but never rounded to 100%, which would say something else."""
+    digits = 2
+    while fraction != 1 and rounded(100.0 * fraction, digits) == "100" and digits < 12:
+        digits += 1
+    return f"{rounded(100.0 * fraction, digits)}%"
+
+
+def share(part: int, whole: int, noun: str) -> str:
+    return f"every {noun}" if part == whole else f"{part:,} of {count(whole, noun)}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]

@@ -1,72 +1,107 @@
-"""Reads designs out of a result's cube: one design, the chosen one, and how it meets its limits."""
+"""The design that stands for a result, and how designs meet their limits."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
-from explorer.declare.names import RESERVED
+from explorer.declare.expressions.tree import names_in
+from explorer.reports.common.blocks import Block, amount, heading, number, table
+from explorer.reports.common.quantities import (
+    differs_along,
+    envelope,
+    is_index,
+    limits_on,
+    load_dims,
+    objectives,
+    output_names,
+    spelled,
+    worst_end,
+    worst_of,
+)
 from explorer.reports.common.view import Meta, ResultView
-from explorer.results.design import design_of, within_ranges  # noqa: F401
+from explorer.results.design import within_ranges
+from explorer.results.margins import limit_of, margin_of
 from explorer.status import INFEASIBLE, OK
 
 if TYPE_CHECKING:
     import xarray as xr
 
-
-def objectives(meta: Meta) -> list[str]:
-    return [*meta["declaration"]["minimize"], *meta["declaration"]["maximize"]]
+_MOST_OUTPUTS = 6
 
 
-def varied_inputs(meta: Meta) -> list[str]:
-    """The inputs that differ between the designs of one case."""
-    return list(meta["settings"].get("inputs", meta["declaration"]["variables"]))
+def bounds_on(data: "xr.Dataset", meta: Meta, name: str) -> list["xr.DataArray"]:
+    """The limits to draw beside a quantity: those that are one number for each design."""
+    found = []
+    for bound in limits_on(meta, name):
+        arrays = [data[each] for each in names_in(bound.comparison.limit) if each in data.variables]
+        if all({*array.dims} <= {*data["status"].dims} for array in arrays):
+            limit = limit_of(data, meta, {"comparisons": [bound.comparison]})
+            found += [limit, -limit] if bound.is_absolute else [limit]
+    return found
 
 
-def key_outputs(result: ResultView) -> list[str]:
-    """The objectives, then the constrained outputs, then the others."""
-    data, meta = result.data, result.meta
-    constrained = [c[key] for c in meta["declaration"]["constraints"] for key in ("name", "limit")]
-    given = {*varied_inputs(meta), *meta["settings"].get("carried", ()), *RESERVED}
-    others = [name for name in (*constrained, *data.data_vars) if name not in given]
+def constant_bounds(data: "xr.Dataset", meta: Meta, name: str) -> list[float]:
+    """Those of `bounds_on` that are the same for all designs."""
+    limits = bounds_on(data, meta, name)
+    return [float(each.min()) for each in limits if each.min() == each.max()]
+
+
+def governing_name(data: "xr.Dataset") -> str | None:
+    """Of the array `governing_load_case`, which yields its name to a model that has it."""
+    names = (str(name) for name, array in data.data_vars.items() if "constraint" in array.dims)
+    return next((name for name in names if name.rstrip("_") == "governing_load_case"), None)
+
+
+def load_labels(meta: Meta) -> list[str]:
+    """For each load case, in the cube's order."""
+    loads, units = meta["declaration"].get("load_cases", {}), meta["declaration"]["units"]
     return [
-        name
-        for name in dict.fromkeys([*objectives(meta), *others])
-        if name in data.data_vars
-        and data[name].dims == data["status"].dims
-        and data[name].dtype.kind in "iuf"
+        ", ".join(
+            f"{name} = {amount(values[i], units.get(name))}"
+            for (name, values), i in zip(loads.items(), index, strict=True)
+        )
+        for index in np.ndindex(*map(len, loads.values()))
     ]
 
 
-def value_of(data: "xr.Dataset", meta: Meta, name: str) -> Any:
-    """A quantity of the cube or a constant of the study; NaN if it is neither."""
-    import xarray as xr
-
-    if name in data.variables:
-        return data[name] if data[name].dtype.kind in "biuf" else xr.DataArray(np.nan)
-    declaration = meta["declaration"]
-    value = np.asarray(declaration["fixed"].get(name, declaration["defaults"].get(name)))
-    if value.dtype.kind not in "biuf" or value.ndim > 1:
-        return xr.DataArray(np.nan)
-    return xr.DataArray(value, dims=[f"{name}_index"] * value.ndim)
-
-
-def limit_of(data: "xr.Dataset", meta: Meta, constraint: Meta) -> Any:
-    import xarray as xr
-
-    if isinstance(constraint["limit"], str):
-        limit = value_of(data, meta, constraint["limit"])
-        return limit * constraint["scale"] + constraint["offset"]
-    return xr.DataArray(constraint["limit"])
+def governing_loads(cell: "xr.Dataset", meta: Meta) -> dict[str, int]:
+    """The place of the load case in which a design comes nearest to a limit that loads affect."""
+    dims, constraints = load_dims(meta), meta["declaration"]["constraints"]
+    if not dims:
+        return {}
+    shape = [cell.sizes[dim] for dim in dims]
+    places = [dict(zip(dims, index, strict=True)) for index in np.ndindex(*shape)]
+    tightest, found = np.inf, places[0]
+    for each in constraints:
+        margins = np.array([float(margin_of(cell.isel(place), meta, each)) for place in places])
+        size = abs(float(limit_of(cell, meta, each)))
+        least = margins.min() / (size if 0 < size < np.inf else 1.0)
+        if margins.min() < margins.max() and least < tightest:
+            tightest, found = least, places[int(margins.argmin())]
+    return found
 
 
-def margin_of(data: "xr.Dataset", meta: Meta, constraint: Meta) -> Any:
-    """How far each design is inside the limit; for a vector, its worst element."""
-    excess = value_of(data, meta, constraint["name"]) - limit_of(data, meta, constraint)
-    margin = {"<=": -excess, ">=": excess, "==": -abs(excess)}[constraint["operator"]]
-    if (elements := f"{constraint['name']}_index") in margin.dims:
-        margin = margin.reduce(np.fmin.reduce, elements)
-    return margin.broadcast_like(data["status"])
+def load_case_table(cell: "xr.Dataset", meta: Meta) -> list[Block]:
+    """One design's main outputs in each load case."""
+    if not (dims := load_dims(meta)):
+        return []
+    labels, headings, columns = load_labels(meta), [], []
+    loaded = [name for name in output_names(cell, meta) if dims[0] in cell[name].dims]
+    for name in [name for name in loaded if differs_along(cell[name], dims)][:_MOST_OUTPUTS]:
+        values = cell[name].transpose(*dims, ...).values.reshape(len(labels), -1)
+        end, is_array = worst_end(meta, name), any(map(is_index, cell[name].dims))
+        title = f"{name} ({end})" if is_array else spelled(meta, name)
+        headings.append(heading(title, cell[name].attrs["units"]))
+        columns.append([number(each) for each in worst_of(values, end, 1)])
+    rows = [list(row) for row in zip(labels, *columns, strict=True)]
+    return table("In each load case", ["load case", *headings], rows if columns else [])
+
+
+def is_scatter(meta: Meta) -> bool:
+    """Whether a sample is of one design's scatter, and so holds no better or worse designs."""
+    return bool(meta["settings"].get("scatter"))
 
 
 @dataclass(frozen=True)
@@ -77,10 +112,27 @@ class Chosen:
     words: str
 
 
-def candidates(data: "xr.Dataset", meta: Meta) -> Any:
+def candidates(data: "xr.Dataset", meta: Meta) -> NDArray[np.bool_]:
     """Which designs may be called the best: the feasible ones within the variables' ranges."""
     status = data["status"]
     return ((status == OK) & within_ranges(data, meta)).transpose(*status.dims).values
+
+
+def best_in(data: "xr.Dataset", meta: Meta, name: str) -> int | None:
+    """The flat place of the best candidate in one objective."""
+    if name not in data.variables or is_scatter(meta):
+        return None
+    if not (eligible := candidates(data, meta)).any():
+        return None
+    status, sign = data["status"], -1 if name in meta["declaration"]["maximize"] else 1
+    worst = envelope(data[[name, "status"]], meta)[name]
+    values = worst.broadcast_like(status).transpose(*status.dims).values
+    return int(np.where(eligible, sign * values, np.inf).argmin())
+
+
+def place_in(array: "xr.DataArray", flat: int) -> dict[str, int]:
+    index = np.unravel_index(flat, array.shape)
+    return {str(dim): int(i) for dim, i in zip(array.dims, index, strict=True)}
 
 
 def chosen(result: ResultView) -> Chosen | None:
@@ -88,24 +140,27 @@ def chosen(result: ResultView) -> Chosen | None:
     if "status" not in data or data["status"].chunks:
         return None
     status = data["status"]
-    feasible = candidates(data, meta)
-    if meta["analysis"] == "optimize":
-        eligible = feasible if feasible.any() else status.values == INFEASIBLE
-        words = "the optimum" if feasible.any() else "the least violating design"
-        if "design" in status.dims and feasible.any():
-            marked = eligible & data.get("is_compromise", status == OK).values.astype(bool)
-            eligible, words = (marked, "the compromise") if marked.any() else (eligible, "a design")
-        flat = int(eligible.argmax()) if eligible.any() else None
+    if "stop_reason" in data:
+        flat, words = _of_optimization(data)
     elif status.size == 1:
         flat, words = 0 if status.item() in (OK, INFEASIBLE) else None, "the design"
-    elif len(names := objectives(meta)) == 1 and feasible.any() and names[0] in data.variables:
-        sign, word = (-1, "greatest") if meta["declaration"]["maximize"] else (1, "least")
-        values = data[names[0]].broadcast_like(status).transpose(*status.dims).values
-        flat = int(np.where(feasible, sign * values, np.inf).argmin())
-        words = f"the feasible design with the {word} {names[0]}"
+    elif len(names := objectives(meta)) == 1:
+        word = "greatest" if meta["declaration"]["maximize"] else "least"
+        flat = best_in(data, meta, names[0])
+        words = f"the feasible design with the {word} {spelled(meta, names[0])}"
     else:
         return None
-    if flat is None:
-        return None
-    index = np.unravel_index(flat, status.shape)
-    return Chosen({str(dim): int(i) for dim, i in zip(status.dims, index, strict=True)}, words)
+    return None if flat is None else Chosen(place_in(status, flat), words)
+
+
+def _of_optimization(data: "xr.Dataset") -> tuple[int | None, str]:
+    status = data["status"].values
+    eligible, words = status == OK, "the optimum"
+    if not eligible.any():
+        eligible, words = status == INFEASIBLE, "the least violating design"
+    elif "design" in data["status"].dims:
+        marked = eligible & data.get("is_compromise", data["feasible"]).values.astype(bool)
+        eligible, words = (marked, "the compromise") if marked.any() else (eligible, "a design")
+    elif not data["stop_reason"].isin(["converged", "enumerated", ""]).all():
+        words = "the best design found"
+    return (int(eligible.argmax()) if eligible.any() else None), words

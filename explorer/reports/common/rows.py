@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.designs import (
-    candidates,
-    chosen,
-    key_outputs,
+from explorer.reports.common.designs import best_in, chosen
+from explorer.reports.common.quantities import (
+    envelope,
+    label_of,
     objectives,
+    output_names,
     varied_inputs,
 )
 from explorer.reports.common.view import ResultView
@@ -22,6 +23,12 @@ class Column:
     name: str
     unit: str | None
     values: NDArray
+    # Where that says more than the name, as `stress (greatest)` does.
+    label: str = ""
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
 
     @property
     def is_numeric(self) -> bool:
@@ -68,11 +75,11 @@ class Rows:
 def rows_of(
     result: ResultView, most: int, *, most_outputs: int = 40, only: NDArray | None = None
 ) -> Rows:
-    data, meta = result.data, result.meta
+    data, meta = envelope(result.data, result.meta), result.meta
     status, best = data["status"], chosen(result)
     states = (status.values if only is None else np.where(only, status.values, PENDING)).ravel()
     marked = [np.ravel_multi_index(tuple(best.place.values()), status.shape)] if best else []
-    kept, caption = _thinned(states, most, [*marked, *_extremes(result)])
+    kept, caption = thinned(states, most, [*marked, *_extremes(result)])
     index = np.unravel_index(kept, status.shape)
     place = {dim: xr.Variable("_row", each) for dim, each in zip(status.dims, index, strict=True)}
 
@@ -83,7 +90,7 @@ def rows_of(
             values = variable.isel({d: i for d, i in place.items() if d in variable.dims}).values
             unit = variable.attrs.get("units")
             if values.ndim == 1:
-                found.append(Column(name, unit, values))
+                found.append(Column(name, unit, values, label_of(data[name])))
             else:
                 found += [Column(f"{name}_{i}", unit, each) for i, each in enumerate(values.T, 1)]
         return found
@@ -93,7 +100,9 @@ def rows_of(
         cases=columns(list(meta["declaration"]["cases"])),
         inputs=columns(inputs),
         outputs=columns(
-            [name for name in key_outputs(result) if name not in inputs][:most_outputs]
+            [name for name in output_names(result.data, result.meta) if name not in inputs][
+                :most_outputs
+            ]
         ),
         carried=columns(meta["settings"].get("carried", [])),
         status=states[kept],
@@ -106,16 +115,11 @@ def rows_of(
 
 def _extremes(result: ResultView) -> list[int]:
     """The best feasible design in each objective."""
-    data, found = result.data, []
-    feasible = candidates(data, result.meta)
-    for name in objectives(result.meta):
-        if name in data.data_vars and feasible.any():
-            sign = -1 if name in result.meta["declaration"]["maximize"] else 1
-            found.append(int(np.where(feasible, sign * data[name].values, np.inf).argmin()))
-    return found
+    found = (best_in(result.data, result.meta, name) for name in objectives(result.meta))
+    return [flat for flat in found if flat is not None]
 
 
-def _thinned(states: NDArray, most: int, always: list) -> tuple[NDArray, str]:
+def thinned(states: NDArray, most: int, always: list, noun: str = "designs") -> tuple[NDArray, str]:
     """A random choice, since every n-th point of a Sobol sequence covers only part of the space.
 
     Each status keeps its share, but a rare one gets more, so that it can be seen.
@@ -132,7 +136,7 @@ def _thinned(states: NDArray, most: int, always: list) -> tuple[NDArray, str]:
         parts.append(generator.choice(rows, count, replace=False))
     kept = np.unique(np.concatenate(parts))
     return kept, (
-        f"Thinned at random to {len(kept):,} of {len(done):,} designs"
+        f"Thinned at random to {len(kept):,} of {len(done):,} {noun}"
         f"{', with the best kept' if always else ''}."
         f"{' A rare status has more than its share of the points.' if favoured else ''}"
     )

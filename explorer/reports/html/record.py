@@ -1,10 +1,12 @@
 """How to reproduce a report, from the record that its results carry."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from explorer.reports.common.blocks import Table, number, shown_unit
+from explorer.reports.common.designs import is_scatter
+from explorer.reports.common.quantities import catalog_columns, load_dims, spelled
 from explorer.reports.common.view import Meta, ResultView
 
 _MOST_VALUES = 24
@@ -13,58 +15,69 @@ _MOST_VALUES = 24
 @dataclass(frozen=True)
 class Record:
     command: str
-    study: Table
+    studies: list[Table]
     runs: Table
     versions: str
 
 
-def record(results: Mapping[str, ResultView], command: str) -> Record:
-    meta = next(iter(results.values())).meta
+def record(results: Sequence[ResultView], command: str) -> Record:
+    metas = [each.meta for each in results]
+    several = len({meta["name"] for meta in metas}) > 1
     runs = [
         [
-            each.meta["analysis"],
+            f"{meta['name']}: {meta['analysis']}" if several else meta["analysis"],
             _settings(each),
-            str(each.meta["seed"]),
-            f"{each.meta['evaluations']:,}",
+            str(meta["seed"]),
+            f"{meta['evaluations']:,}",
         ]
-        for each in results.values()
+        for each, meta in zip(results, metas, strict=True)
     ]
+    studies: list[Table] = []
+    for meta in metas:
+        if (
+            study := _study(meta, f"The study {meta['name']}" if several else "The study")
+        ) not in studies:
+            studies.append(study)
     return Record(
         command,
-        _study(meta),
+        studies,
         Table("What was run", ["analysis", "settings", "seed", "evaluations"], runs),
-        ", ".join(f"{name} {version}" for name, version in meta["versions"].items()),
+        ", ".join(f"{name} {version}" for name, version in metas[0]["versions"].items()),
     )
 
 
-def _study(meta: Meta) -> Table:
+def _study(meta: Meta, title: str) -> Table:
     declaration = meta["declaration"]
     units = declaration["units"]
 
     def each(key: str, stated: Any, skipped: Any = ()) -> list[str]:
         return [
             f"{name}{stated(value)} {shown_unit(units.get(name))}".strip()
-            for name, value in declaration[key].items()
+            for name, value in declaration.get(key, {}).items()
             if name not in skipped and value is not None
         ]
 
     given = {*declaration["variables"], *declaration["fixed"], *declaration["cases"]}
-    given |= {*meta["settings"].get("inputs", ())}
+    given |= {*load_dims(meta), *catalog_columns(meta)}
+    given |= set() if is_scatter(meta) else {*meta["settings"].get("inputs", ())}
     parts = {
         "model": [declaration["model"]],
-        "minimize": declaration["minimize"],
-        "maximize": declaration["maximize"],
+        "minimize": [spelled(meta, name) for name in declaration["minimize"]],
+        "maximize": [spelled(meta, name) for name in declaration["maximize"]],
         "variables": each("variables", lambda value: f": {_variable(value)}"),
         "constraints": [constraint["label"] for constraint in declaration["constraints"]],
+        "rules": [rule["label"] for rule in declaration.get("rules", ())],
+        "load cases": each("load_cases", lambda values: f" = {_values(values)}"),
         "cases": each("cases", lambda values: f" = {_values(values)}"),
         "fixed": each("fixed", lambda value: f" = {_value(value)}"),
         "uncertain": each("uncertain", lambda text: f": {text}"),
+        "correlation": [f"{a} and {b}: {r:g}" for a, b, r in declaration.get("correlation", ())],
         "defaults": each("defaults", lambda value: f" = {_value(value)}", given),
     }
     rows = [
         [part, ("; " if part == "defaults" else "\n").join(v)] for part, v in parts.items() if v
     ]
-    return Table("The study", ["part", "as declared"], rows)
+    return Table(title, ["part", "as declared"], rows)
 
 
 def _variable(variable: Meta) -> str:
@@ -72,12 +85,14 @@ def _variable(variable: Meta) -> str:
         length = variable["length"]
         size = f"a length that follows {', '.join(length)}" if isinstance(length, list) else length
         return f"a vector of {size}, each {_variable(variable['element'])}"
-    if variable["kind"] == "Choice":
-        return f"one of {_values(next(v for v in variable.values() if isinstance(v, list)))}"
-    kind = "whole numbers, " * (variable["kind"] == "Integer") + "log scale, " * variable.get(
-        "log", 0
-    )
-    return f"{kind}{_value(variable['low'])} to {_value(variable['high'])}"
+    if "options" in variable:
+        return f"one of {_values(variable['options'])}"
+    span = f"{_value(variable['low'])} to {_value(variable['high'])}"
+    if variable["kind"] == "Integer":
+        return f"whole numbers, {span}"
+    if variable.get("step"):
+        return f"{span} in steps of {_value(variable['step'])}"
+    return f"log scale, {span}" if variable.get("log") else span
 
 
 def _value(value: Any) -> str:

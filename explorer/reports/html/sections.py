@@ -2,22 +2,22 @@
 
 import base64
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from itertools import takewhile
 from typing import Any
 
+from explorer.errors import Hint
 from explorer.reports import figures, kinds, summary
-from explorer.reports.common.blocks import Block, Table
+from explorer.reports.answers import Part, Results, parts_of
+from explorer.reports.common.blocks import Block, Finding, Table
 from explorer.reports.common.charts.canvas import Chart
-from explorer.reports.common.charts.grid import stated
 from explorer.reports.common.designs import chosen
 from explorer.reports.common.view import ResultView
-from explorer.reports.html.panel import panel_of
+from explorer.reports.html.downloads import Download, downloads_of, file_name
+from explorer.reports.html.panel import panels_of
 from explorer.reports.optimize import cost, front
-from explorer.reports.optimize.answer import Finding, answer, why_it_fails
-
-_ORDER = ("optimum", "deterministic_optimum", "sensitivity", "reliability")
+from explorer.reports.optimize.slice_charts import slice_charts
+from explorer.reports.picture import drawing_caption
 
 
 @dataclass(frozen=True)
@@ -34,76 +34,57 @@ class Image:
 
 @dataclass(frozen=True)
 class Section:
-    title: str
-    # What goes to the top of the page; and what stays below, before and after the pictures.
-    findings: list[Finding]
+    part: Part
+    # The summary's paragraphs before the pictures, and the rest of it after them.
     opening: list[Block]
     details: list[Block]
     images: list[Image]
-    notes: list[str] = field(default_factory=list)
-    failures: list[Block] = field(default_factory=list)
-    panel: dict[str, Any] | None = None
-    complete: bool = True
-    analysis: str = ""
+    notes: list[str]
+    failures: list[Block]
+    panels: list[dict[str, Any]]
+    downloads: list[Download]
+
+    @property
+    def findings(self) -> list[Finding]:
+        return self.part.findings
 
 
-def sections_of(results: Mapping[str, ResultView]) -> list[Section]:
-    sections = []
-    for key in sorted(results, key=lambda key: _ORDER.index(key) if key in _ORDER else len(_ORDER)):
-        if key == "reliability" and "optimum" in results:
-            remark = why_it_fails(results["optimum"], results[key])
-            sections.append(_section(results[key], remark=remark))
-        elif key != "deterministic_optimum":
-            sections.append(_section(results[key]))
-        elif "optimum" in results:
-            sections.append(_cost_section(results[key], results["optimum"]))
-        else:
-            sections.append(_section(results[key], "The design, ignoring scatter"))
-    return sections
+def sections_of(results: Results, slices: ResultView | None = None) -> list[Section]:
+    """`slices` is the result for the `slice_designs` of the first optimum, if they were run."""
+    return [_section(part, None if i else slices) for i, part in enumerate(parts_of(results))]
 
 
-def title_of(result: ResultView) -> str:
-    return "The trade-off" if "design" in result.data.dims else kinds.titles(result).section
-
-
-def _section(result: ResultView, title: str = "", remark: str = "") -> Section:
-    title = title or title_of(result)
-    findings, rest = answer(result, title)
-    findings[0].blocks[:0] = summary.caveats(result)
-    if remark:
-        findings[0].blocks.append(remark)
+def _section(part: Part, slices: ResultView | None) -> Section:
+    result, notes = part.result, list(part.notes)
+    stem = file_name(kinds.titles(result).analysis)
+    if part.reliable is not None:
+        blocks, drawing, panels = cost.blocks(result, part.reliable), [], []
+        charts = front.compared(result, part.reliable) if blocks[1:] else []
+        stem += "_without_scatter"
+    else:
+        blocks, drawing, panels = summary.findings(result), _drawing(result), panels_of(result)
+        charts = figures.charts(result)
+        if "stop_reason" in result.data:
+            charts += slice_charts(result, slices)
+        notes += _drawing_failed(result)
+    answered = [block for finding in part.findings for block in finding.blocks]
+    rest = [block for block in without_hints(blocks) if block not in answered]
     opening = list(takewhile(lambda block: not isinstance(block, Table), rest))
-    images, lost = _images(figures.charts(result))
+    images, lost = _images(charts)
     return Section(
-        title,
-        findings,
+        part,
         opening,
-        rest[len(opening) :],
-        images=[*_drawing(result), *images],
-        notes=[*summary.notes(result, hints=False), *_drawing_failed(result), *lost],
-        failures=summary.failures(result),
-        panel=panel_of(result),
-        complete=result.meta["complete"],
-        analysis=summary.title(result).rpartition(": ")[2],
-    )
-
-
-def _cost_section(plain: ResultView, reliable: ResultView) -> Section:
-    title = "What the reliability costs"
-    verdict, *details = cost.blocks(plain, reliable)
-    said = summary.notes(reliable)
-    notes = [f"Without scatter: {note}" for note in summary.notes(plain) if note not in said]
-    images, lost = _images(front.compared(plain, reliable) if details else [])
-    return Section(
-        title,
-        [Finding(title, [verdict])],
-        [],
-        details,
-        images=images,
+        details=rest[len(opening) :],
+        images=[*drawing, *images],
         notes=[*notes, *lost],
-        failures=summary.failures(plain),
-        analysis="optimization without scatter",
+        failures=without_hints(summary.failures(result)),
+        panels=panels,
+        downloads=downloads_of(result, stem),
     )
+
+
+def without_hints(blocks: list[Block]) -> list[Block]:
+    return [block for block in blocks if not isinstance(block, Hint)]
 
 
 def _images(charts: list[Chart]) -> tuple[list[Image], list[str]]:
@@ -116,23 +97,6 @@ def _images(charts: list[Chart]) -> tuple[list[Image], list[str]]:
             lost.append(f"The figure {chart.title!r} could not be drawn: {error}")
             warnings.warn(lost[-1], stacklevel=1)
     return images, lost
-
-
-def drawing_caption(result: ResultView) -> str:
-    """Which design the model's drawing shows."""
-    choice, data = chosen(result), result.data
-    if choice is None:
-        return "The design"
-    where = [
-        f"{dim} = {stated(data[dim][i])}"
-        for dim, i in choice.place.items()
-        if dim in data.coords and dim != "design"
-    ]
-    text = choice.words[0].upper() + choice.words[1:]
-    if not where:
-        return text
-    is_first = result.meta["analysis"] == "optimize" and data["feasible"].any()
-    return f"{text}{' of the first feasible case' if is_first else ''}, at {', '.join(where)}"
 
 
 def _drawing(result: ResultView) -> list[Image]:

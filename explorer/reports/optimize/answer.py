@@ -1,134 +1,199 @@
-"""The top of a report: each result's answer in plain words.
+"""An optimization's short answer: the design, what it gains, and what limits it."""
 
-It takes paragraphs out of the summary where that has them, and the page shows the rest below.
-"""
+import math
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
-from explorer.reports import summary
 from explorer.reports.common.blocks import (
+    SHORT_DIGITS,
     Block,
     Finding,
-    Table,
-    amount,
+    about,
     case_name,
     count,
+    listed,
+    rounded,
+    share,
+    shown_unit,
+    table,
 )
-from explorer.reports.common.designs import chosen, objectives
+from explorer.reports.common.quantities import (
+    constrained,
+    description,
+    envelope,
+    label_of,
+    limits_on,
+    objectives,
+    output_names,
+)
 from explorer.reports.common.view import Meta, ResultView
-from explorer.reports.optimize.limits import share, what_limits
-from explorer.status import FAILED
+from explorer.reports.optimize import summary
+from explorer.reports.optimize.limits import what_limits
+from explorer.reports.optimize.start import against_start, against_starts, start_value
+from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_sentence
+from explorer.reports.optimize.trade import front_against_start, trade
+from explorer.status import FAILED, INFEASIBLE
 
-_MOST_VALUES, _MOST_CASES, _MOST_OUTPUTS = 12, 8, 3
-_NOT_UNIQUE = "The optimum is not unique"
+if TYPE_CHECKING:
+    import xarray as xr
 
-
-def answer(result: ResultView, title: str) -> tuple[list[Finding], list[Block]]:
-    """The findings, and the blocks of the summary that they leave over."""
-    blocks, kind = summary.findings(result), result.meta["analysis"]
-    texts = [block for block in blocks if isinstance(block, str)]
-    tables = [i for i, block in enumerate(blocks) if isinstance(block, Table)]
-    opening = blocks[: tables[0]] if tables else blocks
-    if not tables or kind not in ("optimize", "sensitivity", "reliability"):
-        taken: list[Block] = [*texts]
-        findings = [Finding(title, [*texts[1:], texts[0]] if tables else taken)]
-    elif kind == "optimize":
-        taken = [*opening, *(text for text in texts if text.startswith(_NOT_UNIQUE))]
-        if result.meta["declaration"]["cases"] and result.data["evaluations"].size <= _MOST_CASES:
-            taken.append(blocks[tables[0]])
-        findings = [_optimum(result, title, taken)]
-        if limits := what_limits(result):
-            findings.append(Finding("What limits it", [*limits]))
-        if target := result.meta["settings"].get("reliability"):
-            aim = f"Each constraint is asked to hold with a probability of {100 * target:.10g}%."
-            findings[0].blocks.insert(1, aim)
-    elif kind == "sensitivity":
-        goals = tuple(f"{name} " for name in objectives(result.meta))
-        taken = ([b for b in opening if str(b).startswith(goals)] or opening)[:_MOST_OUTPUTS]
-        findings = [Finding(title, taken, small_print=_on_indices(result.meta))]
-    else:
-        taken = opening[:1]
-        findings = [Finding(title, taken)]
-    return findings, [block for block in blocks if block not in taken]
+# More variables than these are run together in a paragraph, to keep the answer on one page.
+_MOST_IN_TABLE, _MOST_IN_TEXT = 10, 40
+_MOST_OUTPUTS, _MOST_CASES, _MOST_ELEMENTS = 5, 8, 12
+_MOST_LISTED_OPTIONS = 30  # characters
 
 
-def _on_indices(meta: Meta) -> str:
-    settings = meta["settings"]
-    span = "variables' whole ranges" if settings["spans"] == "variables" else "inputs' scatter"
-    shares = settings["method"] in ("sobol", "fast") and not meta["declaration"]["cases"]
-    return f"Over the {span}." + shares * " ST is the share of the variance that an input touches."
-
-
-def _stated(cell: xr.Dataset, name: str) -> str:
-    return amount(cell[name].values, cell[name].attrs["units"], 4 if cell[name].ndim else 6)
-
-
-def _optimum(result: ResultView, title: str, taken: list[Block]) -> Finding:
-    data, meta, choice = result.data, result.meta, chosen(result)
+def findings(result: ResultView) -> list[Finding]:
+    data, meta = envelope(result.data, result.meta), result.meta
+    is_front = "design" in data.dims
     if meta["declaration"]["cases"]:
-        span = _across_cases(data, meta)
-        if span and data["feasible"].all():
-            return Finding(title, [*span, *taken[1:]], small_print=str(taken[0]))
-        return Finding(title, [*span, *taken])
-    if choice is None:
-        return Finding(title, [*taken])
-    headline, stop, search = str(taken[0]).rpartition(". ")
-    blocks: list[Block] = [f"{headline}." if stop else search, *taken[1:]]
-    small_print = [search] if stop else []
-    if small_print and not _is_settled(data):  # no small matter
-        blocks.insert(1, small_print.pop())
-    cell, names = data.isel(choice.place), list(meta["declaration"]["variables"])
-    if choice.place and cell["feasible"]:
-        names = list(dict.fromkeys([*objectives(meta), *names]))
-        small_print.insert(
-            0, "These values are the compromise: nearest the best of each objective."
+        blocks, small_print = _cube(data, meta), summary.tally(data, meta)
+    else:
+        if is_front and data["feasible"].any():
+            blocks = _front(result, data)
+        else:
+            blocks = _single(result, data.isel(design=0) if is_front else data)
+        small_print = stop_sentence(data)
+        if not is_settled(data):  # no small matter
+            blocks.insert(1, small_print)
+            small_print = ""
+    if target := meta["settings"].get("reliability"):
+        aim = f"Each constraint is asked to hold with a probability of {100 * target:.10g}%."
+        blocks.insert(1, aim)
+    found = [Finding("The trade-off" if is_front else "The design", blocks, small_print)]
+    if limits := what_limits(result):
+        found.append(Finding("What limits it", [*limits]))
+    return found
+
+
+def _single(result: ResultView, cell: "xr.Dataset") -> list[Block]:
+    meta = result.meta
+    if cell["status"] == FAILED:
+        return ["Every design that was tried failed."]
+    if cell["status"] == INFEASIBLE:
+        opening = [summary.NONE_FEASIBLE, summary.conflict(cell, meta)]
+        return [*opening, *_design(result, cell, "closest")]
+    name = objectives(meta)[0]
+    value = about(cell[name].values, cell[name].attrs["units"])
+    headline = " ".join([f"{summary.the_best(cell, meta)} is {value}.", *against_start(cell, meta)])
+    design = _design(result, cell, "optimum" if is_settled(cell) else "best found")
+    return [headline, *design, *summary.not_unique(cell, meta)]
+
+
+def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
+    middle = data.isel(design=int(data["is_compromise"].values.argmax()))
+    first, *rest = trade(data, result.meta)
+    size = f"The Pareto front has {count(data.sizes['design'], 'design')}."
+    more = " ".join([*rest, size, *front_against_start(data, result.meta)])
+    return [first, more, *_design(result, middle, "compromise")]
+
+
+def _design(result: ResultView, cell: "xr.Dataset", column: str) -> list[Block]:
+    """The variables and the outputs that the study names, before and after."""
+    meta = result.meta
+    variables = meta["declaration"]["variables"]
+    limited = [name for name in output_names(cell, meta) if name in constrained(meta)]
+    listed_variables = variables if len(variables) <= _MOST_IN_TABLE else ()
+    rows = []
+    for name in dict.fromkeys([*objectives(meta), *listed_variables, *limited[:_MOST_OUTPUTS]]):
+        before, digits = start_value(meta, name), _digits(variables.get(name))
+        rows.append(
+            [
+                label_of(cell[name]),
+                "" if before is None else _value(before, digits),
+                _value(cell[name].values, digits),
+                shown_unit(cell[name].attrs["units"]),
+                _allowed(meta, name),
+                description(result, name),
+            ]
         )
-    if len(names) > _MOST_VALUES:
-        small_print.insert(0, f"{count(len(names) - _MOST_VALUES, 'more variable')} below.")
-    values = {name: _stated(cell, name) for name in names[:_MOST_VALUES]}
-    return Finding(title, blocks, values, " ".join(small_print))
+    found = table("", ["quantity", "start", column, "unit", "allowed", "meaning"], rows)
+    if not listed_variables:
+        values = [
+            f"{name} = {_value(cell[name].values, _digits(each))} "
+            f"{shown_unit(cell[name].attrs['units'])}".strip()
+            for name, each in variables.items()
+        ]
+        found.append(f"The variables are {listed(values, _MOST_IN_TEXT)}.")
+    return found
 
 
-def _is_settled(data: xr.Dataset) -> bool:
-    settled = data["stop_reason"].isin(["converged", "enumerated"])
-    return bool((settled | (data["status"] == FAILED)).all())
+def _value(value: Any, digits: int) -> str:
+    if np.ndim(value) and len(known := [v for v in value if v == v]) > _MOST_ELEMENTS:
+        return (
+            f"{len(known)} values, {rounded(min(known), digits)} to {rounded(max(known), digits)}"
+        )
+    return rounded(value, digits)
 
 
-def _across_cases(data: xr.Dataset, meta: Meta) -> list[str]:
+def _digits(variable: Meta | None) -> int:
+    """Enough to place a value within a hundredth of a narrow range, and to name a stock size."""
+    variable = (variable or {}).get("element", variable or {})
+    if "options" in variable or "step" in variable or variable.get("kind") == "Integer":
+        return 12
+    if variable.get("low") == variable.get("high"):
+        return SHORT_DIGITS
+    size = max(abs(variable["low"]), abs(variable["high"]))
+    return max(
+        SHORT_DIGITS, 3 + math.floor(math.log10(size / (variable["high"] - variable["low"])))
+    )
+
+
+def _allowed(meta: Meta, name: str) -> str:
+    parts = []
+    if variable := meta["declaration"]["variables"].get(name):
+        variable = variable.get("element", variable)
+        if "low" in variable:
+            parts.append(f"{rounded(variable['low'], 6)} to {rounded(variable['high'], 6)}")
+        elif options := variable.get("options"):
+            text = ", ".join(rounded(each, 6) for each in options)
+            parts.append(text if len(text) <= _MOST_LISTED_OPTIONS else f"one of {len(options):,}")
+    for each in {b.constraint["label"]: b.constraint for b in limits_on(meta, name)}.values():
+        is_plain = each["name"] == name and each["operator"] != "between"
+        parts.append(
+            f"{each['operator']} {rounded(each['limit'], 6)}" if is_plain else each["label"]
+        )
+    return ", ".join(parts)
+
+
+def _cube(data: "xr.Dataset", meta: Meta) -> list[Block]:
+    cases = data["evaluations"].size
     if not data["feasible"].any():
-        return ["No feasible design was found in any case."] if meta["complete"] else []
-    if "design" in data.dims:
+        blocks: list[Block] = [
+            f"No feasible design {'was found in any case' if meta['complete'] else 'is known yet'}."
+        ]
+    elif "design" in data.dims:
         solved = int(data["feasible"].any("design").sum())
-        return [f"There is a Pareto front in {share(solved, data['evaluations'].size, 'case')}."]
+        blocks = [f"There is a Pareto front in {share(solved, cases, 'case')}."]
+    else:
+        blocks = [*_across_cases(data, meta), *against_starts(data, meta)]
+    blocks += cases_cut_short(data)
+    return (
+        [*blocks, *summary.case_table(data, meta, short=True)] if cases <= _MOST_CASES else blocks
+    )
+
+
+def _across_cases(data: "xr.Dataset", meta: Meta) -> list[str]:
     (name,) = objectives(meta)
     values, unit = data[name].where(data["feasible"]).values.ravel(), data[name].attrs["units"]
-    best = f"The {'least' if meta['declaration']['minimize'] else 'greatest'} {name}"
-    best += "" if _is_settled(data) else " found"
-    ends = [int(np.nanargmin(values)), int(np.nanargmax(values))]
-    low, high = (amount(values[case], unit, 4) for case in ends)
+    best, ends = (
+        summary.the_best(data, meta),
+        [int(np.nanargmin(values)), int(np.nanargmax(values))],
+    )
+    low, high = (about(values[case], unit) for case in ends)
     solved = int(data["feasible"].sum())
     cases = count(solved, "case" if solved == len(values) else "feasible case")
     if low == high:
         where = f"in all {cases}" if solved > 1 else f"at {case_name(meta, ends[0])}"
-        return [f"{best} is {low} {where}."]
-    lines = [f"{best} runs from {low} to {high} across the {cases}."]
-    if len(values) > _MOST_CASES:
+        lines = [f"{best} is {low} {where}."]
+    else:
+        lines = [f"{best} runs from {low} to {high} across the {cases}."]
+    if low != high and len(values) > _MOST_CASES:
         first, last = (case_name(meta, case) for case in ends)
         lines.append(f"It is lowest at {first}, and highest at {last}.")
+    if solved < len(values) and meta["complete"]:
+        lines.append(
+            f"No feasible design was found in {share(len(values) - solved, len(values), 'case')}."
+        )
     return lines
-
-
-def why_it_fails(optimum: ResultView, reliability: ResultView) -> str:
-    """For the reader who is alarmed that an optimum fails about every other time."""
-    if optimum.meta["settings"].get("reliability") or "active" not in optimum.data:
-        return ""
-    if "failure_probability" not in reliability.data or "design" in optimum.data.dims:
-        return ""
-    binding = optimum.data["active"] & optimum.data["feasible"]
-    if not (binding & (reliability.data["failure_probability"] > 0.2)).any():
-        return ""
-    return (
-        "This optimum leaves no room for scatter: it lies on its limits, so a large share of real "
-        "parts fall beyond them. To leave room, optimize for a target reliability."
-    )

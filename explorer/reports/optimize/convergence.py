@@ -22,8 +22,12 @@ from explorer.reports.common.charts.canvas import (
     spread,
     style,
 )
-from explorer.reports.common.designs import objectives
+from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.view import ResultView
+from explorer.reports.optimize.start import start_value
+from explorer.reports.optimize.stops import cut_short
+
+_CUT_SHORT: dict[str, Any] = {"marker": "X", "markersize": 9}
 
 
 def convergence_charts(result: ResultView) -> list[Chart]:
@@ -37,26 +41,35 @@ def convergence_charts(result: ResultView) -> list[Chart]:
 
     counts, values = by_case("evaluations"), by_case(name)
     violation = by_case("violation") if "violation" in history else np.zeros_like(values)
-    title = axis_title(objectives(meta)[0], history[name].attrs.get("units"), 24)
+    title = axis_title(spelled(meta, objectives(meta)[0]), history[name].attrs.get("units"), 24)
     title = "hypervolume" if name == "hypervolume" else f"best {title}"
     if not (np.isfinite(values) & (violation == 0) & result.data["feasible"].values.any()).any():
         return []
     known = np.flatnonzero(np.isfinite(values).any(axis=1))
     cases = known[spread(len(known), len(SERIES))]
     labels = [literal(case_name(meta, case), 44) for case in cases] if len(values) > 1 else []
-    draw = partial(
-        _draw, lines=np.array([counts, values, violation])[:, cases], title=title, labels=labels
-    )
+    short = cut_short(result.data).values.ravel()
+    lines = np.array([counts, values, violation])[:, cases]
+    start = start_value(meta, objectives(meta)[0]) if name == "objective" and not labels else None
+    draw = partial(_draw, lines=lines, short=short[cases], title=title, labels=labels, start=start)
     rounds = "The search starts again each time that the limits are moved to make room for scatter."
     caption = sentences(
-        "The hypervolume grows as the front gets better and fuller." * (name == "hypervolume"),
+        "It was cut short, so a level line does not mean that this is the best."
+        if short.any()
+        else "",
+        "The hypervolume grows as the front gets better and fuller."
+        if name == "hypervolume"
+        else "",
         rounds if meta["settings"].get("reliability") else "",
         showing(len(cases), len(values), "cases"),
     )
-    return [Chart("How the search converged", draw, 2.9 + 0.1 * len(labels), caption)]
+    heading = "How far the search got" if short.any() else "How the search converged"
+    return [Chart(heading, draw, 2.9 + 0.1 * len(labels), caption)]
 
 
-def _draw(figure: Any, lines: NDArray, title: str, labels: list[str]) -> None:
+def _draw(
+    figure: Any, lines: NDArray, short: NDArray, title: str, labels: list[str], start: float | None
+) -> None:
     axes, entries = style(figure.subplots()), {}
     for i, (counts, values, violation) in enumerate(lines.transpose(1, 0, 2)):
         look = {"color": SERIES[i], "drawstyle": "steps-post"}
@@ -64,9 +77,14 @@ def _draw(figure: Any, lines: NDArray, title: str, labels: list[str]) -> None:
         line = axes.plot(counts, np.where(violation == 0, values, np.nan), linewidth=1.8, **look)
         if (known := np.flatnonzero(np.isfinite(values))).size:
             face = SERIES[i] if violation[known[-1]] == 0 else "white"
-            axes.plot(counts[known[-1]], values[known[-1]], "o", color=SERIES[i], mfc=face, ms=5)
+            end = _CUT_SHORT if short[i] else {"marker": "o", "markersize": 5}
+            axes.plot(counts[known[-1]], values[known[-1]], color=SERIES[i], mfc=face, **end)
         if labels:
             entries[labels[i]] = line[0]
+    if short.any():
+        entries["cut short here"] = marks.line(color=MUTED, linestyle="none", **_CUT_SHORT)
+    if start is not None:
+        entries["starting design"] = axes.axhline(start, color=MUTED, linestyle="--", linewidth=1)
     if (lines[2] > 0).any():
         entries["not yet feasible"] = marks.line(color=MUTED, linestyle=":")
     fit_scale(axes, "y", lines[1])

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.blocks import Block, Table, amount, case_name, heading, number
-from explorer.reports.common.designs import objectives
+from explorer.reports.common.blocks import Block, Table, about, case_name, heading, number
+from explorer.reports.common.quantities import constrained, envelope, label_of, objectives, spelled
 from explorer.reports.common.view import ResultView
 
 _MOST_ROWS = 30
@@ -27,19 +27,25 @@ def blocks(plain: ResultView, reliable: ResultView) -> list[Block]:
         return _fronts(plain, reliable, aim)
     if reliable.data["feasible"].size > 1:
         return _cases(plain, reliable, aim)
-    before, after = (each.data.squeeze(each.data["status"].dims) for each in (plain, reliable))
+    before, after = (
+        envelope(each.data, each.meta).squeeze(each.data["status"].dims)
+        for each in (plain, reliable)
+    )
     meta = reliable.meta
     (name,) = objectives(meta)
     old, new, unit = before[name].item(), after[name].item(), after[name].attrs["units"]
     names = [name, *meta["declaration"]["variables"]]
-    names += [each["name"] for each in meta["declaration"]["constraints"]]
+    names += constrained(meta)
     rows = [
-        [heading(n, after[n].attrs["units"]), *_compared(before[n].values, after[n].values)]
+        [
+            heading(label_of(after[n]), after[n].attrs["units"]),
+            *_compared(before[n].values, after[n].values),
+        ]
         for n in list(dict.fromkeys(names))[:_MOST_ROWS]
         if n in before.data_vars and n in after.data_vars
     ]
-    change = _change(old, new)
-    moves = f"takes {name} from {amount(old, unit, 4)} to {amount(new, unit, 4)}"
+    change, name = _change(old, new), spelled(meta, name)
+    moves = f"takes {name} from {about(old, unit)} to {about(new, unit)}"
     verdict = f"leaves {name} as it is" if change == "none" else f"{moves} ({change})"
     found: list[Block] = [
         f"{aim} {verdict}.",
@@ -63,7 +69,7 @@ def _compared(old: Any, new: Any) -> list[str]:
 
 
 def _feasible_values(result: ResultView, name: str) -> xr.DataArray:
-    return result.data[name].where(result.data["feasible"])
+    return envelope(result.data, result.meta)[name].where(result.data["feasible"])
 
 
 def _row(label: str, old: float, new: float) -> list[str]:
@@ -82,12 +88,14 @@ def _cases(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
         span = " to ".join(
             dict.fromkeys(_change(old[i], new[i]).replace("none", "0%") for i in ends)
         )
-        text += f" changes {name} by {span} across the cases{', and' * bool(lost)}"
+        text += (
+            f" changes {spelled(meta, name)} by {span} across the cases{', and' if lost else ''}"
+        )
     text += f" is out of reach in {lost:,} of {len(old):,} cases." if lost else "."
     shown = np.sort(
         np.argsort(-np.nan_to_num(np.abs(shares), nan=np.inf), kind="stable")[:_MOST_ROWS]
     )
-    title = heading(name, reliable.data[name].attrs["units"])
+    title = heading(spelled(meta, name), reliable.data[name].attrs["units"])
     title += f" in the {len(shown)} cases that change most" if len(shown) < len(old) else ""
     rows = [_row(case_name(meta, case), old[case], new[case]) for case in shown]
     return [text, Table(title, ["case", *_COLUMNS], rows)]
@@ -99,7 +107,7 @@ def _fronts(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
         most = name in reliable.meta["declaration"]["maximize"]
         values = (_feasible_values(each, name) for each in (plain, reliable))
         old, new = (float(each.max() if most else each.min()) for each in values)
-        label = f"{'greatest' if most else 'least'} {name}"
+        label = f"{'greatest' if most else 'least'} {spelled(reliable.meta, name)}"
         rows.append(_row(heading(label, reliable.data[name].attrs["units"]), old, new))
         moves.append(f"the {label} by {_change(old, new).replace('none', '0%')}")
     over = ", over all cases" if reliable.meta["declaration"]["cases"] else ""

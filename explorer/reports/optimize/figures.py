@@ -20,10 +20,11 @@ from explorer.reports.common.charts.canvas import (
     style,
     title_of,
 )
+from explorer.reports.common.charts.curves import curve_charts
 from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import margin_charts
 from explorer.reports.common.charts.over_grid import over_grid
-from explorer.reports.common.designs import objectives
+from explorer.reports.common.quantities import objectives
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize import front
 from explorer.reports.optimize.convergence import convergence_charts
@@ -39,30 +40,31 @@ def charts(result: ResultView) -> list[Chart]:
     if "status" not in data or not data["status"].isin([OK, INFEASIBLE]).any():
         return []
     checks, progress = reliability.by_constraint(result), convergence_charts(result)
+    curves = curve_charts(result)
     if data["status"].size == 1:
         cell = data.squeeze(data["status"].dims)
-        found = [*margin_charts(cell, meta), *_extras(range_charts(cell, meta)), *checks, *progress]
-        return found if progress else [replace(chart, extra=False) for chart in found]
+        ranges = _extras(range_charts(cell, meta)) if progress else range_charts(cell, meta)
+        return [*margin_charts(cell, meta), *ranges, *curves, *checks, *progress]
     if "design" in data.dims:
-        return [*front.charts(result), *_extras([*checks, *progress])]
+        return [*front.charts(result), *_extras([*curves, *checks, *progress])]
     return [
         *_across_cases(result),
-        *_extras([*_vectors(result), *_binding(result), *checks, *progress]),
+        *_extras([*_vectors(result), *curves, *_binding(result), *checks, *progress]),
     ]
 
 
 def _extras(found: list[Chart]) -> list[Chart]:
-    return [replace(chart, extra=True) for chart in found]
+    return [chart.as_extra() for chart in found]
 
 
 def _across_cases(result: ResultView) -> list[Chart]:
     data, meta = result.data, result.meta
     names = dict.fromkeys([*objectives(meta), *meta["declaration"]["variables"]])
-    scalars = [name for name in names if name in data and data[name].dims == data["status"].dims]
+    scalars = [name for name in names if name in data and f"{name}_index" not in data[name].dims]
     chart = over_grid(cut(data), scalars, meta, "The optimum")
     remark = "Where no design is feasible, the least violating one is drawn."
     infeasible = bool((data["status"] == INFEASIBLE).any())
-    return [replace(chart, caption=sentences(chart.caption, remark * infeasible))]
+    return [replace(chart, caption=sentences(chart.caption, remark if infeasible else ""))]
 
 
 def _vectors(result: ResultView) -> list[Chart]:
@@ -105,7 +107,7 @@ def _binding(result: ResultView) -> list[Chart]:
     violated = conflicts & (margin < 0) & (status[cases, None] == INFEASIBLE)
     texts = np.select([np.isnan(margin), violated, active], ["–", "violated", "binds"], "")
     rows, columns = [case_name(meta, c) for c in cases], data["constraint"].values[kept].tolist()
-    shares = np.where(violated, 1.0, 0.33 * active)
+    shares = np.select([violated, active], [1.0, 0.33], 0.0)
     draw = partial(heat.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
     caption = sentences(
         showing(len(cases), len(status), "cases"),

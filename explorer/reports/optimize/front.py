@@ -31,7 +31,7 @@ from explorer.reports.common.charts.canvas import (
     showing,
     spread,
 )
-from explorer.reports.common.designs import objectives
+from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.view import ResultView
 from explorer.reports.table.samples import place
@@ -56,7 +56,7 @@ def charts(result: ResultView) -> list[Chart]:
     stars = marked[rows.case, rows.index].astype(bool) & np.isin(rows.case, kept)
     stars &= rows.status == OK
     shared = {"status": rows.status, "groups": groups, "stars": stars}
-    solved = "; those without a feasible design are left out" * bool(feasible.any())
+    solved = "; those without a feasible design are left out" if feasible.any() else ""
     caption = sentences(
         _directions(meta),
         rows.caption,
@@ -100,7 +100,7 @@ def compared(plain: ResultView, reliable: ResultView) -> list[Chart]:
 
 def _directions(meta: Any) -> str:
     parts = [
-        f"{word} is better for {listed(names)}"
+        f"{word} is better for {listed(spelled(meta, name) for name in names)}"
         for word, key in (("less", "minimize"), ("more", "maximize"))
         if (names := meta["declaration"][key])
     ]
@@ -122,7 +122,7 @@ def _draw_pairs(
         x, y = place(axes, "x", across, room), place(axes, "y", up, 30)
         if titled:
             axes.set_ylabel("")
-            heading(axes, axis_title(up.name, up.unit, room))
+            heading(axes, axis_title(up.title, up.unit, room))
         for (label, members), colour in zip(groups.items(), SERIES, strict=False):
             good, bad = members & (status == OK), members & (status == INFEASIBLE)
             dots = axes.plot(x[good], y[good], "o", color=colour, markersize=size, mew=0)
@@ -165,7 +165,7 @@ def _draw_parallel(
             axes.text(
                 i, height, number(value, 4), ha="center", va=side, fontsize=SMALL, color=MUTED
             )
-    axes.set_xticks(x, [axis_title(goal.name, goal.unit, 100 // len(goals)) for goal in goals])
+    axes.set_xticks(x, [axis_title(goal.title, goal.unit, 100 // len(goals)) for goal in goals])
     axes.set(xlim=(-0.3, len(goals) - 0.7), ylim=(-0.1, 1.1), yticks=[])
     axes.tick_params(length=0, labelsize=SMALL, labelcolor=INK)
     axes.spines[:].set_visible(False)

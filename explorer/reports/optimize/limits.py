@@ -1,57 +1,86 @@
 """What limits an optimum, and what easing each limit would gain, in plain words."""
 
 import math
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import amount, count, listed, number, shown_unit
-from explorer.reports.common.designs import limit_of, objectives
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.blocks import amount, count, listed, number, share, shown_unit
+from explorer.reports.common.designs import governing_name
+from explorer.reports.common.quantities import conditions, envelope, objectives, spelled
+from explorer.reports.common.view import Meta, ResultView
+from explorer.results.margins import limit_of
 from explorer.status import FAILED, INFEASIBLE, OK
 
+if TYPE_CHECKING:
+    import xarray as xr
+
 _MOST_GAINS = 3
+# A price is a slope, so a gain is quoted for a step that moves neither side far.
+_MOST_OF_OPTIMUM, _MOST_OF_LIMIT = 0.02, 0.05
+# A limit has no practical effect if easing it by a tenth gains less than a thousandth.
+_EASING, _NEGLIGIBLE_GAIN = 0.1, 1e-3
+# Beside the values that the search saw, a smaller optimum is a zero with its round-off.
+_ROUND_OFF = 1e-9
+
+
+class _Gain(NamedTuple):
+    # The largest gain over the cases, as a share of the optimum, for a like easing of each limit.
+    weight: float
+    text: str
 
 
 def what_limits(result: ResultView) -> list[str]:
-    data, meta = result.data, result.meta
+    data, meta = envelope(result.data, result.meta), result.meta
     if not meta["complete"]:
         return []
     feasible, infeasible, lines = data["status"] == OK, data["status"] == INFEASIBLE, []
     if feasible.any():
         lines.append(_holding_back(data))
     if feasible.any() and "design" not in data.dims:
-        gains = filter(None, (_gain(result, i) for i in range(data.sizes["constraint"])))
-        lines += [text for _, text in sorted(gains, reverse=True)[:_MOST_GAINS]]
-    # The summary of a single case explains its own conflict.
+        gains = {c["label"]: _gain(result, data, i) for i, c in enumerate(conditions(meta))}
+        worthwhile = sorted((gain for gain in gains.values() if gain and gain.text), reverse=True)
+        lines += [gain.text for gain in worthwhile[:_MOST_GAINS]]
+        if idle := [label for label, gain in gains.items() if gain and not gain.text]:
+            lines.append(f"Easing {listed(idle)} by {_EASING:.0%} has no practical effect.")
+    # The answer of a single case explains its own conflict.
     conflicts = _flagged(data["in_conflict"], infeasible, "infeasible case")
     if meta["declaration"]["cases"] and conflicts:
         lines.append(f"Where no design is feasible, the obstacle is {listed(conflicts)}.")
     return lines
 
 
-def share(part: int, whole: int, noun: str) -> str:
-    return f"every {noun}" if part == whole else f"{part:,} of {count(whole, noun)}"
-
-
-def _flagged(flags: xr.DataArray, among: xr.DataArray, noun: str) -> list[str]:
+def _flagged(
+    flags: "xr.DataArray", among: "xr.DataArray", noun: str, loads: "xr.DataArray | None" = None
+) -> list[str]:
     """The constraints or variables whose flag is set, the most often first."""
-    times, total = (flags & among).astype(int).sum(among.dims), int(among.sum())
-    labels = times[times.dims[0]].values
-    return [
-        f"{labels[i]} (in {share(n, total, noun)})" if total > 1 else str(labels[i])
-        for i in np.argsort(-times.values, kind="stable")
-        if (n := int(times.values[i]))
-    ]
+    flags = flags & among
+    times, total, (dim,) = (
+        flags.astype(int).sum(among.dims),
+        int(among.sum()),
+        {*flags.dims} - {*among.dims},
+    )
+    named = []
+    for i in np.argsort(-times.values, kind="stable"):
+        if not (n := int(times.values[i])):
+            break
+        remarks = [f"in {share(n, total, noun)}"] if total > 1 else []
+        if loads is not None:
+            cells = loads.isel({dim: i}).values[flags.isel({dim: i}).values]
+            if names := [name for name in dict.fromkeys(cells.tolist()) if name]:
+                remarks.append(f"load case {' or '.join(names[:3])}")
+        label = str(times[dim].values[i])
+        named.append(f"{label} ({'; '.join(remarks)})" if remarks else label)
+    return named
 
 
-def _holding_back(data: xr.Dataset) -> str:
+def _holding_back(data: "xr.Dataset") -> str:
     feasible, parts = data["status"] == OK, []
     noun = "design" if "design" in data.dims else "case"
     noun = f"feasible {noun}" if data["status"].isin([INFEASIBLE, FAILED]).any() else noun
-    if active := _flagged(data["active"], feasible, noun):
-        parts.append(f"It is held back by {listed(active)}.")
+    if active := _flagged(data["active"], feasible, noun, data.get(governing_name(data))):
+        parts.append(f"The design is held back by {listed(active)}.")
     elif data.sizes["constraint"]:
         parts.append("No constraint is at its limit.")
     # A variable that is free to trade merely happens to lie on its bound.
@@ -62,38 +91,51 @@ def _holding_back(data: xr.Dataset) -> str:
     return " ".join(parts) or "There are no constraints, and no variable's range holds it back."
 
 
-def _gain(result: ResultView, index: int) -> tuple[float, str] | None:
-    """A constraint's shadow prices in words, after the weight that ranks them.
-
-    A price is a slope, so the step is a round one small enough to move the optimum by at most 2%.
-    """
-    data, meta = result.data, result.meta
-    constraints, (name,) = meta["declaration"]["constraints"], objectives(meta)
-    constraint = constraints[index]
+def _gain(result: ResultView, data: "xr.Dataset", index: int) -> _Gain | None:
+    """What easing one limit gains. None if it has no price; no text if the gain is negligible."""
+    meta = result.meta
+    constraint, (name,) = conditions(meta)[index], objectives(meta)
     prices = data["shadow_price"].isel(constraint=index).where(data["feasible"]).values.ravel()
     priced = np.isfinite(prices) & (prices != 0)
-    prices, best = prices[priced], np.abs(data[name].values.ravel()[priced])
-    if len({*np.sign(prices)}) != 1:
+    if len({*np.sign(prices[priced])}) != 1:
         return None
-    limits = limit_of(data, meta, constraint).broadcast_like(data["status"])
-    limits = np.abs(limits.transpose(*data["status"].dims).values.ravel()[priced])
+    limits = limit_of(result.data, meta, constraint).broadcast_like(data["status"])
+    limits = np.nan_to_num(np.abs(limits.transpose(*data["status"].dims).values.ravel()), posinf=0)
+    best = np.abs(data[name].values.ravel())
     # An optimum of 0 has only its round-off for a size, so the search's values stand in.
     seen = float(abs(result.history["objective"]).max()) if "objective" in result.history else 0.0
-    is_zero = (best == 0) | ((best <= 1e-9 * seen) & (limits == 0))
-    sizes = np.concatenate([0.02 * np.where(is_zero, seen, best) / np.abs(prices), 0.05 * limits])
-    step = 10.0 ** math.floor(math.log10(min(sizes[sizes > 0], default=1.0)) + 1e-9)
-    gains, lowers = np.abs(prices) * step, bool(meta["declaration"]["minimize"])
-
-    is_only = sum(each["name"] == constraint["name"] for each in constraints) == 1
-    limit = f"on {constraint['name']}" if is_only else f"in {constraint['label']}"
-    size = f"{_rough(gains)} {shown_unit(data[name].attrs['units'])}".strip()
-    size += "" if is_zero.any() else f" ({_rough(100 * gains / best)}%)"
-    where = "" if priced.all() else f", in {count(len(prices), 'case')}"
-    return float(np.max(np.abs(prices) * np.where(limits > 0, limits, 20 * step))), (
-        f"{'Raising' if (prices[0] < 0) == lowers else 'Lowering'} the limit {limit} by "
-        f"{amount(step, constraint['unit'])} would {'lower' if lowers else 'raise'} {name} by "
-        f"about {size}{where}."
+    is_zero = (best == 0) | ((best <= _ROUND_OFF * seen) & (limits == 0))
+    size = np.where(is_zero, seen or 1.0, best)
+    # A limit of 0 has no tenth, so its price always counts.
+    eased = np.where(limits > 0, _EASING * limits * np.abs(prices) / size, _EASING)
+    if not (counted := priced & (eased >= _NEGLIGIBLE_GAIN)).any():
+        return _Gain(0.0, "")
+    slopes, lowers = np.abs(prices[counted]), bool(meta["declaration"]["minimize"])
+    steps = np.append(_MOST_OF_OPTIMUM * size[counted] / slopes, _MOST_OF_LIMIT * limits[counted])
+    step = _power_of_ten(at_most=steps[steps > 0].min())
+    gain = f"{_rough(slopes * step)} {shown_unit(data[name].attrs['units'])}".strip()
+    if not is_zero[counted].any():
+        gain += f" ({_rough(100 * slopes * step / best[counted])}%)"
+    raised = bool(prices[counted][0] < 0) == lowers
+    where = "" if counted.all() else f", in {count(len(slopes), 'case')}"
+    return _Gain(
+        float(eased[counted].max()),
+        f"{'Raising' if raised else 'Lowering'} the {_limit_name(meta, constraint, raised)} by "
+        f"{amount(step, constraint['unit'])} would {'lower' if lowers else 'raise'} "
+        f"{spelled(meta, name)} by about {gain}{where}.",
     )
+
+
+def _limit_name(meta: Meta, constraint: Meta, raised: bool) -> str:
+    if constraint["operator"] == "between":
+        return f"{'upper' if raised else 'lower'} limit in {constraint['label']}"
+    is_only = sum(each["name"] == constraint["name"] for each in conditions(meta)) == 1
+    is_plain = is_only and "comparisons" not in constraint
+    return f"limit on {constraint['name']}" if is_plain else f"limit in {constraint['label']}"
+
+
+def _power_of_ten(*, at_most: float) -> float:
+    return 10.0 ** math.floor(math.log10(at_most) + 1e-9)
 
 
 def _rough(values: NDArray) -> str:

@@ -25,6 +25,7 @@ from explorer.reports.common.charts.canvas import (
     style,
 )
 from explorer.reports.common.view import Meta
+from explorer.reports.optimize.start import start_value
 
 _MOST_ROWS = 20
 
@@ -36,6 +37,7 @@ class _Slider:
     value: float
     unit: str | None
     trade: tuple[float, float]
+    start: float
 
     def share(self, value: Any) -> Any:
         scale: Any = np.log if self.variable.get("log") else np.asarray
@@ -58,13 +60,21 @@ def _sliders(cell: xr.Dataset, meta: Meta) -> Iterator[_Slider]:
         variable = described.get("element", described)
         if "low" not in variable or variable["low"] == variable["high"] or name not in cell:
             continue
+        starts = dict(enumerate(np.atleast_1d(np.array(start_value(meta, name), dtype=float)), 1))
         for i, value in enumerate(np.atleast_1d(cell[name].values), 1):
             label, trade = f"{name}_{i}" if "element" in described else name, (np.nan, np.nan)
             if "trade_low" in cell and label in cell["design_variable"]:
                 one = cell.sel(design_variable=label)
                 trade = (float(one["trade_low"]), float(one["trade_high"]))
             if np.isfinite(value):
-                yield _Slider(label, variable, value, cell[name].attrs.get("units"), trade)
+                yield _Slider(
+                    label,
+                    variable,
+                    value,
+                    cell[name].attrs.get("units"),
+                    trade,
+                    starts.get(i, np.nan),
+                )
 
 
 def _draw(figure: Any, sliders: list[_Slider]) -> None:
@@ -77,6 +87,11 @@ def _draw(figure: Any, sliders: list[_Slider]) -> None:
         if np.isfinite(slider.trade).all():
             band = axes.plot(slider.share(slider.trade), [row, row], color=PALE, linewidth=7)
             entries["as good, if the others move with it"] = band[0]
+        if slider.variable["low"] <= slider.start <= slider.variable["high"]:
+            hollow = {"color": MUTED, "markerfacecolor": "white", "markersize": 7}
+            entries["starting design"] = axes.plot(slider.share(slider.start), row, "o", **hollow)[
+                0
+            ]
         share = slider.share(slider.value)
         at_end = min(share, 1 - share) < 1e-6
         dot = axes.plot(share, row, "o", color=ORANGE if at_end else BLUE, markersize=8)

@@ -1,11 +1,12 @@
 """The summary of an optimization: one design with its explanation, a front, or a cube of either."""
 
 from collections import Counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from explorer.declare.names import RESERVED
+from explorer.errors import Hint
 from explorer.reports.common.blocks import (
     MOST_ROWS,
     Block,
@@ -14,56 +15,58 @@ from explorer.reports.common.blocks import (
     heading,
     listed,
     number,
+    rounded,
     shown_unit,
     table,
 )
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.designs import governing_name, load_case_table
+from explorer.reports.common.quantities import (
+    abscissas,
+    catalog_columns,
+    conditions,
+    description,
+    envelope,
+    label_of,
+    load_dims,
+    objectives,
+    spelled,
+)
+from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.optimize.start import against_start, start_value
+from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_sentence
+from explorer.reports.optimize.trade import trade
 from explorer.reports.reliability.summary import reliable_design_blocks
 from explorer.status import FAILED, INFEASIBLE, OK, STATUS_WORDS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-
-_MOST_CASES = 24
-_MOST_NAMED = 10
-_MOST_DESIGNS = 9
-_MOST_VARIABLES = 6
-_STOPS = {
-    "converged": "The search converged after {}.",
-    "enumerated": "Every design was tried, in {}.",
-    "budget": "The search stopped at its budget after {}, so a better design may exist.",
-    "cap": "The search stopped at its default cap after {}; give a larger budget to let it finish.",
-    "unfinished": "The search has used {} so far.",
-}
+NONE_FEASIBLE = "No feasible design was found; this is the least violating one."
+_MOST_CASES, _MOST_NAMED, _MOST_DESIGNS, _MOST_VARIABLES, _MOST_CURES = 24, 10, 9, 6, 5
+# Of its limit: an active constraint's smaller margin is round-off, and is shown as 0.
+_ROUND_OFF = 1e-8
 
 
 def blocks(result: ResultView) -> list[Block]:
-    return [*_optimum(result), *reliable_design_blocks(result)]
+    data, meta = envelope(result.data, result.meta), result.meta
+    if meta["declaration"]["cases"]:
+        found = _cube(data, meta)
+    elif "design" in data.dims and data["feasible"].any():
+        found = _front(result, data)
+    else:
+        found = _single(result, {"design": 0} if "design" in data.dims else {})
+    if (data["stop_reason"] == "cap").any():
+        found.append(Hint("Give a larger `budget` to let the search finish."))
+    return [*found, *reliable_design_blocks(result)]
 
 
-def _optimum(result: ResultView) -> list[Block]:
-    data, declaration = result.data, result.meta["declaration"]
-    if declaration["cases"]:
-        return _cube(data, declaration, result.meta["evaluations"])
-    stop = _STOPS[data["stop_reason"].item()].format(count(int(data["evaluations"]), "evaluation"))
-    if "design" not in data.dims:
-        return _single(data, declaration, stop)
-    if not (data["status"] == OK).any():
-        return _single(data.isel(design=0), declaration, stop)
-    return _front(data, declaration, stop)
-
-
-def _objectives(declaration: dict[str, Any]) -> list[str]:
-    return [*declaration["minimize"], *declaration["maximize"]]
-
-
-def _is_sure(cell: "xr.Dataset") -> bool:
-    return cell["stop_reason"].item() in ("converged", "enumerated")
-
-
-def _value(cell: "xr.Dataset", name: str) -> str:
-    return amount(cell[name].values, cell[name].attrs["units"])
+def the_best(data: "xr.Dataset", meta: Meta) -> str:
+    """Such as `The least mass found`."""
+    name = objectives(meta)[0]
+    words = ["The", "least" if meta["declaration"]["minimize"] else "greatest", spelled(meta, name)]
+    if "end" in data[name].attrs and load_dims(meta):
+        words.insert(2, "worst-case")
+    return " ".join(words if is_settled(data) else [*words, "found"])
 
 
 def _where(cell: "xr.Dataset", flag: str) -> list[str]:
@@ -73,185 +76,236 @@ def _where(cell: "xr.Dataset", flag: str) -> list[str]:
     return cell[cell[flag].dims[0]].values[cell[flag].values.astype(bool)].tolist()
 
 
-def _single(cell: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[Block]:
+def _single(result: ResultView, place: dict[str, int]) -> list[Block]:
+    meta = result.meta
+    cell = envelope(result.data.isel(place), meta)
+    stop = stop_sentence(cell)
     if cell["status"] == FAILED:
         return [f"Every design that was tried failed. {stop}"]
     if cell["status"] == INFEASIBLE:
-        opening = [f"No feasible design was found; this is the least violating one. {stop}"]
-        opening.append(_conflict(cell, declaration))
+        opening = [f"{NONE_FEASIBLE} {stop}", conflict(cell, meta)]
     else:
-        name, is_sure = _objectives(declaration)[0], _is_sure(cell)
-        word = f"{'least' if declaration['minimize'] else 'greatest'} {name}"
-        opening = [f"The {word}{'' if is_sure else ' found'} is {_value(cell, name)}. {stop}"]
-    return [*opening, *_design(cell, declaration, "Design"), *_trades(cell, declaration)]
+        best = cell[objectives(meta)[0]]
+        headline = f"{the_best(cell, meta)} is {amount(best.values, best.attrs['units'])}."
+        opening = [" ".join([headline, *against_start(cell, meta), stop])]
+    return [*opening, *_design(result, place, "Design"), *_equally_good(cell, meta)]
 
 
-def _design(cell: "xr.Dataset", declaration: dict[str, Any], title: str) -> list[Block]:
-    variables, bound = declaration["variables"], _where(cell, "on_bound")
+def _design(result: ResultView, place: dict[str, int], title: str) -> list[Block]:
+    meta, whole = result.meta, result.data.isel(place)
+    cell, variables = envelope(whole, meta), meta["declaration"]["variables"]
+
+    def row(name: str, remark: str = "") -> list[str]:
+        before, unit = start_value(meta, name), shown_unit(cell[name].attrs["units"])
+        shown = "" if before is None else number(before)
+        return [label_of(cell[name]), number(cell[name].values), unit, shown, remark]
+
     rows = []
     for name, variable in variables.items():
-        remark = ""
-        if variable["kind"] == "Vector":
-            ends = [i + 1 for i in range(cell[name].size) if f"{name}_{i + 1}" in bound]
-            remark = f"on a bound: element {listed(ends, _MOST_NAMED)}" if ends else ""
-        elif name in bound:
-            least = min(variable["options"]) if "options" in variable else variable["low"]
-            most = max(variable["options"]) if "options" in variable else variable["high"]
-            remark = f"on its {'lower' if cell[name] < (least + most) / 2 else 'upper'} bound"
-        rows.append(
-            [name, number(cell[name].values), shown_unit(cell[name].attrs["units"]), remark]
-        )
+        rows.append(row(name, _on_bound(cell, name, variable)))
+        columns = meta["declaration"].get("catalogs", {}).get(name, ())
+        rows += [row(column, f"of that {name}") for column in columns if column in cell]
+    inputs = {*variables, *catalog_columns(meta), *abscissas(meta), *RESERVED}
     outputs = [
-        [str(name), number(array.values), shown_unit(array.attrs["units"])]
+        row(str(name), description(result, str(name)))
         for name, array in cell.data_vars.items()
-        if name not in RESERVED and name not in variables and not array.dims
+        if name not in inputs and not array.dims
     ]
     return [
-        *table(title, ["variable", "value", "unit", ""], rows),
-        *_constraints(cell, declaration),
-        *table("Outputs", ["output", "value", "unit"], outputs),
+        *table(title, ["variable", "value", "unit", "start", ""], rows),
+        *_constraints(cell, meta),
+        *table("Outputs", ["output", "value", "unit", "start", "meaning"], outputs),
+        *load_case_table(whole, meta),
     ]
 
 
-def _constraints(cell: "xr.Dataset", declaration: dict[str, Any]) -> list[Block]:
-    rows, priced = [], False
-    for index, constraint in enumerate(declaration["constraints"]):
+def _on_bound(cell: "xr.Dataset", name: str, variable: Meta) -> str:
+    bound = _where(cell, "on_bound")
+    if variable["kind"] == "Vector":
+        ends = [i + 1 for i in range(cell[name].size) if f"{name}_{i + 1}" in bound]
+        return f"on a bound: element {listed(ends, _MOST_NAMED)}" if ends else ""
+    if name not in bound:
+        return ""
+    least = min(variable["options"]) if "options" in variable else variable["low"]
+    most = max(variable["options"]) if "options" in variable else variable["high"]
+    return f"on its {'lower' if cell[name] < (least + most) / 2 else 'upper'} bound"
+
+
+def _constraints(cell: "xr.Dataset", meta: Meta) -> list[Block]:
+    rows, priced, governing = [], False, governing_name(cell)
+    for index, constraint in enumerate(conditions(meta)):
         own = cell.isel(constraint=index)
         margin, price, shown = float(own["margin"]), float(own["shadow_price"]), ""
         state = "active" if own["active"] else "holds"
         if cell["status"] == INFEASIBLE and margin < 0 and own["in_conflict"]:
             state = "violated"
-        elif own["active"] and cell["status"] == OK and len(_objectives(declaration)) == 1:
+        elif own["active"] and cell["status"] == OK and len(objectives(meta)) == 1:
             unit = own["shadow_price_unit"].item()
             shown = "not known" if np.isnan(price) else amount(price, unit, 4)
             priced |= bool(np.nan_to_num(price))
-        size = abs(constraint["limit"]) if not isinstance(constraint["limit"], str) else 0
-        if state == "active" and abs(margin) < 1e-8 * (size or 1):
+        size = abs(constraint["limit"]) if isinstance(constraint["limit"], int | float) else 0
+        if state == "active" and abs(margin) < _ROUND_OFF * (size or 1):
             margin = 0.0
-        unit = own["constraint_unit"].item()
-        rows.append([constraint["label"], amount(margin, unit, 4), state, shown])
-    rows = sorted(rows, key=lambda row: row[2] == "holds") if len(rows) > MOST_ROWS else rows
-    found = table("Constraints", ["constraint", "margin", "state", "shadow price"], rows)
-    meaning = f"A shadow price is the change in the best {_objectives(declaration)[0]} "
-    return [*found, meaning + "for each unit by which that limit is raised."] if priced else found
+        load = own[governing].item() if governing else ""
+        remark = "a rule" if index >= len(meta["declaration"]["constraints"]) else ""
+        left = amount(margin, own["constraint_unit"].item(), 4)
+        rows.append([constraint["label"], left, state, shown, load, remark])
+    if len(rows) > MOST_ROWS:
+        rows.sort(key=lambda row: row[2] == "holds")
+    columns = ["constraint", "margin", "state", "shadow price", "governing load case", ""]
+    found = table("Constraints", columns, rows)
+    if priced:
+        found.append(
+            f"A shadow price is the change in the best {spelled(meta, objectives(meta)[0])} for "
+            "each unit by which that limit is raised."
+        )
+    return found
 
 
-def _conflict(cell: "xr.Dataset", declaration: dict[str, Any]) -> str:
+def conflict(cell: "xr.Dataset", meta: Meta) -> str:
     cures = []
-    for index, constraint in enumerate(declaration["constraints"]):
+    for index, constraint in enumerate(conditions(meta)):
         if np.isnan(relief := float(cell["limit_relief"][index])):
             continue
         cure = f"easing {constraint['label']} by {amount(relief, constraint['unit'], 4)}"
-        if constraint["operator"] != "==" and not isinstance(constraint["limit"], str):
+        if constraint["operator"] in ("<=", ">=") and isinstance(constraint["limit"], int | float):
             limit = constraint["limit"] + (relief if constraint["operator"] == "<=" else -relief)
             cure += f", to {amount(limit, constraint['unit'])}"
         cures.append(cure)
     names = _where(cell, "in_conflict")
-    text = (
-        f"{listed(names, _MOST_NAMED)} conflict."
-        if len(names) > 1
-        else f"{listed(names, _MOST_NAMED)} cannot be met."
-    )
-    where = "Within the variables' ranges" if _is_sure(cell) else "Among the designs tried"
-    text = f"{where}, {text}"
-    return f"{text} A design exists after {'; or after '.join(cures[:5])}." if cures else text
+    where = "Within the variables' ranges" if is_settled(cell) else "Among the designs tried"
+    text = f"{where}, {listed(names, _MOST_NAMED)} {'conflict' if names[1:] else 'cannot be met'}."
+    if not cures:
+        return text
+    return f"{text} A design exists after {'; or after '.join(cures[:_MOST_CURES])}."
 
 
-def _trades(cell: "xr.Dataset", declaration: dict[str, Any]) -> list[Block]:
+def not_unique(cell: "xr.Dataset", meta: Meta) -> list[str]:
     if not (free := _where(cell, "free_to_trade")):
         return []
+    text = (
+        f"The optimum is not unique: {listed(free, _MOST_NAMED)} {'are' if free[1:] else 'is'} "
+        f"free to trade at the same {spelled(meta, objectives(meta)[0])}."
+    )
+    together = " They move together, so fix one and optimize again for the others."
+    return [text + together if free[1:] else text]
+
+
+def _equally_good(cell: "xr.Dataset", meta: Meta) -> list[Block]:
     rows = []
-    for label in free:
+    for label in _where(cell, "free_to_trade"):
         own = cell.sel(design_variable=label)
-        name = label if label in declaration["variables"] else label.rpartition("_")[0]
+        name = label if label in meta["declaration"]["variables"] else label.rpartition("_")[0]
         if not np.isnan(own["trade_low"]):
             ends = [number(own[end].values, 4) for end in ("trade_low", "trade_high")]
             rows.append([label, *ends, shown_unit(cell[name].attrs["units"])])
-    several = len(free) > 1
-    return [
-        f"The optimum is not unique: {listed(free, _MOST_NAMED)} "
-        f"{'are' if several else 'is'} free to trade at the same {_objectives(declaration)[0]}."
-        + several
-        * " They move together, so fix one and optimize again for the others.",
-        *table("Equally good designs reach", ["variable", "from", "to", "unit"], rows),
-    ]
+    columns = ["variable", "from", "to", "unit"]
+    return [*not_unique(cell, meta), *table("Equally good designs reach", columns, rows)]
 
 
-def _columns(data: "xr.Dataset", declaration: dict[str, Any]) -> list[str]:
-    names = [*_objectives(declaration), *list(declaration["variables"])[:_MOST_VARIABLES]]
+def _columns(data: "xr.Dataset", meta: Meta) -> list[str]:
+    names = [*objectives(meta), *list(meta["declaration"]["variables"])[:_MOST_VARIABLES]]
     return [name for name in dict.fromkeys(names) if name in data]
 
 
 def _headings(data: "xr.Dataset", names: list[str]) -> list[str]:
-    return [heading(name, data[name].attrs["units"]) for name in names]
+    return [heading(label_of(data[name]), data[name].attrs["units"]) for name in names]
 
 
-def _front(data: "xr.Dataset", declaration: dict[str, Any], stop: str) -> list[Block]:
-    objectives, size = _objectives(declaration), data.sizes["design"]
-    middle, names = int(data["is_compromise"].values.argmax()), _columns(data, declaration)
+def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
+    meta, size = result.meta, data.sizes["design"]
+    middle, names = int(data["is_compromise"].values.argmax()), _columns(data, meta)
     ranges = [
-        f"{n} from {number(data[n].values.min())} to {amount(data[n].values.max(), data[n].units)}"
-        for n in objectives
+        f"{spelled(meta, name)} from {number(data[name].values.min())} to "
+        f"{amount(data[name].values.max(), data[name].attrs['units'])}"
+        for name in objectives(meta)
     ]
     picks = {middle, *np.linspace(0, size - 1, _MOST_DESIGNS).round().astype(int).tolist()}
     rows = [
-        [str(i), *(number(data[n].values[i], 5) for n in names), "compromise" * (i == middle)]
+        [
+            str(i),
+            *(number(data[n].values[i], 5) for n in names),
+            "compromise" if i == middle else "",
+        ]
         for i in sorted(picks)
     ]
-    title = "Designs along the front" + f" ({len(rows)} of {size})" * (len(rows) < size)
+    title = "Designs along the front" + (f" ({len(rows)} of {size})" if len(rows) < size else "")
     return [
-        f"The Pareto front has {count(size, 'design')}, with {listed(ranges, _MOST_NAMED)}. {stop}",
+        f"The Pareto front has {count(size, 'design')}, with {listed(ranges, _MOST_NAMED)}. "
+        f"{stop_sentence(data)}",
+        *(trade(data, meta) if len(ranges) == 2 else []),
         *table(title, ["design", *_headings(data, names), ""], rows),
-        *_design(
-            data.isel(design=middle), declaration, "Compromise, nearest the best of each objective"
-        ),
+        *_design(result, {"design": middle}, "Compromise, nearest the best of each objective"),
     ]
 
 
-def _cube(data: "xr.Dataset", declaration: dict[str, Any], evaluations: int) -> list[Block]:
-    cases, is_front = list(declaration["cases"]), "design" in data.dims
-    status = data["status"].isel(design=0) if is_front else data["status"]
-    tally = Counter(STATUS_WORDS[code] for code in status.values.ravel())
-    found: list[Block] = [
-        f"{count(status.size, 'case')}: {', '.join(f'{n:,} {word}' for word, n in tally.items())}. "
-        f"They took {count(evaluations, 'evaluation')}."
-    ]
-    if short := int(data["stop_reason"].isin(["budget", "cap"]).sum()):
-        found.append(f"In {count(short, 'case')} the budget ran out, so a better design may exist.")
-    names, rows = _columns(data, declaration), []
+def _first_designs(data: "xr.Dataset") -> "xr.Dataset":
+    """One design for each case; that of a front has the case's status."""
+    return data.isel(design=0) if "design" in data.dims else data
+
+
+def tally(data: "xr.Dataset", meta: Meta) -> str:
+    status = _first_designs(data)["status"]
+    words = Counter(STATUS_WORDS[code] for code in status.values.ravel())
+    return (
+        f"{count(status.size, 'case')}: {', '.join(f'{n:,} {word}' for word, n in words.items())}. "
+        f"They took {count(meta['evaluations'], 'evaluation')}."
+    )
+
+
+def case_table(data: "xr.Dataset", meta: Meta, *, short: bool = False) -> list[Block]:
+    """Each case's design. The `short` one has fewer digits, and no status if all are ok."""
+    cases, is_front = list(meta["declaration"]["cases"]), "design" in data.dims
+    status, names, rows = _first_designs(data)["status"], _columns(data, meta), []
+    written = rounded if short else number
     for flat in range(min(status.size, _MOST_CASES)):
         cell = data.isel(dict(zip(cases, np.unravel_index(flat, status.shape), strict=True)))
         size = str(int((cell["status"] == OK).sum())) if is_front else ""
         if is_front:
             cell = cell.isel(design=int(cell["is_compromise"].values.argmax()))
         state = int(cell["status"])
-        shown = [number(cell[n].values) if state in (OK, INFEASIBLE) else "" for n in names]
-        rows.append([*(number(cell[n].values) for n in cases), *shown, size, STATUS_WORDS[state]])
+        shown = [written(cell[n].values) if state in (OK, INFEASIBLE) else "" for n in names]
+        before = None if is_front else start_value(meta, objectives(meta)[0], flat)
+        word = "" if short and (status == OK).all() else STATUS_WORDS[state]
+        start = "" if before is None else written(before)
+        rows.append([*(number(cell[n].values) for n in cases), start, *shown, size, word])
     title = "Compromise of each case's front" if is_front else "Best design of each case"
-    title += f" (the first {_MOST_CASES})" * (status.size > _MOST_CASES)
-    found += table(title, [*_headings(data, [*cases, *names]), "designs", "status"], rows)
-    found += _cube_constraints(data.isel(design=0) if is_front else data, is_front)
+    if status.size > _MOST_CASES:
+        title += f" (the first {_MOST_CASES})"
+    start = f"start's {spelled(meta, objectives(meta)[0])}"
+    columns = [*_headings(data, cases), start, *_headings(data, names), "designs", "status"]
+    return table("" if short and not is_front else title, columns, rows)
+
+
+def _cube(data: "xr.Dataset", meta: Meta) -> list[Block]:
+    found = [tally(data, meta), *cases_cut_short(data), *case_table(data, meta)]
+    found += _cube_constraints(_first_designs(data), is_front="design" in data.dims)
+    if "design" in data.dims:
+        return found
     for flag, words in (("on_bound", "On a bound"), ("free_to_trade", "Not unique; free to trade")):
-        if not is_front and (times := (data[flag] & (status == OK)).sum(cases)).any():
-            pairs = zip(data["design_variable"].values, times.values, strict=True)
-            named = [f"{label} in {count(n, 'case')}" for label, n in pairs if n]
+        times = (data[flag] & (data["status"] == OK)).sum(data["status"].dims)
+        pairs = zip(data["design_variable"].values, times.values, strict=True)
+        if named := [f"{label} in {count(n, 'case')}" for label, n in pairs if n]:
             found.append(f"{words}: {listed(named, _MOST_NAMED)}.")
     return found
 
 
-def _cube_constraints(data: "xr.Dataset", is_front: bool) -> list[Block]:
+def _cube_constraints(data: "xr.Dataset", *, is_front: bool) -> list[Block]:
+    """Of fronts, only the conflicts: what is active changes along each."""
     rows = []
     for index in range(data.sizes["constraint"]):
         own = data.isel(constraint=index)
-        active = (own["active"] & (own["status"] == OK)).values & (not is_front)
-        prices, span = own["shadow_price"].values[active], ""
-        if len(prices := prices[~np.isnan(prices)]):
-            ends = " to ".join(dict.fromkeys(number(p, 4) for p in (prices.min(), prices.max())))
-            span = f"{ends} {shown_unit(own['shadow_price_unit'].item())}".strip()
-        times = [int(flags.sum()) for flags in (active, own["in_conflict"].values)]
-        if any(times) or not is_front:
-            shown = [count(n, "case") if n else "" for n in times]
-            rows.append(
-                [own["constraint"].item(), shown[0] or "none" * (not is_front), span, shown[1]]
-            )
+        conflicts = int(own["in_conflict"].sum())
+        row = [own["constraint"].item(), "", "", count(conflicts, "case") if conflicts else ""]
+        if not is_front:
+            active = (own["active"] & (own["status"] == OK)).values
+            row[1] = count(int(active.sum()), "case") if active.any() else "none"
+            prices = own["shadow_price"].values[active]
+            if len(prices := prices[~np.isnan(prices)]):
+                ends = dict.fromkeys(number(p, 4) for p in (prices.min(), prices.max()))
+                row[2] = (
+                    f"{' to '.join(ends)} {shown_unit(own['shadow_price_unit'].item())}".strip()
+                )
+        if any(row[1:]):
+            rows.append(row)
     return table("Constraints", ["constraint", "active in", "shadow price", "in conflict in"], rows)

@@ -49,6 +49,7 @@ def by_constraint(result: ResultView) -> list[Chart]:
     data = result.data
     if _EACH not in data or data[_EACH].isnull().all():
         return []
+    data = data.isel(constraint=slice(len(result.meta["declaration"]["constraints"])))  # no rules
     labels = data["constraint"].values.tolist()
     ends = _ends(data, _EACH).reshape(3, -1, len(labels)).transpose(2, 0, 1)
     if "feasible" in data and data["feasible"].any():
@@ -64,9 +65,7 @@ def by_constraint(result: ResultView) -> list[Chart]:
         showing(len(kept), len(labels), "constraints, those that fail most"),
     )
     draw = partial(_draw, rows=rows, ends=ends, allowed=target and 1 - target)
-    return [
-        Chart("How likely each constraint is to fail", draw, rows_height(len(rows)) + 0.35, caption)
-    ]
+    return [Chart("How often each limit is violated", draw, rows_height(len(rows)) + 0.35, caption)]
 
 
 def _ends(data: xr.Dataset, name: str) -> NDArray:
@@ -89,7 +88,12 @@ def _by_case(result: ResultView) -> Chart:
     rows = [case_name(result.meta, case) for case in kept]
     draw = partial(_draw, rows=rows, ends=ends.T[kept, :, None], allowed=None)
     caption = showing(len(kept), ends.shape[1], "cases, the worst")
-    return Chart("How likely each case is to fail", draw, rows_height(len(rows)) + 0.35, caption)
+    return Chart(
+        "How often some limit is violated, in each case",
+        draw,
+        rows_height(len(rows)) + 0.35,
+        caption,
+    )
 
 
 def _in_words(probability: float, high: float) -> str:

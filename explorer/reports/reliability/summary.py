@@ -6,7 +6,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import Block, Table, amount, case_name, count, number
+from explorer.reports.common.blocks import (
+    Block,
+    Table,
+    amount,
+    capital,
+    case_name,
+    count,
+    number,
+    percent,
+    table,
+)
+from explorer.reports.common.designs import place_in
+from explorer.reports.common.quantities import violating
 from explorer.reports.common.view import ResultView
 
 if TYPE_CHECKING:
@@ -14,7 +26,12 @@ if TYPE_CHECKING:
 
 
 _MOST_ROWS = 20
-_MOST_INPUTS = 4
+_MOST_INPUTS, _MOST_NAMED = 4, 3
+# Of the likeliest violation: a rarer one is left to the table.
+_MINOR = 0.05
+_NEARLY_ALL = 0.995
+# An interval that reaches this many times the estimate makes "about" too strong a word.
+_UNSETTLED = 10
 _SYSTEM, _EACH = "system_failure_probability", "failure_probability"
 _WITHHELD = "withheld"
 _METHODS = {
@@ -22,30 +39,42 @@ _METHODS = {
     "monte-carlo": "plain Monte Carlo sampling",
     "form": "the first-order reliability method (FORM)",
     "subset": "subset simulation",
+    "surrogate": "sampling on a surrogate of each margin",
 }
 
 
 def blocks(result: ResultView) -> list[Block]:
     data, meta = result.data, result.meta
-    system = data[_SYSTEM].values.ravel()
-    if np.isnan(system).all():
-        return ["There is no failure probability: no design could be evaluated."]
-    worst = worst_case(system, data[f"{_SYSTEM}_high"].values.ravel())
-    cell = data.isel(_place(data[_SYSTEM], worst))
-    where = f" in the worst case, {case_name(meta, worst)}" if data[_SYSTEM].dims else ""
-    found: list[Block] = [_verdict(cell, where), *_design(meta)]
+    if data[_SYSTEM].isnull().all():
+        return [verdict(result)]
+    cell, where = _worst_cell(result)
+    found: list[Block] = [verdict(result), *_design(meta)]
     found.append(_constraint_table(cell, f"Constraints{where}"))
     if "importance" in data and cell["importance"].notnull().any():
-        found.append(_importance_table(cell))
+        found += _importance_table(cell)
+    if "surrogate_error" in data:
+        errors = zip(cell["constraint"].values, cell["surrogate_error"].values, strict=True)
+        rows = [[str(label), percent(error)] for label, error in errors if not np.isnan(error)]
+        title = "The surrogate's error: cross-validated, as a share of the margin's scatter"
+        found += table(title, ["constraint", "error"], rows, _MOST_ROWS)
     if data[_SYSTEM].dims:
         found += _case_table(result)
     settings = meta["settings"]
+    method = "surrogate" if "surrogate_error" in data else settings["method"]
     found.append(
-        f"Found by {_METHODS[settings['method']]}, in {count(meta['evaluations'], 'evaluation')} "
+        f"Found by {_METHODS.get(method, method)}, in {count(meta['evaluations'], 'evaluation')} "
         f"(at most {settings['n']:,}{' a case' if where else ''}). The intervals cover the "
         "method's error, not that of the model or of the distributions."
     )
     return found
+
+
+def _worst_cell(result: ResultView) -> tuple["xr.Dataset", str]:
+    """The worst case's arrays, and the words that name it."""
+    system = result.data[_SYSTEM]
+    worst = worst_case(system.values.ravel(), result.data[f"{_SYSTEM}_high"].values.ravel())
+    where = f" in the worst case, {case_name(result.meta, worst)}" if system.dims else ""
+    return result.data.isel(place_in(system, worst)), where
 
 
 def worst_case(probability: NDArray, high: NDArray) -> int:
@@ -65,6 +94,7 @@ def reliable_design_blocks(result: ResultView) -> list[Block]:
         "at that probability, after the scatter has taken its part, and a shadow price is that "
         "of moving the limit while the reliability stays."
     ]
+    data = data.isel(constraint=slice(len(meta["declaration"]["constraints"])))  # not the rules
     probability = data[_EACH]
     if probability.isnull().all():
         return [*found, "No design has been checked by sampling."]
@@ -76,17 +106,13 @@ def reliable_design_blocks(result: ResultView) -> list[Block]:
         rows = []
         for i, worst in enumerate(flat.argmax(axis=1)):
             one = data.isel(constraint=i)
-            rows.append(_constraint_row(one.isel(_place(one[_EACH], worst))))
+            rows.append(_constraint_row(one.isel(place_in(one[_EACH], worst))))
         title += ", for each constraint at the design where it fails most"
         return [*found, Table(title, _COLUMNS, rows[:_MOST_ROWS])]
     return [*found, _constraint_table(data, title)]
 
 
 _COLUMNS = ("constraint", "failure probability", "95% interval", "reliability index")
-
-
-def _place(array: "xr.DataArray", flat: int) -> dict[Any, Any]:
-    return dict(zip(array.dims, np.unravel_index(flat, array.shape), strict=True))
 
 
 def _ends(cell: "xr.Dataset", name: str) -> tuple[float, ...]:
@@ -110,12 +136,16 @@ def _estimate(cell: "xr.Dataset", name: str) -> list[str]:
     return [_probability(probability), f"{_probability(low)} to {_probability(high)}"]
 
 
-def _verdict(cell: "xr.Dataset", where: str) -> str:
-    name = _SYSTEM
-    if len(assessed := np.flatnonzero(cell[_EACH].notnull().values)) == 1:
-        # The only constraint is the system, so the headline repeats its row of the table.
-        cell, name = cell.isel(constraint=assessed), _EACH
-    probability, _, high = _ends(cell, name)
+def verdict(result: ResultView) -> str:
+    """Which limits are violated and how often, each alone and all together."""
+    if result.data[_SYSTEM].isnull().all():
+        return "There is no failure probability: no design could be evaluated."
+    cell, where = _worst_cell(result)
+    probabilities = cell[_EACH].values
+    ranked = [i for i in np.argsort(-probabilities, kind="stable") if probabilities[i] >= 0]
+    # The only constraint is the system, so then the headline repeats its row of the table.
+    whole = (cell.isel(constraint=ranked[0]), _EACH) if len(ranked) == 1 else (cell, _SYSTEM)
+    probability, _, high = _ends(*whole)
     if probability == 0 and math.isnan(high):
         return f"No failure was seen{where}, and no bound on its probability can be given."
     if probability == 0:
@@ -123,15 +153,47 @@ def _verdict(cell: "xr.Dataset", where: str) -> str:
             f"No failure was seen. The probability that any constraint fails is below "
             f"{_probability(high)}{where}."
         )
-    value, interval = _estimate(cell, name)
-    interval = (
+    constraints = result.meta["declaration"]["constraints"]
+    named = [i for i in ranked if probabilities[i] > _MINOR * probabilities[ranked[0]]]
+    parts = [
+        f"{_parts(probabilities[i], first=i == named[0])} will {violating(constraints[i])} "
+        f"{constraints[i]['label']}"
+        for i in named[:_MOST_NAMED]
+    ]
+    opening = f"{capital(where.strip())}: " if where else ""
+    if len(ranked) == 1:
+        return capital(f"{opening}{parts[0]} {_interval(*whole)}")
+    if len(parts) == 1 and parts[0].startswith(f"{_parts(probability, first=True)} "):
+        return capital(f"{opening}{parts[0]} {_interval(*whole, 'all limits together: ')}")
+    together = f"{_parts(probability, first=not parts)} will violate some limit {_interval(*whole)}"
+    return capital(
+        f"{opening}{'; '.join(parts)}. In all, {together}" if parts else opening + together
+    )
+
+
+def _parts(probability: float, *, first: bool) -> str:
+    """Such as `about half of the parts`, or after that simply `about half`."""
+    if probability < 1e-9:
+        return "fewer than 1 part in a billion"
+    if probability < 0.01:
+        return f"about 1{' part' if first else ''} in {float(f'{1 / probability:.2g}'):,.0f}"
+    if probability > _NEARLY_ALL:
+        words = "nearly all"
+    else:
+        words = "about half" if abs(probability - 0.5) < 0.025 else f"about {percent(probability)}"
+    return f"{words} of the parts" if first else words
+
+
+def _interval(cell: "xr.Dataset", name: str, subject: str = "") -> str:
+    """The end of a verdict's sentence: the figures as its table has them."""
+    (probability, _, high), (value, interval) = _ends(cell, name), _estimate(cell, name)
+    figures = [] if probability > _NEARLY_ALL else [f"probability {value}"]
+    figures.append(
         "no interval: it may be far off" if interval == _WITHHELD else f"95% interval {interval}"
     )
-    odds = f", or 1 in {float(f'{1 / probability:.2g}'):,.0f}" if 1e-12 < probability < 0.1 else ""
-    text = f"The design fails with a probability of {value}{odds} ({interval}){where}."
-    if cell.sizes["constraint"] > 1:
-        label = cell["constraint"].values[np.nanargmax(cell[_EACH].values)]
-        text += f" The likeliest to fail is {label}."
+    text = f"({subject}{', '.join(figures)})."
+    if high > max(_UNSETTLED * probability, 1e-6):
+        text += f" That is unsettled: it may be {_parts(high, first=False)}."
     return text
 
 
@@ -160,10 +222,12 @@ def _constraint_table(cell: "xr.Dataset", title: str) -> Table:
     rows = [_constraint_row(cell.isel(constraint=i)) for i in _shown_constraints(cell)]
     if len(rows) < cell.sizes["constraint"]:
         title += f" (the {len(rows)} of {cell.sizes['constraint']} that fail most)"
+    if _SYSTEM in cell and cell[_EACH].count() > 1:
+        rows.append(["any of them", *_estimate(cell, _SYSTEM), ""])
     return Table(title, _COLUMNS, rows)
 
 
-def _importance_table(cell: "xr.Dataset") -> Table:
+def _importance_table(cell: "xr.Dataset") -> list[Block]:
     rows, inputs = [], cell["input"].values
     for i in _shown_constraints(cell):
         shares = cell["importance"].isel(constraint=i).values
@@ -171,7 +235,7 @@ def _importance_table(cell: "xr.Dataset") -> Table:
         if leading:
             named = ", ".join(f"{inputs[k]} {shares[k]:.0%}" for k in leading)
             rows.append([str(cell["constraint"].values[i]), named])
-    return Table("What drives each failure", ["constraint", "importance"], rows)
+    return table("What drives each failure", ["constraint", "importance"], rows)
 
 
 def _case_table(result: ResultView) -> list[Block]:
@@ -179,7 +243,7 @@ def _case_table(result: ResultView) -> list[Block]:
     shown = sorted(np.argsort(-system.values.ravel(), kind="stable")[:_MOST_ROWS].tolist())
     rows = []
     for case in shown:
-        cell = result.data.isel(_place(system, case))
+        cell = result.data.isel(place_in(system, case))
         fails = float(cell[_SYSTEM]) > 0
         label = cell["constraint"].values[np.nanargmax(cell[_EACH].values)] if fails else ""
         rows.append([case_name(result.meta, case), *_estimate(cell, _SYSTEM), str(label)])

@@ -23,7 +23,8 @@ from explorer.reports.common.charts.canvas import (
 from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import design_charts
 from explorer.reports.common.charts.over_grid import over_grid
-from explorer.reports.common.designs import key_outputs, objectives
+from explorer.reports.common.designs import constant_bounds
+from explorer.reports.common.quantities import objectives, output_names, spelled
 from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.view import ResultView
 from explorer.status import FAILED, INFEASIBLE, OK
@@ -44,10 +45,10 @@ def charts(result: ResultView) -> list[Chart]:
     if not inputs or (meta["analysis"] == "evaluate" and data.sizes["sample"] <= _MOST_LISTED):
         return [_row_by_row(result, rows)]
     across, up = _most_telling(inputs, outputs[0]), outputs[:_MOST_OUTPUTS]
-    limits = {each.name: _limits(meta, each.name) for each in up}
+    limits = {each.name: constant_bounds(data, meta, each.name) for each in up}
     caption = sentences(
         rows.caption,
-        showing(len(across), len(inputs), f"inputs, those that tell most about {up[0].name}"),
+        showing(len(across), len(inputs), f"inputs, those that tell most about {up[0].title}"),
         showing(len(up), len(outputs), "outputs"),
     )
     draw = partial(_draw, rows=rows, across=across, up=up, limits=limits)
@@ -55,7 +56,15 @@ def charts(result: ResultView) -> list[Chart]:
     present = {each.name for each in (*rows.inputs, *outputs)}
     if len(names := [name for name in objectives(meta) if name in present]) > 1:
         draw = partial(_draw, rows=rows, across=[rows[names[0]]], up=[rows[names[1]]], limits={})
-        found.insert(0, Chart(f"{names[1]} against {names[0]}", draw, 4.0, rows.caption))
+        found.insert(
+            0,
+            Chart(
+                " against ".join(spelled(meta, name) for name in names[1::-1]),
+                draw,
+                4.0,
+                rows.caption,
+            ),
+        )
     return found
 
 
@@ -66,16 +75,9 @@ def _row_by_row(result: ResultView, rows: Rows) -> Chart:
     names = next((each for each in texts if len(set(each)) == count), None)
     labels = np.arange(count).astype(str) if names is None else names
     plane = cut(result.data.assign_coords(sample=labels.astype(object)))
-    chart = over_grid(plane, key_outputs(result), result.meta, "The outputs")
+    chart = over_grid(plane, output_names(result.data, result.meta), result.meta, "The outputs")
     caption = sentences("The designs are numbered from 0." * (names is None), chart.caption)
     return replace(chart, title="The outputs of each design", caption=caption)
-
-
-def _limits(meta: Any, name: str) -> list[float]:
-    constraints = meta["declaration"]["constraints"]
-    return [
-        c["limit"] for c in constraints if c["name"] == name and not isinstance(c["limit"], str)
-    ]
 
 
 def _most_telling(inputs: list[Column], output: Column) -> list[Column]:
@@ -100,7 +102,7 @@ def place(axes: Any, which: str, column: Column, room: int) -> NDArray:
     """Title and scale an axis for a column, and return where its values lie."""
     values, labels = column.coded()
     axis = getattr(axes, f"{which}axis")
-    axis.set_label_text(axis_title(column.name, column.unit, room))
+    axis.set_label_text(axis_title(column.title, column.unit, room))
     if labels is None:
         fit_scale(axes, which, values)
         return values

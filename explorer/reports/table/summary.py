@@ -1,70 +1,124 @@
 """The summary of a sweep, a sample or a table of designs."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from explorer.reports.common.blocks import Block, Table, amount, count, heading, number, shown_unit
-from explorer.reports.common.designs import candidates
-from explorer.reports.common.view import ResultView
+from explorer.declare.names import RESERVED
+from explorer.reports.common.blocks import (
+    Block,
+    Table,
+    about,
+    count,
+    heading,
+    number,
+    shown_unit,
+    table,
+)
+from explorer.reports.common.designs import best_in, candidates, is_scatter, place_in
+from explorer.reports.common.quantities import (
+    conditions,
+    constrained,
+    envelope,
+    label_of,
+    objectives,
+    spelled,
+    varied_inputs,
+)
+from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.table import scatter
 from explorer.status import OK, STATUS_WORDS
 
-_MOST_ROWS = 12
-_MOST_COLUMNS = 9
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_ROWS, _MOST_COLUMNS = 12, 9
 
 
 def blocks(result: ResultView) -> list[Block]:
-    data = result.data
+    data, meta = result.data, result.meta
+    found: list[Block] = [tally(data)]
+    if data["status"].chunks:  # on disk, where more would mean reading all of it
+        return [*found, f"Outputs: {', '.join(map(str, data.drop_vars(['status', 'feasible'])))}."]
+    if is_scatter(meta):
+        return [*found, *scatter.verdicts(data, meta), *scatter.statistics(result)]
+    if data["status"].size <= _MOST_ROWS:
+        found.append(_listing(result))
+    return [
+        *found,
+        *_ranges(data, meta),
+        *_violations(data, meta),
+        *best_designs(data, meta, digits=6),
+    ]
+
+
+def tally(data: "xr.Dataset") -> str:
     status = data["status"]
     counts = [int((status == code).sum()) for code in range(len(STATUS_WORDS))]
-    tally = ", ".join(f"{n:,} {word}" for n, word in zip(counts, STATUS_WORDS, strict=True) if n)
+    words = ", ".join(f"{n:,} {word}" for n, word in zip(counts, STATUS_WORDS, strict=True) if n)
     grid = " × ".join(f"{size} {dim}" for dim, size in status.sizes.items())
     layout = "" if status.dims == ("sample",) else f" ({grid})"
-    found: list[Block] = [f"{count(status.size, 'design')}{layout}: {tally}."]
-    if status.chunks:  # on disk, where more would mean reading all of it
-        return [*found, f"Outputs: {', '.join(map(str, data.drop_vars(['status', 'feasible'])))}."]
-    if status.size <= _MOST_ROWS:
-        found.append(_listing(result))
-    return [*found, _ranges(result), *_best(result)]
+    return f"{count(status.size, 'design')}{layout}: {words}."
 
 
 def _listing(result: ResultView) -> Table:
-    frame, declaration = result.to_dataframe(), result.meta["declaration"]
-    named = {*declaration["minimize"], *declaration["maximize"], *declaration["variables"]}
-    named |= {each["name"] for each in declaration["constraints"]} | {*result.data.coords}
-    named |= {*result.meta["settings"].get("inputs", ())}
-    names = [name for name in frame if name not in ("feasible", "status")]
-    chosen = sorted(names, key=lambda name: name not in named)[:_MOST_COLUMNS]
-    shown = [*(name for name in names if name in chosen), "status"]
-    rows = [[number(value, 5) for value in row] for row in frame[shown].itertuples(index=False)]
-    return Table("Designs", [heading(n, frame.attrs["units"][n]) for n in shown], rows)
-
-
-def _ranges(result: ResultView) -> Table:
-    rows = []
-    for name, array in result.data.data_vars.items():
-        if array.dtype.kind in "if" and name != "status":
-            least, most = np.fmin.reduce(array.values, None), np.fmax.reduce(array.values, None)
-            rows.append([str(name), number(least), number(most), shown_unit(array.attrs["units"])])
-    return Table("Ranges", ["quantity", "least", "greatest", "unit"], rows)
-
-
-def _best(result: ResultView) -> list[str]:
-    data, declaration = result.data, result.meta["declaration"]
-    feasible = data["status"].copy(data=candidates(data, result.meta))
-    outside = int((data["status"] == OK).sum() - feasible.sum())
-    among = "the feasible within the variables' ranges" if outside else "the feasible"
-    inputs = [
-        *declaration["cases"],
-        *result.meta["settings"].get("inputs", declaration["variables"]),
+    meta = result.meta
+    data = envelope(result.data, meta)
+    status = data["status"]
+    named = {*objectives(meta), *constrained(meta), *varied_inputs(meta), *data.coords}
+    names = [
+        str(name)
+        for name in (*(dim for dim in status.dims if dim in data.coords), *data.data_vars)
+        if name not in RESERVED
+        and all(dim in status.dims or dim == f"{name}_index" for dim in data[name].dims)
     ]
-    lines = []
-    for key, word, sign in (("minimize", "least", 1), ("maximize", "greatest", -1)):
-        for name in declaration[key]:
-            if name not in data.variables or not feasible.any():
-                continue
-            values = (sign * data[name]).where(feasible).transpose(*feasible.dims).values
-            index = np.unravel_index(np.nanargmin(values), values.shape)
-            cell = data.isel(dict(zip(feasible.dims, index, strict=True)))
-            shown = {n: amount(cell[n].values, cell[n].attrs["units"]) for n in (*inputs, name)}
-            where = ", ".join(f"{n} = {shown[n]}" for n in inputs)
-            lines.append(f"Among {among}, the {word} {name} is {shown[name]}, at {where}.")
+    kept = sorted(names, key=lambda name: name not in named)[:_MOST_COLUMNS]
+    shown = [name for name in names if name in kept]
+    rows = []
+    for flat in range(status.size):
+        cell = data.isel(place_in(status, flat))
+        rows.append(
+            [*(number(cell[n].values, 5) for n in shown), STATUS_WORDS[int(cell["status"])]]
+        )
+    headings = [heading(label_of(data[n]), data[n].attrs.get("units")) for n in shown]
+    return Table("Designs", [*headings, "status"], rows)
+
+
+def _ranges(data: "xr.Dataset", meta: Meta) -> list[Block]:
+    rows = []
+    for name, array in data.data_vars.items():
+        if array.dtype.kind in "if" and name != "status" and "constraint" not in array.dims:
+            least, most = np.fmin.reduce(array.values, None), np.fmax.reduce(array.values, None)
+            rows.append(
+                [
+                    spelled(meta, str(name)),
+                    number(least),
+                    number(most),
+                    shown_unit(array.attrs["units"]),
+                ]
+            )
+    return table("Ranges", ["quantity", "least", "greatest", "unit"], rows, most=len(rows))
+
+
+def _violations(data: "xr.Dataset", meta: Meta) -> list[Block]:
+    counts = scatter.violations(data, meta, conditions(meta))
+    rows = [[label, f"{int(broken.sum()):,}"] for label, broken in counts.items() if broken.any()]
+    return table("Limits that are violated", ["constraint", "designs"], rows)
+
+
+def best_designs(data: "xr.Dataset", meta: Meta, *, digits: int) -> list[str]:
+    """A sentence for each objective."""
+    outside = (data["status"] == OK).sum() > candidates(data, meta).sum()
+    among = "the feasible within the variables' ranges" if outside else "the feasible"
+    inputs, lines = [*meta["declaration"]["cases"], *varied_inputs(meta)], []
+    for name in objectives(meta):
+        if (flat := best_in(data, meta, name)) is None:
+            continue
+        cell = envelope(data.isel(place_in(data["status"], flat)), meta)
+        shown = {n: about(cell[n].values, cell[n].attrs["units"], digits) for n in (*inputs, name)}
+        word = "least" if name in meta["declaration"]["minimize"] else "greatest"
+        where = ", ".join(f"{n} = {shown[n]}" for n in inputs)
+        lines.append(
+            f"Among {among}, the {word} {spelled(meta, name)} is {shown[name]}, at {where}."
+        )
     return lines

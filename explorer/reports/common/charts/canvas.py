@@ -4,7 +4,7 @@ import io
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocato
 from numpy.typing import NDArray
 
 from explorer.reports.common.blocks import shown_unit
+from explorer.reports.common.quantities import label_of
 
 WIDTH = 9.0  # inches
 INK, MUTED, RULE = "#1f2933", "#66727f", "#e3e7eb"
@@ -36,6 +37,9 @@ class Chart:
     caption: str = ""
     # An extra is for the report alone.
     extra: bool = False
+
+    def as_extra(self) -> "Chart":
+        return replace(self, extra=True)
 
 
 class Sheet(Figure):
@@ -87,7 +91,7 @@ def axis_title(name: object, unit: str | None, width: int = 30) -> str:
 
 
 def title_of(array: Any, width: int = 30) -> str:
-    return axis_title(array.name, array.attrs.get("units"), width)
+    return axis_title(label_of(array), array.attrs.get("units"), width)
 
 
 def style(axes: Any, grid: str = "both") -> Any:

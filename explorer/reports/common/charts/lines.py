@@ -93,7 +93,7 @@ def _series(
         shown = dots & (status == code)
         axes.plot(x[shown], y[shown], color=colour, markerfacecolor=face, **dot)
     if alone:
-        return _shade(axes, x, status)
+        return shade_statuses(axes, x, status)
     if (status == INFEASIBLE).any():
         look = {"marker": "o" if dotted else "", "markerfacecolor": "white", "markersize": 4.5}
         entries["infeasible"] = marks.line(color=MUTED, linestyle=":", **look)
@@ -102,7 +102,7 @@ def _series(
     return entries
 
 
-def _shade(axes: Any, x: NDArray, status: NDArray) -> dict[str, Any]:
+def shade_statuses(axes: Any, x: NDArray, status: NDArray) -> dict[str, Any]:
     """Each design's status reaches half way to its neighbours."""
     ends = axes.get_xlim()
     middles = np.sqrt(x[1:] * x[:-1]) if axes.get_xscale() == "log" else (x[1:] + x[:-1]) / 2

@@ -25,8 +25,15 @@ from explorer.reports.common.charts.canvas import (
     style,
 )
 from explorer.reports.common.charts.grid import stated
-from explorer.reports.common.designs import key_outputs, limit_of, margin_of
+from explorer.reports.common.quantities import (
+    conditions,
+    envelope,
+    label_of,
+    load_dims,
+    output_names,
+)
 from explorer.reports.common.view import Meta, ResultView
+from explorer.results.margins import limit_of, margin_of
 from explorer.status import INFEASIBLE
 
 MOST_ROWS = 16
@@ -34,16 +41,20 @@ MOST_ROWS = 16
 
 def design_charts(result: ResultView) -> list[Chart]:
     """For a sweep or a table of a single design."""
-    cell, names = result.data.squeeze(result.data["status"].dims).compute(), key_outputs(result)
+    cell, names = (
+        result.data.squeeze(result.data["status"].dims).compute(),
+        output_names(result.data, result.meta),
+    )
     if found := margin_charts(cell, result.meta):
         return found
     if not names:
         return []
+    cell = envelope(cell, result.meta)
     shown = names[:MOST_ROWS]
 
     def draw(figure: Any) -> None:
         axes = style(figure.subplots(), grid="")
-        name_rows(axes, shown)
+        name_rows(axes, [label_of(cell[name]) for name in shown])
         for row, name in enumerate(shown):
             axes.text(0.02, row, stated(cell[name]), va="center", color=INK, parse_math=False)
         axes.xaxis.set_visible(False)
@@ -54,8 +65,8 @@ def design_charts(result: ResultView) -> list[Chart]:
 
 
 def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
-    constraints = meta["declaration"]["constraints"]
-    if "margin" in cell:
+    constraints = conditions(meta)
+    if "active" in cell:
         margins = cell["margin"].values
     else:
         margins = np.array([float(margin_of(cell, meta, each)) for each in constraints])
@@ -76,7 +87,9 @@ def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
     labels = [constraints[i]["label"] for i in rows]
     caption = sentences(
         "What is left at the target reliability, after the scatter has taken its part."
-        * bool(meta["settings"].get("reliability")),
+        if meta["settings"].get("reliability")
+        else "",
+        "Each is shown in the load case that governs it." if load_dims(meta) else "",
         "An arrow marks a margin beyond 100%, or a limit of 0."
         if any(abs(shares[rows]) > 1)
         else "",

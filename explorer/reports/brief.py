@@ -1,0 +1,100 @@
+"""A report's opening answer as text that fits one screen of a terminal, with the design last."""
+
+import textwrap
+from dataclasses import dataclass
+
+from explorer.reports import summary
+from explorer.reports.answers import Part, Results, parts_of
+from explorer.reports.common.blocks import Block, Table, count
+
+# Of a screen's 40 lines, this leaves four for what the command itself has to say.
+MOST_LINES = 36
+_INDENT = "  "
+# What must stay, and then what is given up last and first when the lines do not fit.
+_ESSENTIAL, _CAVEAT, _DESIGN, _NOTE, _DETAIL, _SMALL_PRINT, _SIDE_NOTE = range(7)
+_LEAST_LINES = 4  # of a piece that is cut
+
+
+@dataclass
+class _Piece:
+    rank: int
+    lines: list[str]
+
+
+def brief(results: Results, most_lines: int = MOST_LINES) -> str:
+    parts = parts_of(results)
+    # The design comes first in a report, where reading starts, and last here, where it ends.
+    pieces = [piece for part in parts[1:] for piece in _pieces(part, leads=False)]
+    pieces = _fitted([*pieces, *_pieces(parts[0], leads=True)], most_lines)
+    return summary.printable("\n".join(line for each in pieces for line in each.lines).strip("\n"))
+
+
+def _pieces(part: Part, *, leads: bool) -> list[_Piece]:
+    pieces, (main, *others) = [], part.findings
+    for finding in (*others, main):
+        pieces.append(_Piece(_ESSENTIAL, ["", finding.title]))
+        if finding is main:
+            pieces += [_Piece(_CAVEAT, _lines(f"Caution: {text}")) for text in part.caveats]
+            failed = [each for each in summary.failures(part.result)[:1] if isinstance(each, str)]
+            notes = [
+                _Piece(_NOTE if leads else _SIDE_NOTE, _lines(f"Note: {n}")) for n in part.notes
+            ]
+            notes += [_Piece(_NOTE, _lines(text)) for text in failed]
+        first, *rest = finding.blocks
+        pieces.append(_Piece(_ESSENTIAL, _lines(first)))
+        rank = _DESIGN if leads and finding is main else _DETAIL
+        texts = [_Piece(rank, _lines(each)) for each in rest if isinstance(each, str)]
+        tables = [_Piece(rank, _lines(each)) for each in rest if isinstance(each, Table)]
+        small_print = [_Piece(_SMALL_PRINT, _lines(finding.small_print))]
+        pieces += [*texts, *small_print, *(notes if finding is main else []), *tables]
+    return [piece for piece in pieces if piece.lines]
+
+
+def _lines(block: Block) -> list[str]:
+    if isinstance(block, Table):
+        lines = summary.render(block).splitlines()
+        return [line if len(line) <= summary.WIDTH else _cut(line, block) for line in lines]
+    return textwrap.wrap(
+        block,
+        summary.WIDTH,
+        initial_indent=_INDENT,
+        subsequent_indent=_INDENT,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _cut(line: str, table: Table) -> str:
+    """Only a description may be cut short, never a number."""
+    if table.columns[-1] != "meaning":
+        return line
+    bare = Table(table.title, table.columns[:-1], [row[:-1] for row in table.rows])
+    numbers = max(map(len, summary.render(bare).splitlines()))
+    return (
+        line[:numbers].rstrip()
+        if numbers > summary.WIDTH - 12
+        else f"{line[: summary.WIDTH - 3]}..."
+    )
+
+
+def _fitted(pieces: list[_Piece], most: int) -> list[_Piece]:
+    """Without the least important pieces, and with a line that says what was left out."""
+    pieces, warnings, is_cut = list(pieces), 0, False
+
+    def excess() -> int:
+        # The first line is empty and is stripped; the remark on what is left out takes its place.
+        return sum(len(each.lines) for each in pieces) - (0 if is_cut else 1) - most
+
+    while excess() > 0:
+        least = max(reversed(pieces), key=lambda each: (each.rank, len(each.lines) > _LEAST_LINES))
+        is_cut |= least.rank != _SMALL_PRINT
+        if least.rank in (_ESSENTIAL, _DESIGN) and len(least.lines) > _LEAST_LINES:
+            least.lines[-2:] = [f"{_INDENT}..."]
+        else:
+            warnings += least.rank in (_CAVEAT, _NOTE, _SIDE_NOTE)
+            pieces.remove(least)
+    if is_cut:
+        more = f", with {count(warnings, 'more note')}" if warnings else ""
+        pieces.insert(0, _Piece(_ESSENTIAL, [f"The report has the whole answer{more}."]))
+        pieces[1].lines = [line for line in pieces[1].lines if line]
+    return pieces

@@ -1,0 +1,177 @@
+"""What a study says of its quantities, and one number for an output that has many."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from explorer.declare.constraints import Comparison, described_comparisons
+from explorer.declare.names import RESERVED
+from explorer.reports.common.view import Meta, ResultView
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_OPPOSITE = {"<=": ">=", ">=": "<="}
+
+
+def objectives(meta: Meta) -> list[str]:
+    return [*meta["declaration"]["minimize"], *meta["declaration"]["maximize"]]
+
+
+def spelled(meta: Meta, name: str) -> str:
+    """A quantity's name; for an objective that is an expression, its text."""
+    return meta["declaration"].get("objectives", {}).get(name, name)
+
+
+def conditions(meta: Meta) -> list[Meta]:
+    """The constraints and then the rules, as they stand along `constraint` in an optimum."""
+    return [*meta["declaration"]["constraints"], *meta["declaration"].get("rules", ())]
+
+
+def _names_in(constraint: Meta) -> list[str]:
+    sides = [constraint["name"], constraint["limit"]]
+    return list(constraint.get("names") or [side for side in sides if isinstance(side, str)])
+
+
+def constrained(meta: Meta) -> list[str]:
+    """Every name in a constraint."""
+    names = (name for each in meta["declaration"]["constraints"] for name in _names_in(each))
+    return list(dict.fromkeys(names))
+
+
+class Bound(NamedTuple):
+    """A comparison of one quantity with a limit, within a constraint."""
+
+    constraint: Meta
+    comparison: Comparison
+    is_absolute: bool
+
+
+def limits_on(meta: Meta, name: str) -> list[Bound]:
+    """Where the constraints bound this quantity itself, its size, or its extreme element."""
+    found = []
+    for constraint in meta["declaration"]["constraints"]:
+        for comparison in described_comparisons(constraint):
+            tree, wrappers = comparison.value, set[str]()
+            while tree[0] in ("abs", "max", "min") and len(tree) == 2:
+                tree, wrappers = tree[1], {*wrappers, tree[0]}
+            # `min(x) <= 1` asks something of one element only, and so is no bound on the others.
+            one_element = "min" if comparison.operator == "<=" else "max"
+            if tuple(tree) == ("name", name) and one_element not in wrappers:
+                found.append(Bound(constraint, comparison, "abs" in wrappers))
+    return found
+
+
+def violating(constraint: Meta) -> str:
+    """The verb for what a failing part does to this limit."""
+    return {"<=": "exceed", ">=": "fall short of"}.get(constraint["operator"], "violate")
+
+
+def varied_inputs(meta: Meta) -> list[str]:
+    """The inputs that differ between the designs of one case."""
+    return list(meta["settings"].get("inputs", meta["declaration"]["variables"]))
+
+
+def catalog_columns(meta: Meta) -> list[str]:
+    return [name for names in meta["declaration"].get("catalogs", {}).values() for name in names]
+
+
+def load_dims(meta: Meta) -> list[str]:
+    return list(meta["declaration"].get("load_cases", ()))
+
+
+def abscissas(meta: Meta) -> set[str]:
+    return set(meta["declaration"].get("axes", {}).values())
+
+
+def output_names(data: "xr.Dataset", meta: Meta) -> list[str]:
+    """The objectives, then the constrained outputs, then the others."""
+    others = [*varied_inputs(meta), *meta["settings"].get("carried", ()), *catalog_columns(meta)]
+    skipped = {*others, *meta["declaration"]["variables"], *abscissas(meta), *RESERVED}
+    rest = [str(name) for name in (*constrained(meta), *data.data_vars) if name not in skipped]
+    own_dims = {*data["status"].dims, *load_dims(meta)}
+    return [
+        name
+        for name in dict.fromkeys([*objectives(meta), *rest])
+        if name in data.data_vars
+        and data[name].dtype.kind in "iuf"
+        and {*data["status"].dims} <= {*data[name].dims}
+        and all(dim in own_dims or is_index(dim) for dim in data[name].dims)
+    ]
+
+
+def is_index(dim: object) -> bool:
+    """Whether a dimension counts the elements of a vector or of an array output."""
+    return str(dim).endswith("_index")
+
+
+def description(result: ResultView, name: str) -> str:
+    """Empty if there is none. The first file format keeps descriptions only with the arrays."""
+    text = result.meta["declaration"].get("descriptions", {}).get(name)
+    if text is None and name in result.data.variables and name not in RESERVED:
+        text = result.data[name].attrs.get("long_name")
+    return "" if text in (None, name, spelled(result.meta, name)) else str(text)
+
+
+def worst_end(meta: Meta, name: str) -> str:
+    """Which of an output's many values counts: "greatest", "least", or "peak" in either sign."""
+    declaration = meta["declaration"]
+    if name in objectives(meta):
+        return "greatest" if name in declaration["minimize"] else "least"
+    operators = {"==" if b.is_absolute else b.comparison.operator for b in limits_on(meta, name)}
+    operators |= {
+        _OPPOSITE.get(each["operator"], "==")
+        for each in declaration["constraints"]
+        if each["limit"] == name
+    }
+    if operators == {"<="}:
+        return "greatest"
+    return "least" if operators == {">="} else "peak"
+
+
+def worst_of(values: Any, end: str, axis: Any = None) -> Any:
+    """Padding is passed over."""
+    least, greatest = np.fmin.reduce(values, axis), np.fmax.reduce(values, axis)
+    if end == "peak":
+        return np.where(greatest >= -least, greatest, least)
+    return greatest if end == "greatest" else least
+
+
+def envelope(data: "xr.Dataset", meta: Meta) -> "xr.Dataset":
+    """One number a design for each output: its worst over the elements and the load cases.
+
+    Where those differ it has the attribute `end`, as `worst_end` names it.
+    """
+    import xarray as xr
+
+    reduced = {}
+    for name in output_names(data, meta):
+        many = [dim for dim in data[name].dims if dim not in data["status"].dims]
+        if many and name not in varied_inputs(meta):
+            end = worst_end(meta, name)
+            reduced[name] = xr.apply_ufunc(
+                worst_of,
+                data[name],
+                input_core_dims=[many],
+                kwargs={"end": end, "axis": tuple(range(-len(many), 0))},
+                dask="parallelized",
+                dask_gufunc_kwargs={"allow_rechunk": True},
+                output_dtypes=[data[name].dtype],
+            ).assign_attrs(data[name].attrs)
+            if data[name].chunks or differs_along(data[name], many):
+                reduced[name].attrs["end"] = end
+    for name, text in meta["declaration"].get("objectives", {}).items():
+        if name in data:
+            reduced[name] = reduced.get(name, data[name]).assign_attrs(text=text)
+    return data.assign(reduced)
+
+
+def differs_along(array: "xr.DataArray", dims: list[Any]) -> bool:
+    first = array.variable.isel(dict.fromkeys(dims, 0))
+    return bool(((array.variable != first) & array.variable.notnull()).any())
+
+
+def label_of(array: "xr.DataArray") -> str:
+    """Of an array of an `envelope`: such as `mass * price`, or `stress (greatest)`."""
+    name = str(array.attrs.get("text", array.name))
+    return f"{name} ({array.attrs['end']})" if "end" in array.attrs else name

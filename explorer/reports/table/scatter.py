@@ -1,0 +1,110 @@
+"""A sample of one design's scatter, in words: how its outputs spread, and what they violate."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from explorer.declare.constraints import tolerance
+from explorer.reports.common.blocks import (
+    Block,
+    case_name,
+    count,
+    listed,
+    percent,
+    rounded,
+    shown_unit,
+    table,
+)
+from explorer.reports.common.designs import place_in
+from explorer.reports.common.quantities import (
+    description,
+    envelope,
+    label_of,
+    output_names,
+    violating,
+)
+from explorer.reports.common.view import Meta, ResultView
+from explorer.results.margins import limit_of, margin_of
+from explorer.status import FAILED, INFEASIBLE, OK, PENDING
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_NAMED, _MOST_CASES = 3, 8
+_QUANTILES = (0.05, 0.95)
+
+
+def violations(
+    data: "xr.Dataset", meta: Meta, constraints: Sequence[Meta]
+) -> dict[str, "xr.DataArray"]:
+    """By its label, the designs that violate each constraint."""
+    import xarray as xr
+
+    infeasible, found = data["status"] == INFEASIBLE, {}
+    for each in constraints if infeasible.any() else ():
+        limit = limit_of(data, meta, each)
+        allowed = xr.apply_ufunc(tolerance, limit.where(np.isfinite(limit), 0.0))
+        found[each["label"]] = infeasible & (margin_of(data, meta, each) < -allowed)
+    return found
+
+
+def verdicts(data: "xr.Dataset", meta: Meta) -> list[str]:
+    """Which limits the sampled parts violate, and how often; with cases, in the worst."""
+    constraints = {each["label"]: each for each in meta["declaration"]["constraints"]}
+    lost = data["status"].isin([INFEASIBLE, FAILED]).sum("sample")
+    worst = int(lost.values.argmax())
+    where = f" in the worst case, {case_name(meta, worst)}" if lost.dims else ""
+    cell = data.isel(place_in(lost, worst))
+    if not (size := int((cell["status"] != PENDING).sum())):
+        return []
+    broken = violations(cell, meta, list(constraints.values()))
+    counts = sorted(((int(v.sum()), label) for label, v in broken.items()), key=lambda c: -c[0])
+    parts = [
+        f"{percent(n / size)} {violating(constraints[label])} {label}" for n, label in counts if n
+    ]
+    if failed := int((cell["status"] == FAILED).sum()):
+        parts.append(f"{percent(failed / size)} get no answer from the model")
+    if parts:
+        return [f"Of {count(size, 'sampled part')}{where}, {listed(parts, _MOST_NAMED + 1)}."]
+    if not constraints:
+        return []
+    return [
+        f"None of {count(size, 'sampled part')} violates a limit. A rarer failure than about 3 in "
+        f"{size:,} could have gone unseen."
+    ]
+
+
+def statistics(result: ResultView, most: int = 40) -> list[Block]:
+    meta = result.meta
+    data = envelope(result.data, meta)
+    has_cases, rows = bool(meta["declaration"]["cases"]), []
+    known = data["status"].isin([OK, INFEASIBLE]).values.reshape(-1, data.sizes["sample"])
+    for name in output_names(data, meta):
+        if data[name].dims != data["status"].dims:
+            continue
+        for case, values in enumerate(data[name].values.reshape(known.shape)[:_MOST_CASES]):
+            if not (values := values[known[case] & ~np.isnan(values)].astype(float)).size:
+                continue
+            ends = np.quantile(values, _QUANTILES, method="inverted_cdf")
+            std = rounded(values.std(), 3) if np.isfinite(values).all() else "-"
+            with np.errstate(invalid="ignore"):
+                figures = [rounded(values.mean()), std, *map(rounded, ends)]
+            about = [shown_unit(data[name].attrs["units"]), description(result, name)]
+            rows.append(
+                [label_of(data[name]), case_name(meta, case) if has_cases else "", *figures, *about]
+            )
+    columns = [
+        "output",
+        "case",
+        "mean",
+        "standard deviation",
+        "5% below",
+        "5% above",
+        "unit",
+        "meaning",
+    ]
+    title = "The outputs' scatter"
+    if len(known) > _MOST_CASES:
+        title += f" in the first {_MOST_CASES} cases"
+    return table(title, columns, rows, most)
