@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize import result_fields
-from explorer.analyses.optimize.optimum import find_optimum
+from explorer.analyses.optimize.optimum import Optimum
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.search import pymoo_adapter
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
@@ -22,11 +21,14 @@ from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import ExplorerError, whole_number
 
 MOST_VARIABLES = 500
+# Without a budget: points for each variable; at least, for an optimum and a front; and at most.
+_CAP_A_VARIABLE, _LEAST_CAP, _LEAST_CAP_OF_FRONT, _MOST_CAP = 10_000, 20_000, 100_000, 200_000
 
 
 def default_cap(dimension: int, objectives: int) -> int:
     """The most points for one case when the user sets no budget."""
-    return int(np.clip(10_000 * dimension, 20_000 if objectives == 1 else 100_000, 200_000))
+    least = _LEAST_CAP if objectives == 1 else _LEAST_CAP_OF_FRONT
+    return min(max(_CAP_A_VARIABLE * dimension, least), _MOST_CAP)
 
 
 @dataclass(frozen=True)
@@ -66,8 +68,10 @@ class Optimize(Analysis):
         else:
             tracker = Tracker(problem, budget)
             problem.evaluator.so_far = lambda: _so_far(tracker)
-            options: dict[str, Any] = {"thorough": thorough, "start": start, "explained": explained}
-            result = find_optimum(tracker, self.algorithm, self.seed, **options)
+            optimum = Optimum(
+                tracker, self.algorithm, self.seed, thorough=thorough, explained=explained
+            )
+            result = optimum.from_anywhere() if start is None else optimum.from_point(start)
             points = tracker.point.u[None]
         if not self.repeats:
             result.notes.append("This algorithm ignores the seed, so another run may differ.")
@@ -80,7 +84,7 @@ class Optimize(Analysis):
 
 
 def _so_far(tracker: Tracker) -> CaseResult:
-    if (best := tracker.best) is None or np.isnan(best.point.values[0]):
+    if (best := tracker.best) is None or best.point.failed:
         return CaseResult()
     result = result_fields.laid_out(tracker, [best], (), "unfinished")
     result.data["shadow_price"].values[...] = np.nan
@@ -102,5 +106,9 @@ def prepare(declaration: Declaration, *, budget: Any, algorithm: Any, seed: int)
             f"the study has {len(axes):,} variables, counting each element of a vector; the limit "
             f"for optimize is {MOST_VARIABLES}"
         )
-    algorithm, repeats = pymoo_adapter.checked(algorithm, len(declaration.objectives), axes)
+    if algorithm is None:
+        return Optimize(budget, None, seed)
+    from explorer.analyses.optimize.search.pymoo_adapter import checked
+
+    algorithm, repeats = checked(algorithm, len(declaration.objectives), axes)
     return Optimize(budget, algorithm, seed, repeats)

@@ -2,26 +2,94 @@
 
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, TypeVar
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.precision import EPSILON
+
 T = TypeVar("T")
-# A task yields the points that it needs, and is sent their values: objectives, then excesses.
+# A task yields the points of the unit cube that it needs, and is sent their values.
 Task = Generator[np.ndarray, np.ndarray, T]
-EPSILON = float(np.finfo(float).eps)
+
+# Stands for an infinite excess, so that differences and squares stay finite.
+HUGE = 1e150
+# Relative precisions of the objective: for comparing optima, and for the answer.
+ROUGH, FINE = 1e-7, 1e-10
+# A violation must fall by at least this share to count as a gain.
+_LEAST_RELIEF = 1e-3
+# At a degenerate optimum a multiplier may be huge, so the worth of slack is capped at this share.
+_MOST_LEANING = 1e-5
+# A positive variable's natural length is this many times its value, within these limits.
+_LENGTHS_IN_VALUE, _SHORTEST_LENGTH = 10, 1e-4
 
 
 class Point(NamedTuple):
-    """A point with its values, which are NaN if it failed."""
+    """A point of the cube with its values, which are NaN if the model failed there.
+
+    Attributes:
+        converged: a local method ended here because its conditions for an optimum hold.
+        nonsmooth: that method was the one for kinks.
+        multipliers: the Lagrange multipliers of the goal's constraints, if SQP ended here.
+    """
 
     u: NDArray
     values: NDArray
-    # True if a local method ended here because it could find nothing better.
     converged: bool = False
-    # True if that took the method for kinks.
     nonsmooth: bool = False
+    multipliers: NDArray | None = None
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.values[0] != self.values[0])
+
+
+class Population(NamedTuple):
+    u: NDArray
+    values: NDArray
+
+    def points(self, rows: Iterable[int]) -> list[Point]:
+        return [Point(self.u[row], self.values[row]) for row in rows]
+
+
+def joined(*populations: Population) -> Population:
+    return Population(*(np.concatenate(parts) for parts in zip(*populations, strict=True)))
+
+
+class Rules(Protocol):
+    """The study's rules, which cost no call of the model. `columns` are theirs among the values."""
+
+    columns: slice
+
+    def excess(self, u: NDArray) -> NDArray: ...
+    def allows(self, u: NDArray) -> NDArray: ...
+    def repair(self, u: NDArray) -> NDArray: ...
+
+
+@dataclass(frozen=True)
+class Cube:
+    """The sides of the unit cube, as a local method needs to know them.
+
+    Attributes:
+        zero: the coordinate at which a positive variable would be 0; NaN for any other.
+        lengths: below 1 where the objective varies on a far finer scale than the range.
+    """
+
+    zero: NDArray
+    lengths: NDArray
+    rules: Rules | None = None
+
+    def natural_lengths(self, u: NDArray) -> NDArray:
+        """For each side 1, or less for a positive variable that is tiny beside its range."""
+        by_value = np.maximum(_LENGTHS_IN_VALUE * (u - self.zero), _SHORTEST_LENGTH)
+        # A variable that stands at 0 has no size of its own.
+        return np.where(u - self.zero > 1e-9, np.minimum(by_value, self.lengths), self.lengths)
+
+    def inside(self, u: NDArray) -> NDArray:
+        """The points (n, dimension), moved into the rules."""
+        return u if self.rules is None else self.rules.repair(u)
 
 
 def _as_they_are(u: NDArray, values: NDArray) -> NDArray:
@@ -30,60 +98,109 @@ def _as_they_are(u: NDArray, values: NDArray) -> NDArray:
 
 @dataclass(frozen=True)
 class Goal:
-    """Minimize term 0 while the other terms stay at or below 0.
+    """Minimize term 0 while the other terms, the rows, stay at or below 0.
 
     Attributes:
-        scale: how much each term varies over the cube.
-        noise: how much each term jitters between neighbouring points.
-        slack: the excess that each constraint may keep.
-        zero: for each side, the coordinate at which a positive variable would be 0, or else -1.
+        scale: how much each term changes over the natural lengths of the variables.
+        noise: the standard deviation of each term between neighbouring points.
+        offset: added to a term, it gives the quantity itself: for a row, its signed limit.
+        slack: the excess that each row may keep.
+        equality: whether each row must be 0.
+        relative_noise: the worst ratio of noise and round-off to scale. It sets the step of the
+            finite differences.
+        pieces: if the objective is the greatest of several smooth pieces, their number. They are
+            the last rows, each as piece - objective, which is never above 0.
+        floor: the share of its scale below which the objective counts as 0.
         terms: makes the terms of points and their values, along the last axis.
     """
 
     scale: NDArray
     noise: NDArray
+    offset: NDArray
     slack: NDArray
     equality: NDArray[np.bool_]
-    zero: NDArray
+    cube: Cube
+    relative_noise: float
+    pieces: int = 0
+    floor: float = 1e-8
     terms: Callable[[NDArray, NDArray], NDArray] = _as_they_are
+
+    @property
+    def limits(self) -> int:
+        """The number of rows that are constraints, and not pieces."""
+        return len(self.slack) - self.pieces
+
+    @cached_property
+    def has_equality(self) -> bool:
+        return bool(self.equality.any())
+
+    @cached_property
+    def one_sided(self) -> tuple[NDArray, NDArray]:
+        """The constraints as inequalities: their rows, each equality's twice, and their signs."""
+        rows = np.concatenate([np.arange(self.limits), np.flatnonzero(self.equality)])
+        return rows, np.where(np.arange(len(rows)) < self.limits, 1.0, -1.0)
 
     def of(self, point: Point) -> NDArray:
         return self.terms(point.u, point.values)
 
     def eased(self, relief: NDArray) -> "Goal":
-        """This goal with each constraint's limit moved outwards."""
-        offset = np.r_[0.0, relief]
-        return replace(self, terms=lambda u, values: self.terms(u, values) - offset)
+        """This goal with each row's limit moved outwards."""
+        shift = np.concatenate([[0.0], relief])
+        return replace(
+            self, offset=self.offset + shift, terms=lambda u, values: self.terms(u, values) - shift
+        )
 
     def excess(self, terms: NDArray) -> NDArray:
+        """How far each row is from holding; 0 where it holds."""
         rows = terms[..., 1:]
-        return np.maximum(rows, -rows * self.equality)
+        return np.maximum(rows, -rows * self.equality if self.has_equality else 0.0)
 
     def violation(self, terms: NDArray) -> NDArray:
         """0 where the constraints hold, and infinite where the design failed."""
         excess = self.excess(terms)
-        beyond = np.where(excess > self.slack, excess / self.scale[1:], 0.0)
-        return np.where(np.isnan(terms[..., 0]), np.inf, np.hypot.reduce(beyond, -1, initial=0.0))
+        beyond = np.where(excess > self.slack, excess, 0.0)
+        with np.errstate(over="ignore"):
+            size = np.minimum(np.hypot.reduce(beyond / self.scale[1:], -1, initial=0.0), HUGE**2)
+        return np.where(np.isnan(terms[..., 0]), np.inf, size)
 
     def order(self, terms: NDArray) -> NDArray:
         """The indices from best to worst."""
         return np.lexsort((terms[:, 0], self.violation(terms)))
 
     def rank(self, point: Point) -> tuple[float, float]:
+        """Violation and objective: of two points, the one with the lesser pair is better."""
         terms = self.of(point)
-        return float(self.violation(terms)), np.inf if np.isnan(terms[0]) else float(terms[0])
+        if (objective := float(terms[0])) != objective:
+            return np.inf, np.inf
+        if not np.count_nonzero(self.excess(terms) > self.slack):
+            return 0.0, objective
+        return float(self.violation(terms)), objective
+
+    def holds(self, point: Point) -> bool:
+        return self.rank(point)[0] == 0
 
     def resolution(self, objective: float, precision: float) -> float:
         """The least change of the objective that matters. An offset does not make it coarser."""
-        size = min(abs(objective), self.scale[0]) + 1e-8 * self.scale[0]
-        return precision * size + 4 * EPSILON * abs(objective) + self.noise[0]
+        size, scale = abs(float(objective)), float(self.scale[0])
+        wanted = precision * (min(size, scale) + self.floor * scale)
+        return wanted + 4 * EPSILON * size + float(self.noise[0])
 
     def gains(self, new: Point, old: Point, precision: float = 1e-6) -> bool:
-        """Whether `new` is better by more than the precision."""
+        """Whether `new` is better than `old` by more than the relative precision."""
         (violation, objective), (old_violation, old_objective) = self.rank(new), self.rank(old)
         if violation > 0 or old_violation > 0:
-            return violation < old_violation * (1 - max(precision, 1e-3))
-        return objective < old_objective - self.resolution(old_objective, precision)
+            return violation < old_violation * (1 - max(precision, _LEAST_RELIEF))
+        gain = old_objective - objective
+        return gain > self.resolution(old_objective, precision) and gain > self.worth_of_slack(old)
+
+    def worth_of_slack(self, optimum: Point) -> float:
+        """What another design can gain on an optimum merely by leaning on the limits."""
+        if optimum.multipliers is None or len(optimum.multipliers) != len(self.slack):
+            return 0.0
+        return min(
+            2 * float(np.abs(optimum.multipliers) @ self.slack),
+            _MOST_LEANING * abs(self.of(optimum)[0]),
+        )
 
 
 def run_in_step(evaluate: Callable[[NDArray], NDArray], tasks: Iterable[Task[T]]) -> list[T]:
@@ -108,5 +225,7 @@ def run_in_step(evaluate: Callable[[NDArray], NDArray], tasks: Iterable[Task[T]]
             start += len(points)
 
 
-def visit(u: NDArray) -> Task[Point]:
-    return Point(u, (yield u[None])[0])
+def visit(cube: Cube, u: NDArray) -> Task[Point]:
+    """Evaluate one point, or the nearest that the rules allow."""
+    points = cube.inside(u[None])
+    return Point(points[0], (yield points)[0])

@@ -1,4 +1,4 @@
-"""The discrete sides of the cube: integers, choices, and the lengths of vectors."""
+"""The discrete sides of the cube: integers, steps, choices, catalogues and vectors' lengths."""
 
 import math
 
@@ -10,23 +10,44 @@ from explorer.declare.variables import Real
 
 
 class Lattice:
+    """Each array has an entry for each side of the cube.
+
+    Attributes:
+        real: whether the side is continuous. `discrete` lists the others.
+        ordered: whether its levels are numbers.
+        catalogs: for each side that is a catalogue, its rows' columns, scaled from 0 to 1.
+        zero: the coordinate at which a positive continuous variable would be 0, or else NaN.
+        elastic: the names of the vectors whose length varies.
+    """
+
     def __init__(self, space: Space) -> None:
         self.space = space
         self.levels = np.array([axis.levels for axis in space.axes], dtype=np.int64)
         self.real = self.levels == 0
+        self.has_reals = bool(self.real.any())
         self.discrete = np.flatnonzero(~self.real)
         self.ordered = np.array([axis.ordered for axis in space.axes], dtype=bool)
+        features = {side: axis.features for side, axis in enumerate(space.axes)}
+        self.catalogs = {side: f for side, f in features.items() if f is not None and f.size}
         self.zero = np.array([_zero(axis) for axis in space.axes])
         vectors = dict.fromkeys(axis.name for axis in space.axes if axis.element is not None)
         self.elastic = [name for name in vectors if space.length_varies(name)]
         self.combinations = math.prod(self.levels[self.discrete].tolist())
+        self._reals = np.flatnonzero(self.real)
+
+    @property
+    def labels(self) -> NDArray[np.bool_]:
+        """The sides along which no level is nearer than another."""
+        labels = ~self.ordered
+        labels[list(self.catalogs)] = False
+        return labels
 
     def in_use(self, u: NDArray) -> NDArray[np.bool_]:
         return self.space.in_use(u) if self.elastic else np.ones(u.shape, dtype=bool)
 
     def free(self, u: NDArray) -> NDArray:
         """The real sides that count at one point."""
-        return np.flatnonzero(self.real & self.in_use(u[None])[0])
+        return np.flatnonzero(self.real & self.in_use(u[None])[0]) if self.elastic else self._reals
 
     def level(self, u: NDArray) -> NDArray:
         levels = self.levels[self.discrete]
@@ -54,20 +75,53 @@ class Lattice:
         level = np.indices(shape).reshape(len(shape), self.combinations).T
         return self.at(np.full(len(self.levels), 0.5), level)
 
+    def nearest_rows(self, side: int, level: int) -> NDArray:
+        """A catalogue's other rows, from the most like this one to the least."""
+        columns = self.catalogs[side]
+        order = np.argsort(np.square(columns - columns[level]).sum(axis=1), kind="stable")
+        return order[order != level]
+
     def neighbours(self, u: NDArray) -> NDArray:
-        """The points one level up or down along one side."""
-        steps = np.eye(len(self.discrete), dtype=np.int64)
-        level = self.level(u) + np.concatenate([steps, -steps])
-        return self.at(u, np.clip(level, 0, self.levels[self.discrete] - 1))
+        """The points one level up or down along one side, or at a catalogue's nearest rows."""
+        here, found = self.level(u), []
+        for index, side in enumerate(self.discrete.tolist()):
+            targets = np.clip(here[index] + np.array([1, -1]), 0, self.levels[side] - 1)
+            if side in self.catalogs:
+                targets = self.nearest_rows(side, here[index])[: 2 * self.catalogs[side].shape[1]]
+            found.append(np.where(np.arange(len(here)) == index, targets[:, None], here))
+        return self.at(u, np.concatenate(found))
+
+    def features(self, u: NDArray) -> NDArray:
+        """Coordinates in which near means alike: a catalogue's columns, and labels one-hot."""
+        parts = [u[:, self.ordered]]
+        for side in np.flatnonzero(~self.ordered).tolist():
+            level, count = self._level_along(u, side), self.levels[side]
+            is_catalog = side in self.catalogs
+            parts.append(
+                self.catalogs[side][level] if is_catalog else level[:, None] == range(count)
+            )
+        return np.concatenate(parts, axis=1)
 
     def distance(self, points: NDArray, u: NDArray) -> NDArray:
         """The largest difference along any side that counts."""
         apart = np.abs(points - u)
-        apart = np.where(self.ordered, apart, apart > 0) * self.in_use(np.atleast_2d(u))
-        return apart.max(axis=-1, initial=0.0)
+        if len(self.discrete):
+            apart = np.where(self.ordered, apart, apart > 0)
+            for side, columns in self.catalogs.items():
+                rows = (
+                    columns[self._level_along(points, side)] - columns[self._level_along(u, side)]
+                )
+                apart[..., side] = np.abs(rows).max(axis=-1)
+            apart = apart * self.in_use(np.atleast_2d(u))
+        return np.atleast_2d(apart).max(axis=-1, initial=0.0)
+
+    def _level_along(self, u: NDArray, side: int) -> NDArray:
+        count = self.levels[side]
+        return np.minimum((u[..., side] * count).astype(np.int64), count - 1)
 
 
 def _zero(axis: Axis) -> float:
     variable = axis.variable
-    is_positive = isinstance(variable, Real) and not variable.log and variable.low >= 0
-    return axis.encode(0.0) if is_positive else -1.0
+    if axis.levels or not isinstance(variable, Real) or variable.log or variable.low < 0:
+        return np.nan
+    return axis.encode(0.0)

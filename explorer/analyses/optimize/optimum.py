@@ -1,4 +1,4 @@
-"""One objective, from the first sample to the explained result."""
+"""One objective, from the first point to the explained result."""
 
 from contextlib import suppress
 from typing import Any
@@ -9,118 +9,162 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize import result_fields
 from explorer.analyses.optimize.explain.equivalent_optima import find_trades
 from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
-from explorer.analyses.optimize.explain.shadow_prices import ON_BOUND, price
-from explorer.analyses.optimize.goal import Point, Task, visit
-from explorer.analyses.optimize.local.polish import make_strictly_feasible
-from explorer.analyses.optimize.search.evolution import latin_hypercube
+from explorer.analyses.optimize.explain.shadow_prices import price
+from explorer.analyses.optimize.given_starts import GivenStarts
+from explorer.analyses.optimize.goal import Point, Population, Task
+from explorer.analyses.optimize.local.feasibility import project
+from explorer.analyses.optimize.refinement import Refinement, repeat_best
 from explorer.analyses.optimize.search.multistart import Multistart
+from explorer.analyses.optimize.search.sampling import latin_hypercube
 from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
 from explorer.engine.case_result import CaseResult
+from explorer.errors import Caveat
 from explorer.status import INFEASIBLE, OK
 
-
-def find_optimum(
-    tracker: Tracker,
-    algorithm: Any,
-    seed: int,
-    *,
-    thorough: bool,
-    start: NDArray | None,
-    explained: bool,
-) -> CaseResult:
-    budget, reals = tracker.budget, int(tracker.lattice.real.sum())
-    search = Multistart(tracker, algorithm, seed, thorough)
-    # Kept back from the search: first for the last polish, and then for the explanation.
-    reserve = max(min((3 * reals + 6) * tracker.problem.cost, budget // 5), budget // 20)
-    reserve *= bool(reals)
-    reason, rivals = "budget" if thorough else "cap", []
-    reserve = min(reserve, budget - tracker.problem.cost)
-    tracker.budget = (
-        budget - reserve - (budget // 20 if reals and budget > 500 * tracker.problem.cost else 0)
-    )
-    with suppress(BudgetSpent):
-        if start is not None:
-            search.from_start(start)
-            reason = "converged"
-        elif tracker.can_enumerate(thorough):
-            rivals, reason = _enumerate(tracker), "enumerated"
-        else:
-            search.run()
-            reason = "converged"
-    converged = reason in ("converged", "enumerated")
-    tracker.budget = budget - reserve
-    with suppress(BudgetSpent):
-        if tracker.best and not np.isnan(tracker.point.values[0]):
-            converged |= search.finish() and bool(reals) and bool(search.ends)
-    tracker.budget = budget
-    with suppress(BudgetSpent):
-        if np.isnan(tracker.point.values[0]) and not converged:
-            latin_hypercube(tracker, max(tracker.left, 1), search.rng)
-    return conclude(tracker, reason, converged, [*rivals, *search.rivals()], explained)
+# A descent that the budget cuts short stands just outside its limits. So many points are kept
+# back to bring it inside, but no more than this share of the budget.
+_LAST_STEPS, _MOST_KEPT_BACK = 5, 0.25
+# Later rounds leave this share of the budget for refining and explaining what they find.
+_KEPT_FOR_REFINING = 0.1
+# Of a space that was tried whole, so many of the best designs are compared with the optimum.
+_MOST_RIVALS = 500
+# A model that fails this near the optimum, in natural lengths, limits it.
+_BESIDE = 1e-4
 
 
-def conclude(
-    tracker: Tracker, reason: str, converged: bool, rivals: list[Point], explained: bool
-) -> CaseResult:
-    """Settle on the tracker's best design, and explain it."""
-    problem = tracker.problem
-    assert tracker.best is not None
-    with suppress(BudgetSpent):
-        if 0 < tracker.goal.rank(tracker.point)[0] < np.inf:
-            least_violating(tracker)
-            if explained:
-                seek_relief(tracker)
-        if tracker.goal.rank(tracker.point)[0] == 0:
-            _hold(tracker)
-    tracker.fixed, design = True, tracker.best
-    state, prices, trades = result_fields.status(problem, design), None, None
-    if state == OK and explained:
-        prices = price(tracker, design, converged)
-        if converged:
-            trades = find_trades(tracker, rivals, prices.tangents)
-    result = result_fields.laid_out(tracker, [design], (), reason)
-    result_fields.add_explanation(tracker, result, prices, trades)
-    if state == INFEASIBLE:
-        result_fields.add_conflict(tracker, result)
-    if state == OK and explained and tracker.failures:
+class Optimum:
+    """The search for one case's best design, and its explanation.
+
+    Args:
+        thorough: whether the user gave the budget.
+        explained: whether prices and trades are wanted.
+    """
+
+    def __init__(
+        self, tracker: Tracker, algorithm: Any, seed: int, *, thorough: bool, explained: bool
+    ) -> None:
+        self.tracker, self.thorough, self.explained = tracker, thorough, explained
+        self.refinement = Refinement(tracker, np.random.default_rng([seed, 1]), explained)
+        self.search = Multistart(self.refinement, algorithm, seed, thorough)
+        self.reason = "budget" if thorough else "cap"
+        self.notes: list[str] = []
+        self._rivals: list[Point] = []
+
+    def from_anywhere(self) -> CaseResult:
+        """The best design of all, with the user's starts tried first."""
+        tracker, starts = self.tracker, GivenStarts(self.tracker)
         with suppress(BudgetSpent):
-            if tracker.run([_at_edge(tracker)])[0]:
-                result.notes.append(
-                    "The model fails right beside this design, so its edge acts as one more limit."
-                )
-        result.data["evaluations"].values = problem.evaluator.count
-    result.history = result_fields.history(tracker)
-    return result
+            starts.run()
+        self.notes += starts.notes
+        if (everything := tracker.every_design(self.thorough)) is not None:
+            self._enumerate(everything)
+        else:
+            self._search(starts.known(), widely=True)
+        self._finish()
+        for design in starts.feasible():
+            best = tracker.best
+            assert best is not None
+            if (
+                not best.is_feasible(tracker.problem)
+                or design.point.values[0] < best.point.values[0]
+            ):
+                tracker.set_best(design)
+        return self._result()
+
+    def from_point(self, u: NDArray) -> CaseResult:
+        """The local optimum that this point leads to."""
+        with suppress(BudgetSpent):
+            self.tracker(u[None])
+        if self.tracker.has_succeeded:
+            self._search(None, widely=False)
+        else:
+            self.reason = "converged"
+        self._finish()
+        return self._result()
+
+    def _enumerate(self, u: NDArray) -> None:
+        tracker = self.tracker
+        with suppress(BudgetSpent):
+            everything = Population(u, tracker(u))
+            tracker.calibrate(everything.values)
+            order = tracker.goal.order(tracker.goal.terms(*everything))
+            self._rivals, self.reason = everything.points(order[:_MOST_RIVALS]), "enumerated"
+
+    def _search(self, guides: Population | None, *, widely: bool) -> None:
+        tracker, search, points = self.tracker, self.search, self.tracker.left
+        last_steps = min(
+            _LAST_STEPS if tracker.lattice.has_reals else 1, int(_MOST_KEPT_BACK * points)
+        )
+        kept = max(last_steps, int(_KEPT_FOR_REFINING * points) if tracker.lattice.has_reals else 0)
+        has_descended = False
+        with tracker.limited_to(points - last_steps):
+            search.first_descent()
+            has_descended = True
+        if has_descended:
+            with tracker.limited_to(tracker.left - kept):
+                search.finish_descent()
+                if widely:
+                    search.explore(guides)
+                self.reason = "converged"
+        with suppress(BudgetSpent):
+            for local, point, slopes in search.trail:
+                tracker.run([project(local, point, slopes, tries=max(tracker.left - 1, 1))])
+            if not tracker.has_succeeded and self.reason != "converged":
+                latin_hypercube(tracker, max(tracker.left, 1), search.rng)
+        self._rivals = search.rivals()
+
+    def _finish(self) -> None:
+        """Refine the best design; or if it is infeasible, find what is in the way."""
+        tracker = self.tracker
+        if not tracker.has_succeeded:
+            return
+        with suppress(BudgetSpent):
+            repeat_best(tracker)
+        if not self.search.trail:
+            with tracker.limited_to(tracker.left - min(_LAST_STEPS, tracker.left // 2)):
+                self.refinement()
+        with suppress(BudgetSpent):
+            if not tracker.goal.holds(tracker.point):
+                least_violating(tracker)
+                if self.explained:
+                    seek_relief(tracker)
+            if tracker.goal.holds(tracker.point) and not self.refinement.is_current:
+                self.refinement.settle()
+        if self.refinement.is_improving and self.reason == "converged":
+            self.reason = "stalled"
+            self.notes.append(Caveat("The design was still improving when the search ended."))
+
+    def _result(self) -> CaseResult:
+        tracker, refinement = self.tracker, self.refinement
+        tracker.fixed, design = True, tracker.best
+        assert design is not None
+        converged = self.reason in ("converged", "enumerated") or (
+            refinement.converged and refinement.is_current
+        )
+        state, prices, trades = result_fields.status(tracker.problem, design), None, None
+        if state == OK and self.explained:
+            prices = refinement.prices if refinement.is_current else None
+            prices = prices or price(tracker, design, converged)
+            if converged:
+                trades = find_trades(tracker, self._rivals, prices.tangents)
+            with suppress(BudgetSpent):
+                if tracker.failures and tracker.run([_fails_beside(tracker)])[0]:
+                    self.notes.append(
+                        "The model fails right beside this design, so its edge acts as one more "
+                        "limit."
+                    )
+        result = result_fields.laid_out(tracker, [design], (), self.reason)
+        result_fields.add_explanation(tracker, result, prices, trades)
+        if state == INFEASIBLE:
+            result_fields.add_conflict(tracker, result)
+        result.notes += self.notes
+        result.history = result_fields.history(tracker)
+        return result
 
 
-def _enumerate(tracker: Tracker) -> list[Point]:
-    """Try every design, and return the best few hundred."""
-    u = tracker.lattice.everything()
-    values = tracker(u)
-    tracker.calibrate(values)
-    order = tracker.goal.order(values)[:500]
-    return [Point(u[row], values[row]) for row in order]
-
-
-def _hold(tracker: Tracker) -> None:
-    """Move the best design onto the bounds that it all but touches, and inside its limits."""
-    goal, point = tracker.goal, tracker.point
-    free = tracker.lattice.free(point.u)
-    u = point.u.copy()
-    u[free] = np.where(np.abs(u[free] - 0.5) > 0.5 - ON_BOUND, np.round(u[free]), u[free])
-    tracker.fixed = True
-    if (u != point.u).any():
-        (moved,) = tracker.run([visit(u)])
-        if not goal.gains(point, moved, 1e-8) and (design := tracker.recall(u)):
-            tracker.set_best(design)
-    (inside,) = tracker.run([make_strictly_feasible(goal, tracker.point, free, len(goal.slack))])
-    if design := tracker.recall(inside.u):
-        tracker.set_best(design)
-
-
-def _at_edge(tracker: Tracker) -> Task[bool]:
+def _fails_beside(tracker: Tracker) -> Task[bool]:
     u, free = tracker.point.u, tracker.lattice.free(tracker.point.u)
     if not len(free):
         return False
-    steps = 1e-4 * np.eye(len(u))[free]
+    steps = _BESIDE * np.diag(tracker.goal.cube.natural_lengths(u))[free]
     return bool(np.isnan((yield u + np.concatenate([steps, -steps]))).any())

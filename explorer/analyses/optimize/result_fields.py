@@ -10,34 +10,38 @@ from explorer.analyses.optimize.explain.equivalent_optima import Trades
 from explorer.analyses.optimize.explain.shadow_prices import (
     ON_BOUND,
     Prices,
-    by_constraint,
+    by_condition,
     touching,
 )
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.tracker import Design, Tracker
+from explorer.declare.names import free_name
+from explorer.declare.values import Columns, joined
 from explorer.engine.case_result import CaseResult, Field
+from explorer.errors import Caveat
 from explorer.status import FAILED, INFEASIBLE, OK
 
 _MOST_HISTORY = 200
+# Noise is reported from this share of a value's scale on.
+_NOTABLE_NOISE = 1e-6
 
 
 def margins(problem: Problem, design: Design) -> NDArray:
-    """For each constraint, the least margin over its rows."""
-    rows = np.where(problem.equality, -np.abs(design.excess), -design.excess)
-    least = np.full(len(problem.declaration.constraints), np.nan)
-    if not np.isnan(design.point.values[0]):
-        np.fmin.at(least, problem.owner, rows)
+    """For each constraint and rule, the least margin over its rows."""
+    least = np.full(len(problem.conditions), np.nan)
+    if not design.point.failed:
+        np.fmin.at(least, problem.owner, _row_margins(problem, design))
     return least + 0.0
 
 
-def _violated(problem: Problem, design: Design) -> NDArray[np.bool_]:
-    return np.where(problem.equality, np.abs(design.excess), design.excess) > design.allowance
+def _row_margins(problem: Problem, design: Design) -> NDArray:
+    return np.where(problem.equality, -np.abs(design.excess), -design.excess)
 
 
 def status(problem: Problem, design: Design) -> int:
-    if np.isnan(design.point.values[0]):
+    if design.point.failed:
         return FAILED
-    return INFEASIBLE if _violated(problem, design).any() else OK
+    return OK if design.is_feasible(problem) else INFEASIBLE
 
 
 def laid_out(
@@ -47,10 +51,8 @@ def laid_out(
     problem = tracker.problem
     declaration, shape = problem.declaration, (len(designs),) * len(dims)
     u = np.array([design.point.u for design in designs])
-    columns = problem.space.decode(u)
-    for name in dict.fromkeys(name for design in designs for name in design.answers.outputs):
-        found = [(d.answers.outputs.get(name), d.row) for d in designs]
-        columns.setdefault(name, np.array([np.nan if v is None else v[row] for v, row in found]))
+    columns = _outputs(designs)
+    columns = (inputs := problem.decode(u)) | {n: c for n, c in columns.items() if n not in inputs}
     states = np.array([status(problem, design) for design in designs])
     data = design_fields(declaration, columns, states, dims, shape)
     data["evaluations"] = Field((), problem.evaluator.count, "", "evaluations of the model")
@@ -61,37 +63,69 @@ def laid_out(
         data[name] = Field((*dims, dim), rows.reshape(*shape, rows.shape[1]), unit, long_name)
 
     margin = np.array([margins(problem, design) for design in designs])
-    active = np.array([by_constraint(tracker, touching(tracker, design)) for design in designs])
+    active = np.array([by_condition(tracker, touching(tracker, design)) for design in designs])
     prices = np.where(active | (states != OK)[:, None], np.nan, 0.0)
     add("margin", "constraint", margin, "distance inside the limit, in constraint_unit")
     add("active", "constraint", active, "at its limit, or past it")
     add("shadow_price", "constraint", prices, "d(optimum)/d(limit), in shadow_price_unit")
     add("in_conflict", "constraint", np.zeros_like(active), "keeps every design infeasible")
-    add("limit_relief", "constraint", margin * np.nan, "easing that alone admits a design")
+    add(
+        "limit_relief",
+        "constraint",
+        np.full(margin.shape, np.nan),
+        "easing that alone admits a design",
+    )
     add("on_bound", "design_variable", _on_bound(tracker, u), "at an end of its range")
+    if declaration.load_cases:
+        cells = np.array([_governing(problem, design) for design in designs], dtype=object)
+        name = free_name("governing_load_case", data)
+        add(name, "constraint", cells.reshape(margin.shape), "load case with the least margin")
     labels = np.array([axis.label for axis in problem.space.axes], dtype=object)
-    coords = constraint_coords(declaration) | {
+    coords = constraint_coords(declaration, rules=True) | {
         "shadow_price_unit": Field(("constraint",), _price_units(problem), None, "unit of price"),
         "design_variable": Field(("design_variable",), labels, None, "variable"),
     }
-    return CaseResult(data, coords, notes=_noise_notes(tracker))
+    return CaseResult(data, coords, notes=_noise_notes(tracker), meta=dict(problem.meta))
+
+
+def _outputs(designs: Sequence[Design]) -> Columns:
+    """Each output of the designs, with NaN where one of them lacks it."""
+    columns = {}
+    for name in dict.fromkeys(name for design in designs for name in design.answers.outputs):
+        found = [design.answers.outputs.get(name) for design in designs]
+        blank = np.full_like(next(each for each in found if each is not None)[:1], np.nan)
+        rows = zip(found, (design.row for design in designs), strict=True)
+        columns[name] = joined([blank if each is None else each[[row]] for each, row in rows])
+    return columns
+
+
+def _governing(problem: Problem, design: Design) -> list[str]:
+    """For each constraint, the load case with the least margin; nothing for a rule."""
+    labels = [""] * len(problem.conditions)
+    if not design.point.failed and problem.smooth_rows is not None:
+        rows = np.nan_to_num(_row_margins(problem, design), nan=np.inf)
+        for index in range(len(problem.declaration.constraints)):
+            own = problem.owner == index
+            labels[index] = problem.declaration.load_labels[
+                problem.smooth_rows.cell[own][rows[own].argmin()]
+            ]
+    return labels
 
 
 def add_explanation(
     tracker: Tracker, result: CaseResult, prices: Prices | None, trades: Trades | None
 ) -> None:
     problem, data = tracker.problem, result.data
-    constraints, axes = problem.declaration.constraints, problem.space.axes
+    conditions, axes = problem.conditions, problem.space.axes
     if prices:
-        # Relief raises a limit of <= or ==, and lowers one of >=.
-        signs = np.array([1.0 if each.operator == ">=" else -1.0 for each in constraints])
-        signs *= problem.declaration.objectives[0].sign
+        gains = prices.gains.copy()
+        gains[list(prices.missing)] = np.nan
         data["active"].values = prices.active
-        data["shadow_price"].values = signs * prices.multipliers + 0.0
+        data["shadow_price"].values = -problem.declaration.objectives[0].sign * gains + 0.0
         for reason in dict.fromkeys(prices.missing.values()):
-            named = [repr(constraints[i].label) for i, r in prices.missing.items() if r == reason]
+            named = [repr(conditions[i].label) for i, r in prices.missing.items() if r == reason]
             result.notes.append(f"No shadow price for {', '.join(named)}: {reason}.")
-        if len(tracker.lattice.discrete) and np.nan_to_num(prices.multipliers).any():
+        if len(tracker.lattice.discrete) and np.nan_to_num(gains).any():
             result.notes.append("Shadow prices hold while the integers and choices stay the same.")
     if problem.objective_count > 1:
         return
@@ -109,7 +143,7 @@ def add_explanation(
 
 def add_conflict(tracker: Tracker, result: CaseResult) -> None:
     assert tracker.best is not None
-    violated = by_constraint(tracker, _violated(tracker.problem, tracker.best))
+    violated = by_condition(tracker, tracker.best.violated(tracker.problem))
     relief = np.where(np.isfinite(tracker.relief), tracker.relief, np.nan)
     result.data["in_conflict"].values[...] = violated | ~np.isnan(relief)
     result.data["limit_relief"].values[...] = relief
@@ -137,7 +171,8 @@ def history(tracker: Tracker) -> dict[str, Field]:
 
 def _on_bound(tracker: Tracker, u: NDArray) -> NDArray[np.bool_]:
     lattice = tracker.lattice
-    edge = np.where(lattice.real, ON_BOUND, 0.75 / np.maximum(lattice.levels, 1))
+    near = ON_BOUND * tracker.goal.cube.natural_lengths(u)
+    edge = np.where(lattice.real, near, 0.75 / np.maximum(lattice.levels, 1))
     return (np.minimum(u, 1 - u) <= edge) & lattice.ordered & lattice.in_use(u)
 
 
@@ -145,7 +180,7 @@ def _price_units(problem: Problem) -> NDArray:
     """Such as g/N; empty where a unit is not declared."""
     declaration, units = problem.declaration, []
     above = declaration.unit(declaration.objectives[0].name)
-    for each in declaration.constraints:
+    for each in declaration.conditions:
         if above is None or each.unit is None or problem.objective_count > 1:
             units.append("")
         elif each.unit in ("", "1"):
@@ -157,13 +192,25 @@ def _price_units(problem: Problem) -> NDArray:
 
 
 def _noise_notes(tracker: Tracker) -> list[str]:
-    problem = tracker.problem
-    names = [each.name for each in problem.declaration.objectives]
-    names += [problem.declaration.constraints[index].name for index in problem.owner]
-    rough = dict.fromkeys(np.array(names)[tracker.noise > 1e-6 * tracker.scale].tolist())
-    if not rough:
-        return []
-    return [
-        f"The model is noisy or stepped in {', '.join(rough)}, and the optimum is no more precise "
-        "than that. Random noise flatters the best design, so leave room at its limits."
-    ]
+    problem, scales = tracker.problem, tracker.scales
+    outputs = set(problem.declaration.needed_outputs)
+    # For each column of the values, the outputs that it is made of.
+    objectives = [each.names for each in problem.declaration.objectives]
+    sources = objectives + [problem.conditions[index].names for index in problem.owner.tolist()]
+
+    def named(columns: NDArray) -> str:
+        found = (name for i in np.flatnonzero(columns[: len(sources)]) for name in sources[i])
+        return ", ".join(dict.fromkeys(name for name in found if name in outputs))
+
+    is_notable = (scales.noise > _NOTABLE_NOISE * scales.scale) | scales.is_random
+    notes: list[str] = []
+    if noisy := named(is_notable & ~scales.printed):
+        notes.append(
+            Caveat(
+                f"The model is noisy or stepped in {noisy}, and the optimum is no more precise "
+                "than that. Random noise flatters the best design, so leave room at its limits."
+            )
+        )
+    if rounded := named(is_notable & scales.printed):
+        notes.append(f"The model rounds {rounded}, and the optimum is no more precise than that.")
+    return notes

@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Point, T, Task, run_in_step
+from explorer.analyses.optimize.goal import HUGE, Goal, Point, T, Task, run_in_step
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Answers, Problem
+from explorer.analyses.optimize.scales import Scales
 from explorer.declare.constraints import tolerance
 
-_RECENT = 12
-_ENUMERATED_UNASKED = 5_000
-_MOST_ENUMERATED = 200_000
+# The batches whose outputs are kept, so that a point of them can become the best design.
+_RECENT_BATCHES = 12
+# A discrete space is tried whole up to this size: with no budget, and within one.
+_ENUMERATED_UNASKED, _MOST_ENUMERATED = 5_000, 200_000
 
 
 class BudgetSpent(BaseException):
@@ -35,35 +37,53 @@ class Design:
 
     @property
     def allowance(self) -> NDArray:
-        return self.answers.allowance[self.row]
+        """For each row, the excess that still counts as feasible."""
+        return self.allowances(self.answers.limits[self.row])
+
+    @staticmethod
+    def allowances(limits: NDArray) -> NDArray:
+        return tolerance(np.where(np.isfinite(limits), limits, 0.0))
+
+    def violated(self, problem: Problem) -> NDArray[np.bool_]:
+        """The rows that do not hold, as the user's tolerance has it."""
+        return np.where(problem.equality, np.abs(self.excess), self.excess) > self.allowance
+
+    def is_feasible(self, problem: Problem) -> bool:
+        return not self.point.failed and not self.violated(problem).any()
 
 
 class Tracker:
-    """Evaluates points of the cube, within a budget of the model's evaluations.
+    """Evaluates points of the cube, within a budget of calls of the model.
 
     Attributes:
-        budget: a call that would pass it evaluates what fits, and raises `BudgetSpent`.
-        best: the best design so far by the first objective, or else the least violating.
-        history: evaluations, objective and violation, each time that `best` changed.
+        budget: a batch that would exceed it is evaluated as far as it fits, and raises
+            `BudgetSpent`.
+        goal: the first objective under the constraints, at the present scales.
+        best: the best design so far by that goal, or else the least violating.
+        lead: by how much another design must beat `best` to replace it.
+        history: calls, objective and violation, each time that `best` changed.
         fixed: while True, `best` stays as it is.
         relief: for each constraint, its least violation by a design that met all the others.
+        known: in a space that is all discrete, the point and values of each design tried.
     """
 
     def __init__(self, problem: Problem, budget: int) -> None:
         self.problem, self.budget = problem, budget
         self.lattice = Lattice(problem.space)
         self.best: Design | None = None
+        self.lead = 0.0
         self.history: list[tuple[int, float, float]] = []
         self.fixed = False
         self.failures = 0
+        self.relief = np.full(len(problem.conditions), np.inf)
+        self.known: dict[bytes, Point] = {}
         self._first_count = problem.evaluator.count
-        self._known: dict[bytes, NDArray] = {}
-        self.relief = np.full(len(problem.declaration.constraints), np.inf)
         self._recent: list[tuple[NDArray, NDArray, Answers]] = []
-        self._weights: NDArray | None = None
-        self._sample = np.empty((0, problem.objective_count + len(problem.owner)))
-        self.noise = np.zeros(self._sample.shape[1])
-        self.rescale(self._natural_scale())
+        self.scales = Scales(problem, self.lattice)
+
+    @property
+    def goal(self) -> Goal:
+        return self.scales.goal
 
     @property
     def used(self) -> int:
@@ -79,15 +99,52 @@ class Tracker:
         assert self.best is not None
         return self.best.point
 
+    @property
+    def has_succeeded(self) -> bool:
+        return self.best is not None and not self.best.point.failed
+
     def __call__(self, u: NDArray) -> NDArray:
-        """The objectives and the excesses side by side, with NaN for a design that failed."""
+        """The values of the points: objectives, excesses and pieces; NaN where the model failed.
+
+        A point outside the rules stands for the nearest inside. If there is none, it has failed.
+        """
+        u, allowed = self.admissible(u)
+        if allowed is None or allowed.all():
+            return self._values(u)
+        found = self._values(u[allowed])
+        values = np.full((len(u), found.shape[1]), np.nan)
+        values[allowed] = found
+        return values
+
+    def admissible(self, u: NDArray) -> tuple[NDArray, NDArray | None]:
+        """The points on their levels and inside the rules, and with rules, where that worked."""
         u = self.lattice.snap(u)
-        if self.lattice.real.any():
+        if (rules := self.problem.rules) is None:
+            return u, None
+        u = self.lattice.snap(rules.repair(u))
+        return u, rules.allows(u)
+
+    def evaluate_aside(self, u: NDArray) -> NDArray:
+        """Run points just as they are, even known ones. None of them becomes the best."""
+        was_fixed, self.fixed = self.fixed, True
+        try:
             return self._evaluate(u)
-        keys = self.lattice.keys(u)
-        if new := {key: row for row, key in enumerate(keys) if key not in self._known}:
-            self._known.update(zip(new, self._evaluate(u[list(new.values())]), strict=True))
-        return np.array([self._known[key] for key in keys])
+        finally:
+            self.fixed = was_fixed
+
+    def designs_at(self, u: NDArray) -> list[Design]:
+        """Evaluate points exactly as they are, in one batch that must fit the budget."""
+        if len(u) > self.left or not len(u):
+            raise BudgetSpent
+        values = self._evaluate(u)
+        if not self.lattice.has_reals:
+            self.known.update(zip(self.lattice.keys(u), map(Point, u, values), strict=True))
+        answers = self._recent[-1][2]
+        return [Design(Point(u[row], values[row]), answers, row) for row in range(len(u))]
+
+    def visit(self, u: NDArray) -> list[Point]:
+        u = self.admissible(u)[0]
+        return list(map(Point, u, self(u)))
 
     def run(self, tasks: Iterable[Task[T]]) -> list[T]:
         return run_in_step(self, tasks)
@@ -96,7 +153,7 @@ class Tracker:
     def limited_to(self, points: int) -> Iterator[None]:
         """Leave the block quietly once it has used so many points."""
         whole = self.budget
-        self.budget = min(whole, self.used + points * self.problem.cost)
+        self.budget = min(whole, self.used + max(points, 0) * self.problem.cost)
         try:
             yield
         except BudgetSpent:
@@ -104,10 +161,17 @@ class Tracker:
         finally:
             self.budget = whole
 
-    def can_enumerate(self, thorough: bool) -> bool:
-        """Whether the space is all discrete, and small enough to try every design."""
+    def every_design(self, thorough: bool) -> NDArray | None:
+        """All the points that the rules allow, if the space is discrete and they are few enough."""
+        lattice, rules = self.lattice, self.problem.rules
         most = min(self.left, _MOST_ENUMERATED if thorough else _ENUMERATED_UNASKED)
-        return not self.lattice.real.any() and self.lattice.combinations <= most
+        if lattice.has_reals or lattice.combinations > (
+            most if rules is None else _MOST_ENUMERATED
+        ):
+            return None
+        u = lattice.everything()
+        u = u if rules is None else u[rules.allows(u)]
+        return u if 0 < len(u) <= most else None
 
     def recall(self, u: NDArray) -> Design | None:
         """The design at a point of the last few batches, or of any since `best` was fixed."""
@@ -116,44 +180,54 @@ class Tracker:
                 return Design(Point(points[row], values[row]), answers, row)
         return None
 
-    def weigh(self, weights: NDArray) -> None:
-        """Measure each row's violation in these units, and no longer in its spread."""
-        self._weights = weights
-        self.rescale(self.scale)
-
-    def rescale(self, scale: NDArray) -> None:
-        """Set how much each value varies, which weighs the violations against each other."""
-        problem, count = self.problem, self.problem.objective_count
-        self.scale = scale
-        # Far inside the allowance, so that no search can profit from it.
-        slack = np.where(problem.equality, 1e-7, 1e-9) * scale[count:]
-        slack += 8 * EPSILON * problem.size + 4 * problem.equality * self.noise[count:]
-        slack = np.minimum(slack, tolerance(problem.size) / 2)
-        columns = np.r_[0, count : len(scale)]
-        weights = scale[columns] if self._weights is None else np.r_[scale[0], self._weights]
-        goal = Goal(weights, self.noise[columns], slack, problem.equality, self.lattice.zero)
-        self.goal = replace(goal, terms=lambda u, v: v[..., columns]) if count > 1 else goal
-
-    def _natural_scale(self) -> NDArray:
-        """The typical spread of each value in the first points that succeeded."""
-        scale = np.r_[np.zeros(self.problem.objective_count), self.problem.size]
-        if len(self._sample):
-            centre = np.median(self._sample, axis=0)
-            distance = np.abs(self._sample - centre)
-            for measure in (np.abs(centre), distance.max(axis=0), 2 * np.median(distance, axis=0)):
-                scale = np.where(measure > 64 * EPSILON * np.abs(centre), measure, scale)
-            # An excess that is nearly constant over the sample still has to cover its distance.
-            count = self.problem.objective_count
-            scale[count:] = np.maximum(scale[count:], np.abs(centre[count:]))
-        return np.where(scale > 0, scale, 1.0)
-
     def calibrate(self, values: NDArray) -> None:
         """Take the scales from the values of points that are spread over the cube."""
-        if len(self._sample) < 20:
-            self._sample = np.concatenate([self._sample, values[~np.isnan(values[:, 0])]])
-            self.rescale(self._natural_scale())
-            for batch in self._recent:  # they were ranked by a guess at the scales
-                self.observe(*batch)
+        if self.scales.take_sample(values):
+            self.rank_again()
+
+    def rank_again(self) -> None:
+        """After a change of scales, which decide what is feasible and what violates least."""
+        for batch in self._recent:
+            if batch[1].shape[1] == self.problem.width:
+                self._keep_best(*batch)
+
+    def values_of(self, answers: Answers) -> NDArray:
+        """The answers side by side: finite, or NaN throughout for a design that failed."""
+        problem = self.problem
+        values = np.concatenate([answers.objectives, answers.excess, answers.pieces], axis=1)
+        rest = values[:, problem.objective_count :]
+        if not np.abs(rest).max(initial=0.0) < HUGE:
+            # An element that a design does not have holds its limit, and is no greatest piece.
+            absent = np.full(rest.shape[1], -HUGE)
+            absent[: len(problem.owner)][problem.equality] = 0.0
+            rest[:] = np.where(np.isnan(rest), absent, np.clip(rest, -HUGE, HUGE))
+        values[answers.failed] = np.nan
+        return values
+
+    def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
+        self._keep_best(u, values, answers)
+
+    def set_best(self, design: Design) -> None:
+        self.best, self.lead = design, 0.0
+        violation, objective = self.goal.rank(design.point)
+        if violation < np.inf:
+            first = self.problem.declaration.objectives[0]
+            self.history.append((self.problem.evaluator.count, first.sign * objective, violation))
+            words = f"{first.name} {first.sign * objective:.6g}"
+            self.problem.evaluator.best = "none feasible yet" if violation else words
+
+    def _values(self, u: NDArray) -> NDArray:
+        if self.lattice.has_reals:
+            return self._evaluate(u)
+        keys = self.lattice.keys(u)
+        if new := {key: row for row, key in enumerate(keys) if key not in self.known}:
+            points = u[list(new.values())]
+            self.known.update(zip(new, map(Point, points, self._evaluate(points)), strict=True))
+        values = np.full((len(u), self.problem.width), np.nan)
+        for row, key in enumerate(keys):
+            if not (point := self.known[key]).failed:
+                values[row] = point.values
+        return values
 
     def _evaluate(self, u: NDArray) -> NDArray:
         parts = []
@@ -162,44 +236,57 @@ class Tracker:
                 raise BudgetSpent
             points, u = u[:room], u[room:]
             answers = self.problem.evaluate(points)
-            values = np.concatenate([answers.objectives, answers.excess], axis=1)
-            if not np.isfinite(values).all():
-                absent = np.r_[np.zeros(self.problem.objective_count), self.problem.equality - 1.0]
-                values = np.where(np.isnan(values), absent * self.scale, values)
-                values[np.isinf(values).any(axis=1)] = np.nan
-            values[answers.failed] = np.nan
-            self.failures += int(answers.failed.sum())
+            values = self.values_of(answers)
+            if failures := int(np.count_nonzero(answers.failed)):
+                self.failures += failures
+            if not self.scales.has_values and failures < len(points):
+                self.take_first_values(values, answers)
+                self.best = None
             if not self.fixed:
-                del self._recent[:-_RECENT]
+                del self._recent[:-_RECENT_BATCHES]
             self._recent.append((points, values, answers))
             self.observe(points, values, answers)
             parts.append(values)
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        if len(parts) == 1:
+            return parts[0]
+        return np.concatenate([np.empty((0, self.problem.width)), *map(self._widened, parts)])
 
-    def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
+    def take_first_values(self, values: NDArray, answers: Answers) -> None:
+        """Only a design that succeeds shows how many elements the arrays have."""
+        row = int(answers.failed.argmin())
+        self.scales = Scales(self.problem, self.lattice)
+        self.scales.take_first(values[row], answers.limits[row])
+
+    def _widened(self, values: NDArray) -> NDArray:
+        width = self.problem.width
+        return values if values.shape[1] == width else np.full((len(values), width), np.nan)
+
+    def _keep_best(self, u: NDArray, values: NDArray, answers: Answers) -> None:
         if self.fixed:
             return
-        terms = self.goal.terms(u, values)
-        violation = self.goal.violation(terms)
+        goal = self.goal
+        terms = goal.terms(u, values)
+        held = (np.inf, np.inf) if self.best is None else goal.rank(self.best.point)
+        if held[0] == 0:  # the usual case, in which most batches need no ranking
+            rows = np.flatnonzero(terms[:, 0] < held[1] - self.lead)
+            if len(rows):
+                rows = rows[(goal.excess(terms[rows]) <= goal.slack).all(axis=1)]
+            if len(rows):
+                row = int(rows[terms[rows, 0].argmin()])
+                self.set_best(Design(Point(u[row], values[row]), answers, row))
+            return
+        violation = goal.violation(terms)
         row = int(np.lexsort((terms[:, 0], violation))[0])
-        rank = violation[row], terms[row, 0]
-        held = (np.inf, np.inf) if self.best is None else self.goal.rank(self.best.point)
-        if self.best is None or rank < held:
+        if self.best is None or (violation[row], terms[row, 0]) < held:
             self.set_best(Design(Point(u[row], values[row]), answers, row))
-        if min(rank[0], held[0]) > 0 and len(self.relief):
-            excess = self.goal.excess(terms[np.isfinite(violation)])
-            excess = np.where(excess > self.goal.slack, excess, 0.0)
-            firsts = np.searchsorted(self.problem.owner, np.arange(len(self.relief)))
-            worst = np.maximum.reduceat(excess, firsts, axis=1)
-            alone = (worst > 0) & ((worst > 0).sum(axis=1, keepdims=True) == 1)
-            self.relief = np.minimum(self.relief, worst.min(axis=0, where=alone, initial=np.inf))
+        if violation[row] > 0 and goal.limits:
+            self._note_relief(terms[np.isfinite(violation)])
 
-    def set_best(self, design: Design) -> None:
-        """Make this the best design."""
-        self.best = design
-        violation, objective = self.goal.rank(design.point)
-        if np.isfinite(violation):
-            first = self.problem.declaration.objectives[0]
-            self.history.append((self.problem.evaluator.count, first.sign * objective, violation))
-            words = f"{first.name} {first.sign * objective:.6g}"
-            self.problem.evaluator.best = "none feasible yet" if violation else words
+    def _note_relief(self, terms: NDArray) -> None:
+        goal = self.goal
+        excess = goal.excess(terms)
+        excess = np.where(excess > goal.slack, excess, 0.0)[:, : goal.limits]
+        firsts = np.searchsorted(self.problem.owner, np.arange(len(self.relief)))
+        worst = np.maximum.reduceat(excess, firsts, axis=1)
+        alone = (worst > 0) & ((worst > 0).sum(axis=1, keepdims=True) == 1) & (worst < HUGE)
+        self.relief = np.minimum(self.relief, worst.min(axis=0, where=alone, initial=np.inf))

@@ -93,7 +93,7 @@ def test_a_large_budget_buys_more_starts_but_is_not_used_up():
     assert plain.evaluations < funded.evaluations < 10_000
 
 
-def test_a_small_discrete_space_is_tried_whole_and_once():
+def test_a_small_discrete_space_is_tried_whole_and_its_best_design_twice():
     study = study_of(
         lambda n, size: {"f": np.sin(7 * n * size), "g": n * size},
         {"n": ex.Integer(1, 30), "size": ex.Choice([8, 3, 5, 12])},
@@ -102,7 +102,7 @@ def test_a_small_discrete_space_is_tried_whole_and_once():
     )
     data = study.optimize().data
     products = [n * size for n in range(1, 31) for size in (8, 3, 5, 12) if n * size <= 100]
-    assert (data.stop_reason, data.evaluations) == ("enumerated", 120)
+    assert (data.stop_reason, data.evaluations) == ("enumerated", 120 + 1)
     assert data.f == np.sin(7 * np.array(products)).min()
 
 

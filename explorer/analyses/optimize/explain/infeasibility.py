@@ -6,27 +6,25 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point
+from explorer.analyses.optimize.local.feasibility import restore
 from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.polish import polish
 from explorer.analyses.optimize.tracker import Tracker
 
 
 def least_violating(tracker: Tracker) -> None:
-    """Weigh each violation by its limit, so that the answer does not depend on the sample."""
-    problem, count = tracker.problem, tracker.problem.objective_count
-    free = tracker.lattice.free(tracker.point.u)
-    if len(free):
-        natural = tracker.scale[count:]
-        tracker.weigh(np.where(problem.size > 0, problem.size, natural))
-        tracker.run(
-            [LocalProblem(tracker.goal, tracker.point, free).restore(tracker.point, 60, 1e-8)]
-        )
+    """Weigh each violation by its limit, so that the answer does not depend on the search."""
+    problem, scales = tracker.problem, tracker.scales
+    if len(free := tracker.lattice.free(tracker.point.u)):
+        scales.weigh(np.where(problem.size > 0, problem.size, scales.scale[problem.row_columns]))
+        local = LocalProblem(tracker.goal, tracker.point, free)
+        tracker.run([restore(local, tracker.point, iterations=60, precision=1e-8)])
 
 
 def seek_relief(tracker: Tracker) -> None:
     """For each violated constraint, come as near to it as the others allow."""
     goal, point, owner = tracker.goal, tracker.point, tracker.problem.owner
-    violated = goal.excess(goal.of(point)) > goal.slack
+    violated = (goal.excess(goal.of(point)) > goal.slack)[: goal.limits]
     free = tracker.lattice.free(point.u)
     tracker.run(
         polish(_nearing(goal, point, owner == index), point, free, reach=0.05)
@@ -35,21 +33,29 @@ def seek_relief(tracker: Tracker) -> None:
 
 
 def _nearing(goal: Goal, point: Point, rows: NDArray) -> Goal:
-    kept = np.r_[True, ~rows]
-    sides = np.where(goal.equality, np.sign(goal.of(point)[1:]), 1.0)[rows]
-    first = 1 + rows.argmax()
+    """Minimize the greatest excess of these rows, as its pieces, under the other rows."""
+    own, others = 1 + np.flatnonzero(rows), 1 + np.flatnonzero(~rows)
+    signs = np.where(goal.equality[own - 1] & (goal.of(point)[own] < 0), -1.0, 1.0)
+    pieces = len(own) if len(own) > 1 else 0
+    worst = own[(signs * goal.of(point)[own]).argmax()]
+    columns = np.concatenate([[worst], others, np.full(pieces, worst)])
 
     def terms(u: NDArray, values: NDArray) -> NDArray:
         old = goal.terms(u, values)
-        new = old[..., kept]
-        new[..., 0] = (sides * old[..., 1:][..., rows]).max(axis=-1)
+        new, excess = old[..., columns], signs * old[..., own]
+        new[..., 0] = excess.max(axis=-1)
+        if pieces:
+            new[..., -pieces:] = excess - new[..., :1]
         return new
 
+    offset = np.concatenate([[0.0], goal.offset[others], np.zeros(pieces)])
     return replace(
         goal,
-        scale=np.r_[goal.scale[first], goal.scale[1:][~rows]],
-        noise=np.r_[goal.noise[first], goal.noise[1:][~rows]],
-        slack=goal.slack[~rows],
-        equality=goal.equality[~rows],
+        scale=goal.scale[columns],
+        noise=goal.noise[columns],
+        offset=offset,
+        slack=np.append(goal.slack[others - 1], np.zeros(pieces)),
+        equality=np.append(goal.equality[others - 1], np.zeros(pieces, dtype=bool)),
+        pieces=pieces,
         terms=terms,
     )

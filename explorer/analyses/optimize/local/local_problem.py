@@ -1,155 +1,117 @@
-"""A goal near one point: its real coordinates, finite differences, and the way to feasibility."""
+"""A goal near one point: its continuous coordinates, their slopes, and its linear constraints."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Goal, Point, Task
-from explorer.analyses.optimize.local.qp import least_excess, nearest, with_box
+from explorer.analyses.optimize.goal import Goal, Point, Task
+from explorer.analyses.optimize.local.finite_differences import Stencil, jacobian, stencil
+from explorer.analyses.precision import difference_for
 
-_LEAST_STEP = 2e-8
-# Beyond this step a one-sided difference is too biased.
-_ONE_SIDED = 1e-5
+# Up to this relative noise, one-sided differences are good enough until the search stalls.
+_ONE_SIDED_NOISE = 1e-5
+# A difference step keeps at least this share of its length in the cube, against round-off.
+_LEAST_STEP_SHARE = 1e-3
+# About 500 floating-point numbers of the cube. A coordinate this near a bound goes onto it.
+GRAIN = 1e-13
+# A row with no multiplier gets this share of the penalty that would balance the objective.
+_LEAST_PENALTY = 1e-6
 
 
 class LocalProblem:
-    """Moves the coordinates `free` of a point.
+    """Moves the coordinates `free` of a point, each between 0 and 1.
 
     Attributes:
-        unit: each coordinate's natural length: the cube's side, or less for a positive variable
-            that is tiny beside its range.
-        step: the step of the finite differences in those units, which rounding and noise decide.
-        twice: the constraints' indices, with each equality again, and `sides` their signs.
+        unit: each coordinate's natural length.
+        step, central: the finite differences, with the step in natural lengths.
+        blocked: whether the model has failed on the way.
     """
 
     def __init__(self, goal: Goal, start: Point, free: NDArray) -> None:
         self.goal, self.free = goal, free
-        size = (start.u - goal.zero)[free]
-        self.unit = np.where(size > 1e-9, np.clip(10 * size, 1e-4, 1.0), 1.0)
-        jitter = (goal.noise + EPSILON * np.abs(goal.of(start))) / goal.scale
-        self.step = float(np.clip(np.sqrt(jitter.max()), _LEAST_STEP, 0.05))
-        self.central = self.step > _ONE_SIDED
-        if self.central:
-            self.step = float(min(0.5 * np.cbrt(jitter.max()), 0.05))
-        count = len(goal.equality)
-        self.twice = np.concatenate([np.arange(count), np.flatnonzero(goal.equality)])
-        self.sides = np.where(np.arange(len(self.twice)) < count, 1.0, -1.0)
-        self.blocked = False  # whether the model has failed on the way
+        self.unit = goal.cube.natural_lengths(start.u)[free]
+        self.blocked = False
+        self.use_differences(central=goal.relative_noise > _ONE_SIDED_NOISE)
+
+    def use_differences(self, *, central: bool) -> None:
+        noise = self.goal.relative_noise
+        self.central = central
+        # An exact model keeps its short step, which follows a narrow valley best.
+        self.step = difference_for(noise, central=None if central else False).step
+
+    def position(self, point: Point) -> NDArray:
+        return point.u[self.free]
+
+    def placed(self, point: Point, move: NDArray) -> NDArray:
+        """Where a move leads in the cube, kept within the bounds and the rules."""
+        x = self._in_cube(point, move)
+        x[x < GRAIN], x[x > 1 - GRAIN] = 0.0, 1.0
+        u = point.u.copy()
+        u[self.free] = x
+        return self.goal.cube.inside(u[None])[0]
 
     def moved(self, point: Point, move: NDArray) -> Task[Point]:
-        u = point.u.copy()
-        x = u[self.free] + move
-        x[x < 1e-13], x[x > 1 - 1e-13] = 0.0, 1.0
-        u[self.free] = x
-        values = (yield u[None])[0]
-        self.blocked |= bool(np.isnan(values[0]))
-        return Point(u, values)
+        u = self.placed(point, move)
+        found = Point(u, (yield u[None])[0])
+        self.blocked |= found.failed
+        return found
 
-    def differences(self, point: Point, steps: NDArray, sides: NDArray) -> Task[NDArray]:
-        """Shape (sides, terms): the slopes over one step along each of these sides."""
-        points = np.repeat(point.u[None], len(sides), axis=0)
-        index = np.arange(len(sides))
-        points[index, sides] += steps
-        taken = points[index, sides] - point.u[sides]
-        return (self.goal.terms(points, (yield points)) - self.goal.of(point)) / taken[:, None]
+    def moved_with_stencil(self, point: Point, move: NDArray) -> Task[tuple[Point, NDArray | None]]:
+        """As `moved`, and in the same batch the values that `slopes` would need there."""
+        if self.goal.cube.rules is not None:
+            return (yield from self.moved(point, move)), None
+        u = self.placed(point, move)
+        values = yield np.concatenate([u[None], self.stencil(u).points])
+        found = Point(u, values[0])
+        self.blocked |= found.failed
+        return found, values[1:]
 
-    def slopes(self, point: Point) -> Task[NDArray]:
-        """The Jacobian, of shape (terms, free). It steps away from bounds and failures."""
-        x, step = point.u[self.free], self.step * np.maximum(self.unit, 1e-3)
-        steps = np.where(x + step > 1, -step, step)
-        has_room = (x - steps >= 0) & (x - steps <= 1)
-        if self.central:
-            others = np.where(has_room, -steps, 2 * steps)
-            both = yield from self.differences(point, np.r_[steps, others], np.tile(self.free, 2))
-            near, far = both[: len(x)], both[len(x) :]
-            slopes = np.where(has_room[:, None], (near + far) / 2, 2 * near - far)
-            slopes = np.where(np.isnan(slopes), np.fmax(near, far), slopes)
-        else:
-            slopes = yield from self.differences(point, steps, self.free)
-            if (again := np.isnan(slopes[:, 0]) & has_room).any():
-                slopes[again] = yield from self.differences(point, -steps[again], self.free[again])
-        slopes[~np.isfinite(slopes)] = 0.0
-        return slopes.T
+    def stencil(self, u: NDArray) -> Stencil:
+        lengths = np.maximum(self.step * self._step_lengths(u), GRAIN)
+        return stencil(u, self.free, lengths, self.central)
+
+    def slopes(self, point: Point, values: NDArray | None = None) -> Task[NDArray]:
+        """The Jacobian, of shape (terms, free). `values` are those of the stencil, if known."""
+        return jacobian(self.goal, point, self.stencil(point.u), self.central, values)
+
+    def telling_lengths(self, point: Point) -> NDArray:
+        """The moves over which a slope must promise nothing, for the point to be an optimum."""
+        return self.unit
+
+    def objective(self, point: Point) -> float:
+        """The quantity itself that the objective's term stands for."""
+        return float(self.goal.of(point)[0] + self.goal.offset[0])
+
+    def objective_slope(self, point: Point) -> float:
+        """The change of the study's objective for each unit of this goal's."""
+        return 1.0
 
     def linear(self, terms: NDArray, slopes: NDArray) -> tuple[NDArray, NDArray]:
-        """The constraints as rows @ move <= room."""
-        rows = slopes[1:][self.twice] * self.sides[:, None]
-        room = -terms[1:][self.twice] * self.sides
+        """The constraints as rows @ move <= room, in the order of `goal.one_sided`."""
+        goal = self.goal
+        if goal.has_equality:
+            index, signs = goal.one_sided
+            rows, room = slopes[1:][index] * signs[:, None], -terms[1:][index] * signs
+        else:
+            index = slice(goal.limits)  # type: ignore[assignment]
+            rows, room = slopes[1:][index], -terms[1:][index]
         # A row that nothing moves must not make the others look inconsistent over a rounding.
-        stuck = ~rows.any(axis=1) & (room >= -self.goal.slack[self.twice])
-        room[stuck] = 1.0
+        if not (moves := rows.any(axis=1)).all():
+            room[~moves & (room >= -goal.slack[index])] = 1.0
         return rows, room
 
     def least_penalty(self, slopes: NDArray) -> NDArray:
         """Keeps feasibility worth having where a constraint has no multiplier."""
-        steepness = np.sqrt(np.einsum("ij,ij->i", slopes, slopes))
+        steepness = np.abs(slopes).max(axis=1)
         pull = steepness[0] or self.goal.scale[0]
-        return 1e-6 * pull / np.maximum(steepness[1:], self.goal.scale[1:])
+        return _LEAST_PENALTY * pull / np.maximum(steepness[1:], self.goal.scale[1:])
 
-    def per_constraint(self, multipliers: NDArray) -> NDArray:
-        """The signed multiplier of each constraint, from those of the rows of `linear`."""
-        signed = multipliers[: len(self.twice)] * self.sides
-        return np.bincount(self.twice, signed, len(self.goal.equality))
+    def per_row(self, multipliers: NDArray) -> NDArray:
+        """The signed multiplier of each row of the goal, from those of the rows of `linear`."""
+        index, signs = self.goal.one_sided
+        return np.bincount(index, multipliers[: len(index)] * signs, len(self.goal.slack))
 
-    def project(self, point: Point, slopes: NDArray, tries: int = 4) -> Task[Point]:
-        """Remove a small violation by Newton steps with one Jacobian."""
-        goal = self.goal
-        for attempt in range(tries):
-            terms, x = goal.of(point), point.u[self.free]
-            if not (violation := goal.violation(terms)):
-                break
-            rows, room = self.linear(terms, slopes)
-            # Noise and kinks make it fall short, so later tries aim inside.
-            room += attempt * np.minimum(room, 0) * ~goal.equality[self.twice]
-            if (step := nearest(*with_box(rows, room, -x, 1 - x))) is None:
-                break
-            trial = yield from self.moved(point, step.move)
-            if goal.violation(goal.of(trial)) < violation:
-                point = trial
-        return point
+    def _in_cube(self, point: Point, move: NDArray) -> NDArray:
+        return point.u[self.free] + move
 
-    def step_inside(self, point: Point, slopes: NDArray, loose: NDArray) -> Task[Point]:
-        """Step just inside the inequalities `loose`, and onto the equalities."""
-        goal, current = self.goal, point
-        for depth in (1e-15, 1e-14, 1e-13, 1e-11, 1e-9):
-            rows, room = self.linear(goal.of(current), slopes)
-            x = current.u[self.free]
-            inside = depth * np.linalg.norm(rows, axis=1) + np.maximum(-room, 0)
-            step = nearest(*with_box(rows, room - inside * loose[self.twice], -x, 1 - x))
-            # Two limits may leave no room between them.
-            step = step or nearest(*with_box(rows, room, -x, 1 - x))
-            if step is None or np.abs(step.move).max() > 1e-4:
-                break
-            current = yield from self.moved(current, step.move)
-            if goal.violation(terms := goal.of(current)):
-                current = point
-            elif (terms[1:][loose] <= 0).all():
-                return current
-        return point
-
-    def restore(self, point: Point, iterations: int = 40, precision: float = 1e-4) -> Task[Point]:
-        """Minimize the violation by Levenberg and Marquardt's method."""
-        goal, damping, slow = self.goal, 1e-2, 0
-        weights = 1 / goal.scale[1:][self.twice]
-        for _ in range(iterations):
-            terms, x = goal.of(point), point.u[self.free]
-            if not (violation := float(goal.violation(terms))):
-                break
-            rows, room = self.linear(terms, (yield from self.slopes(point)))
-            rows, room = rows * weights[:, None], room * weights
-            size = np.sqrt(violation * np.abs(rows[room < 0]).max(initial=0.0))
-            for _ in range(8):
-                move = least_excess(rows, room, -x, 1 - x, damping * size)
-                promised = violation - np.linalg.norm(np.maximum(rows @ move - room, 0))
-                if not promised > 1e-3 * precision * violation:
-                    return point._replace(converged=True)
-                trial = yield from self.moved(point, move)
-                if (gain := violation - goal.violation(goal.of(trial))) > 0:
-                    break
-                damping *= 4
-            else:  # a kink, which this method cannot follow
-                break
-            damping = max(damping * (0.3 if gain > 0.5 * promised else 2.0), 1e-4)
-            point, slow = trial, slow + 1 if gain < precision * violation else 0
-            if slow == 2:
-                return point._replace(converged=bool(damping < 1))
-        return point
+    def _step_lengths(self, u: NDArray) -> NDArray:
+        return np.maximum(self.unit, _LEAST_STEP_SHARE * self.goal.cube.lengths[self.free])

@@ -1,14 +1,31 @@
-"""The nearest local optimum over the real variables."""
+"""The nearest local optimum over the continuous variables."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Goal, Point, Task
+from explorer.analyses.optimize.goal import ROUGH, Goal, Point, Task
+from explorer.analyses.optimize.local.feasibility import restore, step_inside
 from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.logarithms import LogProblem, straightest
 from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
-from explorer.analyses.optimize.local.sqp import Sqp
+from explorer.analyses.optimize.local.sqp import Iterate, Sqp
 
-ROUGH, FINE = 1e-7, 1e-10
+# The length of the first step, in natural lengths: from anywhere, and from near an optimum.
+LONG_REACH, SHORT_REACH = 0.2, 0.02
+_CAUTIOUS_REACH = 0.005
+# A model that is straight in logarithms is trusted for a step this many times longer.
+_STRAIGHT_REACH = 5
+# SQP starts afresh, with new lengths and curvature, while a pass gains this share.
+_MOST_PASSES, _WORTH_ANOTHER_PASS = 5, 0.05
+# The bundle method costs many evaluations. It is used within this violation, and this share
+# of the best objective.
+NEARLY_FEASIBLE, _NEARLY_BEST = 1e-2, 0.1
+# Moving a design from just outside its limits to inside may cost this share of the objective.
+_PRICE_OF_STRICTNESS = 3e-5
+# On a kink, limits are tightened by this share of their scale to find the way inside.
+_TIGHTENING = 1e-4
 
 
 def polish(
@@ -17,65 +34,105 @@ def polish(
     free: NDArray,
     *,
     precision: float = ROUGH,
-    reach: float = 0.2,
+    reach: float = LONG_REACH,
     rival: Point | None = None,
+    known: Sequence[Point] = (),
+    trail: list[Iterate] | None = None,
 ) -> Task[Point]:
-    """Kinks cost many evaluations, and are not followed from far behind a `rival`."""
-    if not len(free) or np.isnan(start.values[0]):
+    """SQP, and where that stalls the bundle method, unless the point is far behind a `rival`.
+
+    `known` and `trail` are as for `Sqp`.
+    """
+    if not len(free) or start.failed:
         return start._replace(converged=not len(free))
-    point, first_reach = start, reach
-    for _ in range(5):
-        local, before = LocalProblem(goal, point, free), point
-        descent = Sqp(local, point, precision, reach)
-        point = yield from descent.run()
-        if goal.rank(point)[0] > 0:
-            point = yield from LocalProblem(goal, point, free).restore(point)
-            if goal.rank(point)[0] > 0:
-                break
-        # After a long way, the scales and the curvature that it has learnt are stale.
-        rescaled = (LocalProblem(goal, point, free).unit < 0.1 * local.unit).any()
-        if (
-            (point.converged and not rescaled)
-            or local.blocked
-            or not goal.gains(point, before, 0.05)
-        ):
-            break
-        reach = float(np.clip(10 * descent.stride, 1e-2, reach))
-    is_behind = rival is not None and goal.gains(rival, point, 0.1)
-    if not point.converged and goal.rank(point)[0] < 1e-2 and not is_behind:
-        local, reach = LocalProblem(goal, point, free), float(np.clip(descent.stride, 1e-2, 0.1))
-        point = yield from proximal_bundle(local, point, precision, reach)
+    point, stride = yield from smooth_descent(goal, start, free, precision, reach, known, trail)
+    is_behind = rival is not None and goal.gains(rival, point, _NEARLY_BEST)
+    if not point.converged and goal.rank(point)[0] < NEARLY_FEASIBLE and not is_behind:
+        local, first_step = LocalProblem(goal, point, free), min(max(stride, 0.01), 0.1)
+        point = yield from proximal_bundle(local, point, max(precision, ROUGH), first_step)
+        if precision < ROUGH:  # its test of convergence seldom holds at the last digits
+            finer = yield from proximal_bundle(local, point, precision, SHORT_REACH / 2)
+            point = finer._replace(converged=point.converged or finer.converged)
     if not goal.gains(start, point, precision):
         return point
-    if goal.rank(start)[0] == 0 < goal.rank(point)[0] and first_reach > 0.02:
+    if goal.holds(start) and not goal.holds(point) and reach > SHORT_REACH:
         # It leapt to where no way leads back, so go again in shorter steps.
-        return (yield from polish(goal, start, free, precision=precision, reach=0.005, rival=rival))
+        return (
+            yield from polish(
+                goal, start, free, precision=precision, reach=_CAUTIOUS_REACH, rival=rival
+            )
+        )
     return start
 
 
-def make_strictly_feasible(goal: Goal, point: Point, free: NDArray, own_rows: int) -> Task[Point]:
+def smooth_descent(
+    goal: Goal,
+    point: Point,
+    free: NDArray,
+    precision: float,
+    reach: float,
+    known: Sequence[Point] = (),
+    trail: list[Iterate] | None = None,
+) -> Task[tuple[Point, float]]:
+    """Passes of SQP: where they end, and the length of the last step."""
+    may_take_logs = True
+    for _ in range(_MOST_PASSES):
+        before, plain, slopes = point, LocalProblem(goal, point, free), None
+        local = plain
+        if may_take_logs:
+            local, slopes = yield from straightest(local, point)
+        is_straight = isinstance(local, LogProblem) and local.is_straight
+        first_step = reach * _STRAIGHT_REACH if is_straight else reach
+        sqp = Sqp(local, point, precision, first_step, known, trail)
+        point = yield from sqp.run(slopes, bold=is_straight)
+        if isinstance(local, LogProblem):
+            has_changed_sign = (
+                local.logs_objective and plain.objective(point) / plain.objective(before) <= 0
+            )
+            if point.converged and not has_changed_sign and goal.holds(point):
+                break
+            point = point._replace(converged=False)
+            may_take_logs = False
+        else:
+            if not goal.holds(point):
+                point = yield from restore(LocalProblem(goal, point, free), point)
+                if not goal.holds(point):
+                    break
+            # After a long way, the lengths and the curvature that it has learnt are stale.
+            has_shrunk = (goal.cube.natural_lengths(point.u)[free] < 0.1 * local.unit).any()
+            if point.converged and not has_shrunk:
+                break
+            if local.blocked or not goal.gains(point, before, _WORTH_ANOTHER_PASS):
+                break
+        reach = min(max(10 * sqp.stride, 0.01), reach)
+    return point, sqp.stride
+
+
+def make_strictly_feasible(goal: Goal, point: Point, free: NDArray, caps: int = 0) -> Task[Point]:
     """Move a design that is feasible but for rounding to where its limits truly hold.
 
-    Only the goal's last `own_rows` constraints are the user's.
+    The goal's first `caps` rows are not the user's, and need not hold strictly.
     """
-    strict = np.arange(len(goal.slack)) >= len(goal.slack) - own_rows
-    loose = strict & ~goal.equality
+    own = np.arange(len(goal.slack)) >= caps
+    own[goal.limits :] = False
+    strict = own & ~goal.equality
 
     def leans(each: Point) -> bool:
-        return bool((goal.of(each)[1:][loose] > 0).any())
+        return bool((goal.of(each)[1:][strict] > 0).any())
 
     is_off = (goal.excess(goal.of(point)) > 1e-4 * goal.slack)[goal.equality].any()
-    if not len(free) or goal.rank(point)[0] > 0 or not (leans(point) or is_off):
+    if not len(free) or not goal.holds(point) or not (leans(point) or is_off):
         return point
-    goal = goal.eased(1e-4 * goal.scale[1:] * ~strict)
+    if caps:
+        goal = goal.eased(_TIGHTENING * goal.scale[1:] * (np.arange(len(own)) < caps))
     local = LocalProblem(goal, point, free)
-    moved = yield from local.step_inside(point, (yield from local.slopes(point)), loose)
+    moved = yield from step_inside(local, point, (yield from local.slopes(point)), strict)
     if leans(moved):  # on a kink no single slope leads inside, but the way to an inner design does
-        tighter = goal.eased(-1e-4 * goal.scale[1:] * loose)
-        inner = yield from proximal_bundle(LocalProblem(tighter, point, free), point, 1e-5, 1e-3)
+        tighter = LocalProblem(goal.eased(-_TIGHTENING * goal.scale[1:] * strict), point, free)
+        inner = yield from proximal_bundle(tighter, point, precision=1e-5, reach=1e-3)
         for share in (1e-7, 1e-5, 1e-4, 1e-3, 1e-2):
             if leans(moved) and not leans(inner):
                 moved = yield from local.moved(point, share * (inner.u - point.u)[free])
-    if leans(moved) or goal.gains(point, moved, 3e-5):
+    if leans(moved) or goal.gains(point, moved, _PRICE_OF_STRICTNESS):
         return point
     return point._replace(u=moved.u, values=moved.values)

@@ -8,8 +8,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Point, Task
+from explorer.analyses.optimize.local.feasibility import project
 from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.qp import Step, newton_step, with_box
+
+_ITERATIONS, _ITERATIONS_A_VARIABLE = 60, 25
+# Slopes are taken this many difference steps off a point, which may lie on a crease.
+_STEPS_ASIDE = 200
+# The planes that are kept, beyond two for each variable. The longest unused go first.
+_SPARE_PLANES = 8
+# A plane is distrusted by this share of its slope, times its distance squared.
+_DISTRUST = 0.02
+# The last unknown bounds the objective's planes. This slight curvature keeps it a distance.
+_SOFTNESS = 3.0
+_PENALTY_FACTOR = 1.5
+# Shares of the promised gain: that make a serious step, and that double the reach.
+_SERIOUS, _VERY_GOOD = 0.1, 0.6
+# Before it stops, it looks this many times further, up to this reach.
+_LOOK_FURTHER, _FURTHEST_LOOK, _LONGEST_REACH = 30, 3.0, 30.0
+# It gives up after so many failed designs, or null steps beyond two for each variable.
+_MOST_FAILURES, _SPARE_NULL_STEPS = 4, 10
+# A change this many times what any slope explains is a jump, beside which planes prove nothing.
+_JUMP = 30
+# A null step shortens the reach by the first factor, or by the second if its plane was news.
+_AFTER_NULL_STEP, _AFTER_NEW_SIDE, _NEWS = 0.5, 0.95, 0.3
+_MOST_REPAIRS = 8
 
 
 class _Planes:
@@ -25,13 +48,13 @@ class _Planes:
         """Differences taken on a crease mix its sides, so take them a little way off."""
         local, x = self.local, point.u[self.local.free]
         if not local.central:
-            aside = 200 * local.step * local.unit * self._rng.uniform(-1, 1, len(x))
+            aside = _STEPS_ASIDE * local.step * local.unit * self._rng.uniform(-1, 1, len(x))
             beside = yield from local.moved(
                 point, np.where(abs(x + aside - 0.5) > 0.5, -1, 1) * aside
             )
-            point = point if np.isnan(beside.values[0]) else beside
+            point = point if beside.failed else beside
         slopes = yield from local.slopes(point)
-        self._keep(np.sort(np.argsort(self.idle, kind="stable")[: 2 * len(x) + 8]))
+        self._keep(np.sort(np.argsort(self.idle, kind="stable")[: 2 * len(x) + _SPARE_PLANES]))
         self.points = np.concatenate([self.points, point.u[None, local.free]])
         self.terms = np.concatenate([self.terms, local.goal.of(point)[None]])
         self.slopes = np.concatenate([self.slopes, slopes[None]])
@@ -46,7 +69,7 @@ class _Planes:
         apart = x - self.points
         miss = terms - self.terms - np.einsum("ptn,pn->pt", self.slopes, apart)
         steepness = np.linalg.norm(self.slopes, axis=2)
-        doubt = 0.02 * steepness * np.einsum("pn,pn->p", apart, apart)[:, None]
+        doubt = _DISTRUST * steepness * np.einsum("pn,pn->p", apart, apart)[:, None]
         drops = np.maximum(np.abs(miss), doubt)
         return drops - drops.min(axis=0)
 
@@ -61,6 +84,7 @@ class _Planes:
         used = np.ones((count, width), dtype=bool)
         used[:, 1:] = ~equality & self.slopes[:, 1:].any(axis=2)
         used[nearest, 1:] |= equality
+        used[:, 1 + local.goal.limits :] = False
         plane, term = np.nonzero(used)
         rows = np.zeros((len(plane), size + 1))
         rows[:, :size], rows[term == 0, size] = self.slopes[used], -unit
@@ -68,8 +92,7 @@ class _Planes:
         room = np.where(is_equal, 0, drops[used]) - np.where(term == 0, 0, terms[term])
         rows, room = np.concatenate([rows, -rows[is_equal]]), np.r_[room, -room[is_equal]]
         plane, term = np.r_[plane, plane[is_equal]], np.r_[term, term[is_equal]]
-        # The last unknown bounds the objective's planes; its slight curvature keeps it a distance.
-        root = np.diag(np.r_[local.unit, 3.0])
+        root = np.diag(np.r_[local.unit, _SOFTNESS])
         rows, room = with_box(rows, room, -x, 1 - x)
         found = newton_step(root, np.eye(size + 1)[-1], rows, room / reach)
         if found is None:
@@ -89,13 +112,13 @@ def proximal_bundle(
     best, penalty = point, np.zeros(len(goal.equality))
     paused_at, converged, jumped = np.inf, False, False
     failures = idle = 0
-    for _ in range(60 + 25 * len(local.free)):
+    for _ in range(_ITERATIONS + _ITERATIONS_A_VARIABLE * len(local.free)):
         x, terms = point.u[local.free], goal.of(point)
         drops = planes.drops(x, terms)
         if (found := planes.step(x, terms, drops, reach)) is None:
             break
         (move, multipliers), change = found
-        wanted = 1.5 * multipliers + local.least_penalty(planes.slopes[-1])
+        wanted = _PENALTY_FACTOR * multipliers + local.least_penalty(planes.slopes[-1])
         penalty = np.maximum(wanted, (penalty + wanted) / 2)
         owed = penalty @ goal.excess(terms)
         promised, resolution = owed - change, goal.resolution(terms[0], precision)
@@ -104,39 +127,44 @@ def proximal_bundle(
             if terms[0] > paused_at - 3 * resolution:
                 converged = True
                 break
-            paused_at, reach = terms[0], min(30 * reach, 3.0)
+            paused_at, reach = terms[0], min(_LOOK_FURTHER * reach, _FURTHEST_LOOK)
             continue
         trial = yield from local.moved(point, move)
-        if np.isnan(trial.values[0]):
+        if trial.failed:
             failures, reach = failures + 1, reach / 4
-            if failures > 4:
+            if failures > _MOST_FAILURES:
                 break
             continue
         new = goal.of(trial)
         gain = terms[0] + owed - new[0] - penalty @ goal.excess(new)
         yield from planes.add(trial)
         if gain < 0.5 * promised < terms[0] + owed - new[0]:
-            mended = yield from local.project(trial, planes.slopes[-1], tries=1)
+            mended = yield from project(local, trial, planes.slopes[-1], tries=1)
             better = terms[0] + owed - goal.of(mended)[0] - penalty @ goal.excess(goal.of(mended))
             if better > gain:
                 trial, gain = mended, better
         best = min(best, trial, key=goal.rank)
-        if gain >= 0.1 * promised:
+        if gain >= _SERIOUS * promised:
             point, idle = trial, 0
-            reach = min(reach * (2.0 if gain > 0.6 * promised else 1.0), 30.0)
+            reach = min(reach * (2.0 if gain > _VERY_GOOD * promised else 1.0), _LONGEST_REACH)
             continue
-        # A change that no slope explains is a jump, beside which planes prove nothing.
         explained = np.abs(planes.slopes).max(axis=0) @ np.abs(move) + goal.noise
-        jumped |= bool((np.abs(new - terms) > 30 * explained + 1e-6 * goal.scale).any())
+        explained = explained[: 1 + goal.limits]
+        jumped |= bool(
+            (
+                np.abs(new - terms)[: 1 + goal.limits]
+                > _JUMP * explained + 1e-6 * goal.scale[: 1 + goal.limits]
+            ).any()
+        )
         idle += 1
-        if idle > 10 + 2 * len(x):
+        if idle > _SPARE_NULL_STEPS + 2 * len(x):
             break
         # A plane that passes close under this point is a new side of the crease: keep the reach.
         newest = planes.drops(x, terms)[-1]
         ahead = terms - newest + planes.slopes[-1] @ move
         learnt = ahead[0] - terms[0] - change + penalty @ goal.excess(ahead)
         far = newest[0] + multipliers @ newest[1:] > 2 * promised
-        reach *= 0.5 if far or learnt < 0.3 * promised else 0.95
+        reach *= _AFTER_NULL_STEP if far or learnt < _NEWS * promised else _AFTER_NEW_SIDE
     point = yield from _repaired(planes, point)
     converged = converged and not (failures or jumped or goal.rank(point)[0])
     return min(best, point, key=goal.rank)._replace(converged=converged, nonsmooth=True)
@@ -145,7 +173,7 @@ def proximal_bundle(
 def _repaired(planes: _Planes, point: Point) -> Task[Point]:
     """Remove what violation is left. The planes are not exact, so each try aims further inside."""
     local, goal = planes.local, planes.local.goal
-    for attempt in range(8):
+    for attempt in range(_MOST_REPAIRS):
         x, terms = point.u[local.free], goal.of(point)
         if not goal.violation(terms):
             break

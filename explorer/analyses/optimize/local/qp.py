@@ -6,6 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import nnls
 
+# A row this many times further off than the answer is long cannot matter, and would cost digits.
+_FAR_OFF = 1e8
+# The rows contradict each other if the dual residual is below this, or a row is missed by more.
+_INCONSISTENT = 1e-6
+# With more rows than this, a slack variable for each costs more than a few Newton steps do.
+_MOST_ELASTIC_ROWS = 100
+_MOST_NEWTON_STEPS = 12
+
 
 class Step(NamedTuple):
     move: NDArray
@@ -23,18 +31,18 @@ def nearest(rows: NDArray, room: NDArray) -> Step | None:
     if length == 0:
         return Step(np.zeros(rows.shape[1]), np.zeros(len(rows)))
     system = np.empty((rows.shape[1] + 1, len(rows)))
-    system[:-1], system[-1] = rows.T / norms, np.minimum(distance / length, 1e8)
+    system[:-1], system[-1] = rows.T / norms, np.minimum(distance / length, _FAR_OFF)
     target = np.zeros(len(system))
     target[-1] = -1.0
     try:
         weights, residual = nnls(system, target, maxiter=10 * len(rows) + 50)
     except (RuntimeError, ValueError):  # it cycled, or a number is not finite
         return None
-    if not residual > 1e-6:
+    if not residual > _INCONSISTENT:
         return None
     weights *= length / residual**2
     move = -(system[:-1] @ weights)
-    if (move @ system[:-1] - distance).max() > 1e-6 * length / residual:
+    if (move @ system[:-1] - distance).max() > _INCONSISTENT * length / residual:
         return None
     return Step(move, weights / norms)
 
@@ -64,6 +72,33 @@ def least_excess(
     rows: NDArray, room: NDArray, low: NDArray, high: NDArray, damping: float
 ) -> NDArray:
     """The d in the box that minimizes |max(rows @ d - room, 0)|² + |damping d|²."""
+    if len(rows) > _MOST_ELASTIC_ROWS:
+        return _least_excess_by_newton(rows, room, low, high, damping)
     elastic = np.concatenate([rows, -damping * np.eye(len(rows))], axis=1)
     found = nearest(*with_box(elastic, room, low, high))
     return np.zeros(len(low)) if found is None else found.move[: len(low)]
+
+
+def _least_excess_by_newton(
+    rows: NDArray, room: NDArray, low: NDArray, high: NDArray, damping: float
+) -> NDArray:
+    """Least squares over the rows that are exceeded, again and again. Linear in their number."""
+
+    def cost(move: NDArray) -> float:
+        return float(np.square(np.maximum(rows @ move - room, 0)).sum() + damping**2 * move @ move)
+
+    move, identity = np.zeros(len(low)), np.eye(len(low))
+    box = with_box(rows[:0], room[:0], low, high)
+    for _ in range(_MOST_NEWTON_STEPS):
+        exceeded = rows @ move > room
+        triangle = np.linalg.qr(np.concatenate([rows[exceeded], damping * identity]), mode="r")
+        if not np.abs(np.diag(triangle)).min() > 0:
+            break
+        step = newton_step(np.linalg.inv(triangle), -room[exceeded] @ rows[exceeded], *box)
+        if step is None:
+            break
+        best = min((move + 0.5**halved * (step.move - move) for halved in range(8)), key=cost)
+        if not cost(best) < 0.999 * cost(move):
+            break
+        move = best
+    return move

@@ -4,9 +4,8 @@ import moocore
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Point
+from explorer.analyses.optimize.goal import Point, Population
 from explorer.analyses.optimize.problem import Answers, Problem
-from explorer.analyses.optimize.search.evolution import Population
 from explorer.analyses.optimize.tracker import Design, Tracker
 
 _MOST_KEPT = 1500
@@ -28,7 +27,8 @@ class Archive(Tracker):
 
     def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
         super().observe(u, values, answers)
-        self.pending.append((u, values, answers))
+        if not answers.failed.all():
+            self.pending.append((u, values, answers))
         if self.designs:
             self.problem.evaluator.best = "spreading the front"
 

@@ -4,20 +4,33 @@ import itertools
 
 import numpy as np
 
-from explorer.analyses.optimize.goal import Goal, Point, Task, visit
+from explorer.analyses.optimize.goal import Goal, Point, Population, Task, visit
 from explorer.analyses.optimize.local.local_problem import LocalProblem
-from explorer.analyses.optimize.local.polish import make_strictly_feasible, polish
+from explorer.analyses.optimize.local.polish import SHORT_REACH, make_strictly_feasible, polish
 from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
 from explorer.analyses.optimize.pareto.archive import Archive, span
-from explorer.analyses.optimize.pareto.scalarization import across, capped, one_objective
+from explorer.analyses.optimize.pareto.scalarization import across, capped
 from explorer.analyses.optimize.pareto.selection import Gap, Selection
 from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
-from explorer.analyses.optimize.search.evolution import Population, latin_hypercube
-from explorer.analyses.optimize.search.multistart import distinct
+from explorer.analyses.optimize.search.sampling import distinct, latin_hypercube, spread
 from explorer.analyses.optimize.tracker import Design
 
 SIZE = 100
-_PRECISION = 1e-6
+# Relative precisions: of a design of the front, and of an extreme.
+_PRECISION, _EXTREME_PRECISION = 1e-6, 1e-9
+# Designs share an extreme value if they are within this share of it.
+_SHARED = 1e-7
+# A member is replaced by a design that beats it by this share.
+_BEATEN = 1e-4
+# Points for each side that a polish takes: from a neighbour on the front, and from anywhere.
+_POINTS_NEARBY, _POINTS_FROM_ANYWHERE = 4, 60
+_MOST_STARTS, _REACH = 4, 0.05
+# A first, coarse front has so many members. They are challenged up to so many times, while the
+# budget covers the whole front this many times over.
+_COARSE_SIZE, _MOST_CHALLENGES, _SPARE_BUDGET = 12, 3, 1.3
+# Gaps are filled in so many waves at most, each with at least so many designs.
+_MOST_WAVES, _LEAST_WAVE = 25, 6
+_MOST_EXCHANGED = 12
 
 
 class GapFiller:
@@ -25,27 +38,28 @@ class GapFiller:
         self.archive, self.lattice, self.rng = archive, archive.lattice, rng
         self.members = Selection(archive)
         self._nonsmooth = False  # whether the front mostly lies on kinks
-        self._cost = 4.0 * (len(self.lattice.real) + 1)  # points that a polished design takes
+        self._cost = float(_POINTS_NEARBY * (len(self.lattice.real) + 1))  # of a polished design
 
     def extremes(self, points: int, *, explore: bool) -> None:
         """The best design in each objective, within so many points."""
         archive, count = self.archive, self.archive.count
         share = points // count
-        starts = int(np.clip(share // (60 * (len(self.lattice.real) + 1)), 1, 4)) if explore else 1
+        affordable = share // (_POINTS_FROM_ANYWHERE * (len(self.lattice.real) + 1))
+        starts = min(max(affordable, 1), _MOST_STARTS) if explore else 1
         # The search may have lost an end of the front, so some starts owe it nothing.
         sample = latin_hypercube(archive, 4 * starts, self.rng) if explore else None
         for index in range(count):
             with archive.limited_to(2 * share // 3):
-                self._least(one_objective(archive, index), starts, sample)
+                self._least(archive.scales.goal_of(index), starts, sample)
             archive.update_front()
         for index in range(count):
             # Among the designs that share this best value, take the best in the other objectives.
             alone, best = np.arange(count) == index, archive.objectives[:, index].min()
-            room = 1e-7 * min(span(archive.objectives)[index], abs(best))
+            room = _SHARED * min(span(archive.objectives)[index], abs(best))
             goal = capped(archive, ~alone * 1.0, np.where(alone, best + room, np.inf))
             ends = []
             with archive.limited_to(share // 3):
-                ends = archive.run([self._sharpen(goal, self._known(goal), 1e-9)])
+                ends = archive.run([self._sharpen(goal, self._known(goal), _EXTREME_PRECISION)])
             if not ends or goal.rank(ends[0])[0] > 0:
                 archive.update_front()
                 ends = [self._known(goal)]
@@ -55,19 +69,19 @@ class GapFiller:
         if not self.lattice.real.any():
             self._step_around()
             return
-        self._fill(12)
-        for _ in range(3):  # while there is budget to spare, and it pays
-            if self.archive.left < 1.3 * SIZE * self._cost or not self._challenge():
+        self._fill(_COARSE_SIZE)
+        for _ in range(_MOST_CHALLENGES):
+            if self.archive.left < _SPARE_BUDGET * SIZE * self._cost or not self._challenge():
                 break
         for _ in range(2):
-            if self.archive.left > (SIZE + 10 - len(self.members.designs)) * self._cost:
+            if self.archive.left > (SIZE + _COARSE_SIZE - len(self.members.designs)) * self._cost:
                 self._exchange()
             self._fill(SIZE)
 
     def interpolate(self) -> None:
         """With no budget left for polishing, fill the gaps with designs as they come."""
         members = self.members
-        for _ in range(20):
+        for _ in range(_MOST_WAVES):
             count = len(members.designs)
             if not (gaps := members.widest_gaps(min(SIZE - count, count + 1))):
                 return
@@ -81,9 +95,11 @@ class GapFiller:
         archive, lattice = self.archive, self.lattice
         starts = distinct(lattice, goal, archive.population(), count, [])
         if sample is not None:
-            starts = distinct(lattice, goal, sample, len(starts) + count, starts)
-        ends = archive.run(polish(goal, s, lattice.free(s.u), precision=1e-9) for s in starts)
-        DiscreteDescent(archive, goal, self.rng).descend(min(ends, key=goal.rank))
+            starts += distinct(lattice, goal, sample, count, starts)
+        ends = archive.run(
+            polish(goal, s, lattice.free(s.u), precision=_EXTREME_PRECISION) for s in starts
+        )
+        DiscreteDescent(archive, self.rng).descend(goal, min(ends, key=goal.rank))
 
     def _known(self, goal: Goal) -> Point:
         """The archive's best design for a goal."""
@@ -91,9 +107,9 @@ class GapFiller:
 
     def _fill(self, size: int) -> None:
         archive, members = self.archive, self.members
-        for _ in range(25):
+        for _ in range(_MOST_WAVES):
             before, count = archive.left, len(members.designs)
-            wave = min(size - count, max(count, 6), max(int(before / self._cost / 2), 1))
+            wave = min(size - count, max(count, _LEAST_WAVE), max(int(before / self._cost / 2), 1))
             if not (gaps := members.widest_gaps(wave)):
                 break
             ends = archive.run(map(self._reach, gaps))
@@ -106,7 +122,7 @@ class GapFiller:
         goal = across(self.archive, gap.extent, gap.aim)
         known = self._known(goal)
         if not gap.is_known:
-            start = yield from visit(gap.u)
+            start = yield from visit(goal.cube, gap.u)
             end = yield from self._sharpen(goal, start, _PRECISION, is_near=True)
             if not goal.gains(known, end, _PRECISION):
                 return end
@@ -116,17 +132,14 @@ class GapFiller:
         self, goal: Goal, start: Point, precision: float = _PRECISION, *, is_near: bool = False
     ) -> Task[Point]:
         free, end = self.lattice.free(start.u), start
-        if is_near and self._nonsmooth and len(free) and not np.isnan(start.values[0]):
+        if is_near and self._nonsmooth and len(free) and not start.failed:
             end = yield from proximal_bundle(
-                LocalProblem(goal, start, free), start, precision, 0.02
+                LocalProblem(goal, start, free), start, precision, SHORT_REACH
             )
         if end is start or not end.converged:
-            end = yield from polish(goal, end, free, precision=precision, reach=0.05)
-        return (
-            yield from make_strictly_feasible(
-                goal, end, free, own_rows=len(self.archive.goal.slack)
-            )
-        )
+            end = yield from polish(goal, end, free, precision=precision, reach=_REACH)
+        caps = goal.limits - self.archive.goal.limits
+        return (yield from make_strictly_feasible(goal, end, free, caps))
 
     def _step_around(self) -> None:
         """With only discrete variables, try the neighbours of the front until none is new."""
@@ -149,15 +162,15 @@ class GapFiller:
 
     def _challenge(self) -> bool:
         """Try to beat each member from a new start, and at other levels. True if that worked."""
-        archive, lattice, designs = self.archive, self.lattice, self.members.designs
+        archive, designs = self.archive, self.members.designs
         if not designs:
             return False
         goals = [self._goal_of(design) for design in designs]
-        u = lattice.snap(self.rng.random((len(designs), len(lattice.real))))
-        ends = archive.run(map(self._sharpen, goals, map(Point, u, archive(u))))
+        starts = archive.visit(spread(archive, len(designs), self.rng))
+        ends = archive.run(map(self._sharpen, goals, starts))
         for index, (goal, design) in enumerate(zip(goals, designs, strict=True)):
             best = min(ends[index], design.point, key=goal.rank)
-            walked = DiscreteDescent(archive, goal, self.rng).descend(best)
+            walked = DiscreteDescent(archive, self.rng).descend(goal, best)
             ends[index] = best if walked is best else archive.run([self._sharpen(goal, walked)])[0]
         return self._replace(designs, goals, ends)
 
@@ -170,7 +183,9 @@ class GapFiller:
                 return
             u = np.array([design.point.u for design in designs])
             leaps = self.lattice.distance(u[first], u[second]) / np.linalg.norm(extents, axis=1)
-            unlike = np.argsort(-leaps)[: min((leaps > 2 * np.median(leaps)).sum(), 12)]
+            unlike = np.argsort(-leaps)[
+                : min((leaps > 2 * np.median(leaps)).sum(), _MOST_EXCHANGED)
+            ]
             both_ways = np.r_[np.c_[first, second][unlike], np.c_[second, first][unlike]]
             pairs = [pair for pair in both_ways if u[pair].tobytes() not in tried]
             tried |= {u[pair].tobytes() for pair in pairs}
@@ -184,7 +199,7 @@ class GapFiller:
 
     def _replace(self, designs: list[Design], goals: list[Goal], ends: list[Point]) -> bool:
         members = self.members
-        wins = [g.gains(e, d.point, 1e-4) for d, g, e in zip(designs, goals, ends, strict=True)]
+        wins = [g.gains(e, d.point, _BEATEN) for d, g, e in zip(designs, goals, ends, strict=True)]
         beaten = {id(design) for design in itertools.compress(designs, wins)}
         members.designs = [design for design in members.designs if id(design) not in beaten]
         members.admit(list(itertools.compress(ends, wins)))

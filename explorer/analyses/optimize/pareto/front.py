@@ -8,39 +8,67 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize import result_fields
 from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
-from explorer.analyses.optimize.pareto.archive import Archive, hypervolume, normalised
+from explorer.analyses.optimize.given_starts import GivenStarts
+from explorer.analyses.optimize.pareto.archive import (
+    Archive,
+    hypervolume,
+    normalised,
+    spread_out,
+    undominated,
+)
 from explorer.analyses.optimize.pareto.fill_gaps import SIZE, GapFiller
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.optimize.search.evolution import latin_hypercube
-from explorer.analyses.optimize.search.multistart import Multistart, distinct, measure_noise
+from explorer.analyses.optimize.refinement import Refinement, calibrate_at, repeat_best
+from explorer.analyses.optimize.search.multistart import Multistart
 from explorer.analyses.optimize.search.pymoo_adapter import built, generations
+from explorer.analyses.optimize.search.sampling import distinct, latin_hypercube
 from explorer.analyses.optimize.tracker import BudgetSpent, Design
 from explorer.engine.case_result import CaseResult, Field
 from explorer.status import INFEASIBLE, OK
 
 _MOST_HISTORY = 60
 _MOST_LISTED = 1000
+# Designs between two good ones cost one point each. So many are kept back for them, but no more
+# than this share of the budget.
+_KEPT_FOR_GAPS, _MOST_KEPT_BACK = 3 * SIZE // 2, 0.2
+# Shares of the points: for the first evolution, for the extremes, and left after the second.
+_FIRST_EVOLUTION, _EXTREMES, _LEFT_FOR_FILLING = 1 / 4, 1 / 4, 1 / 8
+# The extremes get this many points for each objective and side, up to half of all.
+_POINTS_AN_EXTREME = 100
+# The population: so many for each side within limits, and small enough for so many generations.
+_SIZE_A_SIDE, _LEAST_SIZE, _MOST_SIZE, _SMALLEST_AFFORDED, _GENERATIONS = 20, 60, 100, 10, 60
+# The evolution has stalled if so many generations add less than this share of hypervolume, for
+# each objective after the first: with no budget given, and with one.
+_STALL, _STALL_IF_THOROUGH = (12, 5e-3), (20, 2e-3)
+# Where the evolution found nothing feasible: rounds of polishing, their sample, and their starts.
+_FEASIBILITY_ROUNDS, _FEASIBILITY_SAMPLE, _FEASIBILITY_STARTS = 3, 30, 7
 
 
 def find_front(
     problem: Problem, budget: int, algorithm: Any, seed: int, thorough: bool
 ) -> tuple[CaseResult, NDArray]:
+    """The result for one case, and its designs' points of the cube."""
     archive, rng = Archive(problem, budget), np.random.default_rng(seed)
     filler, reason = GapFiller(archive, rng), "budget" if thorough else "cap"
     problem.evaluator.so_far = lambda: _so_far(archive)
-    has_reals = bool(archive.lattice.real.any())
-    # Designs between two good ones cost one evaluation each, so keep room for them.
-    with archive.limited_to(archive.left - has_reals * min(3 * SIZE // 2, archive.left // 5)):
-        if archive.can_enumerate(thorough):
-            archive.calibrate(archive(archive.lattice.everything()))
+    has_reals, starts = archive.lattice.has_reals, GivenStarts(archive)
+    with suppress(BudgetSpent):
+        starts.run()
+        _run_best_guides(archive, starts)
+    everything = archive.every_design(thorough)
+    kept = min(_KEPT_FOR_GAPS, int(_MOST_KEPT_BACK * archive.left)) if has_reals else 0
+    with archive.limited_to(archive.left - kept):
+        if everything is not None:
+            archive.calibrate(archive(everything))
             reason = "enumerated"
         elif _search(archive, filler, algorithm, seed, thorough):
             reason = "converged"
     archive.update_front()
     with suppress(BudgetSpent):
+        repeat_best(archive)
         if archive.designs and has_reals and reason != "converged":
             filler.interpolate()
-        elif not archive.designs and np.isfinite(archive.point.values[0]):
+        elif not archive.designs and archive.has_succeeded:
             least_violating(archive)
             seek_relief(archive)
     archive.update_front()
@@ -48,27 +76,63 @@ def find_front(
     size = _MOST_LISTED if reason == "enumerated" else SIZE
     if reason == "converged" and has_reals:  # unpolished designs would only blur the front
         size = min(len(filler.members.designs), SIZE) or SIZE
-    designs = filler.members.topped_up(size) or [archive.best]
-    result = _result(archive, designs, reason)
+    designs = _covering(archive, filler.members.topped_up(size), starts.feasible())
+    result = _result(archive, designs := designs or [archive.best], reason)
+    result.notes += starts.notes
     if result_fields.status(problem, designs[0]) == INFEASIBLE:
         result_fields.add_conflict(archive, result)
     return result, np.array([design.point.u for design in designs])
 
 
+def _run_best_guides(archive: Archive, starts: GivenStarts) -> None:
+    """Run the rows of the start that claim to be on its front, as far as the budget spares."""
+    if (guides := starts.guides) is None:
+        return
+    rows = np.flatnonzero(starts.guide_violation() == 0)
+    if len(rows):
+        objectives = guides.values[rows, : archive.count]
+        rows, objectives = (each[undominated(objectives)] for each in (rows, objectives))
+        count = min(SIZE, max(archive.left // 2, 1))
+        starts.run_guides(rows[spread_out(normalised(objectives, objectives), count)])
+
+
+def _covering(archive: Archive, designs: list[Design], starts: list[Design]) -> list[Design]:
+    """The designs, with more if needed, so that one is at least as good as each of the starts."""
+
+    def objectives(listed: list[Design]) -> NDArray:
+        values = [each.point.values[: archive.count] for each in listed]
+        return np.array(values).reshape(-1, archive.count)
+
+    added: list[Design] = []
+    for start, values in zip(starts, objectives(starts), strict=True):
+        if not (objectives(designs + added) <= values).all(axis=1).any():
+            as_good = np.flatnonzero((archive.objectives <= values).all(axis=1))
+            added.append(archive.designs[as_good[0]] if len(as_good) else start)
+    if not added:
+        return designs
+    return [(designs + added)[i] for i in np.flatnonzero(undominated(objectives(designs + added)))]
+
+
 def _search(archive: Archive, filler: GapFiller, algorithm: Any, seed: int, thorough: bool) -> bool:
     """True if the global search came to rest, and every gap was filled."""
     points = archive.left
+    archive.update_front()
+    given = [design.point.u for design in archive.designs]
     evolution = _Evolution(archive, algorithm, filler.rng, thorough)
-    converged = evolution.run(points // 4)
+    evolution.take_in(given)
+    converged = evolution.run(int(_FIRST_EVOLUTION * points))
     _seek_feasible(archive, seed)
     if not archive.designs:
         return True
-    measure_noise(archive, [each.point for each in archive.designs[:3]], filler.rng)
-    needed = 100 * archive.count * (archive.problem.space.dimension + 1)
-    filler.extremes(max(points // 4, min(needed, points // 2)), explore=True)
+    middle = archive.designs[_compromise(archive.objectives)].point
+    if len(archive.lattice.free(middle.u)):
+        calibrate_at(archive, middle, filler.rng, each_side=False, noise=True)
+    archive.scales.narrow(np.abs(archive.population().values).max(axis=0))
+    needed = _POINTS_AN_EXTREME * archive.count * (archive.problem.space.dimension + 1)
+    filler.extremes(max(int(_EXTREMES * points), min(needed, points // 2)), explore=True)
     if not converged:
         evolution.take_in([design.point.u for design in filler.members.designs])
-        converged = evolution.run(archive.left - points // 8)
+        converged = evolution.run(archive.left - int(_LEFT_FOR_FILLING * points))
         filler.extremes(archive.left // 2, explore=False)
     filler.fill()
     return converged
@@ -81,11 +145,15 @@ class _Evolution:
         self, archive: Archive, algorithm: Any, rng: np.random.Generator, thorough: bool
     ) -> None:
         self.archive, count, axes = archive, archive.count, archive.problem.space.axes
-        self.size = int(np.clip(archive.left // 60, 10, np.clip(20 * len(axes), 60, 100)))
-        self.window = (20 if thorough else 12) * (1 if archive.lattice.real.any() else 2)
-        self.least_gain = (2e-3 if thorough else 5e-3) * (count - 1)
+        wanted = min(max(_SIZE_A_SIDE * len(axes), _LEAST_SIZE), _MOST_SIZE)
+        self.size = min(max(archive.left // _GENERATIONS, _SMALLEST_AFFORDED), wanted)
+        window, least_gain = _STALL_IF_THOROUGH if thorough else _STALL
+        # With nothing to polish, the evolution has to do all the work.
+        self.window = window if archive.lattice.has_reals else 2 * window
+        self.least_gain = least_gain * (count - 1)
         latin_hypercube(archive, min(self.size, max(archive.left // 4, 1)), rng)
         self._centre = np.nan_to_num(archive.point.values[:count])
+        self._scale = archive.scales.scale[:count].copy()
         self._is_ours = isinstance(algorithm, str | None)
         template = built(algorithm or "nsga2", count, self.size) if self._is_ours else algorithm
         self._newcomers: list[NDArray] = []
@@ -109,7 +177,8 @@ class _Evolution:
                 return False
             if not len(front) and len(fronts) > 2 * self.window:
                 break
-            if len(front) and len(fronts) > self.window and len(fronts) % 3 == 0:
+            is_due = len(fronts) > self.window and len(fronts) % 3 == 0  # hypervolume is costly
+            if len(front) and is_due:
                 now, then = hypervolume(front, front), hypervolume(fronts[-self.window - 1], front)
                 if now - then <= self.least_gain * now:
                     break
@@ -119,18 +188,27 @@ class _Evolution:
     def _judge(self, u: NDArray) -> tuple[NDArray, NDArray]:
         archive, count = self.archive, self.archive.count
         values, self._asked = archive(u), self._asked + len(u)
-        objectives = (values[:, :count] - self._centre) / archive.scale[:count]
+        objectives = (values[:, :count] - self._centre) / self._scale
         return objectives, archive.goal.violation(archive.goal.terms(u, values))
 
 
 def _seek_feasible(archive: Archive, seed: int) -> None:
     """Chance never meets an equality or a sliver of feasible designs; polishing does."""
-    search = Multistart(archive, None, seed, thorough=False)
-    for _ in range(3):
-        if not archive.designs and not np.isnan(archive.point.values[0]):
-            sample = latin_hypercube(archive, 30, search.rng)
-            search.descend(distinct(archive.lattice, archive.goal, sample, 8, [archive.point]))
+    refinement = Refinement(archive, np.random.default_rng(seed), priced=False)
+    search = Multistart(refinement, None, seed, thorough=False)
+    for _ in range(_FEASIBILITY_ROUNDS):
+        if not archive.designs and archive.has_succeeded:
+            sample, best = (
+                latin_hypercube(archive, _FEASIBILITY_SAMPLE, search.rng),
+                [archive.point],
+            )
+            others = distinct(archive.lattice, archive.goal, sample, _FEASIBILITY_STARTS, best)
+            search.descend(best + others)
             archive.update_front()
+
+
+def _compromise(front: NDArray) -> int:
+    return int(np.linalg.norm(normalised(front, front), axis=1).argmin())
 
 
 def _result(archive: Archive, designs: list[Design], reason: str) -> CaseResult:
@@ -138,7 +216,7 @@ def _result(archive: Archive, designs: list[Design], reason: str) -> CaseResult:
     result = result_fields.laid_out(archive, designs, ("design",), reason)
     front = np.array([design.point.values[: archive.count] for design in designs])
     is_front = result.data["status"].values[0] == OK
-    middle = np.linalg.norm(normalised(front, front), axis=1).argmin() if is_front else 0
+    middle = _compromise(front) if is_front else 0
     result.data["is_compromise"] = Field(
         ("design",), np.arange(len(designs)) == middle, "", "nearest to the best of each objective"
     )

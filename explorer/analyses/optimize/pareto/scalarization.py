@@ -5,44 +5,49 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import EPSILON, Goal
+from explorer.analyses.optimize.goal import Goal
 from explorer.analyses.optimize.pareto.archive import Archive, span
+from explorer.analyses.precision import EPSILON
 
 # The weight of the other objectives, which keeps a design from being better in none of them.
 _SIDE_WEIGHT = 1e-2
-
-
-def one_objective(archive: Archive, index: int) -> Goal:
-    columns = np.r_[index, archive.count : len(archive.scale)]
-    return replace(
-        archive.goal,
-        scale=archive.scale[columns],
-        noise=archive.noise[columns],
-        terms=lambda u, values: values[..., columns],
-    )
+# A cap may be exceeded by this share of the front's span.
+_SLACK = 1e-8
 
 
 def capped(archive: Archive, weights: NDArray, caps: NDArray) -> Goal:
-    """Minimize a weighted sum, with each objective below its cap where that is finite."""
-    count, base, size = archive.count, archive.goal, span(archive.objectives)
-    held = np.flatnonzero(np.isfinite(caps))
+    """Minimize a weighted sum, with each objective below its cap where that is finite.
+
+    The caps are the goal's first rows: one for each smooth piece of an objective.
+    """
+    problem, scales, count = archive.problem, archive.scales, archive.count
+    size, main = span(archive.objectives), int(weights.argmax())
+    base, rows = scales.goal_of(main), problem.row_columns
+    capped_ones = np.flatnonzero(np.isfinite(caps))
+    held = [problem.piece_columns(i).tolist() or [i] for i in capped_ones.tolist()]
+    owner = np.repeat(capped_ones, [len(each) for each in held])
+    pieces = problem.piece_columns(main)
+    columns = np.concatenate([[0], *held, np.arange(rows.start, rows.stop), pieces]).astype(int)
+    shift = np.concatenate([[0.0], caps[owner], np.zeros(len(base.slack))])
     # The sum stays near 1 along the front, so its precision is a share of the front's span.
     weights, origin = weights / size, archive.objectives.min(axis=0) - size
-    columns = np.r_[0, held, count : len(archive.scale)]
-    offset = np.r_[0, caps[held], np.zeros(len(base.slack))]
 
     def terms(u: NDArray, values: NDArray) -> NDArray:
-        found = values[..., columns] - offset
+        found = values[..., columns] - shift
         found[..., 0] = (values[..., :count] - origin) @ weights
+        if len(pieces):
+            found[..., -len(pieces) :] = weights[main] * (values[..., pieces] - values[..., [main]])
         return found
 
-    noise = archive.noise[:count] + EPSILON * np.abs(origin)
+    noise = scales.noise[:count] + EPSILON * np.abs(origin)
+    limits, like_sum = slice(1, 1 + base.limits), np.ones(len(pieces))
     return replace(
         base,
-        scale=np.r_[1.0, size[held], base.scale[1:]],
-        noise=np.r_[noise @ weights, noise[held], base.noise[1:]],
-        slack=np.r_[1e-8 * size[held] + 4 * noise[held], base.slack],
-        equality=np.r_[np.zeros(len(held), dtype=bool), base.equality],
+        scale=np.concatenate([[1.0], size[owner], base.scale[limits], like_sum]),
+        noise=np.concatenate([[noise @ weights], noise[owner], base.noise[limits], 0 * like_sum]),
+        offset=np.concatenate([[origin @ weights], caps[owner], base.offset[1:]]),
+        slack=np.concatenate([_SLACK * size[owner] + 4 * noise[owner], base.slack]),
+        equality=np.concatenate([np.zeros(len(owner), dtype=bool), base.equality]),
         terms=terms,
     )
 

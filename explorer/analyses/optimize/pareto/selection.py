@@ -15,6 +15,17 @@ from explorer.analyses.optimize.pareto.archive import (
 )
 from explorer.analyses.optimize.tracker import Design
 
+# Distances are shares of the front's span. Nearer designs are one design.
+_SAME_PLACE = 1e-4
+# A design of the archive lies off the middle of its gap, so its gap counts for this share.
+_SECOND_CHOICE = 0.7
+# A place is not aimed at again within this share of its gap. One wave takes the gaps down to the
+# second share of the widest. A gap that keeps the third share is a true break in the front.
+_AIMED_AT, _NARROWEST, _STILL_OPEN = 0.2, 0.45, 0.8
+# A member is beaten by a design that leads by the first distance in every objective, or by the
+# second in one: where the front is steep, a rounding in one objective is a long way in another.
+_LEAD_IN_ALL, _LEAD_IN_ONE = 1e-5, 1e-2
+
 
 class Gap(NamedTuple):
     """A place where the front lacks a member."""
@@ -47,7 +58,7 @@ class Selection:
         for design in filter(None, found):
             points = self.scaled(self._objectives([design, *self.designs]))
             apart = np.linalg.norm(points[1:] - points[0], axis=1)
-            if apart.min(initial=1.0) > 1e-4:
+            if apart.min(initial=1.0) > _SAME_PLACE:
                 self.designs.append(design)
             elif (points[0] <= points[1 + apart.argmin()]).all():
                 self.designs[apart.argmin()] = design
@@ -80,16 +91,18 @@ class Selection:
         aims = np.concatenate([(own[first] + own[second]) / 2, archive.objectives])
         targets = self.scaled(aims)
         widths = _nearest(targets, self.scaled(np.concatenate([own, self._missed])))
-        widths[len(first) :] *= 0.7  # a second choice, as it lies off the middle of its gap
-        widths[_nearest(targets, self.scaled(self._aimed)) < 0.2 * widths] = 0.0
-        least, gaps = max(0.45 * widths.max(initial=0.0), 1e-4), list[Gap]()
+        widths[len(first) :] *= _SECOND_CHOICE
+        widths[_nearest(targets, self.scaled(self._aimed)) < _AIMED_AT * widths] = 0.0
+        least, gaps = max(_NARROWEST * widths.max(initial=0.0), _SAME_PLACE), list[Gap]()
         while len(gaps) < most and widths.max(initial=0.0) > least:
             pick = int(widths.argmax())
             widths = np.minimum(widths, _nearest(targets, targets[[pick]]))
             if pick < len(first):
                 ends = np.array([self.designs[side[pick]].point.u for side in (first, second)])
                 u = ends.mean(axis=0) if len({*self.lattice.keys(ends)}) == 1 else ends[0]
-                gaps.append(Gap(aims[pick], extents[pick], self.lattice.snap(u[None])[0], False))
+                gaps.append(
+                    Gap(aims[pick], extents[pick], archive.admissible(u[None])[0][0], False)
+                )
             else:
                 u = archive.designs[pick - len(first)].point.u
                 gaps.append(Gap(aims[pick], targets[pick], u, True))
@@ -101,7 +114,7 @@ class Selection:
         self.admit(ends)
         then, now = (_nearest(self.scaled(aims), self.scaled(o)) for o in (before, self.objectives))
         self._aimed = np.concatenate([self._aimed, aims])
-        self._missed = np.concatenate([self._missed, aims[now > 0.8 * then]])
+        self._missed = np.concatenate([self._missed, aims[now > _STILL_OPEN * then]])
 
     def _objectives(self, designs: list[Design]) -> NDArray:
         count = self.archive.count
@@ -111,9 +124,8 @@ class Selection:
         """Forget a member that a design beats by more than the precision of polishing."""
         front, own = self.archive.objectives, self.objectives
         lead = (own[:, None] - front) / span(front)
-        # Where the front is steep, a rounding in one objective is a long way in another.
         least, most = lead.min(axis=2), lead.max(axis=2)
-        beaten = ((least > 1e-5) | ((least >= 0) & (most > 1e-2))).any(axis=1)
+        beaten = ((least > _LEAD_IN_ALL) | ((least >= 0) & (most > _LEAD_IN_ONE))).any(axis=1)
         self.designs = [self.designs[i] for i in np.flatnonzero(~beaten & undominated(own))]
 
 

@@ -1,124 +1,263 @@
-"""Descent over integers, choices and vector lengths, polishing the real variables at each."""
+"""Descent over the discrete sides, with the real variables polished at each step."""
 
-import itertools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point
 from explorer.analyses.optimize.lattice import Lattice
+from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.polish import polish
+from explorer.analyses.optimize.search.combined_moves import AdditiveModel, best_combination
 from explorer.analyses.optimize.tracker import Tracker
 
-_MOST_POLISHED = 48
+# With real variables, a step must gain this share. Without, any gain is exact.
+_GAIN = 1e-9
+_REACH = 0.1
+# So many neighbours are polished at each step; and at the best design, before it is believed.
+_MOST_POLISHED, _MOST_POLISHED_AT_BEST = 48, 200
 _MOST_LABELS = 300
-_MIXES = 4000
+# A catalogue's nearest rows are neighbours. Beyond them the ranks double, as strides do.
+_NEAR_ROWS = 8
+# Pairs of moves that are run: at each step where single ones fail, and at the best design.
+_MOST_PAIRS, _MOST_PAIRS_AT_BEST = 30, 1000
+# Of more single moves than this, only the shortest are paired.
+_MOST_PAIRED = 300
+# Combined moves are sought from so many discrete sides on, and corrected so often.
+_LEAST_COMBINED, _MOST_CORRECTIONS = 3, 6
+# In them, real variables move by at most this share of their natural lengths.
+_MOVE_LIMIT = 0.2
+
+
+class Moves(NamedTuple):
+    """Changes of level along one side each. `stride` is 1 for a next neighbour."""
+
+    change: NDArray
+    side: NDArray
+    stride: NDArray
 
 
 class DiscreteDescent:
-    """Remembers the combinations of levels that it has polished, so that walks do not repeat.
+    """Remembers the combinations of levels that it has polished, so that descents do not repeat.
+
+    Use one for each goal; the goal's scales may change between calls.
 
     Attributes:
-        ends: the best design found for each of them.
+        ends: the best design found for each combination.
     """
 
-    def __init__(self, tracker: Tracker, goal: Goal, rng: np.random.Generator) -> None:
-        self.tracker, self.lattice, self.goal, self.rng = tracker, tracker.lattice, goal, rng
+    def __init__(self, tracker: Tracker, rng: np.random.Generator) -> None:
+        self.tracker, self.lattice, self.rng = tracker, tracker.lattice, rng
         self.ends: dict[bytes, Point] = {}
+        self._precision = _GAIN if self.lattice.has_reals else 0.0
+        self._is_only_goal = tracker.problem.objective_count == 1
+        self._local_optima: set[bytes] = set()
 
-    def descend(self, point: Point) -> Point:
-        lattice, goal = self.lattice, self.goal
-        precision = 1e-9 * lattice.real.any()
+    def descend(self, goal: Goal, point: Point) -> Point:
+        """Take the cheapest kind of move that gains, until none does."""
+        lattice = self.lattice
+        if not len(lattice.discrete) or point.failed:
+            return point
         last = np.zeros(len(lattice.discrete), dtype=np.int64)
-        while len(last):
-            level = lattice.level(point.u)
-            singles, near = self._singles(point)
-            onward = np.outer([1, 2, 4], last * lattice.ordered[lattice.discrete])
-            moves = np.concatenate([singles, onward])
-            found = self._try(point, moves, np.r_[near, [True] * len(onward)])
-            best = min(found, key=goal.rank)
-            if not goal.gains(best, point, precision) or not lattice.real.any():
-                mixes = self._mixes(point, singles, found[: len(singles)])
-                found = self._try(point, mixes, np.ones(len(mixes), dtype=bool))
-                best = min([best, *found], key=goal.rank)
-            if not goal.gains(best, point, precision):
-                break
-            point, last = best, lattice.level(best.u) - level
-        return point
+        while True:
+            self.remember(goal, point)
+            key = lattice.keys(point.u[None])[0]
+            if key in self._local_optima and not goal.gains(point, self.ends[key]):
+                return self.ends[key]
+            better = self._step(goal, point, last)
+            if better is None:
+                self._local_optima.add(key)
+                return point
+            point, last = better, lattice.level(better.u) - lattice.level(point.u)
 
-    def _singles(self, point: Point) -> tuple[NDArray, NDArray]:
-        """Moves along one side, in strides of 1, 2, 4, ..., and which lead to a next neighbour."""
-        lattice, moves, near = self.lattice, [], []
-        used = lattice.in_use(point.u[None])[0]
-        for index, (side, level) in enumerate(
-            zip(lattice.discrete, lattice.level(point.u), strict=True)
-        ):
-            count = int(lattice.levels[side])
-            if lattice.ordered[side]:
-                strides = [2**power for power in range(count.bit_length())]
-                targets = np.unique(np.clip(level + np.outer([-1, 1], strides), 0, count - 1))
-            else:
-                targets = self.rng.permutation(count)[:_MOST_LABELS]
-            for target in targets[(targets != level) & used[side]]:
-                moves.append((np.arange(len(lattice.discrete)) == index) * (target - level))
-                near.append(abs(target - level) == 1 or not lattice.ordered[side])
-        return np.array(moves), np.array(near)
-
-    def _mixes(self, point: Point, singles: NDArray, found: list[Point]) -> NDArray:
-        """Moves along several sides at once: the best, if the single moves' effects add up."""
-        goal, side = self.goal, np.abs(singles).argmax(axis=1)
-        effects = np.array([goal.of(each) for each in found]) - goal.of(point)
-        count = len(singles)
-        # Short strides add up best. The index `count` stands for no move.
-        odds = np.r_[1 / np.abs(singles).max(axis=1) ** 0.5, 0]
-        odds[-1] = odds.sum() / 2
-        picks = self.rng.choice(count + 1, (_MIXES, 5), p=odds / odds.sum())
-        if count**2 <= 4 * _MIXES:
-            pairs = [(*pair, *[count] * 3) for pair in itertools.combinations(range(count), 2)]
-            picks = np.concatenate([picks, np.array(pairs, dtype=int).reshape(-1, 5)])
-        sides = np.sort(np.r_[side, -1][picks], axis=1)
-        clash = ((np.diff(sides) == 0) & (sides[:, 1:] >= 0)).any(axis=1)
-        picks = picks[~clash & (sides[:, -2] >= 0)]
-        moves = np.concatenate([singles, 0 * singles[:1]])[picks].sum(axis=1)
-        terms = goal.of(point) + np.concatenate([effects, np.zeros_like(effects[:1])])[picks].sum(1)
-        most = 2 + len(singles[0]) if self.lattice.real.any() else 10 + 4 * len(singles[0])
-        # What only just fails the estimate may well pass, and what is shortest needs no estimate.
-        hopeful = np.where(terms[:, 0] < goal.of(point)[0], goal.violation(terms), np.inf)
-        orders = goal.order(terms), np.argsort(hopeful), np.argsort(np.abs(moves).sum(axis=1))
-        chosen: dict[bytes, NDArray] = {}
-        for order in orders:
-            ranked = {move.tobytes(): move for move in moves[order[: 30 * most]]}
-            chosen |= dict(itertools.islice(ranked.items(), most))
-        return np.array(list(chosen.values()), dtype=np.int64).reshape(-1, singles.shape[1])
-
-    def _try(self, point: Point, moves: NDArray, promising: NDArray) -> list[Point]:
-        lattice, goal = self.lattice, self.goal
-        if not len(moves):
-            return []
-        level = np.clip(lattice.level(point.u) + moves, 0, lattice.levels[lattice.discrete] - 1)
-        points = _stretched(lattice, point.u, lattice.at(point.u, level))
-        keys = lattice.keys(points)
-        self.remember(point)
-        rows = list({key: row for row, key in enumerate(keys) if key not in self.ends}.values())
-        fresh = {}
-        if rows:
-            values = self.tracker(points[rows])
-            fresh = {keys[row]: Point(points[row], v) for row, v in zip(rows, values, strict=True)}
-        wanted = {key for key, flag in zip(keys, promising, strict=True) if flag}
-        chosen = [s for key, s in fresh.items() if key in wanted or goal.gains(s, point)]
-        if lattice.real.any():
-            chosen = self.tracker.run(
-                polish(goal, each, lattice.free(each.u), reach=0.1, rival=point)
-                for each in sorted(chosen, key=goal.rank)[:_MOST_POLISHED]
-            )
-        for each in chosen:
-            self.remember(each)
-        return [self.ends.get(key) or fresh[key] for key in keys]
-
-    def remember(self, point: Point) -> None:
+    def remember(self, goal: Goal, point: Point) -> None:
         key = self.lattice.keys(point.u[None])[0]
-        if key not in self.ends or self.goal.rank(point) < self.goal.rank(self.ends[key]):
+        if key not in self.ends or goal.rank(point) < goal.rank(self.ends[key]):
+            if key in self.ends and goal.gains(point, self.ends[key]):
+                self._local_optima.discard(key)
             self.ends[key] = point
+
+    def _step(self, goal: Goal, point: Point, last: NDArray) -> Point | None:
+        def gaining(candidates: list[Point]) -> Point | None:
+            best = min(candidates, key=goal.rank, default=point)
+            return best if goal.gains(best, point, self._precision) else None
+
+        lattice = self.lattice
+        singles = self._singles(point, all_rows=False)
+        if not len(singles.side):
+            return None
+        onward = np.outer([1, 2, 4], last * lattice.ordered[lattice.discrete])[: 3 * last.any()]
+        tried = self._run(point, np.concatenate([singles.change, onward]))
+        effects = np.array([goal.of(each) for each in tried[: len(singles.side)]]) - goal.of(point)
+        combined = self._combined(goal, point, singles, effects)
+        if better := gaining(combined):
+            return gaining([better, *tried])
+        near = np.concatenate([singles.stride == 1, np.ones(len(onward), dtype=bool)])
+        if better := gaining(self._polished(goal, point, tried, near, _MOST_POLISHED)):
+            return better
+        is_best = self._is_only_goal and not goal.gains(self.tracker.point, point)
+        most = _MOST_POLISHED_AT_BEST if is_best else _MOST_POLISHED
+        if is_best and (lattice.catalogs or near.sum() > _MOST_POLISHED):
+            rows = self._singles(point, all_rows=True)
+            tried = self._run(point, rows.change)
+            if better := gaining(self._polished(goal, point, tried, rows.stride == 1, most)):
+                return better
+        changes, near = self._pairs(goal, point, singles, effects, is_best)
+        return gaining(self._polished(goal, point, self._run(point, changes), near, most))
+
+    def _singles(self, point: Point, *, all_rows: bool) -> Moves:
+        """Moves along one side, in strides of 1, 2, 4, ... and to every label."""
+        lattice, moves = self.lattice, []
+        used, here = lattice.in_use(point.u[None])[0], lattice.level(point.u).tolist()
+        for index, side in enumerate(lattice.discrete.tolist()):
+            count, level = int(lattice.levels[side]), here[index]
+            doubling = 2 ** np.arange(count.bit_length())
+            if lattice.ordered[side]:
+                targets = np.unique(np.clip(level + np.outer([-1, 1], doubling), 0, count - 1))
+                strides = np.abs(targets - level)
+            elif side in lattice.catalogs and not all_rows:
+                ranks = np.union1d(np.arange(_NEAR_ROWS), _NEAR_ROWS * doubling)
+                ranks = ranks[ranks < count - 1]
+                targets, strides = lattice.nearest_rows(side, level)[ranks], 1 + ranks // _NEAR_ROWS
+            else:
+                is_catalog = side in lattice.catalogs
+                targets = (
+                    lattice.nearest_rows(side, level) if is_catalog else self.rng.permutation(count)
+                )
+                targets = targets[:_MOST_LABELS]
+                strides = np.ones(len(targets), dtype=np.int64)
+            wanted = (targets != level) & used[side]
+            moves += [
+                (index, *each)
+                for each in zip(targets[wanted] - level, strides[wanted], strict=True)
+            ]
+        index_of, delta, stride = np.array(moves, dtype=np.int64).reshape(-1, 3).T
+        change = np.zeros((len(delta), len(here)), dtype=np.int64)
+        change[np.arange(len(delta)), index_of] = delta
+        return Moves(change, index_of, stride)
+
+    def _pairs(
+        self, goal: Goal, point: Point, singles: Moves, effects: NDArray, is_best: bool
+    ) -> tuple[NDArray, NDArray]:
+        """Moves along two sides, and which of them deserve polishing.
+
+        First come those that look best if effects add up. At the best design, all the shortest
+        come too, since two variables may gain only together.
+        """
+        paired = np.argsort(singles.stride, kind="stable")[:_MOST_PAIRED]
+        first, second = paired[np.array(np.triu_indices(len(paired), 1))]
+        differ = singles.side[first] != singles.side[second]
+        first, second = first[differ], second[differ]
+        if (rules := self.tracker.problem.rules) is not None and not self.lattice.has_reals:
+            level = self.lattice.level(point.u) + singles.change[first] + singles.change[second]
+            allowed = rules.allows(self.lattice.at(point.u, level))
+            first, second = first[allowed], second[allowed]
+        # Rows that no pair can bring to their limit would only cost memory.
+        terms = goal.of(point)
+        matters = terms + 2 * np.fmax.reduce(np.abs(effects), axis=0, initial=0.0) > 0
+        matters[0], matters[1 + goal.limits :] = True, False
+        matters[1:] |= goal.equality
+        violation, objective = np.zeros(len(first)), effects[first, 0] + effects[second, 0]
+        for row in np.flatnonzero(matters[1:]):
+            excess = terms[1 + row] + effects[first, 1 + row] + effects[second, 1 + row]
+            excess = np.abs(excess) if goal.equality[row] else excess
+            violation += np.where(excess > goal.slack[row], excess, 0.0) / goal.scale[1 + row]
+        stride = np.maximum(singles.stride[first], singles.stride[second])
+        # What only just fails the estimate may well hold.
+        hopeful = np.lexsort((objective, violation, ~(objective < 0)))
+        count = _MOST_PAIRS // 3 if self.lattice.has_reals else _MOST_PAIRS
+        chosen = hopeful[:count]
+        by_stride = hopeful[np.argsort(stride[hopeful], kind="stable")]
+        if is_best:
+            shortest = by_stride[: max(np.count_nonzero(stride == 1), 4 * _MOST_PAIRS)]
+            chosen = np.concatenate([chosen, shortest[:_MOST_PAIRS_AT_BEST]])
+        else:
+            chosen = np.concatenate([chosen, by_stride[:count]])
+        chosen = np.array(list(dict.fromkeys(chosen.tolist())), dtype=np.int64)
+        near = (stride[chosen] == 1) | (np.arange(len(chosen)) < count // 3)
+        return singles.change[first[chosen]] + singles.change[second[chosen]], near
+
+    def _combined(self, goal: Goal, point: Point, singles: Moves, effects: NDArray) -> list[Point]:
+        """Try the best move of all sides at once. Each miss corrects and shortens the next."""
+        lattice, usable = self.lattice, ~np.isnan(effects[:, 0])
+        if len(lattice.discrete) < _LEAST_COMBINED or lattice.elastic or not usable.any():
+            return []
+        free = lattice.free(point.u)
+        local, x = LocalProblem(goal, point, free), point.u[free]
+        slopes = self.tracker.run([local.slopes(point)])[0].T if len(free) else effects[:0]
+        terms, longest = goal.of(point), singles.stride.max()
+        found: list[Point] = []
+        for attempt in range(_MOST_CORRECTIONS):
+            moves = np.flatnonzero(usable & (singles.stride <= longest))
+            limit = _MOVE_LIMIT * local.unit / (1 + attempt)
+            low, high = np.maximum(-limit, -x), np.minimum(limit, 1 - x)
+            model = AdditiveModel(terms, singles.side[moves], effects[moves], slopes, low, high)
+            if not len(moves) or (best := best_combination(goal, model)) is None:
+                break
+            chosen, real_move = moves[best[0]], best[1]
+            origin = point._replace(u=local.placed(point, real_move))
+            (trial,) = self._run(origin, singles.change[chosen].sum(axis=0)[None])
+            if any((trial.u == each.u).all() for each in found) and longest == 1:
+                break
+            found += [trial, *self._polished(goal, point, [trial], np.ones(1, dtype=bool), 1)]
+            if goal.gains(found[-1], point, self._precision):
+                break
+            error = goal.of(trial) - (terms + effects[chosen].sum(axis=0) + real_move @ slopes)
+            exceeded = np.append(False, goal.excess(goal.of(trial)) > goal.slack)
+            stride = singles.stride[chosen].max()
+            if stride > 2 or not exceeded.any():
+                if stride == 1:
+                    break
+                longest = stride // 2
+            else:
+                terms = terms + np.where(exceeded, error, 0.0)
+        return found
+
+    def _run(self, point: Point, changes: NDArray) -> list[Point]:
+        """The designs at these changes of level, with the real variables as they are."""
+        lattice = self.lattice
+        if not len(changes):
+            return []
+        level = np.clip(lattice.level(point.u) + changes, 0, lattice.levels[lattice.discrete] - 1)
+        u = _stretched(lattice, point.u, lattice.at(point.u, level))
+        if (rules := self.tracker.problem.rules) is None:
+            return self.tracker.visit(u)
+        # The real variables may give way to a rule. The levels are what is being tried.
+        u = lattice.snap(rules.repair(u)) if lattice.has_reals else u
+        allowed = rules.allows(u) & (lattice.level(u) == level).all(axis=1)
+        values = np.full((len(u), len(point.values)), np.nan)
+        if allowed.any():
+            values[allowed] = self.tracker(u[allowed])
+        return list(map(Point, u, values))
+
+    def _polished(
+        self, goal: Goal, point: Point, tried: list[Point], near: NDArray, most: int
+    ) -> list[Point]:
+        """The best known at the levels of each design, after polishing those that promise."""
+        if not self.lattice.has_reals or not tried:
+            return tried
+        keys = self.lattice.keys(np.array([each.u for each in tried]))
+        fresh = {
+            key: each
+            for key, each, is_near in zip(keys, tried, near, strict=True)
+            if key not in self.ends and not each.failed and (is_near or goal.gains(each, point))
+        }
+        chosen = sorted(fresh.values(), key=lambda each: _after_polishing(goal, point, each))[:most]
+        for end in self.tracker.run(
+            polish(goal, each, self.lattice.free(each.u), reach=_REACH, rival=point)
+            for each in chosen
+        ):
+            self.remember(goal, end)
+        return [*tried, *(self.ends[key] for key in keys if key in self.ends)]
+
+
+def _after_polishing(goal: Goal, optimum: Point, other: Point) -> tuple[float, ...]:
+    """A key for sorting: the Lagrangian foretells what a design gains or loses at its limits."""
+    if optimum.multipliers is None or len(optimum.multipliers) != len(goal.slack):
+        return goal.rank(other)
+    terms = goal.of(other)
+    return (float(terms[0] + optimum.multipliers @ terms[1:]),)
 
 
 def _stretched(lattice: Lattice, origin: NDArray, points: NDArray) -> NDArray:

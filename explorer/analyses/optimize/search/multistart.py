@@ -1,151 +1,277 @@
-"""The search for one objective: rounds of global search, polishing and discrete descent."""
+"""The search for one objective: one descent first, then more starts until they are convincing.
 
-from dataclasses import replace
+What it asks for does not depend on the budget, which only ends it. A larger budget therefore
+repeats the same designs first, and a store of runs has them.
+"""
+
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import Goal, Point
-from explorer.analyses.optimize.lattice import Lattice
-from explorer.analyses.optimize.local.cma_es import estimate_noise, local_cma_es
-from explorer.analyses.optimize.local.polish import FINE, polish
-from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
-from explorer.analyses.optimize.search.evolution import (
-    Population,
-    latin_hypercube,
-    shade,
-    with_pymoo,
+from explorer.analyses.optimize.goal import FINE, Point, Population, joined
+from explorer.analyses.optimize.local.cma_es import local_cma_es
+from explorer.analyses.optimize.local.polish import (
+    LONG_REACH,
+    NEARLY_FEASIBLE,
+    SHORT_REACH,
+    polish,
 )
-from explorer.analyses.optimize.search.survey import survey
-from explorer.analyses.optimize.tracker import Tracker
+from explorer.analyses.optimize.local.sqp import Iterate
+from explorer.analyses.optimize.refinement import Refinement, calibrate_at
+from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
+from explorer.analyses.optimize.search.evolution import shade, with_pymoo
+from explorer.analyses.optimize.search.sampling import (
+    MOST_SURVEYED_SIDES,
+    distinct,
+    latin_hypercube,
+    survey,
+)
+from explorer.analyses.optimize.search.screening import screen
 
-_STARTS = 8
-# Ends of polishing that differ by less are taken for the same optimum.
+# The first point is this far off the centre at most. The centre itself may be a saddle, and its
+# round numbers would hide how many digits the model prints.
+_OFF_CENTRE = 0.02
+# Starts in the first round, of which so many may be narrow basins; and in each later round.
+_FIRST_STARTS, _NARROW_STARTS, _STARTS = 5, 3, 8
+# Ends of polishing that differ by less than this share are taken for the same optimum.
 _SAME = 1e-5
+# There is one optimum if so many starts reach it, and this share of all; the rest got stuck.
+_CONVINCING_HITS, _NEARLY_ALL = 5, 0.7
+# The best is found often if this share of the starts reaches it. Above so many sides, more
+# starts then tell more than a long evolution does.
+_OFTEN, _MANY_SIDES = 0.4, 8
+# A population has so many points a side, within limits: in a quick round, and in a deep one.
+_QUICK_SIZE, _DEEP_SIZE = (10, 20, 60), (6, 30, 120)
+# Each deep round's population grows by this factor, up to this many times the first.
+_GROWTH, _MOST_GROWTH = 1.5, 4
+_QUICK_GENERATIONS, _DEEP_GENERATIONS, _DEEP_GENERATIONS_A_SIDE = 6, 40, 25
+# So many of a round's best ends descend over the levels: with real sides, and without.
+_DESCENTS_IF_MIXED, _DESCENTS = 2, 4
+# CMA-ES takes over from a stalled end within this share of the best, unless it has been nearby.
+_NEARLY_BEST, _NEARBY = 0.05, 0.05
+# With more relative noise than this, it takes over from a converged end too.
+_STRONG_NOISE = 1e-5
+_MOST_PASSES_ALONG_JUMPS = 3
+# Rounds in a row without a gain, after which the search ends with no success at all.
+_BARREN_ROUNDS = 4
 
 
 class Multistart:
-    """`thorough` asks for more rounds without a gain before it believes its best design.
+    """`thorough` asks for more rounds without a gain, while two thirds of the budget are left.
 
     Attributes:
         ends: where each polish from a new start ended.
+        trail: the first polish's latest iterate, while it runs.
     """
 
-    def __init__(self, tracker: Tracker, algorithm: Any, seed: int, thorough: bool) -> None:
-        self.tracker, self.algorithm, self.thorough = tracker, algorithm, thorough
-        self.lattice, self.rng = tracker.lattice, np.random.default_rng(seed)
-        self.dimension = tracker.problem.space.dimension
-        self.descent = DiscreteDescent(tracker, tracker.goal, self.rng)
+    def __init__(self, refinement: Refinement, algorithm: Any, seed: int, thorough: bool) -> None:
+        self.refine, self.tracker = refinement, refinement.tracker
+        self.algorithm, self.seed, self.thorough = algorithm, seed, thorough
+        self.lattice, self.rng = self.tracker.lattice, np.random.default_rng(seed)
+        self.dimension = self.tracker.problem.space.dimension
+        self.descent = DiscreteDescent(self.tracker, self.rng)
         self.ends: list[Point] = []
-        self._idle_starts = 0
+        self.trail: list[Iterate] = []
+        self._idle_starts = 0  # that gained nothing, as on a plateau
         self._confirmed = False  # whether the last round came upon the best design by itself
         self._cma_ends: list[Point] = []
+        self._pymoo_runs = 0
 
-    def run(self) -> None:
-        self._round(0)
-        self._until_convinced()
-        before = self.tracker.point
-        # Starts that agree have only found the widest basin; a narrow one may be deeper.
-        found = survey(self.tracker, self.ends, self.rng)
-        if self.tracker.goal.gains(found, before, _SAME):
-            self.descend([found])
-            self._until_convinced()
+    def first_descent(self) -> None:
+        """From the best design so far; with none, from the centre or else from a sample."""
+        tracker = self.tracker
+        if not tracker.has_succeeded and self.algorithm is not None:
+            # It may know where the model works, as one with its own first point does.
+            size = self._size(_QUICK_SIZE)
+            with_pymoo(tracker, self.algorithm, size, self._quick_points(size), self._pymoo_seed())
+        elif not tracker.has_succeeded:
+            tracker(self._centre()[None])
+        if not tracker.has_succeeded:
+            latin_hypercube(tracker, 2 * self.dimension + 2, self.rng)
+        if not tracker.has_succeeded:
+            return
+        start = end = tracker.point
+        if len(free := self.lattice.free(start.u)) and not self.refine.is_current:
+            noise = not tracker.scales.noise_is_known
+            calibrate_at(tracker, start, self.rng, each_side=False, noise=noise)
+            task = polish(tracker.goal, start, free, precision=FINE, trail=self.trail)
+            (end,) = tracker.run([task])
+            self.trail.clear()
+            self._idle_starts += not tracker.goal.gains(end, start)
+        converged = self.refine(end)
+        if not tracker.goal.gains(end, tracker.point, _SAME):
+            end = end._replace(u=tracker.point.u, values=tracker.point.values, converged=converged)
+        self.ends.append(end)
 
-    def _until_convinced(self) -> None:
-        tracker, quiet, deep_rounds = self.tracker, 0, 0
-        while not self._convinced(quiet):
-            # Where most starts find the best, more starts tell more than a long evolution does.
-            is_easy = self._single_optimum() or (self._often() and self.dimension > 8 and not quiet)
-            deep_rounds, before = deep_rounds + (not is_easy), tracker.point
-            self._round(0 if is_easy else deep_rounds)
-            quiet = 0 if tracker.goal.gains(tracker.point, before, _SAME) else quiet + 1
+    def finish_descent(self) -> None:
+        """Go on from the first descent's end: over the levels, and by CMA-ES where it is rough."""
+        if self.ends:
+            self._go_on_from(self.ends[:1])
 
-    def from_start(self, u: NDArray) -> None:
-        """Go to the local optimum that this point leads to."""
-        tracker, u = self.tracker, self.lattice.snap(u[None])
-        start = Point(u[0], tracker(u)[0])
-        if not np.isnan(start.values[0]):
-            tracker.calibrate(tracker(np.r_[u, u + self.rng.uniform(-0.1, 0.1, (4, len(u[0])))]))
-            self.descend([start])
+    def explore(self, guides: Population | None) -> None:
+        """The rounds of further starts. `guides` are points that the user gave, with values."""
+        tracker = self.tracker
+        if self.algorithm is not None and self._pymoo_runs == 0:
+            self._evolve(0)
+        self._first_round(guides)
+        quiet, deep_rounds, rounds = 0, 0, self._pymoo_runs
+        while not self._is_convinced(quiet):
+            is_easy = self._has_one_optimum() or not rounds
+            is_easy |= self._is_found_often() and self.dimension > _MANY_SIDES and not quiet
+            if not is_easy:
+                deep_rounds += 1
+            before = tracker.point if tracker.has_succeeded else None
+            self._evolve(0 if is_easy else deep_rounds)
+            if before is None:
+                has_gained = tracker.has_succeeded
+            else:
+                has_gained = tracker.goal.gains(tracker.point, before, _SAME)
+            # The first of these rounds is a short one, and proves nothing where starts disagree.
+            is_telling = rounds > 0 or self._has_one_optimum()
+            quiet, rounds = quiet + 1 if is_telling and not has_gained else 0, rounds + 1
 
-    def finish(self) -> bool:
-        """Polish the best design to the last digits. True if that came to rest."""
-        tracker, free = self.tracker, self.lattice.free(self.tracker.point.u)
-        goal, start = tracker.goal, tracker.point
-        if goal.noise.any():  # it may have been measured across a feature that is not here
-            goal = replace(goal, noise=0 * goal.noise)
-        (end,) = tracker.run([polish(goal, start, free, precision=FINE, reach=0.02)])
-        return end.converged
+    def descend(self, starts: Sequence[Point], narrow: Sequence[Point] = ()) -> None:
+        """Polish the starts in step. Those in `narrow` basins must not leap out of them."""
+        tracker, lattice, goal = self.tracker, self.lattice, self.tracker.goal
+        if not (starts := [*narrow, *starts]):
+            return
+        rival = min(self.ends, key=goal.rank, default=None)
+        optima = [rival] if rival and rival.converged and not len(lattice.discrete) else []
+        if rival and rival.nonsmooth and len(self.ends) == 1:
+            rival = None  # starts that are left on their first kink would show nothing
+        ends = tracker.run(
+            polish(
+                goal,
+                start,
+                lattice.free(start.u),
+                reach=SHORT_REACH if index < len(narrow) else LONG_REACH,
+                rival=rival,
+                known=optima,
+            )
+            for index, start in enumerate(starts)
+        )
+        self._idle_starts += sum(not goal.gains(e, s) for e, s in zip(ends, starts, strict=True))
+        ends.sort(key=goal.rank)
+        self.ends += ends
+        self._go_on_from(ends)
 
     def rivals(self) -> list[Point]:
         return [*self.ends, *self.descent.ends.values()]
 
-    def _round(self, depth: int) -> None:
-        """At depth 0 the global search only finds starts; deeper, it runs to its own end."""
-        tracker, rng, dimension = self.tracker, self.rng, self.dimension
-        size = int(np.clip(10 * dimension, 20, 60))
-        if depth:
-            size = int(np.clip(6 * dimension, 30, 120) * min(1.5 ** (depth - 1), 4))
-        size = min(size, max(tracker.left // (30 if depth else 6), 4 if depth else 2))
-        sample = latin_hypercube(tracker, size, rng)
-        if np.isnan(tracker.point.values[0]):
+    def _pymoo_seed(self) -> int:
+        self._pymoo_runs += 1
+        return int(self.rng.integers(1, 2**31))
+
+    def _centre(self) -> NDArray:
+        u = 0.5 + self.rng.uniform(-_OFF_CENTRE, _OFF_CENTRE, self.dimension)
+        rules = self.tracker.problem.rules
+        if rules is None or rules.allows(self.lattice.snap(u[None]))[0]:
+            return u
+        # The nearest allowed point lies on the rules' edge, where a model is at its worst.
+        return rules.sample(8 * self.dimension, self.seed).mean(axis=0)
+
+    def _size(self, rule: tuple[int, int, int]) -> int:
+        a_side, least, most = rule
+        return min(max(a_side * self.dimension, least), most)
+
+    def _quick_points(self, size: int) -> int:
+        """The user's algorithm leaves most of a small budget for polishing what it finds."""
+        points = _QUICK_GENERATIONS * size
+        return points if self.algorithm is None else min(points, self.tracker.left // 4)
+
+    def _first_round(self, guides: Population | None) -> None:
+        tracker, lattice = self.tracker, self.lattice
+        narrow: list[Point] = []
+        if tracker.has_succeeded and lattice.has_reals and self.dimension <= MOST_SURVEYED_SIDES:
+            sample, narrow = survey(tracker, self.ends, self.seed)
+            narrow = narrow[:_NARROW_STARTS]
+        else:
+            sample = latin_hypercube(tracker, self._size(_QUICK_SIZE), self.rng)
+        if not tracker.has_succeeded:
             return
-        points = 6 * size
+        taken, goal = [*self.ends, *narrow], tracker.goal
+        starts = distinct(lattice, goal, sample, _FIRST_STARTS - len(narrow), taken)
+        if len(lattice.discrete) and self.algorithm is None:  # where starts never agree
+            size = self._size(_QUICK_SIZE)
+            best = with_pymoo(tracker, "de", size, self._quick_points(size), self._pymoo_seed())
+            starts += distinct(lattice, goal, best, _NARROW_STARTS, [])
+        if guides is not None and (given := distinct(lattice, goal, guides, _NARROW_STARTS, taken)):
+            visited = tracker.visit(np.array([point.u for point in given]))
+            starts += [point for point in visited if not point.failed]
+        self.descend(starts, narrow)
+
+    def _evolve(self, depth: int) -> None:
+        """At depth 0 the global search only finds starts; deeper, it runs to its own end."""
+        tracker, lattice, rng = self.tracker, self.lattice, self.rng
         if depth:
-            points = min(size * (40 + 25 * dimension), 2 * tracker.left // 3)
-        elif self.lattice.real.any():
-            points = min(points, (tracker.left - 30 * (dimension + 1)) // 4)
-        seed, best = int(rng.integers(1, 2**31)), sample
+            size = int(self._size(_DEEP_SIZE) * min(_GROWTH ** (depth - 1), _MOST_GROWTH))
+            points = size * (_DEEP_GENERATIONS + _DEEP_GENERATIONS_A_SIDE * self.dimension)
+        else:
+            size = self._size(_QUICK_SIZE)
+            points = self._quick_points(size)
+        sample = latin_hypercube(tracker, size, rng)
+        if not tracker.has_succeeded:
+            return
         if depth and self.algorithm is None:
             best = shade(tracker, sample, points, rng)
-        elif points >= 2 * size >= 12 or self.algorithm is not None:
-            best = with_pymoo(tracker, self.algorithm or "de", max(size, 6), points, seed)
-        count = int(np.clip(tracker.left // (40 * (dimension + 1)), 1, _STARTS))
+        else:
+            best = with_pymoo(tracker, self.algorithm or "de", size, points, self._pymoo_seed())
+        if not lattice.has_reals:
+            best = joined(best, screen(tracker, rng))
         # The sample's starts owe nothing to each other, so their agreement means something.
-        starts = distinct(self.lattice, tracker.goal, best, -(-count // (4 if depth else 3)), [])
-        self.descend(distinct(self.lattice, tracker.goal, sample, count, starts))
+        starts = distinct(lattice, tracker.goal, best, 2 if depth else 3, [])
+        starts += distinct(lattice, tracker.goal, sample, _STARTS - len(starts), starts)
+        self.descend(starts)
 
-    def descend(self, starts: list[Point]) -> None:
-        tracker, lattice = self.tracker, self.lattice
-        if not self.ends or tracker.noise.any():
-            measure_noise(tracker, starts, self.rng)
-        goal = self.descent.goal = tracker.goal
-        rival = min(self.ends, key=goal.rank, default=None)
-        ends = tracker.run(polish(goal, s, lattice.free(s.u), rival=rival) for s in starts)
-        self._idle_starts += sum(not goal.gains(e, s) for e, s in zip(ends, starts, strict=True))
-        ends.sort(key=goal.rank)
-        self.ends += ends
+    def _go_on_from(self, ends: list[Point]) -> None:
+        tracker, lattice, goal = self.tracker, self.lattice, self.tracker.goal
         for end in ends:
-            self.descent.remember(end)
-        leader = min(
-            map(self.descent.descend, ends[: 2 if lattice.real.any() else 4]), key=goal.rank
-        )
-        if goal.gains(tracker.point, leader, _SAME) and rival is None:
-            leader = tracker.point
-        is_rough = not leader.converged or goal.noise.any() or goal.rank(leader)[0] > 0
-        is_new = all(
-            goal.gains(leader, old, _SAME) or lattice.distance(old.u, leader.u) > 0.05
-            for old in self._cma_ends
-        )
-        free = lattice.free(leader.u)
-        if is_rough and is_new and len(free) and not goal.gains(tracker.point, leader, 0.05):
-            if goal.equality.any():  # which no random step can keep
-                leader = self._along_steps(leader, free)
-            self._cma_ends += tracker.run([local_cma_es(goal, leader, free, 0.02, self.rng)])
-            if goal.gains(self._cma_ends[-1], leader):
-                (end,) = tracker.run([polish(goal, self._cma_ends[-1], free, reach=0.02)])
-                leader = min(self.descent.descend(end), self._cma_ends[-1], key=goal.rank)
-        is_beside = is_rough and lattice.distance(leader.u, tracker.point.u).max() < 0.05
+            self.descent.remember(goal, end)
+        count = _DESCENTS_IF_MIXED if lattice.has_reals else _DESCENTS
+        leader = min((self.descent.descend(goal, end) for end in ends[:count]), key=goal.rank)
+        is_noisy = goal.noise[0] > _STRONG_NOISE * min(goal.scale[0], abs(leader.values[0]))
+        is_rough = not leader.converged or is_noisy or goal.relative_noise > _STRONG_NOISE
+        is_rough = lattice.has_reals and (is_rough or not goal.holds(leader))
+        if is_rough and not goal.gains(tracker.point, leader, _NEARLY_BEST):
+            leader = self._by_ranks(leader)
+        is_beside = is_rough and lattice.distance(leader.u, tracker.point.u).max() < _NEARBY
         self._confirmed = is_beside or not goal.gains(tracker.point, leader, _SAME)
+        if not self.refine.is_current:
+            before = tracker.point
+            self.refine()
+            if tracker.goal.gains(tracker.point, before, _SAME):  # its scales were out of date
+                self.ends.append(tracker.point._replace(converged=self.refine.converged))
+                self.descent.descend(tracker.goal, tracker.point)
 
-    def _along_steps(self, point: Point, free: NDArray) -> Point:
+    def _by_ranks(self, leader: Point) -> Point:
+        """Go on with CMA-ES where slopes are of no use, unless it has been here before."""
+        tracker, lattice, goal = self.tracker, self.lattice, self.tracker.goal
+        free = lattice.free(leader.u)
+        for old in self._cma_ends:
+            if not goal.gains(leader, old, _SAME) and lattice.distance(old.u, leader.u) <= _NEARBY:
+                return leader
+        if not len(free):
+            return leader
+        if goal.has_equality:  # which no random step can keep
+            leader = self._along_jumps(leader, free)
+        (found,) = tracker.run([local_cma_es(goal, leader, free, SHORT_REACH, self.rng)])
+        self._cma_ends.append(found)
+        if not goal.gains(found, leader):
+            return leader
+        (end,) = tracker.run([polish(goal, found, free, reach=SHORT_REACH)])
+        return min(self.descent.descend(goal, end), found, key=goal.rank)
+
+    def _along_jumps(self, point: Point, free: NDArray) -> Point:
         """A jump at some value of one variable stops polishing, until that variable is held."""
         tracker, goal = self.tracker, self.tracker.goal
-        for _ in range(3 * (goal.rank(point)[0] < 1e-2)):
+        if goal.rank(point)[0] >= NEARLY_FEASIBLE:
+            return point
+        for _ in range(_MOST_PASSES_ALONG_JUMPS):
             others = (np.delete(free, index) for index in range(len(free)))
-            ends = tracker.run(polish(goal, point, sides, reach=0.02) for sides in others)
-            (end,) = tracker.run([polish(goal, min(ends, key=goal.rank), free, reach=0.02)])
+            ends = tracker.run(polish(goal, point, sides, reach=SHORT_REACH) for sides in others)
+            (end,) = tracker.run([polish(goal, min(ends, key=goal.rank), free, reach=SHORT_REACH)])
             if not goal.gains(end, point):
                 break
             point = end
@@ -155,62 +281,34 @@ class Multistart:
         goal, best = self.tracker.goal, self.tracker.point
         return sum(not goal.gains(best, end, _SAME) for end in self.ends)
 
-    def _single_optimum(self) -> bool:
+    def _starts_move(self) -> bool:
+        return self._idle_starts <= len(self.ends) / 2
+
+    def _has_one_optimum(self) -> bool:
         """Whether the starts all slid down to one value, save a few that got stuck."""
-        goal, count = self.tracker.goal, len(self.ends)
-        optima = sum(end.converged and goal.rank(end)[0] == 0 for end in self.ends)
-        agree = self._hits() >= max(optima, 0.7 * count, 1)
-        return agree and self._idle_starts <= count / 2 and not len(self.lattice.discrete)
+        if len(self.lattice.discrete) or not self.ends:
+            return False
+        optima = sum(end.converged and self.tracker.goal.holds(end) for end in self.ends)
+        return self._hits() >= max(optima, _NEARLY_ALL * len(self.ends)) and self._starts_move()
 
-    def _convinced(self, quiet: int) -> bool:
+    def _is_found_often(self) -> bool:
+        return bool(self.ends) and self._hits() >= _OFTEN * len(self.ends) and self._starts_move()
+
+    def _is_convinced(self, quiet: int) -> bool:
+        """Whether so many rounds in a row without a gain are enough, given how the starts ended."""
         tracker = self.tracker
-        if np.isnan(tracker.point.values[0]):
-            return quiet > 3
-        # A budget buys certainty while most of it is left.
-        more = 2 * (self.thorough and tracker.used < tracker.budget / 3)
-        if self._single_optimum() and self._hits() >= 5:
-            return quiet >= more + (tracker.goal.rank(tracker.point)[0] > 0)
-        if self._often():
-            return quiet >= 1 + more
-        if not self._confirmed:
-            return quiet >= 3 + 3 * more
-        # With integers or choices the starts differ anyway, so their spread says nothing.
-        is_mixed = self.lattice.real.any() and len(self.lattice.discrete)
-        return quiet >= (1 if is_mixed else 2) + more
-
-    def _often(self) -> bool:
-        return self._hits() >= 0.4 * len(self.ends) and self._idle_starts <= len(self.ends) / 2
-
-
-def distinct(
-    lattice: Lattice, goal: Goal, population: Population, count: int, taken: list[Point]
-) -> list[Point]:
-    """Add the population's best points that lie apart, until there are `count`."""
-    taken, terms = list(taken), goal.terms(*population)
-    order = goal.order(terms)
-    order = order[~np.isnan(terms[order, 0])]
-    u, apart = population.u[order], np.full(len(order), np.inf)
-    for point in taken:
-        apart = np.minimum(apart, lattice.distance(u, point.u))
-    for radius in (0.25, 0.1, 0.02):
-        while len(taken) < count and (apart > radius).any():
-            row = (apart > radius).argmax()
-            taken.append(Point(u[row], population.values[order[row]]))
-            apart = np.minimum(apart, lattice.distance(u, u[row]))
-    return taken
-
-
-def measure_noise(tracker: Tracker, candidates: list[Point], rng: np.random.Generator) -> None:
-    """One clean probe is believed. A rough one is repeated, as it may have crossed a kink."""
-    candidates = [point for point in candidates if len(tracker.lattice.free(point.u))]
-    if not candidates or tracker.left < 80:
-        return
-    probes = [
-        estimate_noise(point, tracker.lattice.free(point.u), rng) for point in (3 * candidates)[:3]
-    ]
-    found = tracker.run(probes[:1])
-    if (found[0] > 1e-13 * tracker.scale).any():
-        found += tracker.run(probes[1:])
-    noise = np.median(found, axis=0)
-    tracker.noise = np.where(noise > 1e-13 * tracker.scale, noise, 0.0)
-    tracker.rescale(tracker.scale)
+        if not tracker.has_succeeded:
+            return quiet >= _BARREN_ROUNDS
+        has_spare_budget = self.thorough and tracker.used < tracker.budget / 3
+        more = 2 if has_spare_budget else 0
+        if self._has_one_optimum() and self._hits() >= _CONVINCING_HITS:
+            needed = 0 if tracker.goal.holds(tracker.point) else 1
+        elif self._is_found_often():
+            needed = 1
+        elif not self._confirmed:
+            needed, more = 3, 3 * more
+        elif self.lattice.has_reals and len(self.lattice.discrete):
+            needed = 1  # with levels the starts differ anyway, so their spread says nothing
+        else:
+            needed = 2
+        return quiet >= needed + more

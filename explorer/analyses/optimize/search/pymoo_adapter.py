@@ -28,6 +28,8 @@ _ONE = {
 _SEVERAL = {"nsga2": "moo.nsga2.NSGA2", "nsga3": "moo.nsga3.NSGA3", "smsemoa": "moo.sms.SMSEMOA"}
 # Stands for a failed design. pymoo subtracts its values, which infinity would not survive.
 _WORST = 1e12
+# Bounds are padded by just under half a level, so that rounding gives the end levels their share.
+_HALF_LEVEL = 0.499
 
 # Takes points of the cube, and gives their objectives and violation: infinite where failed.
 Judge = Callable[[NDArray], tuple[NDArray, NDArray]]
@@ -35,8 +37,6 @@ Judge = Callable[[NDArray], tuple[NDArray, NDArray]]
 
 def checked(algorithm: Any, objectives: int, axes: tuple[Axis, ...]) -> tuple[Any, bool]:
     """The name or a copy of the object, and whether it repeats from a seed."""
-    if algorithm is None:
-        return None, True
     if isinstance(algorithm, str):
         name = algorithm.lower().replace("-", "").replace("_", "")
         if name not in _ONE | _SEVERAL:
@@ -141,9 +141,12 @@ class _Posed(Problem):
 
 def _bounds(axis: Axis) -> tuple[float, float]:
     if isinstance(axis.variable, Real):
-        return axis.variable.low, axis.variable.high
+        if not axis.levels:
+            return axis.variable.low, axis.variable.high
+        first, second, last = axis.decode(axis.centre(np.array([0, 1, axis.levels - 1])))
+        return first - _HALF_LEVEL * (second - first), last + _HALF_LEVEL * (second - first)
     first = axis.variable.low if isinstance(axis.variable, Integer) else 0
-    return first - 0.499, first + axis.levels - 0.501
+    return first - _HALF_LEVEL, first + axis.levels - 1 + _HALF_LEVEL
 
 
 def generations(

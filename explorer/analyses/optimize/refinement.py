@@ -1,0 +1,182 @@
+"""Takes the best design to its last digits, at the resolution that the model has there."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.explain.shadow_prices import ON_BOUND, Prices, smooth_prices
+from explorer.analyses.optimize.goal import FINE, Point, visit
+from explorer.analyses.optimize.local.polish import (
+    SHORT_REACH,
+    make_strictly_feasible,
+    polish,
+    smooth_descent,
+)
+from explorer.analyses.optimize.local.probes import estimate_noise, variation
+from explorer.analyses.optimize.tracker import Design, Tracker
+
+# Scales are measured again, and the design polished again, while a pass gains this share.
+_MOST_PASSES, _LARGE_GAIN = 8, 1e-3
+# A polish still stands if the resolution has since become at most this many times finer.
+_SLIGHTLY_FINER = 30
+# Designs whose objectives differ by less are equal.
+_EQUAL = 1e-8
+# A refined design is replaced only by one that gains more than leaning on its limits could.
+_REAL_GAIN = 3e-7
+# An objective below this share of its scale may be 0, or merely small beside wide ranges.
+_LOOKS_ZERO = 1e-7
+# To find out, sides are shortened until it varies by this many times its value along each.
+_VARIATION_IN_VALUE, _STRONGEST_ZOOM, _MOST_ZOOMS = 1e2, 1e-4, 2
+# An objective with more noise than this share of itself is 0 but for round-off.
+_ALL_ROUND_OFF = 1e-4
+# Two runs of one design may differ by this share, as a solver with several threads does.
+_SAME_RUN = 1e-9
+
+
+def calibrate_at(
+    tracker: Tracker, point: Point, rng: np.random.Generator, *, each_side: bool, noise: bool
+) -> NDArray:
+    """Measure the scales about a point, and return the objective's variation in each direction.
+
+    Without `each_side` there is one direction, at random.
+    """
+    scales, free = tracker.scales, tracker.lattice.free(point.u)
+    if tracker.best is not None and (design := tracker.recall(point.u) or tracker.best):
+        scales.stand_at(point.values, design.answers.limits[design.row])
+    if noise:
+        (found,) = tracker.run([estimate_noise(scales.cube, point, free, scales.offset, rng)])
+        if found is not None:
+            scales.take_noise(*found)
+    directions = np.eye(len(free)) if each_side else rng.uniform(-1, 1, (1, len(free)))
+    probe = variation(scales.cube, point, free, directions, scales.offset, scales.noise)
+    (changes,) = tracker.run([probe])
+    scales.take_variation(np.hypot.reduce(changes, axis=0), point.values)
+    return changes[:, 0]
+
+
+def repeat_best(tracker: Tracker) -> None:
+    """Where no line of points has shown whether the model is noisy, run one design again."""
+    scales = tracker.scales
+    if tracker.has_succeeded and not scales.noise_is_known and len(tracker.point.u):
+        values = tracker.point.values
+        apart = np.abs(tracker.evaluate_aside(tracker.point.u[None])[0] - values)
+        # One difference says little about the size of the noise, so only its presence is kept.
+        scales.is_random = apart > _SAME_RUN * np.abs(values + scales.offset)
+
+
+class Refinement:
+    """Call it to refine the tracker's best design. It costs nothing if that has been done.
+
+    Attributes:
+        design: the design that was last refined.
+        converged: whether the conditions of an optimum hold there.
+        is_improving: whether it was still gaining when the passes ran out.
+        prices: its prices, if they are wanted and the optimum is smooth.
+    """
+
+    def __init__(self, tracker: Tracker, rng: np.random.Generator, priced: bool) -> None:
+        self.tracker, self.rng, self.priced = tracker, rng, priced
+        self.design: Design | None = None
+        self.converged = self.is_improving = False
+        self.prices: Prices | None = None
+
+    @property
+    def is_current(self) -> bool:
+        return self.design is not None and self.design is self.tracker.best
+
+    def __call__(self, polished: Point | None = None) -> bool:
+        """`polished` is where a polish at the finest precision has just ended, if one has."""
+        tracker = self.tracker
+        if self.is_current or not tracker.has_succeeded:
+            return self.converged
+        self.design, self.prices, self.converged = None, None, False
+        if len(tracker.lattice.free(tracker.point.u)):
+            polished = self._polish(polished)
+            if tracker.goal.holds(tracker.point):
+                self.settle()
+        else:
+            tracker.scales.narrow(tracker.point.values)
+        self.design = tracker.best
+        if self.design and tracker.lattice.has_reals and tracker.goal.holds(tracker.point):
+            tracker.lead = tracker.goal.resolution(tracker.point.values[0], _REAL_GAIN)
+            tracker.lead -= tracker.goal.noise[0]
+            tracker.lead += 0.0 if polished is None else tracker.goal.worth_of_slack(polished)
+            if self.priced and self.converged:
+                self.prices = smooth_prices(tracker, self.design)
+        return self.converged
+
+    def settle(self) -> None:
+        """Move the best design onto the bounds that it all but touches, and inside its limits."""
+        tracker = self.tracker
+        goal, point, free = tracker.goal, tracker.point, tracker.lattice.free(tracker.point.u)
+        u, near = point.u.copy(), ON_BOUND * goal.cube.natural_lengths(point.u)[free]
+        u[free] = np.where(np.abs(u[free] - 0.5) > 0.5 - near, np.round(u[free]), u[free])
+        tracker.fixed = True
+        try:
+            if (u != point.u).any():
+                (moved,) = tracker.run([visit(goal.cube, u)])
+                if not goal.gains(point, moved, _EQUAL) and (design := tracker.recall(moved.u)):
+                    tracker.set_best(design)
+            (inside,) = tracker.run([make_strictly_feasible(goal, tracker.point, free)])
+            if inside is not tracker.point and (design := tracker.recall(inside.u)):
+                tracker.set_best(design)
+        finally:
+            tracker.fixed = False
+
+    def _polish(self, end: Point | None) -> Point | None:
+        tracker, scales = self.tracker, self.tracker.scales
+        for _ in range(_MOST_PASSES):
+            point, before = tracker.point, tracker.goal.resolution(tracker.point.values[0], FINE)
+            is_sound = end is not None and end.converged
+            has_noise = bool(scales.noise.any()) or not scales.noise_is_known
+            remeasure = has_noise or (end is not None and not is_sound)
+            changes = calibrate_at(tracker, point, self.rng, each_side=True, noise=remeasure)
+            goal = tracker.goal
+            self.is_improving = False
+            if goal.holds(point) and self._looks_zero():
+                self._zoom(changes)
+                goal = tracker.goal
+            if end is not None and is_sound and goal.holds(end):
+                is_as_fine = _SLIGHTLY_FINER * goal.resolution(point.values[0], FINE) >= before
+                if is_as_fine and not goal.gains(tracker.point, end, _EQUAL):
+                    self.converged = True
+                    break
+            free = tracker.lattice.free(tracker.point.u)
+            task = polish(goal, tracker.point, free, precision=FINE, reach=SHORT_REACH)
+            (end,) = tracker.run([task])
+            self.converged = end.converged
+            if not goal.gains(tracker.point, point, _LARGE_GAIN):
+                break
+            self.is_improving = goal.holds(point)
+        return end
+
+    def _looks_zero(self) -> bool:
+        objective, goal = abs(self.tracker.point.values[0]), self.tracker.goal
+        return bool(10 * goal.noise[0] < objective < _LOOKS_ZERO * goal.scale[0])
+
+    def _zoom(self, changes: NDArray) -> None:
+        """Shorten the natural lengths for good, if that shows an objective which is not 0."""
+        tracker, scales = self.tracker, self.tracker.scales
+        lengths, scale = scales.cube.lengths, scales.scale.copy()
+        free = tracker.lattice.free(tracker.point.u)
+        for _ in range(_MOST_ZOOMS):
+            wanted = _VARIATION_IN_VALUE * abs(tracker.point.values[0])
+            factors = np.sqrt(wanted / np.maximum(changes, wanted))
+            shorter = scales.cube.lengths.copy()
+            natural = scales.cube.natural_lengths(tracker.point.u)[free]
+            shortened = natural * np.maximum(factors, _STRONGEST_ZOOM)
+            shorter[free] = np.where(factors < 1, shortened, shorter[free])
+            scales.take_lengths(shorter)
+            changes = calibrate_at(tracker, tracker.point, self.rng, each_side=True, noise=False)
+            before = tracker.point
+            tracker.run([smooth_descent(tracker.goal, before, free, FINE, SHORT_REACH)])
+            objective = abs(tracker.point.values[0])
+            if objective == 0:
+                break
+            if objective >= _LOOKS_ZERO * tracker.goal.scale[0]:
+                probe = estimate_noise(scales.cube, tracker.point, free, scales.offset, self.rng)
+                (noise,) = tracker.run([probe])
+                if noise and noise.level[0] < _ALL_ROUND_OFF * objective < scales.scale[0]:
+                    return
+                break
+        scales.scale = scale
+        scales.take_lengths(lengths)
