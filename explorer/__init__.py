@@ -1,5 +1,7 @@
 """Parametric optimization and design-space exploration for mechanical engineers."""
 
+from typing import TYPE_CHECKING, Any
+
 from explorer.arguments.catalog import Catalog
 from explorer.declare.distributions import LogNormal, Normal, Uniform
 from explorer.declare.model import model
@@ -10,6 +12,9 @@ from explorer.result import Result, load
 from explorer.study import Study
 from explorer.table_model import surrogate
 from explorer.version import __version__
+
+if TYPE_CHECKING:
+    from explorer.reports.html import report
 
 __all__ = [
     "Catalog",
@@ -27,5 +32,18 @@ __all__ = [
     "command",
     "load",
     "model",
+    "report",
     "surrogate",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "report":  # on first use, since it loads xarray and jinja2
+        from explorer.reports.html import report
+
+        return report
+    raise AttributeError(f"module 'explorer' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
