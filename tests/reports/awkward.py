@@ -230,6 +230,7 @@ _MAKERS = {
         pd.DataFrame([START, SLIM, START | {"tip": 40.0, "root": 20.0}])
     ),
     "bracket_scatter": lambda: bracket().sample(400, at=SLIM),
+    "bracket_sobol": lambda: bracket().sensitivity(n=128),
     "bracket_reliability": lambda: bracket().reliability(SLIM, method="monte-carlo", n=2000),
     "reliability": lambda: beam().reliability(MIDDLE),
     "none_seen": lambda: beam(cases={"span": [60, 100, 110]}).reliability(

@@ -20,7 +20,8 @@ def objectives(meta: Meta) -> list[str]:
 
 def spelled(meta: Meta, name: str) -> str:
     """A quantity's name; for an objective that is an expression, its text."""
-    return meta["declaration"].get("objectives", {}).get(name, name)
+    own, colon, load_case = name.partition(": ")
+    return meta["declaration"].get("objectives", {}).get(own, own) + colon + load_case
 
 
 def conditions(meta: Meta) -> list[Meta]:

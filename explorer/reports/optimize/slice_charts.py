@@ -25,6 +25,7 @@ from explorer.reports.common.charts.canvas import (
     showing,
     style,
     title_of,
+    within_reach,
 )
 from explorer.reports.common.charts.lines import shade_statuses
 from explorer.reports.common.designs import chosen, constant_bounds
@@ -137,9 +138,7 @@ def _draw(
             if statuses is not None:
                 entries |= shade_statuses(axes, x, statuses[i])
     for own, row in zip(grid, rows, strict=True):
-        low, high = own[0].get_ylim()
-        # A limit far from the values would flatten them.
-        for limit in (each for each in row.limits if 2 * low - high <= each <= 2 * high - low):
+        for limit in within_reach(row.limits, np.array(own[0].get_ylim())):
             for axes in own:
                 entries["limit"] = axes.axhline(limit, **marks.LIMIT)
     figure.align_ylabels(grid[:, 0])

@@ -74,6 +74,7 @@ def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
         name = without_load_case(array) + load_case if array else label
         if without_load_case(name) not in abscissas(meta):
             places.setdefault(name, []).append(place)
+    places = _with_equal_loads_joined(data, places) if load_dims(meta) else places
     named = [*objectives(meta), *constrained(meta), *(meta["settings"]["outputs"] or ())]
     # An objective's own name stands for its worst load case, so the single ones are not foremost.
     foremost = [
@@ -87,6 +88,19 @@ def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
         for name in dict.fromkeys([*foremost, *places])
     }
     return cells, foremost
+
+
+def _with_equal_loads_joined(
+    data: "xr.Dataset", places: dict[str, list[int]]
+) -> dict[str, list[int]]:
+    """An output that is the same in every load case, such as a mass, stands once."""
+    moments, joined = data[["output_mean", "output_std"]], dict[str, list[int]]()
+    for own in dict.fromkeys(map(without_load_case, places)):
+        same = {name: each for name, each in places.items() if without_load_case(name) == own}
+        first, *others = (moments.isel(output=each).to_array().values for each in same.values())
+        is_equal = all(np.array_equal(first, each, equal_nan=True) for each in others)
+        joined |= {own: next(iter(same.values()))} if is_equal else same
+    return joined
 
 
 def without_load_case(label: str) -> str:

@@ -160,8 +160,8 @@ def _on_convergence(
     wide = listed((spelled(result.meta, name) for name in names), _MOST_NAMED, cut_to=_MOST_NAMED)
     finding = f"intervals of {wide} are wider than ±0.02, or missing."
     settings = result.meta["settings"]
-    if settings.get("budget"):
-        return [f"Within the budget, some {finding}"]
+    if settings.get("budget") or "surrogate_error" in result.data:
+        return [f"With these runs, some {finding}"]
     size = max(int(cells[name]["sample_size"].where(loose[name]).max()) for name in names)
     if settings["n"]:
         return [f"With n = {size:,}, some {finding}"]

@@ -61,7 +61,8 @@ def _ranking(cell: "xr.Dataset", key: str, style: Style) -> str:
         each = " each" if tier[1:] else ""
         return f"{_names([inputs[i] for i in sorted(tier)], inputs)} ({label}{figure}{each})"
 
-    shown = tiers[: 2 if style == "brief" else _MOST_NAMED]
+    most = _MOST_NAMED + 1 if len(tiers) == _MOST_NAMED + 1 else _MOST_NAMED  # never "1 more"
+    shown = tiers[: 2 if style == "brief" else most]
     rest = [named(tier) for tier in shown[1:]]
     if style != "brief" and (more := len(drivers) - sum(map(len, shown))):
         rest.append(f"{more} more")

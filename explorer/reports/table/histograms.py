@@ -28,6 +28,7 @@ from explorer.reports.common.charts.canvas import (
     spread,
     title_of,
     why_empty,
+    within_reach,
 )
 from explorer.reports.common.designs import constant_bounds
 from explorer.reports.common.quantities import envelope, output_names
@@ -36,8 +37,6 @@ from explorer.status import INFEASIBLE, OK
 
 _MOST_OUTPUTS, _MOST_CASES = 9, 4
 _FEWEST_BINS, _MOST_BINS = 8, 40
-# A limit farther from the values than this many times their range would squeeze them into a line.
-_FARTHEST_LIMIT = 2.0
 _ROUND_OFF = 1e-12
 
 
@@ -94,10 +93,8 @@ def _draw(
                 entries[label] = axes.stairs(shares, edges, color=colour, linewidth=1.5)
             else:
                 axes.stairs(shares, edges, fill=True, facecolor=PALE, edgecolor=colour, linewidth=1)
-        reach = _FARTHEST_LIMIT * (edges[-1] - edges[0])
-        for limit in bounds:
-            if edges[0] - reach <= limit <= edges[-1] + reach:
-                entries["limit"] = axes.axvline(limit, **marks.LIMIT)
+        for limit in within_reach(bounds, seen):
+            entries["limit"] = axes.axvline(limit, **marks.LIMIT)
         if endless := np.isinf(values).sum() / (~np.isnan(values)).sum():
             corner = {"ha": "right", "va": "top", "transform": axes.transAxes}
             axes.text(1, 1, f"{percent(endless)} infinite", fontsize=SMALL, color=MUTED, **corner)

@@ -19,6 +19,7 @@ from explorer.reports.common.charts.canvas import (
     sentences,
     showing,
     style,
+    within_reach,
 )
 from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import design_charts
@@ -132,7 +133,7 @@ def _draw(
                     entries |= marks.infinite(axes, x[shown], up[i].values[shown], colour)
         if (failed := rows.status == FAILED).any() and np.isfinite(x[failed]).any():
             entries["failed"] = marks.along_foot(axes, x[failed], **marks.CROSS | {"marker": "|"})
-        for limit in limits.get(up[i].name, ()):
+        for limit in within_reach(limits.get(up[i].name, ()), y):
             entries["limit"] = axes.axhline(limit, **marks.LIMIT)
         if rows.marked is not None:
             entries["best feasible"] = axes.plot(x[rows.marked], y[rows.marked], **marks.STAR)[0]

@@ -24,6 +24,8 @@ BLUE, PALE, ORANGE, RED, GREY = "#1f6aa5", "#a9c9e2", "#d9822b", "#b8392f", "#a7
 SERIES = (BLUE, ORANGE, "#1b9377", "#b45d96", "#6b5ca5", "#56b4e9", "#8a6d1d", INK)
 SHADES = LinearSegmentedColormap.from_list("shades", ["#f4f8fb", PALE, BLUE, "#123c5e"])
 SMALL, NORMAL = 8.5, 9.5
+# In spans of the values; and the span that counts for values which hardly differ, of their size.
+_FARTHEST_LIMIT, _LEAST_SPAN = 2.0, 0.02
 
 
 @dataclass(frozen=True)
@@ -215,6 +217,15 @@ def log_ticks(axis: Any, low: float, high: float) -> None:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     elif high < 300 * low:
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.0e}"))
+
+
+def within_reach(limits: Sequence[float], values: NDArray) -> list[float]:
+    """The limits to draw. One that lies far from the values would squeeze them into a line."""
+    known = values[np.isfinite(values)]
+    if not known.size:
+        return list(limits)
+    reach = _FARTHEST_LIMIT * max(np.ptp(known), _LEAST_SPAN * abs(known.max()))
+    return [each for each in limits if known.min() - reach <= each <= known.max() + reach]
 
 
 def percent_axis(axis: Any) -> None:

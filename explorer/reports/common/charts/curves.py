@@ -26,6 +26,7 @@ from explorer.reports.common.charts.canvas import (
     spread,
     title_of,
     why_empty,
+    within_reach,
 )
 from explorer.reports.common.charts.grid import stated
 from explorer.reports.common.designs import (
@@ -40,7 +41,6 @@ from explorer.reports.common.view import Meta, ResultView
 from explorer.status import INFEASIBLE, OK
 
 _MOST_ARRAYS, _MOST_MARKERS, _MOST_BEHIND = 4, 40, 60
-_FARTHEST_LIMIT = 3.0  # times the values' size; a farther one would flatten them
 
 
 @dataclass(frozen=True)
@@ -156,8 +156,7 @@ def _draw(figure: Any, curves: list[_Curves]) -> None:
             (line,) = axes.plot(x, finite(y), color=colour, marker=marker, markersize=4)
             entries |= {label: line} if label else {}
             entries |= marks.infinite(axes, x, y, colour)
-        reach = _FARTHEST_LIMIT * np.abs(values[np.isfinite(values)]).max()
-        for limit in (limit for limit in each.limits if abs(limit) <= reach):
+        for limit in within_reach(each.limits, values):
             entries["limit"] = axes.axhline(limit, **marks.LIMIT)
         axes.set_xlabel(each.axis)
         if each.axis == "element":

@@ -22,6 +22,7 @@ from explorer.reports.common.charts.canvas import (
     say,
     title_of,
     why_empty,
+    within_reach,
 )
 from explorer.reports.common.charts.grid import Plane, is_numeric, lay_axis, place_of, stated
 from explorer.status import FAILED, INFEASIBLE, OK
@@ -120,10 +121,7 @@ def shade_statuses(axes: Any, x: NDArray, status: NDArray) -> dict[str, Any]:
 
 
 def _limit(axes: Any, x: NDArray, limit: NDArray, values: NDArray) -> dict[str, Any]:
-    """A limit far from the values is left out, as it would flatten them."""
-    low, high = np.nanmin(values), np.nanmax(values)
-    reach = 2 * max(high - low, 0.02 * abs(high))
-    if not ((limit >= low - reach) & (limit <= high + reach)).any():
+    if not within_reach(np.unique(limit).tolist(), values):
         return {}
     if (limit == limit.flat[0]).all():
         return {"limit": axes.axhline(limit.flat[0], **marks.LIMIT)}
