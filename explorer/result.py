@@ -1,8 +1,10 @@
 """What every analysis returns."""
 
 import json
+import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +14,7 @@ from explorer.errors import ExplorerError
 from explorer.files import as_path
 from explorer.results import netcdf
 from explorer.results.design import design_of
+from explorer.results.runs import RunTable, no_runs, stored_runs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -37,12 +40,14 @@ class Result:
         *,
         declared: "Declaration | None" = None,
         picture: bytes | None = None,
+        runs: RunTable | Callable[[], RunTable] = no_runs,
     ) -> None:
         self.data = data
         self.history = history
         self._failures = failures
         self._declared = declared
         self._stored_picture = picture
+        self._runs = runs
 
     @cached_property
     def meta(self) -> dict[str, Any]:
@@ -57,6 +62,27 @@ class Result:
         return pd.DataFrame(
             {name: column.tolist() or column for name, column in self._failures.items()}
         )
+
+    @property
+    def runs(self) -> "pd.DataFrame":
+        """A row for each call of the model: its inputs, its outputs and its `status`.
+
+        Past 20,000 rows the table is thinned, with a warning. `attrs` holds the `units`, and in
+        `total` the number of calls. Loaded from a checkpoint folder, it has every stored run.
+        """
+        if note := self._run_table.thinning_note:
+            warnings.warn(note, stacklevel=2)
+        return self._runs_frame
+
+    @cached_property
+    def _runs_frame(self) -> "pd.DataFrame":
+        return self._run_table.to_frame()
+
+    @property
+    def _run_table(self) -> RunTable:
+        if callable(self._runs):
+            self._runs = self._runs()
+        return self._runs
 
     @property
     def best(self) -> dict[str, Any]:
@@ -97,8 +123,8 @@ class Result:
         """Write a .nc file, which `load` gives back whole, or a .csv or .xlsx table."""
         target = as_path(path)
         if check_suffix(target) == ".nc":
-            contents = netcdf.Contents(self.data, self.history, self._failures, self._picture)
-            netcdf.write(target, contents)
+            parts = (self.data, self.history, self._failures, self._picture, self._run_table)
+            netcdf.write(target, netcdf.Contents(*parts))
         else:
             from explorer.spreadsheets.write.table import write_table
 
@@ -146,18 +172,41 @@ def check_suffix(path: Path) -> str:
 
 
 def load(path: str | PathLike[str]) -> Result:
-    """Open a saved result, a sweep's Zarr store, or the work so far in a checkpoint folder."""
+    """Open a saved result.
+
+    Parameters
+    ----------
+    path
+        A `.nc` file, a sweep's Zarr store, or a checkpoint folder. A checkpoint gives its latest
+        analysis, as far as that has come, and in `runs` every stored run of that model.
+    """
     source = as_path(path)
     if (source / ".zgroup").is_file():
-        from explorer.results.streaming import open_store
+        from explorer.results import zarr_store
 
-        return open_store(source)
+        return _result_of(zarr_store.read(source))
     if source.is_dir():
-        from explorer.engine.store.checkpoint import RESULT_FILE, runs_in
+        return _load_checkpoint(source)
+    return _result_of(netcdf.read(source))
 
-        latest = [source, *runs_in(source)][-1]
-        if not (latest / RESULT_FILE).is_file():
-            raise ExplorerError(f"{source} is a folder, and holds no checkpoint's result yet")
-        source = latest / RESULT_FILE
-    data, history, failures, picture = netcdf.read(source)
-    return Result(data, history, failures, picture=picture)
+
+def _load_checkpoint(root: Path) -> Result:
+    from explorer.engine.store.checkpoint import RESULT_FILE, RUNS_FILE, description_in, folders_in
+    from explorer.results.assembly import without_analysis
+
+    folder = [root, *folders_in(root)][-1].absolute()
+    if not (folder / RUNS_FILE).is_file():  # the first release kept no runs
+        if not (folder / RESULT_FILE).is_file():
+            raise ExplorerError(f"{root} is a folder, and holds no checkpoint's result yet")
+        return _result_of(netcdf.read(folder / RESULT_FILE))
+    description = description_in(folder) or {}
+    try:
+        data, history, failures, picture, _ = netcdf.read(folder / RESULT_FILE)
+    except ExplorerError:  # it is only a view, and the runs must not be lost with it
+        return Result(*without_analysis(description), runs=stored_runs(folder))
+    return Result(data, history, failures, picture=picture, runs=partial(stored_runs, folder))
+
+
+def _result_of(contents: netcdf.Contents) -> Result:
+    data, history, failures, picture, runs = contents
+    return Result(data, history, failures, picture=picture, runs=runs)

@@ -9,11 +9,13 @@ from explorer.engine.options import Options
 from explorer.engine.run.run_cases import run
 from explorer.result import Result
 from explorer.results.assembly import assemble
+from explorer.results.runs import runs_of_cases
 
 
 def run_analysis(declaration: Declaration, analysis: Analysis, options: Options) -> Result:
     def result_of(cases: list[Finished]) -> Result:
-        return Result(*assemble(declaration, analysis, options.seed, cases), declared=declaration)
+        parts = assemble(declaration, analysis, options.seed, cases)
+        return Result(*parts, declared=declaration, runs=runs_of_cases(declaration, cases))
 
     def save_partial(cases: list[Finished], path: Path) -> None:
         result_of(cases).save(path)

@@ -9,8 +9,8 @@ from explorer.engine.evaluate.evaluator import Evaluator
 class Analysis:
     """Subclasses are frozen dataclasses of plain settings, checked before any case runs.
 
-    They travel to workers and identify a checkpoint. A resumed run calls the analysis again and
-    replays the model's answers, so it must depend on nothing but its settings and those answers.
+    They travel to workers and identify a call in a checkpoint. A resumed run calls the analysis
+    again with the stored answers, so it must depend on nothing but its settings and those answers.
     Several cases may run at once in threads.
     """
 

@@ -1,8 +1,9 @@
 """What an analysis finds for one case: named arrays, notes and facts."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.values import Columns
@@ -46,6 +47,19 @@ class FailedDesigns:
     messages: NDArray
 
 
+class Runs(NamedTuple):
+    """Calls of the model, each with its number among the calls of its case."""
+
+    numbers: NDArray
+    failed: NDArray[np.bool_]
+    inputs: Columns
+    outputs: Columns
+
+    def take(self, rows: NDArray) -> "Runs":
+        inputs, outputs = ({n: c[rows] for n, c in each.items()} for each in self[2:])
+        return Runs(self.numbers[rows], self.failed[rows], inputs, outputs)
+
+
 @dataclass
 class Finished:
     """A case's result, with what the engine saw while it was made."""
@@ -55,6 +69,7 @@ class Finished:
     evaluations: int
     failure_count: int
     failures: list[FailedDesigns]
+    runs: Runs
     # False while it still runs; a case that was given up is complete.
     complete: bool = True
 

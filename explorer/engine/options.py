@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from explorer.declare.units import is_number
+from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import ExplorerError, whole_number
 
 MOST_WORKERS = 256
@@ -38,7 +39,7 @@ class Options:
             raise ExplorerError(
                 f"timeout must be a number of seconds above 0, not {self.timeout!r}"
             )
-        if self.checkpoint is not None:
+        if not isinstance(self.checkpoint, Checkpoint | None):
             try:
                 object.__setattr__(
                     self, "checkpoint", Path(self.checkpoint).expanduser().absolute()

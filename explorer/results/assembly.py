@@ -4,7 +4,7 @@ import functools
 import json
 import platform
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import metadata
 from typing import Any
 
@@ -53,6 +53,34 @@ def attributes(
         "versions": _versions(),
         **_facts(declaration, cases),
     }
+    return _as_attributes(meta)
+
+
+def without_analysis(model: Mapping[str, Any]) -> tuple[xr.Dataset, xr.Dataset, Columns]:
+    """The parts of an empty result, for a checkpoint that has only the runs of this model."""
+    name = model.get("model", "model")
+    lists: dict[str, list] = {key: [] for key in ("minimize", "maximize", "constraints")}
+    dicts = {
+        key: model.get(key, {})
+        for key in ("variables", "fixed", "cases", "uncertain", "defaults", "units")
+    }
+    note = "This checkpoint holds no readable result yet. Its stored runs are in `runs`."
+    meta = {
+        "analysis": "checkpoint",
+        "name": name,
+        "declaration": {"model": name, **lists, **dicts},
+        "settings": {},
+        "seed": 0,
+        "evaluations": 0,
+        "failed": 0,
+        "complete": False,
+        "notes": [{"text": note, "cases": None}],
+        "versions": _versions(),
+    }
+    return xr.Dataset(attrs=_as_attributes(meta)), xr.Dataset(), {"message": np.empty(0, dtype=str)}
+
+
+def _as_attributes(meta: Mapping[str, Any]) -> dict[str, Any]:
     # NetCDF attributes cannot hold dicts, None or booleans, so all of it is one JSON text.
     return {"format_version": FORMAT_VERSION, "explorer": json.dumps(meta, default=_item)}
 

@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from explorer.declare.names import free_name
 from explorer.declare.values import Columns
 from explorer.errors import ExplorerError
 from explorer.files import replacing, storable
+from explorer.results.runs import RunTable, no_runs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -25,6 +27,7 @@ class Contents(NamedTuple):
     failures: Columns
     # The model's drawing of the design as PNG, since the file must do without the model's code.
     picture: bytes | None
+    runs: RunTable
 
 
 def write(path: Path, contents: Contents) -> None:
@@ -32,6 +35,8 @@ def write(path: Path, contents: Contents) -> None:
 
     groups = {"": contents.data, "_history": contents.history}
     groups["_failures"] = failures_group(contents.failures)
+    if contents.runs.total:
+        groups[free_name("_runs", {*map(str, contents.data.variables)})] = runs_group(contents.runs)
     if contents.picture:
         png = np.frombuffer(contents.picture, dtype=np.uint8)
         groups["_picture"] = xr.Dataset({"png": ("png_byte", png)})
@@ -84,8 +89,9 @@ def read(path: Path) -> Contents:
                 for group in groups.values():
                     group.close()
         picture = loaded["picture"]["png"].values.tobytes() if "picture" in loaded else None
-        failures = failures_columns(loaded["failures"])
-        return Contents(loaded[""], loaded["history"], failures, picture)
+        failures = columns_of(loaded["failures"])
+        runs = run_table(loaded["runs"]) if "runs" in loaded else no_runs()
+        return Contents(loaded[""], loaded["history"], failures, picture, runs)
     except ExplorerError:
         raise
     except Exception as error:  # HDF5 reports damage in many ways
@@ -124,6 +130,22 @@ def _plain(group: "xr.Dataset") -> "xr.Dataset":
 
 
 def failures_group(columns: Columns) -> "xr.Dataset":
+    return _numbered(columns, "failure_row")
+
+
+def runs_group(runs: RunTable) -> "xr.Dataset":
+    group = _numbered(runs.columns, "run_row").assign_attrs(total=runs.total)
+    for column in group.data_vars.values():
+        column.attrs["units"] = runs.units.get(column.attrs["long_name"], "")
+    return group
+
+
+def run_table(group: "xr.Dataset") -> RunTable:
+    units = {each.attrs["long_name"]: each.attrs["units"] for each in group.data_vars.values()}
+    return RunTable(columns_of(group), units, int(group.attrs["total"]))
+
+
+def _numbered(columns: Columns, rows: str) -> "xr.Dataset":
     """Columns are numbered, since their names could clash with the root group's dimensions."""
     import xarray as xr
 
@@ -133,11 +155,12 @@ def failures_group(columns: Columns) -> "xr.Dataset":
             column = column.astype(bool)
         elif column.dtype == object:
             column = np.array([storable(str(each)) for each in column], dtype=object)
-        variables[f"column_{index}"] = ("failure_row", column, {"long_name": name})
+        dims = (rows, f"column_{index}_element")[: column.ndim]
+        variables[f"column_{index}"] = (dims, column, {"long_name": name})
     return xr.Dataset(variables)
 
 
-def failures_columns(group: "xr.Dataset") -> Columns:
+def columns_of(group: "xr.Dataset") -> Columns:
     ordered = (group[f"column_{index}"] for index in range(len(group.data_vars)))
     return {column.attrs["long_name"]: column.values for column in ordered}
 

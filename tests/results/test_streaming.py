@@ -1,11 +1,12 @@
 import os
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import explorer as ex
-from explorer.results import streaming
+from explorer.results import block_writer
 
 
 @ex.model(vectorized=True, units={"y": "mm"})
@@ -21,7 +22,7 @@ GRID = {"a": range(3), "b": range(5), "c": range(4)}
 
 @pytest.mark.parametrize("block", [3, 9, 1000])
 def test_a_streamed_sweep_equals_one_in_memory_and_opens_lazily(block, tmp_path, monkeypatch):
-    monkeypatch.setattr(streaming, "_BLOCK_ROWS", block)
+    monkeypatch.setattr(block_writer, "_BLOCK_NUMBERS", block)
     streamed, expected = STUDY.sweep(GRID, store=tmp_path / "s.zarr"), STUDY.sweep(GRID)
     assert streamed.data.y.chunks is not None
     xr.testing.assert_identical(streamed.data.compute(), expected.data)
@@ -69,3 +70,30 @@ def test_names_that_differ_only_in_case_get_folders_that_differ_on_any_disk(tmp_
         xr.testing.assert_identical(streamed.data.compute(), study.sweep(grid).data)
     folders = [path.name.lower() for path in (tmp_path / "s.zarr").iterdir()]
     assert len(set(folders)) == len(folders)
+
+
+@pytest.mark.parametrize("block", [4, 1000])
+def test_rules_load_cases_catalogues_and_growing_arrays_stream_too(block, tmp_path, monkeypatch):
+    @ex.model(axes={"stress": "position"})
+    def bar(n, width, load, modulus):
+        if (n, width) == (3, 4):
+            raise ValueError("buckled")
+        position = np.arange(float(n))
+        return {"stress": load * position / width, "position": position, "sag": load / modulus}
+
+    steels = pd.DataFrame({"modulus": [1.0, 2.0]}, index=["soft", "hard"])
+    study = ex.Study(
+        bar,
+        {"steel": ex.Catalog(steels), "n": ex.Integer(1, 5), "width": ex.Real(1, 4)},
+        load_cases={"load": [1, 2]},
+        rules=["n <= width", "width >= 2"],
+        constraints="stress <= 1",
+        minimize="sag * width",
+    )
+    monkeypatch.setattr(block_writer, "_BLOCK_NUMBERS", block)
+    grid = {"width": [1, 2, 3, 4], "steel": ["soft", "hard"], "n": [1, 2, 3, 4, 5]}
+    expected = study.sweep(grid)
+    for _ in range(2):
+        streamed = study.sweep(grid, store=tmp_path / "s.zarr")
+        xr.testing.assert_identical(streamed.data.compute(), expected.data)
+    pd.testing.assert_frame_equal(streamed.runs, expected.runs)

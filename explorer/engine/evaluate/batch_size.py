@@ -54,11 +54,14 @@ class BatchSizer:
             self._rung += 1
             self._cost_below = latest
 
-    def size(self, total: int, left: int, slots: int) -> int:
-        """The next piece of a batch of `total` designs with `left` to go, for `slots` processes."""
+    def size(self, total: int, left: int, slots: int, seconds: float) -> int:
+        """The next piece of a batch of `total` designs with `left` to go.
+
+        There are `slots` processes, and a piece should take about `seconds`.
+        """
         if self.per_design is None:
             return self.first_size
-        fitting = math.ceil(PIECE_SECONDS / self.per_design)
+        fitting = math.ceil(seconds / self.per_design)
         if slots > 1:  # longer pieces while the end is far, since a task costs some 10 ms
             longest = int(_LONGEST_SECONDS / self.per_design)
             fitting = max(fitting, min(longest, left // (8 * slots)))

@@ -12,7 +12,7 @@ from explorer.declare.values import Columns
 
 class Table(Protocol):
     count: int
-    # What the rows are made from: it names the columns, and identifies the batch in a checkpoint.
+    # What the rows are made from: the columns themselves, or a grid's axes.
     source: Mapping[str, NDArray]
 
     def take(self, rows: slice | NDArray) -> Columns: ...

@@ -20,6 +20,7 @@ from explorer.declare.variables import Integer, Vector
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.engine.evaluate.read_outputs import PLAIN, Returns, as_dict
 from explorer.errors import ExplorerError
+from explorer.external.solver import Solver
 
 # A vectorised model gets at most this many designs at once, so its temporaries stay in the cache.
 MOST_ROWS = 16_384
@@ -28,11 +29,14 @@ _LARGEST_SAFE_INTEGER = 1000  # its sixth power still fits an int64
 
 
 class Caller:
-    """The model, with one case's constants."""
+    """The model, with one case's constants. With `afresh`, a solver ignores its kept folders."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, *, afresh: bool = False) -> None:
         self.declaration = declaration = case.declaration
         self.model = model = declaration.model
+        if afresh and isinstance(model.function, Solver):
+            self.model = copy.copy(model)
+            self.model.function = model.function.afresh()
         self._withheld = declaration.withheld
         self.constants = {n: v for n, v in case.constants.items() if n not in self._withheld}
         if model.vectorized and not model.broadcast:
@@ -40,14 +44,23 @@ class Caller:
             self.constants = floats | self.constants
         self.returns = Returns(declaration)
 
-    def __call__(self, columns: Columns, count: int) -> Outcome:
+    def __call__(self, columns: Columns, count: int, *, retry: bool = True) -> Outcome:
         began = time.perf_counter()
         columns = {n: c for n, c in columns.items() if n not in self._withheld}
         # Warnings about NaN would only repeat what `failures` says.
         with np.errstate(all="ignore" if np.geterr()["invalid"] == "warn" else None):
             outcome = self._checked(columns, count)
+            for _ in range(self.model.retries if retry else 0):
+                self._retry(columns, outcome)
         outcome.seconds = time.perf_counter() - began
         return outcome
+
+    def _retry(self, columns: Columns, outcome: Outcome) -> None:
+        if rows := outcome.worth_retrying():
+            again = self._checked({n: column[rows] for n, column in columns.items()}, len(rows))
+            for row in rows:
+                del outcome.failures[row]
+            outcome.insert(np.array(rows), again)
 
     def _checked(self, columns: Columns, count: int) -> Outcome:
         if self.model.vectorized and count > MOST_ROWS:

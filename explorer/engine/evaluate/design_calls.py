@@ -25,6 +25,13 @@ def blank_evaluation(case: Case, table: Table, *, rules: bool) -> Evaluation:
     return evaluation
 
 
+def skipped_notes(count: int) -> list[str]:
+    if count == 0:
+        return []
+    verb = "design breaks a rule, and was" if count == 1 else "designs break a rule, and were"
+    return [f"{count:,} {verb} not run."]
+
+
 class DesignCalls:
     """A table with a row for each load case of each design that is to be run.
 

@@ -1,25 +1,23 @@
-"""The one way from an analysis to the model: batching, counting, failures and replay."""
+"""The one way from an analysis to the model: batching, counting, and failures."""
 
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.case import Case
-from explorer.declare.values import Columns
 from explorer.engine.case_result import CaseResult, FailedDesigns, Finished
+from explorer.engine.evaluate.backend import Answer, Backend, InProcess, Piece
 from explorer.engine.evaluate.batch_size import BatchSizer
 from explorer.engine.evaluate.batches import Listed, Table
-from explorer.engine.evaluate.call_model import Caller
 from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
+from explorer.engine.evaluate.run_log import RunLog
 from explorer.engine.evaluate.study_needs import judged
 from explorer.engine.memory import require_memory
-from explorer.engine.store.journal import Journal
 from explorer.errors import ExplorerError
 from explorer.files import storable
 
@@ -28,30 +26,6 @@ MOST_FAILURES_KEPT = 100_000
 _PATIENCE = 160
 _WEIGHT = {Cause.NO_ANSWER: 1, Cause.RAISED: 1, Cause.BUG: 8, Cause.CRASH: 8, Cause.MISUSE: 8}
 _BARREN_BATCH = 4
-
-Piece = tuple[int, Outcome]  # the first row, and the outcome of the rows from there
-
-
-class Backend(Protocol):
-    """Where the model is called."""
-
-    @property
-    def slots(self) -> int:
-        """How many calls can run at once."""
-
-    def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
-        """Evaluate (first row, columns, count) pieces, and yield each as it finishes."""
-
-
-class InProcess:
-    slots = 1
-
-    def __init__(self, case: Case) -> None:
-        self.caller = Caller(case)
-
-    def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
-        for start, columns, count in work:
-            yield start, self.caller(columns, count)
 
 
 class GivenUp(BaseException):
@@ -67,7 +41,7 @@ class Evaluator:
     """
 
     def __init__(
-        self, case: Case, backend: Backend | None = None, journal: Journal | None = None
+        self, case: Case, backend: Backend | None = None, sizer: BatchSizer | None = None
     ) -> None:
         self.case = case
         self.count = 0
@@ -75,9 +49,9 @@ class Evaluator:
         self.expected: int | None = None
         self.best: str | None = None
         self.so_far: Callable[[], CaseResult] = CaseResult
-        self.pace = BatchSizer(case.declaration.model.vectorized)
+        self.sizer = sizer or BatchSizer(case.declaration.model.vectorized)
         self._backend = backend or InProcess(case)
-        self._journal = journal
+        self._runs = RunLog(case)
         self._failures: list[FailedDesigns] = []
         self._kept = 0
         self._impatience = 0
@@ -113,14 +87,17 @@ class Evaluator:
             evaluation.store(calls.places(slice(start, start + outcome.count)), outcome)
         return evaluation
 
-    def stream(self, table: Table) -> Iterator[Piece]:
+    def stream(self, table: Table) -> Iterator[Answer]:
         """The outcomes of all the table's rows, in pieces and in any order."""
         failures: dict[int, Failure] = {}
+        first = self.count
         try:
             for start, outcome in self._pieces(table):
                 self.count += outcome.count
                 self.failure_count += len(outcome.failures)
                 failures.update({start + row: each for row, each in outcome.failures.items()})
+                foreseen = self.count if self._nothing_succeeded else first + table.count
+                self._runs.add(first, table, start, outcome, foreseen)
                 if len(failures) > 2 * MOST_FAILURES_KEPT:
                     failures = {row: failures[row] for row in sorted(failures)[:MOST_FAILURES_KEPT]}
                 yield start, outcome
@@ -128,41 +105,35 @@ class Evaluator:
             self._keep(table, failures)
 
     def finished(self, result: CaseResult, *, complete: bool = True) -> Finished:
-        failures = list(self._failures)
+        failures, runs = list(self._failures), self._runs.runs()
         return Finished(
-            self.case.number, result, self.count, self.failure_count, failures, complete
+            self.case.number, result, self.count, self.failure_count, failures, runs, complete
         )
 
     @property
     def _nothing_succeeded(self) -> bool:
         return self.count == self.failure_count
 
-    def _pieces(self, table: Table) -> Iterator[Piece]:
+    def _pieces(self, table: Table) -> Iterator[Answer]:
         done: dict[int, int] = {}  # first row -> count
-        for start, outcome in self._journal.next_batch(table) if self._journal else ():
-            done[start] = outcome.count
-            self.pace.observe(outcome)
-            outcome = self._judged(table, start, outcome)
-            self._weigh(outcome)
-            yield start, outcome
         if self._nothing_succeeded:
             yield from self._scout(table, done)
         pending = _gaps(done, table.count)
-        while pending and self.pace.still_measuring:
+        while pending and self.sizer.still_measuring:
             yield from self._run(table, [next(self._cuts(pending, table))])
         yield from self._run(table, self._cuts(pending, table))
 
-    def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Piece]:
+    def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Answer]:
         """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
         spread = itertools.chain([0, table.count - 1], _spread(table.count))
         while self._nothing_succeeded and table.count:
             if self._impatience >= _PATIENCE:
                 raise GivenUp
-            at_once = 1 if self.pace.vectorized and not done else self._backend.slots
+            at_once = 1 if self.sizer.vectorized and not done else self._backend.slots
             wave = []
             for start in spread:
                 if not any(first <= start < first + count for first, count in done.items()):
-                    done[start] = 1 if done else min(self.pace.first_size, table.count)
+                    done[start] = 1 if done else min(self.sizer.first_size, table.count)
                     wave.append(slice(start, start + done[start]))
                 if len(wave) == at_once:
                     break
@@ -187,7 +158,7 @@ class Evaluator:
         causes = [failure.cause for failure in outcome.failures.values()]
         if self.count == 0 and causes[0] is Cause.MISUSE:
             raise ExplorerError(next(iter(outcome.failures.values())).message)
-        if self.pace.vectorized and set(causes) == {Cause.NO_ANSWER}:
+        if self.sizer.vectorized and set(causes) == {Cause.NO_ANSWER}:
             self._impatience += _BARREN_BATCH
             return True
         # Finding a vectorised model's bad rows takes two calls for each.
@@ -198,26 +169,24 @@ class Evaluator:
         """Takes pieces off `pending`, each sized only when it is wanted."""
         while pending:
             rows = pending.pop()
-            stop = rows.start + self.pace.size(
-                table.count, table.count - rows.start, self._backend.slots
+            stop = rows.start + self.sizer.size(
+                table.count,
+                table.count - rows.start,
+                self._backend.slots,
+                self._backend.piece_seconds,
             )
             if stop < rows.stop:
                 pending.append(slice(stop, rows.stop))
             yield slice(rows.start, min(stop, rows.stop))
 
-    def _run(self, table: Table, pieces: Iterable[slice]) -> Iterator[Piece]:
-        work = (self._piece(table, rows) for rows in pieces)
+    def _run(self, table: Table, pieces: Iterable[slice]) -> Iterator[Answer]:
+        work = (Piece(r.start, table.take(r), r.stop - r.start, table.count) for r in pieces)
         for start, outcome in self._backend.run(self.case, work):
-            self.pace.observe(outcome)
-            if self._journal:
-                self._journal.record(start, outcome)
+            self.sizer.observe(outcome)
             yield start, self._judged(table, start, outcome)
 
     def _judged(self, table: Table, start: int, answer: Outcome) -> Outcome:
         return judged(self.case, answer, lambda: table.take(slice(start, start + answer.count)))
-
-    def _piece(self, table: Table, rows: slice) -> tuple[int, Columns, int]:
-        return rows.start, table.take(rows), rows.stop - rows.start
 
     def _keep(self, table: Table, failures: dict[int, Failure]) -> None:
         rows = sorted(failures)[: MOST_FAILURES_KEPT - self._kept]
@@ -226,11 +195,6 @@ class Evaluator:
             messages = np.array([texts[failures[row].message] for row in rows], dtype=object)
             self._failures.append(FailedDesigns(table.take(np.array(rows)), messages))
             self._kept += len(rows)
-
-
-def store(evaluation: Evaluation, start: int, outcome: Outcome) -> None:
-    """Write a piece into an evaluation that already has arrays for its outputs."""
-    evaluation.store(slice(start, start + outcome.count), outcome)
 
 
 def _gaps(done: Mapping[int, int], count: int) -> list[slice]:

@@ -46,6 +46,20 @@ class Outcome:
         failures = {row - start: f for row, f in self.failures.items() if start <= row < stop}
         return Outcome(stop - start, {n: v[start:stop] for n, v in self.outputs.items()}, failures)
 
+    def worth_retrying(self) -> list[int]:
+        """The failed rows, but for those whose return value had the wrong form."""
+        return sorted(row for row, each in self.failures.items() if each.cause is not Cause.MISUSE)
+
+    def take(self, rows: NDArray) -> "Outcome":
+        """The outcome of some of the rows, with their share of the time."""
+        failures = {}
+        if self.failures:
+            failures = {
+                i: self.failures[r] for i, r in enumerate(rows.tolist()) if r in self.failures
+            }
+        outputs = {name: values[rows] for name, values in self.outputs.items()}
+        return Outcome(len(rows), outputs, failures, self.seconds * len(rows) / self.count)
+
     def put(self, name: str, rows: NDArray | slice, values: NDArray) -> None:
         """Set an output in some rows. Arrays of different lengths are padded to the longest."""
         held = self.outputs.get(name)

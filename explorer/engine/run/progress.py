@@ -6,7 +6,7 @@ from collections import deque
 from datetime import timedelta
 from typing import Any
 
-from explorer.engine.run.run_state import Ledger
+from explorer.engine.run.run_state import RunState
 
 _RATE_WINDOW = 30.0
 
@@ -26,8 +26,8 @@ def _in_notebook() -> bool:
 class ProgressBar:
     """One line on standard error: share done, rate, time left, best so far and failures."""
 
-    def __init__(self, ledger: Ledger, *, lasting: bool) -> None:
-        self._ledger, self._lasting = ledger, lasting
+    def __init__(self, state: RunState, *, lasting: bool) -> None:
+        self._state, self._lasting = state, lasting
         self._samples: deque[tuple[float, int, float]] = deque()
         self._best: str | None = None
         self._display: Any = None
@@ -63,10 +63,10 @@ class ProgressBar:
 
     def _sample(self) -> tuple[int, float, int]:
         """Evaluations, share of the run that is done, and failures."""
-        ledger = self._ledger
-        with ledger.lock:
-            running = list(ledger.running.values())
-            cases, count, failures = len(ledger.finished), ledger.evaluations, ledger.failures
+        state = self._state
+        with state.lock:
+            running = list(state.running.values())
+            cases, count, failures = len(state.finished), state.evaluations, state.failures
         usual = count / cases if cases else None
         done = float(cases)
         for evaluator in running:
@@ -75,7 +75,7 @@ class ProgressBar:
             count += evaluator.count
             failures += evaluator.failure_count
             self._best = evaluator.best or self._best
-        share, now = done / ledger.declaration.case_count, time.monotonic()
+        share, now = done / state.declaration.case_count, time.monotonic()
         if not self._samples or count != self._samples[-1][1]:
             self._samples.append((now, count, share))
         while len(self._samples) > 2 and self._samples[1][0] < now - _RATE_WINDOW:
@@ -99,7 +99,7 @@ class ProgressBar:
         parts += [f"{failures:,} failed", *([f"best {self._best}"] if self._best else [])]
         line = Table.grid(padding=(0, 1))
         bar = Bar(total=1, completed=share, width=12)
-        line.add_row(Text(self._ledger.analysis.kind), bar, Text(", ".join(parts)))
+        line.add_row(Text(self._state.analysis.kind), bar, Text(", ".join(parts)))
         return line
 
 

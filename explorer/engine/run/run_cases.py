@@ -12,11 +12,14 @@ from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.options import Options
 from explorer.engine.run import progress
-from explorer.engine.run.run_state import Ledger
-from explorer.engine.store.checkpoint import RESULT_FILE, open_checkpoint
+from explorer.engine.run.run_state import RunState
+from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import RunError
+from explorer.external.kept_folders import begin_analysis
 
 SavePartial = Callable[[list[Finished], Path], None]
+_PROGRESS_SECONDS, _SAVE_SECONDS = 0.25, 0.5
+_BACKGROUND_SHARE = 0.02
 
 
 def run(
@@ -25,40 +28,51 @@ def run(
     options: Options,
     save_partial: SavePartial | None = None,
 ) -> list[Finished]:
-    with ExitStack() as stack:
-        checkpoint = None
-        if options.checkpoint:
-            from explorer.engine.store.fingerprint import fingerprint
-
-            settings = (analysis, options.seed, options.time_limit)
-            identity = stack.enter_context(fingerprint(declaration, *settings))
-            checkpoint = stack.enter_context(
-                open_checkpoint(options.checkpoint, analysis.kind, identity)
-            )
-        ledger = Ledger(declaration, analysis, checkpoint)
-        if checkpoint and save_partial:
-            stack.enter_context(_saving(ledger, save_partial, checkpoint.folder / RESULT_FILE))
-        if progress.wanted(options.progress):
-            bar = progress.ProgressBar(ledger, lasting=bool(options.progress))
-            stack.callback(bar.close)
-            stack.enter_context(_every(0.25, bar.refresh))
-        _run_waiting(ledger, options)
-    cases = [ledger.finished[number] for number in range(declaration.case_count)]
+    """Run every case. It is an error if the model has no answer in any of them."""
+    cases = run_cases(declaration, analysis, options, save_partial)
     _refuse_if_all_failed(declaration, cases)
     return cases
 
 
-def _run_waiting(ledger: Ledger, options: Options) -> None:
+def run_cases(
+    declaration: Declaration,
+    analysis: Analysis,
+    options: Options,
+    save_partial: SavePartial | None = None,
+) -> list[Finished]:
+    begin_analysis()
+    checkpoint = options.checkpoint
+    if isinstance(checkpoint, Path):
+        checkpoint = Checkpoint(checkpoint, check_finished=False)
+    with ExitStack() as stack:
+        store = None
+        if checkpoint:
+            request = (analysis, options.seed)
+            store = stack.enter_context(checkpoint.open(declaration, request, options.time_limit))
+        state = RunState(declaration, analysis, store)
+        if checkpoint and save_partial:
+            stack.enter_context(_saving(state, save_partial, checkpoint.result_path))
+        if progress.wanted(options.progress):
+            bar = progress.ProgressBar(state, lasting=bool(options.progress))
+            stack.callback(bar.close)
+            stack.enter_context(_every(_PROGRESS_SECONDS, bar.refresh))
+        _run_all(state, options)
+        if checkpoint is not options.checkpoint:
+            checkpoint.finish()
+    return [state.finished[number] for number in range(declaration.case_count)]
+
+
+def _run_all(state: RunState, options: Options) -> None:
     if options.workers == 1 and options.client is None and options.timeout is None:
-        for number in ledger.waiting:
-            ledger.run_here(number)
-    elif ledger.waiting:
+        for number in range(state.declaration.case_count):
+            state.run_here(number)
+    else:
         from explorer.engine.run.dispatch import dispatch
-        from explorer.engine.workers.backend import open_pool
+        from explorer.engine.workers.backend import open_workers
         from explorer.engine.workers.messages import Job
 
-        with open_pool(Job(ledger.declaration, ledger.analysis), options) as pool:
-            dispatch(ledger, pool, timed=options.time_limit is not None)
+        with open_workers(Job(state.declaration, state.analysis), options) as workers:
+            dispatch(state, workers, timed=options.time_limit is not None)
 
 
 def _refuse_if_all_failed(declaration: Declaration, cases: list[Finished]) -> None:
@@ -76,14 +90,14 @@ def _refuse_if_all_failed(declaration: Declaration, cases: list[Finished]) -> No
 
 
 @contextmanager
-def _saving(ledger: Ledger, save_partial: SavePartial, path: Path) -> Iterator[None]:
+def _saving(state: RunState, save_partial: SavePartial, path: Path) -> Iterator[None]:
     def save() -> None:
         # Only a view of the stored work: a full disk, or a case caught mid-step, can wait.
         with suppress(Exception):
-            save_partial(ledger.so_far(), path)
+            save_partial(state.so_far(), path)
 
     try:
-        with _every(0.5, save):
+        with _every(_SAVE_SECONDS, save):
             yield
     finally:
         save()
@@ -91,7 +105,7 @@ def _saving(ledger: Ledger, save_partial: SavePartial, path: Path) -> Iterator[N
 
 @contextmanager
 def _every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
-    """Repeat an action in the background, seldom enough to take about 2% of the time."""
+    """Repeat an action in the background, seldom enough to take a small share of the time."""
     stop = threading.Event()
 
     def repeat() -> None:
@@ -99,8 +113,8 @@ def _every(seconds: float, action: Callable[[], None]) -> Iterator[None]:
         while not stop.wait(pause):
             began = time.thread_time()
             action()
-            # The first time is mostly imports.
-            pause, warm = max(seconds, 50 * warm * (time.thread_time() - began)), True
+            spent = time.thread_time() - began if warm else 0  # the first time is mostly imports
+            pause, warm = max(seconds, spent / _BACKGROUND_SHARE), True
 
     thread = threading.Thread(target=repeat, daemon=True, name="explorer-watch")
     thread.start()

@@ -3,55 +3,54 @@
 import dataclasses
 import threading
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Finished
-from explorer.engine.evaluate.evaluator import Backend, Evaluator
-from explorer.engine.store.checkpoint import Checkpoint
-from explorer.engine.store.journal import Entry, Journal
+from explorer.engine.evaluate.backend import Backend, InProcess, Piece
+from explorer.engine.evaluate.evaluator import Evaluator
+from explorer.engine.evaluate.outcome import Outcome
+
+if TYPE_CHECKING:
+    from explorer.engine.store.run_store import RunStore
+
+Answers = Sequence[tuple[Piece, Outcome]]
 
 
-class Ledger:
+class RunState:
     def __init__(
-        self, declaration: Declaration, analysis: Analysis, checkpoint: Checkpoint | None
+        self, declaration: Declaration, analysis: Analysis, store: "RunStore | None"
     ) -> None:
-        self.declaration, self.analysis, self.checkpoint = declaration, analysis, checkpoint
+        self.declaration, self.analysis, self.store = declaration, analysis, store
         self.finished: dict[int, Finished] = {}
         self.running: dict[int, Evaluator] = {}
         # Over the finished cases.
         self.evaluations = self.failures = 0
         self.lock = threading.Lock()
-        # An analysis that writes its own files must run again to write them.
-        if checkpoint and not analysis.stays_here:
-            for case in checkpoint.finished_cases():
-                self._enter(case)
 
-    @property
-    def waiting(self) -> list[int]:
-        return [n for n in range(self.declaration.case_count) if n not in self.finished]
+    def run_here(self, number: int, backend: Backend | None = None, answers: Answers = ()) -> None:
+        """Run a case's analysis in this thread. `answers` are those that it has had on a worker."""
+        case = Case(self.declaration, number)
+        backend = backend or InProcess(case)
+        if self.store or answers:
+            from explorer.engine.store.reuse import with_stored_runs
 
-    def run_here(
-        self, number: int, backend: Backend | None = None, entries: Sequence[Entry] = ()
-    ) -> None:
-        """Run a case's analysis in this thread, replaying the answers that are known."""
-        if self.checkpoint:
-            journal: Journal | None = self.checkpoint.journal(number, list(entries))
-        else:
-            journal = Journal(list(entries), keep=False) if entries else None
-        evaluator = Evaluator(Case(self.declaration, number), backend, journal)
+            backend = with_stored_runs(self.store, case, backend, answers)
+        evaluator = Evaluator(case, backend)
         with self.lock:
             self.running[number] = evaluator
         self.finish(evaluator.run(self.analysis))
 
     def finish(self, case: Finished) -> None:
-        if self.checkpoint and case.all_failed:
-            # The cause is usually outside the code, such as a licence, so a resume tries again.
-            self.checkpoint.forget(case.number)
-        elif self.checkpoint and not self.analysis.stays_here:
-            self.checkpoint.finish(case)
-        self._enter(case)
+        with self.lock:
+            if evaluator := self.running.pop(case.number, None):
+                # It points back at the evaluator, and the cycle would keep the arrays in memory.
+                evaluator.so_far = CaseResult
+            self.finished[case.number] = case
+            self.evaluations += case.evaluations
+            self.failures += case.failure_count
 
     def so_far(self) -> list[Finished]:
         """Copies of the finished cases, and what the running ones have to show."""
@@ -67,12 +66,3 @@ class Ledger:
             )
             for case in cases
         ]
-
-    def _enter(self, case: Finished) -> None:
-        with self.lock:
-            if evaluator := self.running.pop(case.number, None):
-                # It points back at the evaluator, and the cycle would keep the arrays in memory.
-                evaluator.so_far = CaseResult
-            self.finished[case.number] = case
-            self.evaluations += case.evaluations
-            self.failures += case.failure_count

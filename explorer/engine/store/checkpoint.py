@@ -1,156 +1,180 @@
-"""Finished work on disk. Each distinct run has a folder of its own, so none is mixed or lost."""
+"""A checkpoint folder. Each version of a model has a folder in it, with that model's runs."""
 
-import os
-import pickle
+import json
+import secrets
 import shutil
-import struct
-import threading
-import time
 import warnings
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from explorer.engine.case_result import Finished
-from explorer.engine.store.journal import Entry, Journal
-from explorer.errors import RunError
+from explorer.declare.declaration import Declaration
+from explorer.engine.store.record_file import RecordFile, cannot_write
+from explorer.errors import ExplorerError, RunError
 from explorer.files import locked
 
-RESULT_FILE = "result.nc"
-_HEADER = struct.Struct("<QI")  # a record's length and checksum
-_SYNC_SECONDS = 1.0
+if TYPE_CHECKING:
+    from explorer.engine.store.fingerprint import Fingerprint
+    from explorer.engine.store.run_store import RunStore
 
-
-class Log:
-    """A file of records that only grows. A record counts once it is whole."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._end = 0
-        self._synced = time.monotonic()
-        self._lock = threading.Lock()
-
-    def read(self) -> list[Any]:
-        records: list[Any] = []
-        if not self.path.exists():
-            return records
-        size = self.path.stat().st_size
-        with self.path.open("rb") as file:
-            while len(header := file.read(_HEADER.size)) == _HEADER.size:
-                length, checksum = _HEADER.unpack(header)
-                if not 0 < length <= size or zlib.crc32(data := file.read(length)) != checksum:
-                    break  # cut short by a kill or a full disk; it is computed again
-                records.append(pickle.loads(data))
-                self._end = file.tell()
-        return records
-
-    def append(self, record: Any) -> None:
-        data = pickle.dumps(record, protocol=5)
-        try:
-            with self._lock, self.path.open("ab") as file:
-                if file.tell() > self._end:
-                    file.truncate(self._end)
-                file.write(_HEADER.pack(len(data), zlib.crc32(data)))
-                file.write(data)
-                file.flush()
-                self._end += _HEADER.size + len(data)
-                if time.monotonic() - self._synced > _SYNC_SECONDS:
-                    os.fsync(file.fileno())
-                    self._synced = time.monotonic()
-        except OSError as error:
-            raise _cannot_write(self.path.parents[1], error) from error
-
-
-class _StoredJournal(Journal):
-    def __init__(self, log: Log, entries: list[Entry]) -> None:
-        stored = log.read()
-        for entry in entries:
-            log.append(entry)
-        super().__init__(stored + entries)
-        self._log = log
-
-    def write(self, entry: Entry) -> None:
-        self._log.append(entry)
+FORMAT_VERSION = 1
+MODEL_FILE, RUNS_FILE, RESULT_FILE = "model.json", "runs.jsonl", "result.nc"
+_LAST_USED, _LOCK = "last-used", ".lock"
+_MOST_CHANGES_NAMED = 5
 
 
 class Checkpoint:
-    """The folder of one run."""
+    """A folder as one call uses it. The analyses of one command share it, and count as one call.
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self._cases = Log(folder / "cases.log")
+    Args:
+        fresh: set the stored runs aside.
+        check_finished: run one design again even if the very same call has finished here before.
 
-    def finished_cases(self) -> list[Finished]:
-        return self._cases.read()
+    Attributes:
+        reused: the runs that came from earlier calls.
+        computed: the runs that this call has made.
+        seconds: the model's time for both, as it was when they were made.
+    """
 
-    def has_begun(self, case: int) -> bool:
-        return self._journal_path(case).exists()
+    def __init__(self, folder: Path, *, fresh: bool = False, check_finished: bool = True) -> None:
+        self.folder = Path(folder).expanduser().absolute()
+        self.reused = self.computed = 0
+        self.seconds = 0.0
+        self._fresh, self._check_finished = fresh, check_finished
+        self._call = secrets.token_hex(6)
+        self._used: list[Path] = []
 
-    def journal(self, case: int, entries: list[Entry]) -> Journal:
-        """The case's journal, with `entries` that were made elsewhere added to it."""
-        return _StoredJournal(Log(self._journal_path(case)), entries)
+    @contextmanager
+    def open(
+        self, declaration: Declaration, request: Any, timeout: float | None
+    ) -> "Iterator[RunStore]":
+        """Lock the folder, and open the model's store. `request` is what else defines the call."""
+        from explorer.engine.store.fingerprint import fingerprint
+        from explorer.engine.store.run_store import RunStore
 
-    def finish(self, case: Finished) -> None:
-        self._cases.append(case)
-        self.forget(case.number)
+        with fingerprint(declaration, request) as found, locked(self.folder, self.folder / _LOCK):
+            folder = self.folder / f"model-{found.model}"
+            try:
+                self._prepare(folder, declaration, found)
+                file = RecordFile(folder / RUNS_FILE)
+            except OSError as error:
+                raise cannot_write(self.folder, error) from error
+            with closing(file):
+                store = RunStore(declaration, file, self._call, found.fixed, self._warn)
+                if (lost := file.damaged - store.provenance.known_damage) > 0:
+                    self._warn(
+                        f"{RUNS_FILE} is damaged in {lost} place(s). The runs there are computed "
+                        "again when they are needed; all others are intact."
+                    )
+                if self._fresh and folder not in self._used:
+                    store.set_aside()
+                self._used.append(folder)
+                store.provenance.begin(
+                    found.request, timeout, found.files, check_finished=self._check_finished
+                )
+                try:
+                    yield store
+                finally:
+                    self.reused += store.tally.reused
+                    self.computed += store.tally.computed
+                    self.seconds += store.tally.seconds
 
-    def forget(self, case: int) -> None:
-        """Drop a case's journal."""
-        self._journal_path(case).unlink(missing_ok=True)
+    @property
+    def result_path(self) -> Path:
+        """Where the analysis that has the store open shows its result so far."""
+        return self._used[-1] / RESULT_FILE
 
-    def _journal_path(self, case: int) -> Path:
-        return self.folder / f"case-{case}.log"
+    def finish(self) -> None:
+        """Note that the call has run to its end, so that repeating it is no resume."""
+        for folder in set(self._used):
+            with suppress(OSError, RunError), closing(RecordFile(folder / RUNS_FILE)) as file:
+                file.append([{"type": "finish", "call": self._call}])
 
+    def discard(self) -> None:
+        """Remove the stores that this call has used, and the folder if nothing else is in it."""
+        for folder in set(self._used):
+            shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError):
+            if all(each.name.endswith("lock") for each in self.folder.iterdir()):
+                for each in list(self.folder.iterdir()):
+                    each.unlink()
+            self.folder.rmdir()
 
-@contextmanager
-def open_checkpoint(root: Path, kind: str, identity: str) -> Iterator[Checkpoint]:
-    """Lock `root`, and find or make in it the folder of the run with this fingerprint."""
-    with locked(root, root / "lock"):
-        yield Checkpoint(_folder_of(root, kind, identity))
+    def _prepare(self, folder: Path, declaration: Declaration, found: "Fingerprint") -> None:
+        from explorer.engine.store.run_store import plain_defaults
 
-
-def _folder_of(root: Path, kind: str, identity: str) -> Path:
-    folder = root / f"{kind}-{identity}"
-    others = [each for each in root.glob(f"{kind}-*") if each.is_dir()]
-    if others and folder not in others:
-        warnings.warn(
-            f"{root} holds work from a different study, seed, option or model code. That work is "
-            "kept, and this run starts afresh beside it.",
-            stacklevel=1,
-        )
-    try:
+        if not folder.exists() and (earlier := folders_in(self.folder)) and not self._fresh:
+            self._warn(_why_not_reused(earlier[-1], found))
         folder.mkdir(exist_ok=True)
-        (folder / "last-used").touch()
-    except OSError as error:
-        raise _cannot_write(root, error) from error
-    return folder
+        if description_in(folder) is None:
+            description = {
+                "format_version": FORMAT_VERSION,
+                "model": declaration.model.name,
+                "units": dict(declaration.model.units),
+                "defaults": plain_defaults(declaration),
+                "parts": found.parts,
+            }
+            # Not synced: it is written again if it is ever found damaged.
+            (folder / MODEL_FILE).write_text(json.dumps(description, indent=1), encoding="ascii")
+        (folder / _LAST_USED).touch()
+
+    def _warn(self, message: str) -> None:
+        warnings.warn(f"{self.folder}: {message}", stacklevel=1)
 
 
-def runs_in(root: Path) -> list[Path]:
-    """The runs' folders, the most recently used last."""
-    marks = [
-        *root.glob("*/last-used"),
-        *root.glob("*/*/last-used"),
-    ]  # a command has one an analysis
+def folders_in(root: Path) -> list[Path]:
+    """The folders with work in them, the most recently used last.
+
+    Those of the first release, which held one analysis each, are among them.
+    """
+    marks = [*root.glob(f"*/{_LAST_USED}"), *root.glob(f"*/*/{_LAST_USED}")]
     marks.sort(key=lambda mark: mark.stat().st_mtime_ns)
     return [mark.parent for mark in marks]
 
 
+runs_in = folders_in
+
+
 def discard(root: Path, runs: list[Path]) -> None:
-    """Remove runs whose results are safe elsewhere, and the folders that this leaves empty."""
-    for folder in runs:
-        shutil.rmtree(folder, ignore_errors=True)
-    for folder in [*(run.parent for run in runs), root]:
-        with suppress(OSError):
-            if [each.name for each in folder.iterdir()] == ["lock"]:
-                (folder / "lock").unlink()
-            folder.rmdir()
+    shutil.rmtree(root, ignore_errors=True)
 
 
-def _cannot_write(root: Path, error: OSError) -> RunError:
-    return RunError(
-        f"cannot write to the checkpoint {root}: {error.strerror}. What it holds is intact, and "
-        "the same call resumes from there"
+def description_in(folder: Path) -> dict[str, Any] | None:
+    """What a model's folder says of itself, or None if that is missing or damaged."""
+    try:
+        description = json.loads((folder / MODEL_FILE).read_bytes())
+        version = description["format_version"]
+        if version > FORMAT_VERSION:
+            raise ExplorerError(
+                f"{folder} has format version {version}, from a newer explorer; this one reads up "
+                f"to version {FORMAT_VERSION}, so upgrade it"
+            )
+        return (
+            description if {"model", "units", "defaults", "parts"} <= description.keys() else None
+        )
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
+
+
+def _why_not_reused(latest: Path, found: "Fingerprint") -> str:
+    if not latest.name.startswith("model-"):
+        return (
+            "this folder holds work of an earlier explorer, which kept no runs by their inputs. "
+            "That work is kept, and this call starts afresh beside it."
+        )
+    before = {}
+    with suppress(ExplorerError):
+        before = (description_in(latest) or {}).get("parts", {})
+    changed = [name for name, part in found.parts.items() if before.get(name, part) != part]
+    if before and not changed:
+        changed = [
+            name for name in found.parts | before if (name in before) != (name in found.parts)
+        ]
+    if len(changed) > _MOST_CHANGES_NAMED:
+        changed[_MOST_CHANGES_NAMED:] = ["more"]
+    what = f" What has changed: {', '.join(changed)}." if changed else ""
+    return (
+        f"the runs here are from a different study or version of the model.{what} They are kept, "
+        "and this call starts afresh beside them."
     )

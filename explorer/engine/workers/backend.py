@@ -8,17 +8,21 @@ from typing import Any
 
 from explorer.declare.case import Case
 from explorer.declare.values import Columns
-from explorer.engine.evaluate.evaluator import Piece
+from explorer.engine.evaluate.backend import Answer, Piece
+from explorer.engine.evaluate.batch_size import PIECE_SECONDS
+from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.options import Options
 from explorer.engine.user_code.pack import pack
 from explorer.engine.workers.dask_backend import Cluster, local_cluster
 from explorer.engine.workers.messages import Job, PieceRequest
-from explorer.engine.workers.process_pool import ProcessPool
+from explorer.engine.workers.process_pool import PoolSettings, ProcessPool
 
 MOST_IN_FLIGHT = 1024
 
 
-class Pool:
+class WorkerBackend:
+    piece_seconds = PIECE_SECONDS
+
     def __init__(self, servers: Cluster | ProcessPool, threads: ThreadPoolExecutor) -> None:
         self._servers, self._threads = servers, threads
         self._batches: set[object] = set()
@@ -39,16 +43,19 @@ class Pool:
         """Make everything that waits on a request raise."""
         self._servers.close()
 
-    def run(self, case: Case, work: Iterable[tuple[int, Columns, int]]) -> Iterator[Piece]:
-        pieces = iter(work)
+    def rerun(self, case: Case, design: Columns) -> Outcome:
+        return self.submit(PieceRequest(case.number, design, 1, afresh=True)).result()
+
+    def run(self, case: Case, pieces: Iterable[Piece]) -> Iterator[Answer]:
+        pieces = iter(pieces)
         flying: dict[Future, int] = {}
         self._batches.add(mark := object())
         try:
             while True:
                 share = math.ceil(self.window / len(self._batches))
                 while len(flying) < share and (piece := next(pieces, None)):
-                    start, columns, count = piece
-                    flying[self.submit(PieceRequest(case.number, columns, count))] = start
+                    request = PieceRequest(case.number, piece.columns, piece.size)
+                    flying[self.submit(request)] = piece.start
                 if not flying:
                     return
                 done, _ = wait(flying, timeout=1, return_when=FIRST_COMPLETED)
@@ -59,15 +66,16 @@ class Pool:
 
 
 @contextmanager
-def open_pool(job: Job, options: Options) -> Iterator[Pool]:
-    settings = (pack(job), options.time_limit, job.declaration.model.vectorized)
+def open_workers(job: Job, options: Options) -> Iterator[WorkerBackend]:
+    model, on_cluster = job.declaration.model, options.workers > 1 or options.client is not None
+    settings = PoolSettings(
+        pack(job), options.time_limit, model.vectorized, model.retries, on_cluster
+    )
     with ExitStack() as stack:
         client = options.client
         if options.workers > 1:
             client = stack.enter_context(local_cluster(options.workers))
         threads = stack.enter_context(ThreadPoolExecutor(MOST_IN_FLIGHT, "explorer-request"))
-        servers = (
-            ProcessPool(*settings, False) if client is None else Cluster(client, *settings, True)
-        )
+        servers = ProcessPool(settings) if client is None else Cluster(client, settings)
         stack.callback(servers.close)
-        yield Pool(servers, threads)
+        yield WorkerBackend(servers, threads)

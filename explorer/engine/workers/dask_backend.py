@@ -51,7 +51,7 @@ def local_cluster(slots: int) -> Iterator[Any]:
         yield client
 
 
-def _station_caller() -> Callable[..., Any]:
+def _pool_caller() -> Callable[..., Any]:
     # A local function travels by value, so a worker without explorer cannot hang on it.
     def explorer(name: str, *arguments: Any) -> Any:
         import importlib
@@ -66,12 +66,12 @@ def _station_caller() -> Callable[..., Any]:
 class Cluster:
     """The workers of one client, serving one run. Its methods may be called from any thread."""
 
-    def __init__(self, client: Any, *settings: Any) -> None:
+    def __init__(self, client: Any, settings: Any) -> None:
         if client.status != "running" or client.asynchronous:
             raise ExplorerError("client must be a running, synchronous dask.distributed.Client")
         self._client, self._settings = client, settings
         self._token = uuid.uuid4().hex
-        self._call = _station_caller()
+        self._call = _pool_caller()
         self._lock = threading.Lock()
         self._closed = False
         self._flying: set[Any] = set()
@@ -141,7 +141,7 @@ class Cluster:
                     raise RunError(f"the worker at {worker} needs explorer installed: {reply}")
             lacking = [worker for worker, holds in held.items() if holds is False]
             if lacking and not self._closed:
-                arguments = (self._token, *self._settings)
+                arguments = (self._token, self._settings)
                 self._client.run(
                     self._call, "install", *arguments, workers=lacking, on_error="ignore"
                 )

@@ -1,7 +1,8 @@
 """What a model process is asked to do, and how it does it."""
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,12 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
-from explorer.engine.evaluate.batches import Table
+from explorer.engine.evaluate.backend import Answer, InProcess, Piece
+from explorer.engine.evaluate.batch_size import BatchSizer
 from explorer.engine.evaluate.call_model import Caller
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.outcome import Outcome
-from explorer.engine.store.journal import Entry, Journal
+from explorer.engine.store import cost
 
 # A batch is worth a round trip to the workers if it takes this long...
 _BATCH_SECONDS = 0.1
@@ -23,8 +25,10 @@ _BATCH_SECONDS = 0.1
 _DESIGN_SECONDS = 20e-6
 # The first call may only be importing something.
 _FIRST_CALL_SECONDS = 1.5
-# With a checkpoint, a case that has taken this long goes where its work is stored.
+# A whole case's answers reach the checkpoint only at its end. Once a kill would lose this much...
 _UNSTORED_SECONDS = 3.0
+# ...far shorter batches are worth the round trip.
+_UNSTORED_BATCH_SECONDS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,31 +40,35 @@ class Job:
 
 
 @functools.lru_cache(maxsize=64)
-def _caller(job: Job, case: int) -> Caller:
-    return Caller(Case(job.declaration, case))
+def _caller(job: Job, case: int, afresh: bool) -> Caller:
+    return Caller(Case(job.declaration, case), afresh=afresh)
 
 
 @dataclass(frozen=True)
 class PieceRequest:
-    """Evaluate some designs of one case."""
+    """Evaluate some designs of one case; with `afresh`, even those with a kept folder."""
 
     case: int
     columns: Columns
     count: int
+    afresh: bool = False
+    retry: bool = True  # False if the sender makes the retries
 
     def __call__(self, job: Job) -> Outcome:
-        return _caller(job, self.case)(self.columns, self.count)
+        return _caller(job, self.case, self.afresh)(self.columns, self.count, retry=self.retry)
 
     def part(self, rows: np.ndarray) -> "PieceRequest":
-        return PieceRequest(self.case, {n: c[rows] for n, c in self.columns.items()}, len(rows))
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, count=len(rows))
 
 
-class HandedBack(NamedTuple):
-    """A case that is better run design by design, with the answers that it has had so far."""
+class CaseReply(NamedTuple):
+    """A finished case, or else one that is handed back to be run design by design."""
 
     number: int
-    entries: list[Entry]
-    slow: bool
+    finished: Finished | None
+    answers: list[tuple[Piece, Outcome]]  # the model's, for the store or to go on from
+    slow: bool = False
 
 
 @dataclass(frozen=True)
@@ -70,34 +78,50 @@ class CasesRequest:
     numbers: tuple[int, ...]
     checkpointed: bool
 
-    def __call__(self, job: Job) -> list[Finished | HandedBack]:
-        replies: list[Finished | HandedBack] = []
+    def __call__(self, job: Job) -> list[CaseReply]:
+        replies: list[CaseReply] = []
         for position, number in enumerate(self.numbers):
-            trial = _Trial(Case(job.declaration, number), self.checkpointed)
+            case = Case(job.declaration, number)
+            backend = _WhileQuick(case, self.checkpointed)
             try:
-                replies.append(trial.run(job.analysis))
+                finished = Evaluator(case, backend, backend.sizer).run(job.analysis)
             except _TooSlow:
-                rest = (HandedBack(each, [], True) for each in self.numbers[position + 1 :])
-                return [*replies, HandedBack(number, trial.journal.entries, True), *rest]
+                rest = [CaseReply(each, None, [], True) for each in self.numbers[position + 1 :]]
+                return [*replies, CaseReply(number, None, backend.answers, True), *rest]
+            replies.append(
+                CaseReply(number, finished, backend.answers if self.checkpointed else [])
+            )
         return replies
 
 
 class _TooSlow(BaseException):
-    pass
+    """Not an Exception, so that no library swallows it."""
 
 
-class _Trial(Evaluator):
+class _WhileQuick(InProcess):
+    """Calls the model and notes its answers, until a batch would be better shared out."""
+
     def __init__(self, case: Case, checkpointed: bool) -> None:
-        self.journal = Journal()
+        super().__init__(case)
+        self.answers: list[tuple[Piece, Outcome]] = []
+        self.sizer = BatchSizer(case.declaration.model.vectorized)
         self._checkpointed = checkpointed
-        super().__init__(case, journal=self.journal)
 
-    def _piece(self, table: Table, rows: slice) -> tuple[int, Columns, int]:
-        pace = self.pace
-        measured = pace.pieces > 1 or pace.seconds > _FIRST_CALL_SECONDS
-        if measured and pace.per_design and not pace.still_measuring:
-            batch = table.count * pace.per_design
-            at_risk = self._checkpointed and pace.seconds > _UNSTORED_SECONDS
-            if pace.per_design > _DESIGN_SECONDS and batch > _BATCH_SECONDS / (1 + 19 * at_risk):
+    def run(self, case: Case, pieces: Iterable[Piece]) -> Iterator[Answer]:
+        for piece in pieces:
+            if self._is_slow(piece.batch_size):
                 raise _TooSlow
-        return super()._piece(table, rows)
+            outcome = self._caller(piece.columns, piece.size)
+            if cost.is_worth_storing(piece, outcome, 0, vectorized=self.sizer.vectorized):
+                columns = {name: column.copy() for name, column in piece.columns.items()}
+                self.answers.append((piece._replace(columns=columns), outcome))
+            yield piece.start, outcome
+
+    def _is_slow(self, batch_size: int) -> bool:
+        sizer = self.sizer
+        measured = sizer.pieces > 1 or sizer.seconds > _FIRST_CALL_SECONDS
+        if not measured or sizer.per_design is None or sizer.still_measuring:
+            return False
+        at_risk = self._checkpointed and sizer.seconds > _UNSTORED_SECONDS
+        longest = _UNSTORED_BATCH_SECONDS if at_risk else _BATCH_SECONDS
+        return sizer.per_design > _DESIGN_SECONDS and batch_size * sizer.per_design > longest

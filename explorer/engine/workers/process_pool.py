@@ -4,12 +4,13 @@ import pickle
 import threading
 import time
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
-from explorer.engine.workers.messages import CasesRequest, HandedBack, PieceRequest
+from explorer.engine.workers.messages import CaseReply, CasesRequest, PieceRequest
 from explorer.engine.workers.model_process import LostError, ModelProcess, StartError
 from explorer.errors import ExplorerError, RunError
 
@@ -17,16 +18,21 @@ _SPLIT = 8  # fewer rounds than halving, and each round costs a crash or a whole
 _FORGET_SECONDS = 3600
 
 
+class PoolSettings(NamedTuple):
+    payload: bytes  # the packed job
+    timeout: float | None
+    vectorized: bool
+    retries: int
+    one_thread: bool  # for BLAS, where several processes share the processors
+
+
 class ProcessPool:
     """Serves requests from any number of threads, each in a process of its own."""
 
     slots = 1  # for a run that uses it directly, without dask
 
-    def __init__(
-        self, payload: bytes, timeout: float | None, vectorized: bool, one_thread: bool
-    ) -> None:
-        self._payload, self._timeout = payload, timeout
-        self._vectorized, self._one_thread = vectorized, one_thread
+    def __init__(self, settings: PoolSettings) -> None:
+        self._settings = settings
         self._idle: list[ModelProcess] = []
         self._busy: set[ModelProcess] = set()
         self._closed = False
@@ -39,7 +45,7 @@ class ProcessPool:
         try:
             return self._ask(request, None)
         except LostError:
-            return [HandedBack(number, [], False) for number in request.numbers]
+            return [CaseReply(number, None, []) for number in request.numbers]
 
     @property
     def forgotten(self) -> bool:
@@ -49,90 +55,102 @@ class ProcessPool:
         with self._lock:
             self._closed = True
             idle, busy = list(self._idle), list(self._busy)
-        for sandbox in busy:
-            sandbox.kill()
-        for sandbox in idle:
-            sandbox.dismiss()
-        for sandbox in idle:
-            sandbox.wait_then_kill()
+        for process in busy:
+            process.kill()
+        for process in idle:
+            process.dismiss()
+        for process in idle:
+            process.wait_then_kill()
 
-    def _evaluate(self, request: PieceRequest, *, again: bool = False) -> Outcome:
-        singly = self._timeout is not None and not self._vectorized
-        if request.count == 1 or not singly:
-            began = time.perf_counter()
-            try:
-                return self._ask(request, self._timeout)
-            except LostError as error:
-                failure, timed_out = Failure(str(error), Cause.CRASH), error.timed_out
-            if request.count == 1:
-                # The first death may be no fault of the design: a kill, or memory running out.
-                if not (timed_out or again):
-                    return self._evaluate(request, again=True)
-                return Outcome(1, failures={0: failure}, seconds=time.perf_counter() - began)
+    def _evaluate(self, request: PieceRequest) -> Outcome:
+        if request.count == 1:
+            return self._evaluate_one(request)
+        timeout, vectorized = self._settings.timeout, self._settings.vectorized
+        # The time-out is for one call, so a model that takes one design is sent one at a time.
+        if vectorized or timeout is None:
+            with suppress(LostError):
+                return self._ask(request, timeout)
         outcome = Outcome(request.count)
-        parts = min(_SPLIT, request.count) if self._vectorized else request.count
+        parts = min(_SPLIT, request.count) if vectorized else request.count
         for rows in np.array_split(np.arange(request.count), parts):
             outcome.insert(rows, self._evaluate(request.part(rows)))
         return outcome
 
+    def _evaluate_one(self, request: PieceRequest) -> Outcome:
+        """Retries are made here, so that each has the whole time-out and may follow a crash."""
+        began, retries_left, has_died = time.perf_counter(), self._settings.retries, False
+        while True:
+            try:
+                outcome = self._ask(replace(request, retry=False), self._settings.timeout)
+            except LostError as error:
+                outcome = Outcome(1, failures={0: Failure(str(error), Cause.CRASH)})
+                outcome.seconds = time.perf_counter() - began
+                # The first death may be no fault of the design: a kill, or memory running out.
+                if not (error.timed_out or has_died or self._settings.retries):
+                    has_died = True
+                    continue
+            if not (retries_left and outcome.worth_retrying()):
+                return outcome
+            retries_left -= 1
+
     def _ask(self, request: Any, timeout: float | None) -> Any:
         try:
-            sandbox = self._take()
+            process = self._take()
         except StartError:  # it may have been killed from outside while it started
-            sandbox = self._take()
+            process = self._take()
         try:
-            return sandbox.ask(request, timeout)
+            return process.ask(request, timeout)
         except BaseException as error:
             if not isinstance(error, ExplorerError):
-                sandbox.kill()
+                process.kill()
             raise
         finally:
             with self._lock:
-                self._busy.discard(sandbox)
+                self._busy.discard(process)
                 self._last_used = time.monotonic()
-                if sandbox.alive:
-                    self._idle.append(sandbox)
+                if process.alive:
+                    self._idle.append(process)
 
     def _take(self) -> ModelProcess:
         with self._lock:
             if self._closed:
                 raise RunError("the run was stopped")
             while self._idle:
-                if (sandbox := self._idle.pop()).alive:
-                    self._busy.add(sandbox)
-                    return sandbox
-                sandbox.kill()
-            sandbox = ModelProcess(one_thread=self._one_thread)
-            self._busy.add(sandbox)
+                if (process := self._idle.pop()).alive:
+                    self._busy.add(process)
+                    return process
+                process.kill()
+            process = ModelProcess(one_thread=self._settings.one_thread)
+            self._busy.add(process)
         try:
-            sandbox.load(self._payload)
+            process.load(self._settings.payload)
         except ExplorerError:
             with self._lock:
-                self._busy.discard(sandbox)
+                self._busy.discard(process)
             raise
-        return sandbox
+        return process
 
 
-# On a dask worker: the station of each run, by its token. dask calls the functions below.
-_STATIONS: dict[str, ProcessPool] = {}
+# On a dask worker: the pool of each run, by its token. dask calls the functions below.
+_POOLS: dict[str, ProcessPool] = {}
 
 
 def holds(token: str) -> bool:
-    return token in _STATIONS
+    return token in _POOLS
 
 
-def install(token: str, *settings: Any) -> None:
-    for old in [each for each, station in list(_STATIONS.items()) if station.forgotten]:
+def install(token: str, settings: PoolSettings) -> None:
+    for old in [each for each, pool in list(_POOLS.items()) if pool.forgotten]:
         release(old)  # its client was killed
-    _STATIONS.setdefault(token, ProcessPool(*settings))
+    _POOLS.setdefault(token, ProcessPool(settings))
 
 
 def relay(token: str, request: bytes) -> bytes | None:
     """The pickled reply, or None on a worker that joined after the job was sent."""
-    if (station := _STATIONS.get(token)) is None:
+    if (pool := _POOLS.get(token)) is None:
         return None
     try:
-        reply = station.serve(pickle.loads(request))
+        reply = pool.serve(pickle.loads(request))
     except ExplorerError as error:  # as a value, so that the worker logs no traceback
         reply = error
     return pickle.dumps(reply, protocol=5)
@@ -140,4 +158,4 @@ def relay(token: str, request: bytes) -> bytes | None:
 
 def release(token: str) -> None:
     with suppress(KeyError):
-        _STATIONS.pop(token).close()
+        _POOLS.pop(token).close()

@@ -12,7 +12,8 @@ import explorer as ex
 from explorer.analyses.sample import Sample
 from explorer.declare.case import Case
 from explorer.engine import memory
-from explorer.engine.evaluate.evaluator import Evaluator, InProcess
+from explorer.engine.evaluate.backend import InProcess
+from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.models import cam_plate
 
 X = {"x": ex.Real(0, 1)}

@@ -1,0 +1,149 @@
+"""Every call of the model in one case, for `result.runs`; of very many, an even share.
+
+Each call has a rank that follows from its number alone, and those of the lowest ranks are kept. So
+the share does not depend on the order in which answers arrive, and is spread over the whole run.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.case import Case
+from explorer.declare.values import Columns, is_vector, joined
+from explorer.engine.case_result import Runs
+from explorer.engine.evaluate.batches import Table
+from explorer.engine.evaluate.outcome import Outcome
+
+MOST_RUNS = 20_000
+# With long array outputs fewer rows are kept, so that the table stays under 80 MB.
+_MOST_NUMBERS = 10_000_000
+# Until the cases are joined, each keeps this many times its even share, as their lengths differ.
+_SPARE_RUNS, _SPARE_NUMBERS = 20, 2
+_RANKS = 2**32
+# Multiples of the golden ratio fill the circle evenly, and fall in step with no grid.
+_GOLDEN = np.uint32(2654435769)
+_CASE_STEP = 3144134277  # of the square root of 3, so that cases keep different rows
+# The count of ranks below a bound differs from its expectation by fewer than this.
+_UNEVENNESS = 64
+
+
+# Numbers (or the first of them), count, failed rows, inputs and outputs.
+_Part = tuple[Any, int, Sequence[int], Columns, Columns]
+
+
+class RunLog:
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._parts: list[_Part] = []
+        self._held = 0
+        self._width = 1
+        self._most = self._allowed()
+        self._bound = _RANKS  # only lower ranks are kept
+
+    def add(self, first: int, batch: Table, start: int, outcome: Outcome, foreseen: int) -> None:
+        """Enter a piece of a batch whose first call has the number `first`.
+
+        The case is sure to make at least `foreseen` calls.
+        """
+        count, outputs, failed = outcome.count, outcome.outputs, list(outcome.failures)
+        if (width := sum(each.size for each in outputs.values()) // count) > self._width:
+            self._width = width
+            self._most = self._allowed()
+        if foreseen > self._most + _UNEVENNESS:
+            self._bound = min(self._bound, _RANKS * (self._most + _UNEVENNESS) // foreseen)
+        if self._bound == _RANKS:
+            inputs = {n: c.copy() for n, c in batch.take(slice(start, start + count)).items()}
+            self._parts.append((first + start, count, failed, inputs, outputs))
+            self._held += count
+            return
+        numbers = np.arange(first + start, first + start + count)
+        if len(rows := np.flatnonzero(ranks(numbers, self._case.number) < self._bound)):
+            kept = outcome.take(rows)
+            inputs = batch.take(start + rows)
+            self._parts.append(
+                (numbers[rows], len(rows), list(kept.failures), inputs, kept.outputs)
+            )
+            self._held += len(rows)
+        if self._held > 2 * self._most + _UNEVENNESS:
+            runs = self.runs()
+            failed = np.flatnonzero(runs.failed).tolist()
+            self._parts = [(runs.numbers, len(runs.numbers), failed, runs.inputs, runs.outputs)]
+            self._held = len(runs.numbers)
+
+    def runs(self) -> Runs:
+        """What is kept so far, in the order of the batches' rows. Any thread may ask."""
+        parts = list(self._parts)
+        counts = [count for _, count, *_ in parts]
+        failed, numbers, position = np.zeros(sum(counts), bool), np.arange(sum(counts)), 0
+        for own, count, failed_rows, _, _ in parts:
+            if not isinstance(own, int):
+                numbers[position : position + count] = own
+            elif own != position:
+                numbers[position : position + count] += own - position
+            if failed_rows:
+                failed[position + np.array(failed_rows)] = True
+            position += count
+        inputs = stacked([part[3] for part in parts], counts, self._case.nominal)
+        runs = Runs(numbers, failed, inputs, stacked([part[4] for part in parts], counts))
+        rows = lowest(ranks(numbers, self._case.number), self._most)
+        if len(rows) == len(numbers) and (numbers[1:] > numbers[:-1]).all():
+            return runs
+        return runs.take(rows[np.argsort(numbers[rows])])
+
+    def _allowed(self) -> int:
+        cases = self._case.declaration.case_count
+        by_rows = MOST_RUNS * min(1, _SPARE_RUNS / cases)
+        by_numbers = _MOST_NUMBERS * min(1, _SPARE_NUMBERS / cases) / self._width
+        return math.ceil(min(by_rows, by_numbers))
+
+
+def most_runs(width: int) -> int:
+    """The rows that a result keeps, if each has `width` outputs."""
+    return min(MOST_RUNS, math.ceil(_MOST_NUMBERS / max(width, 1)))
+
+
+def ranks(numbers: NDArray, case: int) -> NDArray[np.uint32]:
+    return numbers.astype(np.uint32) * _GOLDEN + np.uint32(case * _CASE_STEP % _RANKS)
+
+
+def lowest(values: NDArray, count: int) -> NDArray:
+    """The places of the `count` lowest values, rising."""
+    if len(values) <= count:
+        return np.arange(len(values))
+    return np.sort(np.argpartition(values, count)[:count])
+
+
+def stacked(
+    parts: Sequence[Columns], counts: Sequence[int], otherwise: Mapping[str, Any] | None = None
+) -> Columns:
+    """Tables one below the other. A table that lacks a column takes `otherwise`, or is blank."""
+    columns = {}
+    for name in dict.fromkeys(name for part in parts for name in part):
+        pieces: list[Any] = [part.get(name) for part in parts]
+        if any(piece is None for piece in pieces):
+            is_text = any(piece is not None and piece.dtype == object for piece in pieces)
+            blank = constant_column("" if is_text else np.nan, 1)
+            row = constant_column((otherwise or {}).get(name), 1)
+            row = blank if row is None else row
+            pieces = [
+                np.repeat(row, count, axis=0) if piece is None else piece
+                for piece, count in zip(pieces, counts, strict=True)
+            ]
+        columns[name] = joined(pieces)
+    return columns
+
+
+def constant_column(value: Any, count: int) -> Any:
+    """A column of one number, label or vector; None for a value of any other kind."""
+    if isinstance(value, str | bool):
+        return np.full(count, value, dtype=object)
+    if isinstance(value, list | tuple) and value and all(type(v) in (int, float) for v in value):
+        value = np.array(value)
+    if is_vector(value):
+        return np.tile(value.astype(float), (count, 1))
+    if isinstance(value, int | float | np.integer | np.floating):
+        return np.full(count, value, dtype=None if abs(float(value)) < 2**62 else float)
+    return None

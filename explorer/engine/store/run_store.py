@@ -1,0 +1,236 @@
+"""The stored runs of one model, opened for one analysis."""
+
+import json
+import threading
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.declare.case import Case
+from explorer.declare.declaration import Declaration
+from explorer.declare.values import Columns
+from explorer.engine.evaluate.outcome import Outcome
+from explorer.engine.store.index import CaseIndex, RunGroup, layout_of
+from explorer.engine.store.keys import KeyMaker
+from explorer.engine.store.provenance import Provenance
+from explorer.engine.store.record_file import Record, RecordFile
+from explorer.engine.store.run_records import as_records, outcome_of
+from explorer.external.solver import Solver
+
+# A longer list of numbers is stored as a hash, since every record repeats the fixed inputs.
+_LONGEST_CONSTANT = 100
+_VARIES = object()
+
+
+@dataclass
+class Tally:
+    """Counts of model calls, and the seconds that they took when they were made."""
+
+    reused: int = 0
+    computed: int = 0
+    seconds: float = 0.0
+
+
+class RunStore:
+    """Any thread may use it.
+
+    Args:
+        digests: a hash for each fixed input, by which one that is no plain value is known.
+    """
+
+    def __init__(
+        self,
+        declaration: Declaration,
+        file: RecordFile,
+        call: str = "",
+        digests: Mapping[str, str] | None = None,
+        warn: Callable[[str], None] = warnings.warn,
+    ) -> None:
+        self.declaration, self.file = declaration, file
+        self.provenance = Provenance(file, call)
+        self.tally = Tally()
+        self.calls: list[str] = []  # those that have made runs; an entry holds the place in this
+        self.count = 0
+        self.warn = warn
+        self.checking = threading.Lock()  # held while a stored design is run again
+        self.lock = threading.RLock()
+        self._digests = digests or {}
+        self._defaults = plain_defaults(declaration)
+        self._case_names = [n for n in declaration.cases if n not in declaration.withheld]
+        self._groups: dict[str, RunGroup] = {}
+        self._groups_of_case: dict[tuple, list[RunGroup]] = defaultdict(list)
+        self._patterns: list[tuple] = []  # those keys of the above in which an input varies
+        self._call_numbers: dict[str, int] = {}
+        self.read_new_records(first_time=True)
+
+    @property
+    def cases_share_runs(self) -> bool:
+        """Whether some cases differ only in what the model is not given, such as a limit."""
+        return len(self._case_names) < len(self.declaration.cases)
+
+    def read_new_records(self, *, first_time: bool = False) -> None:
+        with self.lock:
+            for place, record in self.file.unread():
+                if record["type"] == "runs":
+                    self._enter(place, record)
+                    self.count += record["count"] if first_time else 0
+                elif first_time:
+                    self.provenance.take_in(record)
+
+    def constants(self, case: Case) -> dict[str, Any]:
+        """The inputs that the study sets in this case, as JSON values."""
+        constants = {}
+        for name, value in case.constants.items():
+            if name not in self.declaration.withheld:
+                try:
+                    constants[name] = _plain(value)
+                except TypeError:
+                    digest = self._digests.get(name, "")
+                    constants[name] = {"object": type(value).__name__, "hash": digest}
+        return constants
+
+    def key_maker(self, constants: Mapping[str, Any]) -> KeyMaker:
+        return KeyMaker({**self._defaults, **constants})
+
+    def may_hold(self, case: Case) -> bool:
+        return bool(self._groups_for(case))
+
+    def index(self, case: Case) -> CaseIndex:
+        with self.lock:
+            parts = [part for group in self._groups_for(case) for part in group.entries()]
+            aside = self._of_each_call(lambda call: call in self.provenance.set_aside)
+            return CaseIndex([part[~aside[part["call"]]] for part in parts], self._believed)
+
+    def add(
+        self,
+        constants: Mapping[str, Any],
+        columns: Columns,
+        outcome: Outcome,
+        failed_before: Collection[int] = (),
+    ) -> None:
+        self.file.append(
+            as_records(
+                self.provenance.call,
+                constants,
+                columns,
+                outcome,
+                vectorized=self.declaration.model.vectorized,
+                failed_before=failed_before,
+            )
+        )
+        with self.lock:
+            self.count += outcome.count
+            self.provenance.note_data_files()
+
+    def set_aside(self) -> None:
+        """Give up the runs of all calls that are not known to agree with this one."""
+        self.provenance.put_aside(self.calls)
+        if isinstance(solver := self.declaration.model.function, Solver):
+            solver.set_aside()
+
+    def outcomes(self, entries: NDArray) -> tuple[NDArray, Outcome]:
+        """Which of these runs can still be read, and their answers."""
+        outcome, readable = Outcome(len(entries)), np.ones(len(entries), dtype=bool)
+        rows_at: dict[int, list[int]] = defaultdict(list)
+        for row, place in enumerate(entries["place"].tolist()):
+            rows_at[place].append(row)
+        for place, rows in rows_at.items():
+            if (record := self.file.read(place)) is None:
+                readable[rows] = False
+                continue
+            stored = outcome_of(record)
+            if stored.count > 1 or len(rows) > 1:
+                stored = stored.take(entries["row"][rows])
+            outcome.insert(np.array(rows), stored)
+        outcome.outputs = _without_padding(outcome.outputs, self.declaration.model.vectorized)
+        return readable, outcome
+
+    def _believed(self, entries: NDArray) -> NDArray:
+        """A failure counts once a second call has met it, and a time-out only if it was as long."""
+        own = self._of_each_call(lambda call: call == self.provenance.call)[entries["call"]]
+        had_time = self._of_each_call(self.provenance.had_as_much_time)[entries["call"]]
+        confirmed = (entries["failures"] == 2) & (had_time | ~entries["crashed"])
+        return (entries["failures"] == 0) | own | confirmed
+
+    def _of_each_call(self, test: Callable[[str], bool]) -> NDArray[np.bool_]:
+        return np.array([test(call) for call in self.calls], dtype=bool)
+
+    def _enter(self, place: int, record: Record) -> None:
+        if record["call"] not in self._call_numbers:
+            self._call_numbers[record["call"]] = len(self.calls)
+            self.calls.append(record["call"])
+        if (layout := layout_of(record)) not in self._groups:
+            constants = self._defaults | record["fixed"]
+            self._groups[layout] = RunGroup(constants)
+            cell = tuple(
+                _VARIES if name in record["inputs"] else _hashable(constants.get(name))
+                for name in self._case_names
+            )
+            if _VARIES in cell and cell not in self._groups_of_case:
+                self._patterns.append(cell)
+            self._groups_of_case[cell].append(self._groups[layout])
+        self._groups[layout].add(place, self._call_numbers[record["call"]], record)
+
+    def _groups_for(self, case: Case) -> list[RunGroup]:
+        """The groups that may have this case's values, to spare a search of the whole cube."""
+        cell = tuple(case.values[name] for name in self._case_names)
+        matching = [
+            pattern
+            for pattern in self._patterns
+            if all(
+                ours == value or value is _VARIES for ours, value in zip(cell, pattern, strict=True)
+            )
+        ]
+        return [group for key in (cell, *matching) for group in self._groups_of_case.get(key, ())]
+
+
+def plain_defaults(declaration: Declaration) -> dict[str, Any]:
+    """The other defaults are part of the model's fingerprint, and need no place in a key."""
+    defaults = {}
+    for name, value in declaration.model.defaults.items():
+        try:
+            if not isinstance(value, list):  # the model may be filling it
+                defaults[name] = _plain(value)
+        except TypeError:
+            continue
+    return defaults
+
+
+def _plain(value: Any) -> Any:
+    """A number, a label or a short list of numbers as JSON has it. TypeError for anything else."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if type(value) in (np.ndarray, tuple) and all(
+        isinstance(v, int | float | np.number) for v in value
+    ):
+        numbers = np.asarray(value)
+        is_short = 0 < len(numbers) <= _LONGEST_CONSTANT
+        if is_short and numbers.dtype.kind in "iuf" and np.isfinite(numbers).all():
+            return numbers.tolist()
+    if type(value) is float and not np.isfinite(value):
+        return {"number": str(value)}
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    raise TypeError
+
+
+def _without_padding(outputs: Columns, vectorized: bool) -> Columns:
+    """The outputs as the model gives them for these runs alone, whatever they were stored with."""
+    trimmed = {}
+    for name, values in outputs.items():
+        filled = ~np.isnan(values).all(axis=0)
+        if values.ndim == 2:
+            values = values[:, : np.count_nonzero(filled)]
+        if filled.any():
+            is_number = values.shape[1:] == (1,) and not vectorized
+            trimmed[name] = values[:, 0] if is_number else values
+    return trimmed
+
+
+def _hashable(value: Any) -> Any:
+    return json.dumps(value) if isinstance(value, list | dict) else value
