@@ -271,9 +271,10 @@ class Study:
         axes = grid_axes(self._declaration, grid, in_memory=store is None)
         if store is None:
             return _run(self._declaration, Sweep(axes), options)
-        from explorer.results.streaming import stream_sweep
+        from explorer.result import load
+        from explorer.results.streaming import fill_store
 
-        return stream_sweep(self._declaration, axes, store, options)
+        return load(fill_store(self._declaration, axes, store, options))
 
     @_yielding_names
     def sample(

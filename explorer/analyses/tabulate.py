@@ -7,7 +7,7 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.batches import Listed, Table
-from explorer.engine.evaluate.design_calls import blank_evaluation
+from explorer.engine.evaluate.design_calls import blank_evaluation, skipped_notes
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 
@@ -52,13 +52,7 @@ def tabulate(
         # The status first: read from another thread, it may lag behind the outputs but not lead.
         status, outputs = evaluation.status, evaluation.outputs
         found = finish(design_fields(declaration, outputs, status, dims, shape), evaluation)
-        if skipped:
-            verb = (
-                "design breaks a rule, and was"
-                if skipped == 1
-                else "designs break a rule, and were"
-            )
-            found.notes = [*found.notes, f"{skipped:,} {verb} not run."]
+        found.notes = [*found.notes, *skipped_notes(skipped)]
         return found
 
     evaluator.expected = (table.count - skipped) * declaration.load_count

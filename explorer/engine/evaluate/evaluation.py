@@ -133,9 +133,6 @@ class Evaluation:
             violates |= past[:, 0] if past.shape[1] == 1 else past.any(axis=1)
         return violates if cells == 1 else np.asarray(violates.reshape(-1, cells).any(axis=1))
 
-    def limit(self, constraint: Constraint) -> NDArray:
-        return Calculator(self._lookup).value(constraint.comparisons[0].limit)
-
     def lookup_for(self, names: Sequence[str]) -> tuple[Callable[[str], Any], int]:
         """A `Calculator`'s lookup, and how many of its rows each design has: one for each load
         case, unless the names are the same in all."""
