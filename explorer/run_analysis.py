@@ -18,6 +18,12 @@ def run_analysis(declaration: Declaration, analysis: Analysis, options: Options)
         return Result(*parts, declared=declaration, runs=runs_of_cases(declaration, cases))
 
     def save_partial(cases: list[Finished], path: Path) -> None:
-        result_of(cases).save(path)
+        result = result_of(cases)
+        if result.meta["complete"]:
+            whole.append(result)
+        result.save(path)
 
-    return result_of(run(declaration, analysis, options, save_partial))
+    # The result that a checkpoint has saved is the one to return, with its picture drawn already.
+    whole: list[Result] = []
+    cases = run(declaration, analysis, options, save_partial)
+    return whole.pop() if whole else result_of(cases)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 FORMAT_VERSION = 1
+_CHUNK_NUMBERS = 2**17
 _META_KEYS = {"analysis", "name", "declaration", "settings", "seed", "notes", "versions"}
 _OPEN: dict[str, Any] = {"engine": "h5netcdf", "decode_times": False, "decode_timedelta": False}
 
@@ -112,13 +114,23 @@ def check_format(path: Path, attrs: Any) -> None:
         raise ExplorerError(f"{path} is damaged: its record lacks {', '.join(sorted(missing))}")
 
 
-def _checksums(dataset: "xr.Dataset") -> dict[Any, dict[str, bool]]:
+def _checksums(dataset: "xr.Dataset") -> dict[Any, dict[str, Any]]:
     """A checksum on each array of numbers, so that a damaged one is refused and not read."""
     return {
-        name: {"fletcher32": True}
+        name: {"fletcher32": True, "chunksizes": _slab(variable.shape)}
         for name, variable in dataset.variables.items()
         if variable.ndim and variable.size and variable.dtype.kind in "biuf"
     }
+
+
+def _slab(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A chunk that is one run of the array's memory, which is the quickest to write."""
+    chunk, room = [], _CHUNK_NUMBERS
+    for length in reversed(shape):
+        parts = math.ceil(length / room)
+        chunk.append(math.ceil(length / parts))
+        room = max(1, room // length)
+    return tuple(reversed(chunk))
 
 
 def _plain(group: "xr.Dataset") -> "xr.Dataset":

@@ -58,7 +58,11 @@ def cost_in_a_sweep():
     )
     plain, whole, bare, stored = np.min([list(map(in_new_folder, ways)) for _ in range(9)], axis=0)
     return [
-        ["a million cam plates: the store", f"+{(stored - bare) / plain:.0%} of {plain:.2f} s", "< 10%"],
+        [
+            "a million cam plates: the store",
+            f"+{(stored - bare) / plain:.0%} of {plain:.2f} s",
+            "< 10%",
+        ],
         ["the same, with the copy of the result for `ex.load`", f"+{whole / plain - 1:.0%}", ""],
     ]
 

@@ -16,7 +16,7 @@ from explorer.declare.case import Case
 from explorer.declare.model import Function, Model
 from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import Columns, is_vector, takes_whole_numbers
-from explorer.declare.variables import Integer, Vector
+from explorer.declare.variables import Integer, Real, Vector
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.engine.evaluate.read_outputs import PLAIN, Returns, as_dict
 from explorer.errors import ExplorerError
@@ -24,6 +24,7 @@ from explorer.external.solver import Solver
 
 # A vectorised model gets at most this many designs at once, so its temporaries stay in the cache.
 MOST_ROWS = 16_384
+_FEW_ROWS = 32  # up to this many, a loop in Python is quicker than calls of NumPy
 _BUGS = (NameError, TypeError, AttributeError, ImportError, SyntaxError)
 _LARGEST_SAFE_INTEGER = 1000  # its sixth power still fits an int64
 
@@ -46,7 +47,8 @@ class Caller:
 
     def __call__(self, columns: Columns, count: int, *, retry: bool = True) -> Outcome:
         began = time.perf_counter()
-        columns = {n: c for n, c in columns.items() if n not in self._withheld}
+        if self._withheld:
+            columns = {n: c for n, c in columns.items() if n not in self._withheld}
         # Warnings about NaN would only repeat what `failures` says.
         with np.errstate(all="ignore" if np.geterr()["invalid"] == "warn" else None):
             outcome = self._checked(columns, count)
@@ -66,17 +68,31 @@ class Caller:
         if self.model.vectorized and count > MOST_ROWS:
             parts = np.split(np.arange(count), range(MOST_ROWS, count, MOST_ROWS))
             return self._in_parts(columns, count, parts)
-        groups = list(_alike(columns, by_label=self.model.vectorized))
-        if len(groups) > 1:
-            return self._in_parts(columns, count, groups)
-        columns = {name: self._unpadded(name, column) for name, column in columns.items()}
-        try:
-            self.model.check_ranges(columns)
-        except InvalidDesignError as error:
-            return self._without(columns, count, error)
+        if not self._are_valid_numbers(columns, count):
+            groups = list(_alike(columns, by_label=self.model.vectorized))
+            if len(groups) > 1:
+                return self._in_parts(columns, count, groups)
+            columns = {name: self._unpadded(name, column) for name, column in columns.items()}
+            try:
+                self.model.check_ranges(columns)
+            except InvalidDesignError as error:
+                return self._without(columns, count, error)
         if self.model.vectorized:
             return self._all_at_once(columns, count)
         return self._one_by_one(columns, count)
+
+    def _are_valid_numbers(self, columns: Columns, count: int) -> bool:
+        """A quick test for the usual batch, which needs neither grouping nor a closer look."""
+        for name, column in columns.items():
+            if column.ndim != 1 or column.dtype == object:
+                return False
+            if (valid := self.model.valid.get(name)) is not None:
+                if type(valid) is not Real or count > _FEW_ROWS:
+                    return False
+                low, high = valid.low, valid.high
+                if not all(low <= value <= high for value in column.tolist()):
+                    return False
+        return True
 
     def _in_parts(self, columns: Columns, count: int, parts: list[NDArray]) -> Outcome:
         outcome = Outcome(count)

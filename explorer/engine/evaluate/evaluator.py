@@ -20,12 +20,15 @@ from explorer.engine.evaluate.study_needs import judged
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError
 from explorer.files import storable
+from explorer.status import OK
 
 MOST_FAILURES_KEPT = 100_000
 # A case is given up once its failures weigh this much, if nothing has succeeded before.
 _PATIENCE = 160
 _WEIGHT = {Cause.NO_ANSWER: 1, Cause.RAISED: 1, Cause.BUG: 8, Cause.CRASH: 8, Cause.MISUSE: 8}
-_BARREN_BATCH = 4
+_EMPTY_BATCH_WEIGHT = 4  # of one vectorised call that has no answer for any of its designs
+_SMALL_BATCH = 128  # so few designs need no check of the memory
+_GOLDEN_SECTION = 0.6180339887
 
 
 class GivenUp(BaseException):
@@ -77,14 +80,42 @@ class Evaluator:
 
         Memory must have room for `copies` of it.
         """
+        declaration, count = self.case.declaration, len(evaluation)
+        skips = bool(declaration.rules) and evaluation.state.any()
+        one_call_each = not (skips or declaration.load_cases or declaration.catalogs)
+        if one_call_each and self._is_one_piece(count):
+            return self._fill_at_once(evaluation)
         calls = DesignCalls(evaluation)
-        rows = len(evaluation) * self.case.declaration.load_count * copies
         for start, outcome in self.stream(calls):
-            if new := [
-                v[0].size for n, v in outcome.outputs.items() if n not in evaluation.outputs
-            ]:
-                require_memory(rows, sum(new))
+            new = [v[0].size for n, v in outcome.outputs.items() if n not in evaluation.outputs]
+            if new:
+                require_memory(count * declaration.load_count * copies, sum(new))
             evaluation.store(calls.places(slice(start, start + outcome.count)), outcome)
+        return evaluation
+
+    def _is_one_piece(self, count: int) -> bool:
+        if self._nothing_succeeded or not 0 < count <= _SMALL_BATCH:
+            return False
+        return count <= self.sizer.size(
+            count, count, self._backend.slots, self._backend.piece_seconds
+        )
+
+    def _fill_at_once(self, evaluation: Evaluation) -> Evaluation:
+        """A short cut for the many small batches of a search."""
+        table, count = evaluation.table, len(evaluation)
+        columns = table.take(slice(0, count))
+        ((_, answer),) = self._backend.run(self.case, [Piece(0, columns, count, count)])
+        self.sizer.observe(answer)
+        outcome = judged(self.case, answer, lambda: columns)
+        self._runs.add(self.count, table, 0, outcome, self.count + count)
+        self.count += count
+        evaluation.outputs = {name: values.copy() for name, values in outcome.outputs.items()}
+        if outcome.failures:
+            self.failure_count += len(outcome.failures)
+            self._keep(table, outcome.failures)
+            evaluation.store(slice(0, count), outcome)
+        else:
+            evaluation.state.fill(OK)
         return evaluation
 
     def stream(self, table: Table) -> Iterator[Answer]:
@@ -159,7 +190,7 @@ class Evaluator:
         if self.count == 0 and causes[0] is Cause.MISUSE:
             raise ExplorerError(next(iter(outcome.failures.values())).message)
         if self.sizer.vectorized and set(causes) == {Cause.NO_ANSWER}:
-            self._impatience += _BARREN_BATCH
+            self._impatience += _EMPTY_BATCH_WEIGHT
             return True
         # Finding a vectorised model's bad rows takes two calls for each.
         self._impatience += sum(_WEIGHT[cause] for cause in causes) + outcome.count - 1
@@ -209,7 +240,7 @@ def _gaps(done: Mapping[int, int], count: int) -> list[slice]:
 
 def _spread(count: int) -> Iterator[int]:
     """0 to count - 1, in an order whose every beginning covers the range evenly."""
-    step = max(1, round(count * 0.6180339887))
+    step = max(1, round(count * _GOLDEN_SECTION))
     while math.gcd(step, count) > 1:
         step += 1
     return (i * step % count for i in range(count))

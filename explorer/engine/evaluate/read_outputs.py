@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping
+from itertools import chain
 from operator import itemgetter
 from typing import Any
 
@@ -15,6 +16,8 @@ from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.errors import ExplorerError
 
 PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
+# Up to this size, one copy of all outputs together is cheaper than a look at each.
+_SMALL_BATCH = 1024
 
 
 def as_dict(result: Any) -> Any:
@@ -35,11 +38,14 @@ class Returns:
         self.model = declaration.model
         self.known_constants: set[tuple[str, float]] = set()
         self._checked_names: set[str] = set()
+        self._plain_names: set[str] = set()  # of those, the ones that are no input and no axis
 
     def of_batch(
         self, result: Any, count: int, inputs: Mapping[str, Any]
     ) -> tuple[Outcome, list[str]]:
         """The outcome of a vectorised call, and the outputs that came as one number for all."""
+        if type(result) is dict and (outcome := self._usual_batch(result, count)):
+            return outcome, []
         self._check_keys(result := as_dict(result))
         outputs, shared = {}, []
         for name, value in result.items():
@@ -62,8 +68,10 @@ class Returns:
     def of_designs(self, results: list[Any], inputs: Mapping[str, Any]) -> Outcome:
         """The outcome of one call for each design; a call that raised left a Failure."""
         outcome = Outcome(len(results))
-        if outputs := self._regular(results):
-            outcome.outputs = outputs
+        if (table := self._usual_designs(results)) is not None:
+            outcome.outputs = dict(zip(results[0], table, strict=True))
+            if results[0].keys() <= self._plain_names and not np.isnan(table).any():
+                return outcome
             return self._finished(outcome, inputs)
         for row, result in enumerate(results):
             numbers = self._one_design(result)
@@ -74,21 +82,31 @@ class Returns:
                 outcome.put(name, slice(row, row + 1), values[None])
         return self._finished(outcome, inputs, checked=True)
 
-    def _regular(self, results: list[Any]) -> dict[str, NDArray] | None:
-        """The quick way, for the usual case: the same keys every time, and plain numbers."""
+    def _usual_batch(self, result: dict[str, Any], count: int) -> Outcome | None:
+        """The quick way, for a small batch: known names, one number for each design, and no NaN."""
+        if count > _SMALL_BATCH or not result or not result.keys() <= self._plain_names:
+            return None
+        shape = (count,)
+        for values in result.values():
+            if type(values) is not np.ndarray or values.shape != shape:
+                return None
+        table = np.array(list(result.values()))
+        if table.dtype != float or np.isnan(table).any():
+            return None
+        return Outcome(count, dict(zip(result, table, strict=True)))
+
+    def _usual_designs(self, results: list[Any]) -> NDArray | None:
+        """The quick way, for the same keys every time and plain numbers: a row for each output."""
         if set(map(type, results)) != {dict} or len(set(map(len, results))) != 1:
             return None
-        outputs = {}
         try:
             self._check_keys(results[0])
-            for name in results[0]:
-                values = list(map(itemgetter(name), results))
-                if not set(map(type, values)) <= PLAIN:
-                    return None
-                outputs[name] = np.array(values, dtype=float)
+            columns = [list(map(itemgetter(name), results)) for name in results[0]]
+            if not PLAIN.issuperset(map(type, chain.from_iterable(columns))):
+                return None
+            return np.array(columns, dtype=float)
         except (KeyError, OverflowError, ExplorerError):
             return None
-        return outputs
 
     def _one_design(self, result: Any) -> dict[str, NDArray] | Failure:
         if isinstance(result, Failure):
@@ -126,6 +144,8 @@ class Returns:
             if name in self.declaration.limits:
                 raise ExplorerError(f"{name!r} is an output, so the study cannot set it")
             self._checked_names.add(name)
+            if name not in self.declaration.input_names and name not in self.model.axes.values():
+                self._plain_names.add(name)
 
     def _numbers(self, name: str, value: Any) -> NDArray:
         if type(value) is np.ndarray and value.dtype == float:
