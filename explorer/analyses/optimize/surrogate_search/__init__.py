@@ -1,0 +1,106 @@
+"""The search for a small budget: it fits surrogates to the runs so far, and runs their optimum.
+
+Only this file, `tracked`, `guides` and `findings` know of studies. The rest works on arrays:
+
+- `coordinates`, `runs`: the designs as points, and what the model said of them;
+- `transforms`, `local_model`: the surrogates;
+- `subproblem`, `free_limits`, `discrete`: their optimum;
+- `sampling`, `proposals`, `descent`: the first runs, one batch, and a sequence of batches;
+- `multistart`, `front`: the whole search, for one objective and for several;
+- `assessment`, `noise`: what can be said of the answer.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from explorer.analyses.optimize.explain.shadow_prices import Prices
+from explorer.analyses.optimize.given_starts import GivenStarts
+from explorer.analyses.optimize.problem import Problem
+from explorer.analyses.optimize.surrogate_search import front, multistart
+from explorer.analyses.optimize.surrogate_search.findings import Findings
+from explorer.analyses.optimize.surrogate_search.guides import learn_from
+from explorer.analyses.optimize.surrogate_search.runs import Runs
+from explorer.analyses.optimize.surrogate_search.sampling import first_runs
+from explorer.analyses.optimize.surrogate_search.tracked import Tracked
+from explorer.analyses.optimize.tracker import Tracker
+from explorer.analyses.precision import printed_precision
+
+# Up to so many designs the budget counts as small. Beyond, finite differences can be afforded.
+MOST_DESIGNS = 300
+# With more variables, or more labels in all, a few hundred runs cannot determine a surrogate.
+MOST_SIDES, MOST_COORDINATES = 40, 100
+
+
+def suits(problem: Problem, budget: int) -> bool:
+    axes = problem.space.axes
+    coordinates = sum(
+        1 if axis.ordered or axis.features is not None else axis.levels for axis in axes
+    )
+    is_small = 0 < len(axes) <= MOST_SIDES and coordinates <= MOST_COORDINATES
+    # A subclass, as for a reliable design, has its own plan for the budget.
+    return type(problem) is Problem and is_small and budget // problem.cost <= MOST_DESIGNS
+
+
+class SurrogateSearch:
+    """All of its runs go through the tracker, which keeps the best design or the front."""
+
+    def __init__(self, tracker: Tracker, seed: int) -> None:
+        self.tracker, self.problem = tracker, tracker.problem
+        self.rng = np.random.default_rng([seed, 2])
+        self.tracked = Tracked(tracker)
+        self.runs = Runs(self.tracked)
+        self._notes: list[str] = []
+
+    def run(self, starts: GivenStarts, polish: Callable[[], object] | None = None) -> None:
+        """Returns if it finds nothing more to gain; otherwise the tracker raises `BudgetSpent`.
+
+        If the outputs have all their digits, `polish` is called after each descent to a new best.
+        """
+
+        def after_gain() -> None:
+            if polish is not None and not self._is_rounded and not self.runs.noisy.any():
+                with self.tracked.running():
+                    polish()
+
+        with self.tracked.thinking():
+            self._notes += learn_from(starts, self.tracked, self.runs, self.rng)
+            radius = first_runs(self.runs, self.rng)
+            if not len(self.runs):
+                return
+            try:
+                if self.problem.objective_count == 1:
+                    multistart.search(self.runs, radius, self.rng, after_gain)
+                else:
+                    front.search(self.runs, radius, self.rng)
+            finally:
+                self._report_noise()
+
+    def complete(self, prices: Prices) -> None:
+        """Take from the surrogates those prices for which the budget left no runs."""
+        with self.tracked.thinking():
+            self._notes += self._findings.complete(prices)
+
+    def notes(self, converged: bool) -> list[str]:
+        """`converged` says that the model itself has confirmed the optimum."""
+        if converged or self.problem.objective_count > 1 or not self.tracker.has_succeeded:
+            return self._notes
+        with self.tracked.thinking():
+            return [*self._findings.verdict(), *self._notes]
+
+    @cached_property
+    def _findings(self) -> Findings:
+        return Findings(self.tracker, self.runs)
+
+    @cached_property
+    def _is_rounded(self) -> bool:
+        outputs = self.runs.values + self.runs.limits
+        return bool(printed_precision(outputs[:, : self.runs.columns.terms + 1]).rounded.any())
+
+    def _report_noise(self) -> None:
+        runs, scales = self.runs, self.tracker.scales
+        if runs.noisy.any():
+            terms = runs.columns.objective
+            scales.is_random[self.tracked.kept_columns()[runs.noisy]] = True
+            scales.is_random[terms[runs.noisy[: len(terms)]]] = True

@@ -1,0 +1,160 @@
+"""A trust-region descent on the surrogates, from one run to the optimum that it leads to."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.surrogate_search.local_model import LocalModel
+from explorer.analyses.optimize.surrogate_search.proposals import Proposals
+from explorer.analyses.optimize.surrogate_search.runs import Runs
+from explorer.analyses.optimize.surrogate_search.subproblem import PENALTY, Subproblem
+
+WIDEST, NARROWEST = 0.5, 1e-5
+# The radius grows after a step that reached it and gained this share of what was predicted.
+GOOD_STEP, GROWTH = 0.5, 1.6
+# It halves over about as many fruitless runs as there are variables, and at most in one batch.
+POOR_STEP, SHRINKAGE = 0.05, 0.5
+# It also follows the steps down, to so many times the last one.
+RADIUS_PER_STEP = 2.0
+# A violation costs this much more than the multipliers say it gains, and at least its own length.
+PENALTY_MARGIN, LEAST_PENALTY = 1.5, 0.5
+# The descent ends when so many batches in a row expect to gain less than this share.
+TOLERANCE, QUIET_BATCHES = 2e-5, 2
+# Far runs can make a corner look like the optimum. So each such batch shrinks the radius by this
+# much, and the descent does not end before it is this small.
+QUIET_SHRINKAGE, CONFIRMED = 0.15, 1e-3
+# It also ends after so many batches without a gain, and one more for each variable.
+FRUITLESS_BATCHES = 8
+# The last runs of the budget go one by one, so many expected errors inside the limits.
+CLOSING_RUNS, CLOSING_RUNS_WITH_EQUALITIES, CLOSING_SAFETY = 2, 4, 1.5
+# A descent that heads this near to a known optimum is given up.
+SAME_BASIN = 0.1
+
+
+def batch_size(sides: int) -> int:
+    """Larger batches keep more workers busy, but each run learns less from the one before."""
+    return int(np.clip((sides + 2) // 3, 2, 4))
+
+
+class Descent:
+    """Each batch is chosen on surrogates about the centre, and its best run is the next centre.
+
+    Attributes:
+        centre: the best run by a penalty function. It may be slightly infeasible.
+        safe: the best feasible run of this descent.
+    """
+
+    def __init__(self, runs: Runs, start: int, radius: float, rng: np.random.Generator) -> None:
+        self.runs, self.centre, self.radius, self.rng = runs, start, radius, rng
+        self.safe = start if runs.feasible[start] else None
+        self.sides = len(runs.coordinates.sides)
+        self.size = batch_size(self.sides)
+        self._quiet = self._fruitless = self._batches = 0
+
+    def run(self, known_optima: list[int], most_batches: float = np.inf) -> bool:
+        """False if it was given up, because it leads to one of the known optima."""
+        while not self.has_ended and self._batches < most_batches:
+            proposals = self._proposals()
+            if self._leads_to(known_optima, proposals):
+                return False
+            self._step(proposals)
+        return True
+
+    @property
+    def has_ended(self) -> bool:
+        is_stuck = self._fruitless >= FRUITLESS_BATCHES + self.sides or self.radius < NARROWEST
+        return is_stuck or (self._quiet >= QUIET_BATCHES and self.radius <= CONFIRMED)
+
+    def advance(self) -> None:
+        """Run one batch."""
+        self._step(self._proposals())
+
+    def _proposals(self) -> Proposals:
+        subproblem = Subproblem(LocalModel(self.runs, self.runs.z[self.centre]))
+        to_beat = np.inf
+        if self.safe is not None:
+            to_beat = float(subproblem.standing(subproblem.model.observed(np.array(self.safe)))[0])
+        return Proposals(subproblem, self.radius, to_beat, self.rng)
+
+    def _leads_to(self, optima: list[int], proposals: Proposals) -> bool:
+        if not optima:
+            return False
+        subproblem, lead = proposals.subproblem, proposals.lead
+        is_near = self.runs.coordinates.distance(lead.z, self.runs.z[optima])[0] < SAME_BASIN
+        known, _ = subproblem.standing(subproblem.model.observed(np.array(optima)))
+        return bool((is_near & (proposals.to_beat >= known)).any())
+
+    def _step(self, proposals: Proposals) -> None:
+        runs, subproblem, lead = self.runs, proposals.subproblem, proposals.lead
+        penalty = self._penalty(proposals)
+        objective, violation = subproblem.standing(subproblem.at_centre)
+        expected = objective - lead.objective + penalty * (violation - lead.violation)
+        tolerance = self._tolerance(subproblem)
+        is_quiet = proposals.to_beat - lead.objective <= tolerance
+        if lead.violation:
+            is_quiet = violation - lead.violation <= TOLERANCE * violation
+        self._quiet = self._quiet + 1 if is_quiet and not proposals.alternatives else 0
+        is_closing = runs.simulator.left <= self._closing_runs()
+        new = runs.run(self._designs(proposals, is_closing, expected <= tolerance))
+        self._batches += 1
+
+        rivals = np.r_[self.centre, new]
+        objectives, violations = subproblem.standing(subproblem.model.observed(rivals))
+        merits = objectives + penalty * violations
+        gain, winner = merits[0] - merits.min(), rivals[merits.argmin()]
+        safer = np.where(runs.feasible[rivals], objectives, np.inf)
+        if safer.min() < proposals.to_beat:
+            self.safe = int(rivals[safer.argmin()])
+        has_gained = gain > tolerance or safer.min() < proposals.to_beat - tolerance
+        self._fruitless = 0 if has_gained else self._fruitless + 1
+        if safer.min() < proposals.to_beat - 10 * tolerance:
+            self._quiet = 0
+        self._resize(proposals, runs.z[winner], gain / max(expected, tolerance))
+        self.centre = int(winner)
+
+    def _designs(self, proposals: Proposals, is_closing: bool, has_arrived: bool) -> NDArray:
+        if is_closing:
+            is_lost = self.safe is None or self.runs.columns.equality.any()
+            shortest = bool(is_lost and not self.runs.feasible[self.centre])
+            z = self.runs.settled(proposals.secured(CLOSING_SAFETY, shortest))[0]
+            if self.runs.is_new(z)[0]:
+                return z
+        size = min(self.size, max(self.runs.simulator.left - self._closing_runs(), 1))
+        designs = proposals.batch(self.size, has_arrived or self._batches % 2 == 1)[:size]
+        if has_arrived and not self.runs.feasible[self.centre]:
+            designs = np.r_[proposals.secured(CLOSING_SAFETY)[None], designs][:size]
+        return designs
+
+    def _closing_runs(self) -> int:
+        equality = self.runs.columns.equality
+        if not len(equality) or not len(self.runs.coordinates.real):
+            return 0
+        return CLOSING_RUNS_WITH_EQUALITIES if equality.any() else CLOSING_RUNS
+
+    def _penalty(self, proposals: Proposals) -> float:
+        if proposals.lead.violation or not len(self.runs.coordinates.real):
+            return PENALTY
+        forces = np.abs(proposals.lead.multipliers[self.runs.columns.terms :]).sum()
+        return float(np.clip(PENALTY_MARGIN * forces, LEAST_PENALTY, PENALTY))
+
+    def _tolerance(self, subproblem: Subproblem) -> float:
+        """The least gain that matters, as a scaled objective. An offset does not widen it."""
+        runs, model = self.runs, subproblem.model
+        objectives = runs.columns.objectives(runs.values)[:, 0]
+        term = int(runs.values[self.centre, : runs.columns.terms].argmax())
+        size = min(abs(objectives[self.centre]), np.ptp(objectives))
+        least = TOLERANCE * size / model.stretch(self.centre)[term] / subproblem.slope[term]
+        return float(max(least, NARROWEST**2))
+
+    def _resize(self, proposals: Proposals, winner: NDArray, success: float) -> None:
+        ordered = self.runs.coordinates.ordered
+        planned = np.abs(proposals.lead.z - proposals.centre)[ordered].max(initial=0.0)
+        taken = np.abs(winner - proposals.centre)[ordered].max(initial=0.0)
+        shrunk = self.radius * SHRINKAGE ** min(1.0, 2 * self.size / (self.sides + 1))
+        if self._quiet and self.radius > CONFIRMED:
+            self.radius = max(QUIET_SHRINKAGE * self.radius, min(planned, shrunk), CONFIRMED)
+        elif success < POOR_STEP:
+            self.radius = shrunk
+        elif success > GOOD_STEP and taken > 0.9 * self.radius:
+            self.radius = min(GROWTH * max(self.radius, taken / 2), WIDEST)
+        else:
+            self.radius = min(self.radius, max(shrunk, RADIUS_PER_STEP * max(planned, taken)))

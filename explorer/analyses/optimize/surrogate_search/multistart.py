@@ -1,0 +1,60 @@
+"""One objective: a first sample, a descent from its best run, and restarts from elsewhere."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.surrogate_search.descent import Descent
+from explorer.analyses.optimize.surrogate_search.noise import check_for_noise
+from explorer.analyses.optimize.surrogate_search.runs import Runs
+from explorer.analyses.optimize.surrogate_search.sampling import explore, order
+
+# A restart begins with a short radius, or the surrogates would lead it straight back.
+RESTART_RADIUS = 0.15
+# The search ends after so many restarts in a row without a gain of this share.
+FRUITLESS_RESTARTS, GAIN = 4, 1e-4
+# Early enough for a small budget, and late enough to be near the designs that matter.
+BATCHES_BEFORE_NOISE_CHECK = 4
+
+
+def search(
+    runs: Runs, radius: float, rng: np.random.Generator, after_gain: Callable[[], None]
+) -> None:
+    """Goes on from the runs that there are. `after_gain` follows each descent to a new best."""
+    optima: list[int] = []
+    visited: list[int] = []
+    start, fruitless, best = int(order(runs)[0]), 0, np.inf
+    while fruitless < FRUITLESS_RESTARTS:
+        descent, first = Descent(runs, start, radius, rng), len(runs)
+        if not visited:
+            descent.run(optima, BATCHES_BEFORE_NOISE_CHECK)
+            check_for_noise(runs, descent.centre)
+        if descent.run(optima):
+            optima.append(descent.centre if descent.safe is None else descent.safe)
+        visited += [start, *range(first, len(runs))]
+        found = _least_objective(runs)
+        fruitless = 0 if found + GAIN * abs(found) < best else fruitless + 1
+        best = min(best, found)
+        if not fruitless:
+            after_gain()
+        explore(runs, rng)
+        next_start = _furthest_good_run(runs, visited)
+        if next_start is None:
+            return
+        start, radius = next_start, RESTART_RADIUS
+
+
+def _least_objective(runs: Runs) -> float:
+    best = runs.best()
+    return np.inf if best is None else float(runs.columns.objectives(runs.values[best])[0])
+
+
+def _furthest_good_run(runs: Runs, visited: list[int]) -> int | None:
+    """A run far from all better ones is likely to lie in a basin of its own."""
+    ranking = order(runs)
+    distance = runs.coordinates.distance(runs.z[ranking], runs.z[ranking])
+    to_better = np.where(np.tri(len(ranking), k=-1, dtype=bool), distance, np.inf).min(axis=1)
+    promise: NDArray = to_better * np.linspace(1.0, 0.5, len(ranking))
+    promise[np.isin(ranking, visited)] = 0.0
+    return int(ranking[promise.argmax()]) if promise.max() > 0 else None

@@ -1,0 +1,127 @@
+"""The designs of one batch: the surrogates' optimum, and companions that test or secure it."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.surrogate_search import discrete
+from explorer.analyses.optimize.surrogate_search.free_limits import half_space
+from explorer.analyses.optimize.surrogate_search.subproblem import Solution, Subproblem
+
+# A companion stands this share of the radius aside, in a direction that few runs have taken.
+ASIDE = 0.35
+# It keeps so many expected errors inside each limit, at the cost of at most this share of the gain.
+SAFETY, GAIN_FOR_SAFETY = 0.7, 0.5
+# Another material or size may need other real values, however small the radius has become.
+REACH_OF_ALTERNATIVES = 0.3
+# Such an alternative is run if it could win, were the surrogates off by so many expected errors.
+OPTIMISM = 1.0
+
+
+class Proposals:
+    """`to_beat` is the scaled objective of the best feasible run, or infinite without one.
+
+    Attributes:
+        lead: the surrogates' optimum within the radius.
+        alternatives: other values of the discrete variables that could be better, not yet run.
+    """
+
+    def __init__(
+        self, subproblem: Subproblem, radius: float, to_beat: float, rng: np.random.Generator
+    ) -> None:
+        self.subproblem, self.radius, self.to_beat, self.rng = subproblem, radius, to_beat, rng
+        self.runs, self.coordinates = subproblem.runs, subproblem.coordinates
+        self.centre, self.reach = (
+            subproblem.model.centre,
+            discrete.stepped_reach(subproblem, radius),
+        )
+        self.lead = discrete.rounded(subproblem, self.centre, self.reach)
+        self.alternatives: list[Solution] = []
+        if len(self.coordinates.discrete):
+            self._try_other_levels()
+
+    def batch(self, size: int, alternatives_first: bool) -> NDArray:
+        chosen = [self.lead.z] if self._is_new(self.lead.z, []) else []
+        others = [each.z for each in self.alternatives]
+        has_reals = bool(len(self.coordinates.real))
+        for z in others[: size // 2 * alternatives_first if has_reals else size]:
+            if len(chosen) < size and self._is_new(z, chosen):
+                chosen.append(z)
+        for direction in self._least_known():
+            if len(chosen) < size and self._is_new(z := self._aside(direction), chosen):
+                chosen.append(z)
+        chosen += [z for z in others if self._is_new(z, chosen)]
+        return np.reshape(chosen[:size], (-1, len(self.centre)))
+
+    def secured(self, safety: float, shortest: bool = False) -> NDArray:
+        """The lead, or with `shortest` the centre, so many expected errors inside its limits."""
+        z, real = self.centre if shortest else self.lead.z, self.coordinates.real
+        margins = self._margins(z, safety)
+        return self.subproblem.solve(z, real, self._around(z), margins=margins, shortest=shortest).z
+
+    def _around(self, z: NDArray) -> NDArray:
+        return np.maximum(self.reach, np.abs(z - self.centre))
+
+    def _try_other_levels(self) -> None:
+        subproblem, lead = self.subproblem, self.lead
+        if not discrete.same_levels(subproblem, lead.z, self.centre):
+            here = subproblem.solve(self.centre, self.coordinates.real, self.radius)
+            lead = min(here, lead, key=lambda each: each.merit)
+        reach = max(self.radius, REACH_OF_ALTERNATIVES)
+        met = discrete.neighbourhood(subproblem, lead, reach, self.rng)
+        self.lead, bar = lead, min(self.to_beat, lead.merit)
+        if not len(self.coordinates.real):
+            self.lead, bar = met[0], self.to_beat
+        hopes = [(self._at_best(each), each) for each in met if each is not self.lead]
+        hopes.sort(key=lambda pair: pair[0])
+        self.alternatives = [z for hope, z in hopes if hope < bar and self._is_new(z.z, [])]
+
+    def _at_best(self, solution: Solution) -> float:
+        """The objective, if the surrogates' errors are in the design's favour."""
+        subproblem, terms = self.subproblem, self.subproblem.columns.terms
+        doubt = OPTIMISM * subproblem.doubt(solution.z)
+        scaled = subproblem.scaled(subproblem.model(solution.z[None])[0])
+        if solution.violation and (subproblem.columns.excess(scaled) > doubt[terms:]).any():
+            return np.inf
+        hope = float((scaled - doubt)[:terms].max())
+        if solution.violation:
+            return hope
+        return hope - float(np.abs(solution.multipliers[terms:]) @ doubt[terms:])
+
+    def _is_new(self, z: NDArray, chosen: list[NDArray]) -> bool:
+        settled, allowed = self.runs.settled(np.array([z, *chosen]))
+        is_repeat = (settled[1:] == settled[0]).all(axis=1).any()
+        return bool(allowed[0] and not is_repeat and self.runs.is_new(settled[:1])[0])
+
+    def _margins(self, z: NDArray, safety: float) -> NDArray:
+        lead, terms = self.lead, self.subproblem.columns.terms
+        margins = np.minimum(safety * self.subproblem.doubt(z), self.radius)
+        cost = np.abs(lead.multipliers[terms:]) @ margins[terms:]
+        affordable = GAIN_FOR_SAFETY * max(self.to_beat - lead.objective, 0.0)
+        return margins * (affordable / cost if cost > affordable else 1.0)
+
+    def _aside(self, direction: NDArray) -> NDArray:
+        """The best design that lies beyond the lead in one direction."""
+        lead, length = self.lead.z, ASIDE * self.radius
+        around = self._around(lead)
+        options = np.clip(lead + np.outer([1, -1], length * direction), 0, 1)
+        options = np.clip(options, self.centre - around, self.centre + around)
+        gone = np.abs((options - lead) @ direction)
+        way = int(gone.argmax()) if np.ptp(gone) > length / 4 else int(self.rng.integers(2))
+        beyond = half_space((1 - 2 * way) * direction, options[way])
+        margins = self._margins(options[way], SAFETY)
+        return discrete.rounded(
+            self.subproblem, options[way], around, margins=margins, limits=[beyond]
+        ).z
+
+    def _least_known(self) -> NDArray:
+        """Unit vectors, from that in which the runs near the lead have moved least."""
+        free = self.coordinates.ordered
+        if len(self.coordinates.real):  # a step of less than a level would be rounded away
+            free = free[self.reach[free] <= self.radius]
+        offsets = (self.runs.tried - self.lead.z)[:, free] / self.radius
+        # A run counts less the further it lies outside the radius.
+        size = np.abs(offsets).max(axis=1, initial=1.0, keepdims=True)
+        _, vectors = np.linalg.eigh((offsets / size**2).T @ (offsets / size**2))
+        directions = np.zeros((len(free), len(self.centre)))
+        directions[:, free] = vectors.T
+        return directions

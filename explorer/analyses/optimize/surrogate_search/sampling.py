@@ -1,0 +1,83 @@
+"""Runs that no surrogate chooses: the first sample, and those that fill the emptiest places."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.surrogate_search.descent import WIDEST, batch_size
+from explorer.analyses.optimize.surrogate_search.runs import Runs
+
+# A linear fit takes one run more than there are variables, and each further run checks it.
+CHECKING_RUNS = 4
+# The first sample has each label, up to so many.
+MOST_LABELS = 12
+# A design that exists is usually good, so the first runs stay this near to it.
+AROUND_START = 0.1
+# Where the model fails, the search tries so many samples before it gives up.
+MOST_SAMPLES = 12
+# Each run that fills an empty place is the furthest of so many drawn ones.
+DRAWS_PER_RUN = 20
+
+
+def first_runs(runs: Runs, rng: np.random.Generator) -> float:
+    """Run enough designs for a first fit, and return the radius within which it may be used."""
+    coordinates, simulator = runs.coordinates, runs.simulator
+    sides = len(coordinates.sides)
+    labels = max((coordinates.sides[side].levels for side in coordinates.tables), default=0)
+    extra = min(labels, MOST_LABELS)
+    radius = 2 * AROUND_START if len(runs) else WIDEST
+    if not len(runs):
+        count = sides + 1 + min(CHECKING_RUNS, sides + 1) + extra
+        for _ in range(MOST_SAMPLES):
+            runs.run(coordinates.of(simulator.sample(count, rng)))
+            if len(runs):
+                break
+    reach = AROUND_START
+    for _ in range(MOST_SAMPLES):
+        missing = sides + 2 + extra - len(runs)
+        if not len(runs) or missing <= 0:
+            break
+        count = max(missing, batch_size(sides))
+        if len(runs.run(_around(runs, runs.z[order(runs)[0]], reach, count, rng))) < count / 2:
+            reach /= 2
+        radius = 2 * reach if len(runs.failed) else radius
+    return radius
+
+
+def explore(runs: Runs, rng: np.random.Generator) -> None:
+    """Run a batch of designs, each as far as can be from all that were tried."""
+    coordinates = runs.coordinates
+    count = 2 * batch_size(len(coordinates.sides))
+    drawn = coordinates.of(runs.simulator.sample(DRAWS_PER_RUN * count, rng))
+    apart, chosen = coordinates.distance(drawn, runs.tried).min(axis=1), []
+    for _ in range(min(count, len(drawn))):
+        chosen.append(apart.argmax())
+        apart = np.minimum(apart, coordinates.distance(drawn, drawn[chosen[-1]])[:, 0])
+    runs.run(drawn[chosen])
+
+
+def order(runs: Runs) -> NDArray:
+    """The runs from best to worst: the feasible by their objective, the others by violation."""
+    excess = runs.columns.excess(runs.values)
+    typical = np.median(np.abs(np.where(np.isfinite(excess), excess, 0.0)), axis=0)
+    size = np.abs(runs.limits[:, runs.columns.terms :])
+    size = np.where(size > 0, size, np.where(typical > 0, typical, 1.0))
+    violation = np.where(runs.feasible, 0.0, (excess / size).max(axis=1, initial=0.0))
+    return np.lexsort((runs.columns.objectives(runs.values)[:, 0], violation, ~runs.feasible))
+
+
+def _around(
+    runs: Runs, centre: NDArray, reach: float, count: int, rng: np.random.Generator
+) -> NDArray:
+    """Steps at right angles to each other; a discrete variable takes whole levels."""
+    coordinates = runs.coordinates
+    sides = len(coordinates.sides)
+    blocks = [np.linalg.qr(rng.standard_normal((sides, sides)))[0] for _ in range(0, count, sides)]
+    directions = np.concatenate(blocks)[:count]
+    directions /= np.abs(directions).max(axis=1, keepdims=True)
+    levels = np.array([side.levels or np.inf for side in coordinates.sides])
+    steps = directions * np.maximum(reach, 1 / levels)
+    u = coordinates.in_cube(centre[None])
+    u = np.where(np.abs(u + steps - 0.5) > 0.5, u - steps, u + steps)
+    for side in coordinates.tables:
+        u[:, side] = (rng.permutation(count) + rng.random()) / count
+    return coordinates.of(np.clip(u, 0, 1))

@@ -1,0 +1,130 @@
+"""A study's tracker, as the plain arrays that the search works on."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.optimize.goal import HUGE
+from explorer.analyses.optimize.search.sampling import spread
+from explorer.analyses.optimize.surrogate_search.coordinates import Coordinates, Side
+from explorer.analyses.optimize.surrogate_search.runs import Batch, Columns, Rules
+from explorer.analyses.optimize.tracker import Tracker
+from explorer.analyses.shared_state import one_blas_thread
+from explorer.declare.space import Axis
+from explorer.declare.variables import Choice, Real, Rows
+
+
+class Tracked:
+    """The `Simulator` of one case."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.tracker, self.problem = tracker, tracker.problem
+        self.coordinates = Coordinates([_side(axis) for axis in self.problem.space.axes])
+        rules = self.problem.rules
+        self.rules = Rules(rules.region.excess, rules.region.equality) if rules else None
+        self._threads, self._errors = ExitStack(), np.geterr()
+
+    @property
+    def left(self) -> int:
+        return self.tracker.left
+
+    @contextmanager
+    def thinking(self) -> Iterator[None]:
+        """The search's own arithmetic, whose last digits must not depend on the machine's cores."""
+        with self._threads, np.errstate(all="ignore"):
+            self._threads.enter_context(one_blas_thread())
+            yield
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Within `thinking`: the model gets its threads back, and other cases may think."""
+        self._threads.close()
+        with np.errstate(**self._errors):
+            yield
+        self._threads.enter_context(one_blas_thread())
+
+    def run(self, u: NDArray) -> Batch:
+        with self.running():
+            designs = self.tracker.designs_at(u)
+        values = np.array([design.point.values for design in designs])
+        self.tracker.calibrate(values)
+        return self.batch(u, values, designs[0].answers.limits)
+
+    def batch(self, u: NDArray, values: NDArray, limits: NDArray) -> Batch:
+        """From the tracker's values. A rule is left out, and an objective is given by its terms."""
+        problem, failed = self.problem, np.isnan(values[:, 0])
+        if failed.all():
+            return Batch(u, values, values, ~failed, None)
+        counts = [len(each) for each in self._terms()]
+        owner = np.repeat(np.arange(len(counts)), counts)
+        columns = Columns(owner, problem.equality[~problem.rule])
+        values = values[:, self.kept_columns()]
+        values = np.where(np.abs(values) >= HUGE, np.copysign(np.inf, values), values)
+        feasible = (columns.excess(values) <= self.tracker.goal.slack[self._rows()]).all(axis=1)
+        limits = (problem.sign * np.where(np.isfinite(limits), limits, 0.0))[:, self._rows()]
+        limits = np.c_[np.zeros((len(u), len(owner))), limits]
+        return Batch(u, values, limits, feasible & ~failed, columns)
+
+    def kept_columns(self) -> NDArray:
+        """For each column of a `Batch`, its place among the tracker's values."""
+        return np.concatenate([*self._terms(), self.problem.objective_count + self._rows()])
+
+    def admissible(self, u: NDArray) -> tuple[NDArray, NDArray[np.bool_]]:
+        u, allowed = self.tracker.admissible(u)
+        # An element that a vector does not have is no reason to run a design again.
+        u = np.where(self.tracker.lattice.in_use(u), u, self.tracker.lattice.snap(0 * u + 0.5))
+        return u, np.ones(len(u), dtype=bool) if allowed is None else allowed
+
+    def sample(self, count: int, rng: np.random.Generator) -> NDArray:
+        return spread(self.tracker, count, rng)
+
+    def _terms(self) -> list[NDArray]:
+        pieces = map(self.problem.piece_columns, range(self.problem.objective_count))
+        return [each if len(each) else np.array([index]) for index, each in enumerate(pieces)]
+
+    def _rows(self) -> NDArray:
+        return np.flatnonzero(~self.problem.rule)
+
+
+def _side(axis: Axis) -> Side:
+    variable, levels = axis.variable, axis.levels
+    if not axis.ordered:
+        return Side(levels=levels, table=_table(axis))
+    low, high = axis.decode(np.array([0.0, 1.0])).astype(float).tolist()
+    if isinstance(variable, Choice):
+        numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
+        return Side(low, high, levels=levels, numbers=numbers)
+    return Side(low, high, isinstance(variable, Real) and variable.log and not levels, levels)
+
+
+def _table(axis: Axis) -> NDArray:
+    """A catalogue's numbers, if they tell its rows apart; else a column for each label too."""
+    table = np.empty((axis.levels, 0))
+    if isinstance(rows := axis.variable, Rows):
+        table = _numbers(rows)
+    if len(np.unique(table, axis=0)) < axis.levels or not table.size:
+        table = np.c_[table, np.eye(axis.levels)]
+    return table
+
+
+def _numbers(rows: Rows) -> NDArray:
+    """The columns that the features were scaled from, since a power law needs the true values."""
+    features = np.empty((len(rows.order), 0)) if rows.features is None else rows.features
+    columns = [
+        each[rows.order].astype(float) for each in rows.columns.values() if each.dtype != object
+    ]
+    table = features.copy()
+    for index, feature in enumerate(features.T):
+        for column in columns:
+            if np.isfinite(column).all() and _is_scaled(column, feature):
+                table[:, index] = column
+    return table
+
+
+def _is_scaled(column: NDArray, feature: NDArray) -> bool:
+    forms = [column, np.log(column)] if (column > 0).all() else [column]
+    return any(
+        np.ptp(each) and np.allclose(each - each.min(), feature * np.ptp(each)) for each in forms
+    )
