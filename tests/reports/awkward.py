@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.text import Text
 
 import explorer as ex
+from explorer.reports.brief import brief
 
 MARKUP = "</script><img src=x onerror=window.injected=1><b>&amp;"
 DOLLARS = r"$\nosuch{$"
@@ -178,6 +179,15 @@ def edited(result, data=None, **meta):
     return ex.Result(data, result.history, result._failures, declared=result._declared)
 
 
+def words(text):
+    """A result's summary, or any text, on one line."""
+    return " ".join(str(text).split())
+
+
+def answer(*results):
+    return words(brief(results, most_lines=200))
+
+
 def texts(figure):
     return [each.get_text().strip() for each in figure.findobj(Text) if each.get_text()]
 
@@ -222,6 +232,7 @@ _MAKERS = {
     "wide_morris": lambda: wide().sensitivity("morris"),
     "pawn_by_case": lambda: beam(patchy, cases={"load": [500, 900]}).sensitivity("pawn", n=500),
     "no_indices": lambda: beam(patchy).sensitivity(n=64),
+    "bracket": lambda: bracket().optimize(budget=1500),
     "bracket_sweep": lambda: bracket().sweep(
         {"root": np.linspace(15, 60, 10), "tip": [20], "width": [8], "steel": ["S235", "S355"]}
     ),

@@ -14,6 +14,7 @@ _SENTENCES = {
     "enumerated": "Every design was tried, in {}.",
     "budget": "The search stopped at its budget after {}, so a better design may exist.",
     "cap": "The search stopped at its default budget after {}, so a better design may exist.",
+    "stalled": "The search was still improving after {}, so a better design may exist.",
     "unfinished": "The search has used {} so far.",
 }
 _OTHERWISE = "The search stopped after {} without converging, so a better design may exist."
