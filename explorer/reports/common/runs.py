@@ -4,13 +4,13 @@ import re
 from collections import defaultdict
 
 import numpy as np
-import pandas as pd
 
 from explorer.reports.common.quantities import (
     abscissas,
     catalog_columns,
     constrained,
     objectives,
+    spelled,
     worst_end,
     worst_of,
 )
@@ -21,13 +21,9 @@ from explorer.status import STATUS_WORDS
 _ELEMENT = re.compile(r"(.+)_[1-9]\d*")
 
 
-def run_table(result: ResultView) -> pd.DataFrame:
-    return getattr(result, "_runs_frame", pd.DataFrame())
-
-
 def runs_of(result: ResultView, most: int) -> Rows | None:
     """At most about `most` runs, in the order of their calls. None if the result kept none."""
-    frame, meta = run_table(result), result.meta
+    frame, meta = result._runs_frame, result.meta
     if not len(frame):
         return None
     declaration, units = meta["declaration"], frame.attrs.get("units", {})
@@ -50,7 +46,7 @@ def runs_of(result: ResultView, most: int) -> Rows | None:
     groups: dict[str, list[Column]] = {"cases": [], "inputs": [], "outputs": []}
     elements = defaultdict(list)
     for name in frame.columns.drop("status"):
-        column = Column(name, units.get(name), frame[name].to_numpy()[kept])
+        column = Column(name, units.get(name), frame[name].to_numpy()[kept], spelled(meta, name))
         match = _ELEMENT.fullmatch(name)
         stem = match[1] if match and match[1] not in frame else None
         if name in cases or name in given or stem in given:

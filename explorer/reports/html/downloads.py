@@ -2,14 +2,14 @@
 
 import base64
 import io
-import math
 import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from explorer.errors import ExplorerError
 from explorer.reports.common.blocks import Table, count
-from explorer.reports.common.runs import run_table
 from explorer.reports.common.view import ResultView
 from explorer.spreadsheets.write.table import write_csv
 
@@ -18,6 +18,10 @@ if TYPE_CHECKING:
 
 # About 2 MB in the page.
 _MOST_CELLS = 80_000
+# A sampling analysis's runs are many and alike, so fewer of them stand for the rest.
+_MOST_SAMPLED_CELLS = 20_000
+# The runs of a slow model are costly, and are never left out.
+_FEWEST_RUNS = 300
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
 
 
@@ -51,9 +55,13 @@ def downloads_of(result: ResultView, stem: str) -> list[Download]:
                 if frame.size > 4 * _MOST_CELLS
                 else Download(f"{stem}.csv", what, _address(frame))
             )
-    if has_own_runs(result) and len(runs := run_table(result)):
-        total, every = runs.attrs.get("total", len(runs)), math.ceil(runs.size / _MOST_CELLS)
-        runs = runs.iloc[::every]
+    if has_own_runs(result) and len(runs := result._runs_frame):
+        total = runs.attrs.get("total", len(runs))
+        cells = _MOST_CELLS if "stop_reason" in data else _MOST_SAMPLED_CELLS
+        rows = np.random.default_rng(0).permutation(len(runs))[
+            : max(cells // runs.shape[1], _FEWEST_RUNS)
+        ]
+        runs = runs.iloc[np.sort(rows)]
         what = (
             f"all {count(total, 'run')}"
             if len(runs) == total

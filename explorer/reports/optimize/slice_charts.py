@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name, percent
+from explorer.reports.common.blocks import case_name, listed, percent
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -29,7 +29,13 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.charts.lines import shade_statuses
 from explorer.reports.common.designs import chosen, constant_bounds
-from explorer.reports.common.quantities import constrained, envelope, objectives, output_names
+from explorer.reports.common.quantities import (
+    constrained,
+    envelope,
+    objectives,
+    output_names,
+    spelled,
+)
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize.slice_fit import estimated
 from explorer.reports.optimize.slices import MOST_SLICES, Slice, centre_of, slices_through
@@ -75,6 +81,8 @@ def slice_charts(result: ResultView, evaluated: ResultView | None) -> list[Chart
             f"too little. Their cross-validated error is {percent(max(error, 0.001))} of the runs' "
             "spread, or less."
         )
+        if missing := [spelled(meta, name) for name in names if name not in fits]:
+            source += f" They give no good estimate of {listed(missing)}."
     if not lines or not shown:
         return []
     rows = [

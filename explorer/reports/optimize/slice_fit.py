@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.analyses.shared_state import one_blas_thread
-from explorer.reports.common.quantities import load_dims, worst_end, worst_of
+from explorer.reports.common.quantities import catalog_columns, load_dims, worst_end, worst_of
 from explorer.reports.common.rows import Column
 from explorer.reports.common.runs import runs_of
 from explorer.reports.common.view import Meta, ResultView
@@ -25,6 +26,9 @@ _LEAST_DISTANCE = 0.01
 _POOR_FIT = 0.3
 # A line ends where its band is wider than this share of the runs' standard deviation.
 _WIDEST_BAND = 0.5
+# It also ends this far beyond the last run, as a share of the variable's range.
+_BEYOND_RUNS = 0.05
+_CENTRAL_SPACING = 0.25
 _Z95 = 1.96
 
 
@@ -49,12 +53,13 @@ def estimated(
     ):
         return {}, 0
     x, outputs = found
-    centre = np.array([_scaled(each, each.optimum) for each in slices])
+    centre = np.zeros(x.shape[1])
+    centre[: len(slices)] = [_scaled(each, each.optimum) for each in slices]
     kept = _spread_about(x, centre)
     estimates: dict[str, Estimate] = {}
     for name, y in outputs.items():
         known = kept[np.isfinite(y[kept])]
-        if len(known) >= max(_FEWEST_RUNS, _RUNS_FOR_A_VARIABLE * len(slices)):
+        if len(known) >= max(_FEWEST_RUNS, _RUNS_FOR_A_VARIABLE * len(centre)):
             with one_blas_thread():
                 estimate = _fitted(x[known], y[known], centre, slices, shown)
             estimates |= {name: estimate} if estimate else {}
@@ -64,26 +69,54 @@ def estimated(
 def _comparable_runs(
     result: ResultView, cell: xr.Dataset, slices: list[Slice], names: Sequence[str]
 ) -> tuple[NDArray, dict[str, NDArray]] | None:
-    """Of the runs that differ from the optimum only in `slices`: their points and outputs."""
+    """Of the runs that differ from the optimum only in its variables: their points and outputs."""
     meta, runs = result.meta, runs_of(result, _MOST_READ)
     if runs is None:
         return None
     inputs = {each.name: each for each in (*runs.cases, *runs.inputs)}
-    moving = {name for each in slices for name in (each.name, each.label)}
     if not {each.label for each in slices} <= inputs.keys():
         return None
-    same = np.isin(runs.status, (OK, INFEASIBLE))
     declaration = meta["declaration"]
-    for name in {*declaration["cases"], *declaration["variables"]} - moving:
-        if name in inputs:
-            same &= inputs[name].values == cell[name].item()
-    if meta["settings"].get("reliability"):  # its runs also scatter the uncertain inputs
-        return None
-    x = np.column_stack([_scaled(each, inputs[each.label].values[same]) for each in slices])
+    labelled = [
+        name
+        for name, each in inputs.items()
+        if name in declaration["variables"] and not each.is_numeric
+    ]
+    free = {*(each.label for each in slices), *labelled, *catalog_columns(meta), *load_dims(meta)}
+    same = np.isin(runs.status, (OK, INFEASIBLE))
+    for name in (name for name in inputs if name not in free):
+        same &= _is_held(inputs[name], cell, same)
     columns = [each for each in runs.outputs if each.name in names and each.is_numeric]
-    if not len(x) or not columns:
+    if not same.any() or not columns:
         return None
-    return _over_load_cases(x, columns, same, meta)
+    x = [_scaled(each, inputs[each.label].values[same]) for each in slices]
+    for name in labelled:
+        x += _from_own_label(name, inputs, cell, meta, same)
+    return _over_load_cases(np.column_stack(x), columns, same, meta)
+
+
+def _is_held(column: Column, cell: xr.Dataset, among: NDArray) -> NDArray:
+    """Where an input that no slice moves has the optimum's value, or else its usual one."""
+    if column.name in cell.variables and not cell[column.name].dims:
+        return column.values == cell[column.name].item()
+    if not among.any():
+        return among
+    codes = pd.factorize(column.values, use_na_sentinel=False)[0]
+    return codes == np.bincount(codes[among]).argmax()
+
+
+def _from_own_label(
+    name: str, inputs: dict[str, Column], cell: xr.Dataset, meta: Meta, rows: NDArray
+) -> list[NDArray]:
+    """Coordinates for a choice or a catalogue's row, all of which are 0 at the optimum's."""
+    numbers = [
+        inputs[n] for n in meta["declaration"].get("catalogs", {}).get(name, ()) if n in inputs
+    ]
+    if numbers and all(each.is_numeric for each in numbers):
+        offsets = [each.values[rows] - cell[each.name].item() for each in numbers]
+        return [each / np.ptp(each) for each in offsets if np.ptp(each)]
+    labels = inputs[name].values[rows]
+    return [1.0 * (labels == each) for each in dict.fromkeys(labels) if each != cell[name].item()]
 
 
 def _over_load_cases(
@@ -105,7 +138,7 @@ def _scaled(along: Slice, values: object) -> NDArray:
     """From 0 to 1 across the range. Sizes act by ratios, so a positive range is logarithmic."""
     low, high, numbers = along.values[0], along.values[-1], np.asarray(values, dtype=float)
     if low > 0:
-        return np.log(numbers / low) / np.log(high / low)
+        return np.log(np.where(numbers > 0, numbers, np.nan) / low) / np.log(high / low)
     return (numbers - low) / (high - low)
 
 
@@ -115,7 +148,7 @@ def _spread_about(x: NDArray, centre: NDArray) -> NDArray:
         return np.empty(0, dtype=int)
     from_centre = np.linalg.norm(x - centre, axis=1)
     # The slices pass through the centre, so runs may stand closer together there.
-    spacing = 0.25 + from_centre
+    spacing = _CENTRAL_SPACING + from_centre
     kept, distance = [int(from_centre.argmin())], np.full(len(x), np.inf)
     while len(kept) < _MOST_FITTED:
         distance = np.minimum(distance, np.linalg.norm(x - x[kept[-1]], axis=1))
@@ -147,8 +180,9 @@ def _fitted(
         points[:, axis] = _scaled(each, each.values)
         mean, std = process.predict_with_std(points)
         band = _Z95 * std
-        reach = (x[:, axis].min() - 0.05 <= points[:, axis]) & (
-            points[:, axis] <= x[:, axis].max() + 0.05
+        reach = (
+            np.abs(points[:, axis] - points[:, axis].clip(x[:, axis].min(), x[:, axis].max()))
+            <= _BEYOND_RUNS
         )
         line = np.where(
             reach & (band <= _WIDEST_BAND * z.std()), [mean, mean - band, mean + band], np.nan

@@ -1,5 +1,6 @@
 import os
 import shutil
+import subprocess
 from contextlib import contextmanager
 
 import pytest
@@ -31,7 +32,7 @@ def opened(tmp_path_factory):
     write_report(path, {"sample": result("hostile_sample")}, question=MARKUP)
 
     @contextmanager
-    def page_of(first_script=""):
+    def page_of(first_script="", path=path):
         page, faults = browser.new_page(viewport={"width": 1000, "height": 1100}), []
         page.on("console", lambda line: line.type == "error" and faults.append(line.text))
         page.on("pageerror", lambda error: faults.append(error))
@@ -91,3 +92,42 @@ def test_without_webgl_the_panel_says_so_and_still_shows_each_design(opened):
         page.mouse.down()
         page.mouse.up()
         expect(page.locator(".picked")).to_contain_text(MARKUP)
+
+
+def test_every_run_can_be_brushed_and_the_first_printed_page_holds_the_answer(opened, tmp_path):
+    names = ["bracket", "bracket_sobol", "bracket_reliability"]
+    path = write_report(tmp_path / "report.html", [result(name) for name in names])
+    runs = result("bracket").runs
+    with opened(NO_WEBGL, path) as page:
+        tally, dots = page.locator(".tally").first, page.locator(".dots").first
+        expect(tally).to_have_text(f"{len(runs):,} of {len(runs):,} runs")
+        page.locator(".up").first.select_option(label="root [mm]")
+        page.locator(".across").first.select_option(label="tip [mm]")
+        dots.scroll_into_view_if_needed()
+        start, end = dots.evaluate(
+            """(plot) => {
+              const { xaxis: x, yaxis: y } = plot._fullLayout, box = plot.getBoundingClientRect();
+              const at = (tip, root) =>
+                [box.x + x._offset + x.d2p(tip), box.y + y._offset + y.d2p(root)];
+              return [at(22, 45), at(36, 25)];
+            }"""
+        )
+        page.mouse.move(*start)
+        page.mouse.down()
+        page.mouse.move(*end, steps=3)
+        page.mouse.up()
+        expect(page.get_by_role("button", name="Show all")).to_be_visible()
+        kept = int(tally.inner_text().split()[0].replace(",", ""))
+        # The pointer moves by whole pixels.
+        least, most = (
+            (runs.tip.between(22 - d, 36 + d) & runs.root.between(25 - d, 45 + d)).sum()
+            for d in (-0.3, 0.3)
+        )
+        assert 0 < least <= kept <= most < len(runs)
+        page.pdf(path=tmp_path / "report.pdf", format="Letter")
+    if shutil.which("pdftotext"):
+        text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], text=True)
+        first, second, *_ = (" ".join(each.split()) for each in text.split("\f"))
+        assert "The least mass * price" in first
+        assert "of the parts will exceed" in first
+        assert second.startswith("Contents")

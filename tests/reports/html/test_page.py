@@ -1,9 +1,13 @@
+import base64
+import csv
+import io
 import re
 from html.parser import HTMLParser
 
 import pytest
 
 import explorer as ex
+from explorer.errors import Hint
 from explorer.reports import figures, summary
 from explorer.reports.html import write_report
 from explorer.reports.optimize import cost
@@ -32,6 +36,11 @@ class Page(HTMLParser):
         if not self.cdata_elem:
             self._texts.append(data)
 
+    def download(self, file):
+        (address,) = (attrs["href"] for _, attrs in self.tags if attrs.get("download") == file)
+        content = base64.b64decode(address.partition(",")[2]).decode("utf-8-sig")
+        return list(csv.reader(io.StringIO(content)))
+
     @property
     def answer(self):
         return Page(re.search(r'<section id="answer".*?</section>', self.source, re.S)[0]).text
@@ -50,6 +59,8 @@ def report(tmp_path):
 def test_a_page_holds_the_whole_summary_as_text_and_refers_to_nothing_outside(name, report):
     for page in (report(result(name)), Page(result(name)._repr_html_())):
         for block in summary.findings(result(name)):
+            if isinstance(block, Hint):
+                continue
             cells = block.split(". ") if isinstance(block, str) else [*block.rows[-1]]
             assert all(" ".join(cell.split()) in page.text for cell in cells)
         places = {f"#{attrs['id']}" for _, attrs in page.tags if "id" in attrs}
@@ -147,12 +158,12 @@ def test_a_question_and_a_command_stay_text(report):
     assert not [tag for tag, attrs in page.tags if tag == "script" or "onerror" in attrs]
 
 
-def test_only_fronts_and_samples_carry_plotly(report):
+def test_only_a_page_with_designs_or_runs_to_browse_carries_plotly(report):
     having = {name: "/* plotly */" in report(result(name)).source for name in _WITH_PLOTLY}
     assert having == _WITH_PLOTLY
 
 
-_WITH_PLOTLY = {"front": True, "sample": True, "optimum": False, "table": False, "line": False}
+_WITH_PLOTLY = {"front": True, "sample": True, "optimum": True, "table": False, "line": False}
 
 
 def test_a_loaded_result_gives_the_same_page(report, tmp_path):
@@ -176,3 +187,57 @@ def test_a_table_that_leaves_out_an_objective_has_a_page(report):
 def test_a_report_that_cannot_be_written_is_a_clear_error(tmp_path):
     with pytest.raises(ex.ExplorerError, match="cannot write"):
         result("one_point").report(tmp_path)
+
+
+def test_the_downloads_hold_the_result_and_every_run_with_all_their_digits(report):
+    optimum = beam().optimize(budget=60)
+    page = report(optimum)
+    header, row = page.download("optimization.csv")
+    assert float(row[header.index("width [mm]")]) == optimum.best["width"]
+    header, *rows = page.download("optimization_runs.csv")
+    assert [float(row[header.index("area [mm²]")]) for row in rows] == optimum.runs.area.tolist()
+    assert page.download("design.csv")[1][:3] == ["width", f"{optimum.best['width']:.6g}", "mm"]
+
+
+def test_a_formula_in_a_label_stays_text_in_a_download_and_a_number_stays_a_number(report):
+    page = report(beam().evaluate({"width": [5, 9], "load": [-1e-5, 1], "part": ["=1+1", "@A1"]}))
+    for file in ("evaluated_designs.csv", "designs.csv"):
+        header, first, second = page.download(file)
+        assert [row[header.index("part")] for row in (first, second)] == ["'=1+1", "'@A1"]
+        assert first[header.index("load [N]")] == "-1e-05"
+
+
+def test_advice_to_the_programmer_is_printed_but_not_reported(report):
+    notes = [{"text": "Pass n=3.", "cases": None, "kind": "hint"}]
+    advised = awkward.edited(result("sample"), notes=notes)
+    for advice in ("Pass n=3.", "`failures`"):
+        assert advice in str(advised)
+        assert advice not in report(advised).text
+
+
+def test_a_name_that_no_table_of_the_answer_explains_is_explained_below_it(report):
+    assert "The names sag deflection of the tip" in report(result("bracket_reliability")).answer
+    assert report(result("bracket")).answer.count("deflection of the tip") == 1
+
+
+def test_several_results_share_a_page_with_the_designs_first(tmp_path):
+    names = ["reliability", "bracket_table", "optimum", "reliable", "none_seen"]
+    path = ex.report([result(name) for name in names], str(tmp_path / "new" / "all.html"))
+    source = path.read_text("utf-8")
+    assert re.findall(r'<li><a href="#part-\d">(.*?)</a>', source) == [
+        "The design (beam)",
+        "What the reliability costs (beam)",
+        "How reliable it is (beam) 1",
+        "The designs (cantilever)",
+        "How reliable it is (beam) 2",
+    ]
+    assert "rules tip <= root" in Page(source).text
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [([], "at least one"), (["a.nc"], "ex.load"), ("a.nc", "ex.load"), ([{"x": 1}], "not {'x'")],
+)
+def test_a_report_of_anything_but_results_is_a_clear_error(given, message, tmp_path):
+    with pytest.raises(ex.ExplorerError, match=message):
+        ex.report(given, tmp_path / "report.html")

@@ -77,7 +77,7 @@ def test_the_answer_names_expressions_rows_of_a_catalogue_and_the_governing_load
     best, text = found.best, answer(found)
     assert f"{best['objective']:.4g}. That is 63% less than the starting design's 0.5275" in text
     assert f"steel S355 {best['steel']}" in text
-    assert "abs(sag) <= 1 mm (load case down)" in text
+    assert "stress <= strength / 1.5 (load case down)" in text
     assert f"stress (greatest) 93.75 {np.max(best['stress']):.4g} MPa <= strength / 1.5" in text
     assert "height at the wall" in text
     for part in ("governing load case", "a rule", "of that steel", "In each load case"):
