@@ -74,18 +74,23 @@ class Cube:
 
     Attributes:
         zero: the coordinate at which a positive variable would be 0; NaN for any other.
-        lengths: below 1 where the objective varies on a far finer scale than the range.
+        lengths: below 1 where the objective varies on a far finer scale than the range. That
+            holds near the point `focus`.
     """
 
     zero: NDArray
     lengths: NDArray
     rules: Rules | None = None
+    focus: NDArray | None = None
 
     def natural_lengths(self, u: NDArray) -> NDArray:
         """For each side 1, or less for a positive variable that is tiny beside its range."""
         by_value = np.maximum(_LENGTHS_IN_VALUE * (u - self.zero), _SHORTEST_LENGTH)
+        lengths = self.lengths
+        if self.focus is not None:
+            lengths = np.clip(_LENGTHS_IN_VALUE * np.abs(u - self.focus), lengths, 1.0)
         # A variable that stands at 0 has no size of its own.
-        return np.where(u - self.zero > 1e-9, np.minimum(by_value, self.lengths), self.lengths)
+        return np.where(u - self.zero > 1e-9, np.minimum(by_value, lengths), lengths)
 
     def inside(self, u: NDArray) -> NDArray:
         """The points (n, dimension), moved into the rules."""

@@ -1,5 +1,7 @@
 """Takes the best design to its last digits, at the resolution that the model has there."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -156,7 +158,7 @@ class Refinement:
     def _zoom(self, changes: NDArray) -> None:
         """Shorten the natural lengths for good, if that shows an objective which is not 0."""
         tracker, scales = self.tracker, self.tracker.scales
-        lengths, scale = scales.cube.lengths, scales.scale.copy()
+        cube, scale = scales.cube, scales.scale.copy()
         free = tracker.lattice.free(tracker.point.u)
         for _ in range(_MOST_ZOOMS):
             wanted = _VARIATION_IN_VALUE * abs(tracker.point.values[0])
@@ -165,18 +167,21 @@ class Refinement:
             natural = scales.cube.natural_lengths(tracker.point.u)[free]
             shortened = natural * np.maximum(factors, _STRONGEST_ZOOM)
             shorter[free] = np.where(factors < 1, shortened, shorter[free])
-            scales.take_lengths(shorter)
+            scales.take_cube(replace(scales.cube, lengths=shorter, focus=tracker.point.u))
             changes = calibrate_at(tracker, tracker.point, self.rng, each_side=True, noise=False)
-            before = tracker.point
-            tracker.run([smooth_descent(tracker.goal, before, free, FINE, SHORT_REACH)])
+            task = smooth_descent(tracker.goal, tracker.point, free, FINE, SHORT_REACH)
+            ((end, _),) = tracker.run([task])
             objective = abs(tracker.point.values[0])
             if objective == 0:
                 break
             if objective >= _LOOKS_ZERO * tracker.goal.scale[0]:
+                if not end.converged:
+                    break
                 probe = estimate_noise(scales.cube, tracker.point, free, scales.offset, self.rng)
                 (noise,) = tracker.run([probe])
-                if noise and noise.level[0] < _ALL_ROUND_OFF * objective < scales.scale[0]:
+                if noise and noise.level[0] < _ALL_ROUND_OFF * objective:
+                    scales.take_cube(replace(scales.cube, focus=tracker.point.u))
                     return
                 break
         scales.scale = scale
-        scales.take_lengths(lengths)
+        scales.take_cube(cube)

@@ -142,8 +142,8 @@ class Scales:
         self.printed = np.zeros(len(noise), dtype=bool) if printed is None else printed
         self._changed()
 
-    def take_lengths(self, lengths: NDArray) -> None:
-        self.cube = replace(self.cube, lengths=lengths)
+    def take_cube(self, cube: Cube) -> None:
+        self.cube = cube
         self._changed()
 
     def weigh(self, weights: NDArray) -> None:

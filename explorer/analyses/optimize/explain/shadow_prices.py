@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.explain.multipliers import balance
-from explorer.analyses.optimize.goal import FINE, Goal, Point, Task
+from explorer.analyses.optimize.goal import FINE, ROUGH, Goal, Point, Task
 from explorer.analyses.optimize.local.finite_differences import quotients, second_order, stencil
 from explorer.analyses.optimize.local.local_problem import GRAIN, LocalProblem
 from explorer.analyses.optimize.local.polish import polish
@@ -133,6 +133,8 @@ def _measure(tracker: Tracker, design: Design) -> _Slopes:
         steepness = np.hypot.reduce(jacobian, axis=1)
         # Over a wide step the sides differ by curvature, which the mean of the two cancels.
         is_smooth = doubt * (0.1 if is_wide else 1.0) <= _SMOOTH * steepness
+        if _is_level(goal, point, steepness[0], doubt[0], length):
+            jacobian[0], steepness[0], is_smooth[0] = 0.0, 0.0, True
         if is_smooth[np.append(True, rows)].all():
             break
     blur = _LEAST_BLUR + (10 * goal.noise[0] / steepness[0] if steepness[0] else 0.0)
@@ -140,6 +142,13 @@ def _measure(tracker: Tracker, design: Design) -> _Slopes:
     is_usable = is_smooth & (goal.noise / step <= _EXACT * steepness)
     is_sound = bool(is_usable[np.append(True, rows & (steepness[1:] > 0))].all())
     return _Slopes(local, jacobian, steepness, blur, rows, is_sound)
+
+
+def _is_level(goal: Goal, point: Point, slope: float, doubt: float, step: float) -> bool:
+    """Whether the objective is at a smooth minimum of its own, where its slope is mere error."""
+    is_round = 0 < doubt <= 100 * step * goal.scale[0] and step <= _STEP and not goal.pieces
+    # `doubt / step` is the curvature, and the left side what is to be gained at the vertex.
+    return is_round and slope * (slope / doubt) * step <= goal.resolution(point.values[0], ROUGH)
 
 
 def _both_ways(local: LocalProblem, point: Point, step: float) -> Task[tuple[NDArray, NDArray]]:
@@ -198,7 +207,7 @@ def _off_rule(
 ) -> float:
     """The gain for an equality rule, from the Lagrangian a hair's breadth to each side of it."""
     problem, goal, local = tracker.problem, tracker.goal, slopes.local
-    if goal.relative_noise > 1e-3 * _OFF_RULE:
+    if goal.relative_noise > 1e-2 * _OFF_RULE:
         return np.nan
     rows = np.flatnonzero(problem.rule & slopes.at_limit[: goal.limits])
     own, x = problem.owner[rows] == condition, point.u[local.free]

@@ -303,6 +303,8 @@ class Multistart:
         more = 2 if has_spare_budget else 0
         if self._has_one_optimum() and self._hits() >= _CONVINCING_HITS:
             needed = 0 if tracker.goal.holds(tracker.point) else 1
+        elif self._hits() >= max(2 * _CONVINCING_HITS, _NEARLY_ALL * len(self.ends)):
+            needed = 0 if self._starts_move() and tracker.goal.holds(tracker.point) else 2
         elif self._is_found_often():
             needed = 1
         elif not self._confirmed:
