@@ -146,7 +146,16 @@ class Goal:
         return rows, np.where(np.arange(len(rows)) < self.limits, 1.0, -1.0)
 
     def of(self, point: Point) -> NDArray:
-        return self.terms(point.u, point.values)
+        """The terms of one point. Do not change them."""
+        latest = self._latest
+        if latest[0] is not point.values:
+            latest[:] = point.values, self.terms(point.u, point.values)
+        return latest[1]
+
+    @cached_property
+    def _latest(self) -> list[Any]:
+        """The last point's values and terms, which a local method asks for again and again."""
+        return [None, None]
 
     def eased(self, relief: NDArray) -> "Goal":
         """This goal with each row's limit moved outwards."""

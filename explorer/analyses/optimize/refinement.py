@@ -1,12 +1,13 @@
 """Takes the best design to its last digits, at the resolution that the model has there."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.explain.shadow_prices import ON_BOUND, Prices, smooth_prices
-from explorer.analyses.optimize.goal import FINE, Point, visit
+from explorer.analyses.optimize.goal import FINE, Point, Task, visit
 from explorer.analyses.optimize.local.polish import (
     SHORT_REACH,
     make_strictly_feasible,
@@ -30,6 +31,8 @@ _LOOKS_ZERO = 1e-7
 _VARIATION_IN_VALUE, _STRONGEST_ZOOM, _MOST_ZOOMS = 1e2, 1e-4, 2
 # An objective with more noise than this share of itself is 0 but for round-off.
 _ALL_ROUND_OFF = 1e-4
+# Noise of this share of a variation would pass for curvature, unless it is allowed for.
+_SPOILING_NOISE = 1e-5
 # Two runs of one design may differ by this share, as a solver with several threads does.
 _SAME_RUN = 1e-9
 
@@ -44,13 +47,20 @@ def calibrate_at(
     scales, free = tracker.scales, tracker.lattice.free(point.u)
     if tracker.best is not None and (design := tracker.recall(point.u) or tracker.best):
         scales.stand_at(point.values, design.answers.limits[design.row])
-    if noise:
-        (found,) = tracker.run([estimate_noise(scales.cube, point, free, scales.offset, rng)])
-        if found is not None:
-            scales.take_noise(*found)
     directions = np.eye(len(free)) if each_side else rng.uniform(-1, 1, (1, len(free)))
-    probe = variation(scales.cube, point, free, directions, scales.offset, scales.noise)
-    (changes,) = tracker.run([probe])
+
+    def probe() -> Task[NDArray]:
+        return variation(scales.cube, point, free, directions, scales.offset, scales.noise)
+
+    tasks: list[Task[Any]] = [probe()]
+    if noise:
+        tasks.append(estimate_noise(scales.cube, point, free, scales.offset, rng))
+    changes, *found = tracker.run(tasks)
+    if found and found[0] is not None:
+        is_news = found[0].level > 2 * scales.noise + _SPOILING_NOISE * changes.max(axis=0)
+        scales.take_noise(*found[0])
+        if is_news.any():
+            (changes,) = tracker.run([probe()])
     scales.take_variation(np.hypot.reduce(changes, axis=0), point.values)
     return changes[:, 0]
 

@@ -71,7 +71,10 @@ def find_trades(tracker: Tracker, rivals: list[Point], tangents: NDArray | None)
         with suppress(BudgetSpent):
             # Variables move together, so the first one's ends are good starts for the others'.
             for wave in (sides[:1], sides[1:]):
-                u, ways = places(), [(side, way) for side in wave for way in (1, -1)]
+                u = places()
+                if wave != sides[:1] and tangents is not None and tangents.shape[1] == 1:
+                    wave = [side for side in wave if not _moves_with(u[:, side], u[:, sides[0]])]
+                ways = [(side, way) for side in wave for way in (1, -1)]
                 starts = [equals[(way * u[:, side]).argmin()] for side, way in ways]
                 tasks = (
                     _furthest(goal, point, start, lattice.free(start.u), *each)
@@ -82,6 +85,13 @@ def find_trades(tracker: Tracker, rivals: list[Point], tangents: NDArray | None)
     is_known = found & lattice.ordered & (has_ends | ~lattice.real)
     u = np.where(is_known, places(), np.nan)
     return Trades(found, u.min(axis=0), u.max(axis=0), checked)
+
+
+def _moves_with(values: NDArray, leading: NDArray) -> bool:
+    """Whether along a line of equal designs, one variable only rises or only falls with another."""
+    order = np.argsort(leading)
+    changes = np.diff(values[order])[np.diff(leading[order]) > _APART]
+    return len(changes) > 1 and bool((changes > 0).all() or (changes < 0).all())
 
 
 def _push(count: int, tangents: NDArray | None) -> NDArray:

@@ -10,7 +10,7 @@ from explorer.analyses.precision import difference_for
 # Up to this relative noise, one-sided differences are good enough until the search stalls.
 _ONE_SIDED_NOISE = 1e-5
 # A difference step keeps at least this share of its length in the cube, against round-off.
-_LEAST_STEP_SHARE = 1e-3
+LEAST_STEP_SHARE = 1e-3
 # About 500 floating-point numbers of the cube. A coordinate this near a bound goes onto it.
 GRAIN = 1e-13
 # A row with no multiplier gets this share of the penalty that would balance the objective.
@@ -29,6 +29,8 @@ class LocalProblem:
     def __init__(self, goal: Goal, start: Point, free: NDArray) -> None:
         self.goal, self.free = goal, free
         self.unit = goal.cube.natural_lengths(start.u)[free]
+        self._lengths = np.maximum(self.unit, LEAST_STEP_SHARE * goal.cube.lengths[free])
+        self._stencil: tuple[NDArray, bool, Stencil] | None = None
         self.blocked = False
         self.use_differences(central=goal.relative_noise > _ONE_SIDED_NOISE)
 
@@ -47,7 +49,7 @@ class LocalProblem:
         x[x < GRAIN], x[x > 1 - GRAIN] = 0.0, 1.0
         u = point.u.copy()
         u[self.free] = x
-        return self.goal.cube.inside(u[None])[0]
+        return u if self.goal.cube.rules is None else self.goal.cube.inside(u[None])[0]
 
     def moved(self, point: Point, move: NDArray) -> Task[Point]:
         u = self.placed(point, move)
@@ -66,8 +68,10 @@ class LocalProblem:
         return found, values[1:]
 
     def stencil(self, u: NDArray) -> Stencil:
-        lengths = np.maximum(self.step * self._step_lengths(u), GRAIN)
-        return stencil(u, self.free, lengths, self.central)
+        if self._stencil is None or self._stencil[0] is not u or self._stencil[1] != self.central:
+            lengths = np.maximum(self.step * self._step_lengths(u), GRAIN)
+            self._stencil = u, self.central, stencil(u, self.free, lengths, self.central)
+        return self._stencil[2]
 
     def slopes(self, point: Point, values: NDArray | None = None) -> Task[NDArray]:
         """The Jacobian, of shape (terms, free). `values` are those of the stencil, if known."""
@@ -114,4 +118,4 @@ class LocalProblem:
         return point.u[self.free] + move
 
     def _step_lengths(self, u: NDArray) -> NDArray:
-        return np.maximum(self.unit, _LEAST_STEP_SHARE * self.goal.cube.lengths[self.free])
+        return self._lengths

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import HUGE, Goal, Point, Task
-from explorer.analyses.optimize.local.local_problem import LocalProblem
+from explorer.analyses.optimize.local.local_problem import LEAST_STEP_SHARE, LocalProblem
 
 # The trial point lies about this share of each variable's value, or of its range, away.
 _TRIAL = 0.1
@@ -45,46 +45,37 @@ class LogProblem(LocalProblem):
         self.goal, self.free, self.blocked = goal, plain.free, False
         self.is_straight = error < _NEARLY_STRAIGHT
         self.step, self.central = plain.step, plain.central
-        self._plain, self._logged = plain, np.flatnonzero(~np.isnan(pole))
-        self._low = -pole[self._logged]
+        self._plain, self._is_log = plain, ~np.isnan(pole)
+        self._low = np.where(self._is_log, -pole, 1.0)
         self._span = np.log1p(1 / self._low)
-        self.unit = plain.unit.copy()
-        self.unit[self._logged] = 1.0
+        self._lengths, self._stencil = plain._lengths, None
+        self.unit = np.where(self._is_log, 1.0, plain.unit)
         self.logs_objective = False
 
     def position(self, point: Point) -> NDArray:
         x = point.u[self.free]
-        x[self._logged] = np.log1p(x[self._logged] / self._low) / self._span
-        return x
+        return np.where(self._is_log, np.log1p(x / self._low) / self._span, x)
 
     def stretch(self, u: NDArray) -> NDArray:
         """The change in the cube for each unit of the coordinates."""
-        stretch = np.ones(len(self.free))
-        stretch[self._logged] = (u[self.free][self._logged] + self._low) * self._span
-        return stretch
+        return np.where(self._is_log, (u[self.free] + self._low) * self._span, 1.0)
 
     def slopes(self, point: Point, values: NDArray | None = None) -> Task[NDArray]:
         return (yield from super().slopes(point, values)) * self.stretch(point.u)
 
     def telling_lengths(self, point: Point) -> NDArray:
-        lengths = self.unit.copy()
-        stretch = self.stretch(point.u)[self._logged]
-        lengths[self._logged] = np.maximum(_TELLING_SHARE / stretch, 1.0)
-        return lengths
+        least = _TELLING_SHARE / self.stretch(point.u)
+        return np.maximum(self.unit, least * self._is_log)
 
     def objective_slope(self, point: Point) -> float:
         return abs(self._plain.objective(point)) if self.logs_objective else 1.0
 
     def _in_cube(self, point: Point, move: NDArray) -> NDArray:
-        x, logged = point.u[self.free], self._logged
-        ends = x + move
-        ends[logged] = x[logged] + (x[logged] + self._low) * np.expm1(self._span * move[logged])
-        return ends
+        x = point.u[self.free]
+        return x + np.where(self._is_log, (x + self._low) * np.expm1(self._span * move), move)
 
     def _step_lengths(self, u: NDArray) -> NDArray:
-        lengths = self._plain._step_lengths(u)
-        lengths[self._logged] = np.clip(self.stretch(u)[self._logged], 1e-3, 1.0)
-        return lengths
+        return np.where(self._is_log, np.maximum(self.stretch(u), LEAST_STEP_SHARE), self._lengths)
 
 
 def straightest(plain: LocalProblem, point: Point) -> Task[tuple[LocalProblem, NDArray]]:
@@ -168,23 +159,30 @@ def _in_logarithms(
     offset, base, unit, knee = (each[columns] for each in (goal.offset, base, unit, knee))
     pieces = slice(1 + goal.limits, None) if goal.pieces and logged[0] else None
 
+    logs_objective, is_whole = bool(logged[0]), len(columns) == len(terms)
+    # An objective that has changed its sign has left these coordinates, and stays at its knee.
+    lowest = np.where(columns == 0, np.log(_KNEE_OBJECTIVE), -HUGE / np.maximum(np.abs(unit), 1))
+
     def log_terms(u: NDArray, values: NDArray) -> NDArray:
         old = goal.terms(u, values)
+        ratios = ((old if is_whole else old[..., columns]) + offset) / base
+        logs = unit * np.maximum(_log_with_tangent(ratios, knee), lowest)
+        if is_whole:
+            return logs
         new = old.copy()
-        new[..., columns] = unit * _log_with_tangent((old[..., columns] + offset) / base, knee)
-        if logged[0]:  # an objective that has changed its sign has left these coordinates
-            new[..., 0] = np.clip(new[..., 0], np.log(_KNEE_OBJECTIVE), -np.log(_KNEE_OBJECTIVE))
+        new[..., columns] = logs
         if pieces:
             ratios = 1 + old[..., pieces] / (old[..., :1] + offset[0])
-            new[..., pieces] = np.minimum(unit[0] * _log_with_tangent(ratios, _KNEE_UPPER), 0)
-        return np.clip(new, -HUGE, HUGE)
+            logs = unit[0] * _log_with_tangent(ratios, _KNEE_UPPER)
+            new[..., pieces] = np.clip(logs, -HUGE, 0)
+        return new
 
     factors = np.ones(len(terms))
     factors[columns] = unit / base / np.maximum((terms[columns] + offset) / base, knee)
     scale, noise = goal.scale.copy(), goal.noise.copy()
     # A scale from far beyond the limit would let a step overrun it by many decades.
     scale[columns] = np.minimum(scale[columns], np.abs(base))
-    if not logged[0]:
+    if not logs_objective:
         return replace(goal, scale=scale, terms=log_terms), factors
     scale[0] = min(variation, abs(terms[0]) or variation, abs(base[0])) / abs(base[0])
     noise[0] = goal.noise[0] / goal.scale[0] * scale[0]

@@ -1,9 +1,11 @@
 """Small quadratic programs, as least-distance problems (Lawson and Hanson, chapter 23)."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.linalg.lapack import dposv, dpotrf, dtrtri
 from scipy.optimize import nnls
 
 # A row this many times further off than the answer is long cannot matter, and would cost digits.
@@ -49,8 +51,20 @@ def nearest(rows: NDArray, room: NDArray) -> Step | None:
 
 def with_box(rows: NDArray, room: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
     """Append low <= z <= high, for the first elements of z."""
-    identity = np.eye(len(low), rows.shape[1])
-    return np.concatenate([rows, identity, -identity]), np.concatenate([room, high, -low])
+    box = _box_rows(len(low), rows.shape[1])
+    return np.concatenate([rows, box]), np.concatenate([room, high, -low])
+
+
+@lru_cache(maxsize=16)
+def _box_rows(count: int, width: int) -> NDArray:
+    return np.concatenate([np.eye(count, width), -np.eye(count, width)])
+
+
+def inverse_root(hessian: NDArray) -> NDArray | None:
+    """The R for which R @ R.T inverts the matrix; None unless that is positive definite."""
+    # LAPACK itself, since NumPy's wrappers cost more than the work on a small matrix.
+    triangle, failure = dpotrf(hessian)
+    return None if failure else dtrtri(triangle)[0]
 
 
 def newton_step(root: NDArray, slope: NDArray, rows: NDArray, room: NDArray) -> Step | None:
@@ -61,11 +75,19 @@ def newton_step(root: NDArray, slope: NDArray, rows: NDArray, room: NDArray) -> 
         return None
     move = root @ (found.move - centre)
     # That difference loses digits when the step is short, so put it back on its active rows.
-    active = found.multipliers > 0
+    active = found.multipliers.nonzero()[0]
     miss = room[active] - rows[active] @ move
-    if np.abs(miss).max(initial=0.0) > 1e-14:
-        move += root @ np.linalg.lstsq(turned[active], miss, rcond=1e-9)[0]
+    if np.count_nonzero(np.abs(miss) > 1e-14):
+        move += root @ _shortest_solution(turned[active], miss)
     return Step(move, found.multipliers)
+
+
+def _shortest_solution(rows: NDArray, right: NDArray) -> NDArray:
+    gram = rows @ rows.T
+    triangle, weights, failure = dposv(gram, right)
+    if not failure and (triangle.diagonal() ** 2 > _INCONSISTENT * gram.diagonal()).all():
+        return weights @ rows
+    return np.linalg.lstsq(rows, right, rcond=1e-9)[0]
 
 
 def least_excess(

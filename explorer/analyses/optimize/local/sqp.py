@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import Point, Task
 from explorer.analyses.optimize.local.feasibility import project
 from explorer.analyses.optimize.local.local_problem import LocalProblem
-from explorer.analyses.optimize.local.qp import Step, least_excess, newton_step, with_box
+from explorer.analyses.optimize.local.qp import Step, inverse_root, least_excess, newton_step, with_box
 from explorer.analyses.precision import EPSILON
 
 # BFGS needs some iterations for each variable to learn the curvature.
@@ -188,10 +188,9 @@ class Sqp:
     def _direction(self) -> Step | None:
         """The move, with a multiplier for each row of the goal."""
         goal = self.goal
-        try:
-            self._root = np.linalg.inv(np.linalg.cholesky(self.hessian)).T
-        except np.linalg.LinAlgError:
+        if (root := inverse_root(self.hessian)) is None:
             return None
+        self._root = root
         rows, room = self.local.linear(self.terms, self.slopes)
         step = self._solve(rows, room, self.terms)
         if step is None and self._relaxations < _MOST_RELAXATIONS:
