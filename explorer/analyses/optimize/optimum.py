@@ -16,6 +16,7 @@ from explorer.analyses.optimize.local.feasibility import project
 from explorer.analyses.optimize.refinement import Refinement, repeat_best
 from explorer.analyses.optimize.search.multistart import Multistart
 from explorer.analyses.optimize.search.sampling import latin_hypercube
+from explorer.analyses.optimize.surrogate_search import SurrogateSearch, suits
 from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
 from explorer.engine.case_result import CaseResult
 from explorer.errors import Caveat
@@ -49,6 +50,8 @@ class Optimum:
         self.reason = "budget" if thorough else "cap"
         self.notes: list[str] = []
         self._rivals: list[Point] = []
+        is_small = thorough and algorithm is None and suits(tracker.problem, tracker.budget)
+        self._guided = SurrogateSearch(tracker, seed) if is_small else None
 
     def from_anywhere(self) -> CaseResult:
         """The best design of all, with the user's starts tried first."""
@@ -59,6 +62,9 @@ class Optimum:
         if (everything := tracker.every_design(self.thorough)) is not None:
             self._enumerate(everything)
         else:
+            if self._guided:
+                with suppress(BudgetSpent):
+                    self._guided.run(starts, self.refinement)
             self._search(starts.known(), widely=True)
         self._finish()
         for design in starts.feasible():
@@ -145,6 +151,8 @@ class Optimum:
         if state == OK and self.explained:
             prices = refinement.prices if refinement.is_current else None
             prices = prices or price(tracker, design, converged)
+            if self._guided:
+                self._guided.complete(prices)
             if converged:
                 trades = find_trades(tracker, self._rivals, prices.tangents)
             with suppress(BudgetSpent):
@@ -157,7 +165,7 @@ class Optimum:
         result_fields.add_explanation(tracker, result, prices, trades)
         if state == INFEASIBLE:
             result_fields.add_conflict(tracker, result)
-        result.notes += self.notes
+        result.notes += self.notes + (self._guided.notes(converged) if self._guided else [])
         result.history = result_fields.history(tracker)
         return result
 

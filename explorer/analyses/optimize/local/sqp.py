@@ -13,7 +13,13 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import Point, Task
 from explorer.analyses.optimize.local.feasibility import project
 from explorer.analyses.optimize.local.local_problem import LocalProblem
-from explorer.analyses.optimize.local.qp import Step, inverse_root, least_excess, newton_step, with_box
+from explorer.analyses.optimize.local.qp import (
+    Step,
+    inverse_root,
+    least_excess,
+    newton_step,
+    with_box,
+)
 from explorer.analyses.precision import EPSILON
 
 # BFGS needs some iterations for each variable to learn the curvature.

@@ -22,6 +22,7 @@ from explorer.analyses.optimize.refinement import Refinement, calibrate_at, repe
 from explorer.analyses.optimize.search.multistart import Multistart
 from explorer.analyses.optimize.search.pymoo_adapter import built, generations
 from explorer.analyses.optimize.search.sampling import distinct, latin_hypercube
+from explorer.analyses.optimize.surrogate_search import SurrogateSearch, suits
 from explorer.analyses.optimize.tracker import BudgetSpent, Design
 from explorer.engine.case_result import CaseResult, Field
 from explorer.status import INFEASIBLE, OK
@@ -56,6 +57,11 @@ def find_front(
         starts.run()
         _run_best_guides(archive, starts)
     everything = archive.every_design(thorough)
+    if everything is None and thorough and algorithm is None and suits(problem, budget):
+        guided = SurrogateSearch(archive, seed)
+        with suppress(BudgetSpent):
+            guided.run(starts)
+        starts.notes += guided.notes(converged=False)
     kept = min(_KEPT_FOR_GAPS, int(_MOST_KEPT_BACK * archive.left)) if has_reals else 0
     with archive.limited_to(archive.left - kept):
         if everything is not None:
