@@ -4,7 +4,6 @@ Polynomial chaos wins on smooth outputs and the Gaussian process on rough ones. 
 the plain values and on logarithms, in which the power laws of mechanics are straight lines.
 """
 
-import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,13 +14,10 @@ from numpy.typing import NDArray
 from explorer.surrogates.gaussian_process import GaussianProcess
 from explorer.surrogates.polynomial_chaos import PolynomialChaos, Polynomials
 from explorer.surrogates.products import Product
-from explorer.surrogates.validation import Predictor, cross_validate, folds_of
+from explorer.surrogates.validation import Predictor, fold_fits, folds_of
 
 LEAST_RUNS = 8  # with fewer, the measured error is itself little more than a guess
-POOR_ERROR = 0.1  # of the standard deviation; a fit that misses by more is called poor
 _MOST_FITS_FOR_AN_ARRAY = 10
-# The error falls as a power of the runs: slowly at a step, and quickly for a smooth output.
-_SLOWEST_FALL, _USUAL_FALL, _FASTEST_FALL = 0.15, 0.5, 1.5
 _EXACT = 1e-4  # of the standard deviation: no other candidate is tried after an error this small
 _MOST_RUNS_KRIGED = 1_000  # the time grows with the cube of their number
 _MOST_RUNS_TUNING = 400
@@ -41,6 +37,8 @@ class Surrogate:
     _choice: NDArray
     # For each output, the root mean square error at held-out runs over its standard deviation.
     error: NDArray
+    # The same, or more if the folds' fits disagree by more where there are no runs.
+    doubt: NDArray
     # Shape (runs, outputs): each run's prediction while it was held out, or NaN.
     held_out: NDArray
 
@@ -73,32 +71,44 @@ def fit_surrogate(
     """
     folds = folds_of(len(x)) if folds is None else folds
     reference, judged = x if reference is None else reference, folds >= 0
-    scalings = _scalings(np.vstack([x, reference]), reference, y)
     size = _largest(y - y[0])  # so that squares neither overflow nor vanish
     spread = np.std((y[judged] - y[0]) / size, axis=0)
+    spread = np.where(spread > 0, spread, 1.0)
 
-    def error_of(predicted: NDArray) -> NDArray:
-        misses = np.nan_to_num((predicted - y)[judged] / size, nan=np.inf)
-        with np.errstate(over="ignore"):
-            return np.sqrt(np.mean(misses**2, axis=0)) / np.where(spread > 0, spread, 1.0)
+    fits = _candidates(x, y, reference)
+    choice, held_out = np.zeros(y.shape[1], dtype=int), np.full(y.shape, np.nan)
+    error, doubt = np.full((2, y.shape[1]), np.inf)
+    for index, fit in enumerate(fits):
+        predicted, elsewhere = np.full(y.shape, np.nan), []
+        for rows, fitted in fold_fits(fit, x, y, folds):
+            predicted[rows] = fitted.predict(x[rows])
+            elsewhere.append((fitted.predict(reference) - y[0]) / size)
+        own_error = np.sqrt(np.mean(((predicted - y)[judged] / size) ** 2, axis=0)) / spread
+        own_doubt = np.maximum(own_error, _disagreement(np.array(elsewhere), spread))
+        better = own_doubt < doubt
+        choice[better], held_out[:, better] = index, predicted[:, better]
+        error[better], doubt[better] = own_error[better], own_doubt[better]
+        if doubt.max() < _EXACT:
+            break
+    used, choice = np.unique(choice, return_inverse=True)
+    return Surrogate(tuple(fits[index](x, y) for index in used), choice, error, doubt, held_out)
 
-    fits: list[Fit] = []
+
+def _candidates(x: NDArray, y: NDArray, reference: NDArray) -> list[Fit]:
+    """The quicker ones first."""
+    scalings, fits = _scalings(np.vstack([x, reference]), reference, y), []
     for scaling in scalings:
         polynomials = [Polynomials(column) for column in scaling.inputs(reference).T]
         fits.append(partial(_Scaled, scaling, partial(PolynomialChaos, polynomials=polynomials)))
-    fits += [partial(_Scaled, scaling, _kriged) for scaling in scalings]
+    return [*fits, *(partial(_Scaled, scaling, _kriged) for scaling in scalings)]
 
-    choice, error = np.zeros(y.shape[1], dtype=int), np.full(y.shape[1], np.inf)
-    held_out = np.full(y.shape, np.nan)
-    for index, fit in enumerate(fits):
-        predicted = cross_validate(fit, x, y, folds)
-        better = error_of(predicted) < error
-        choice[better], held_out[:, better] = index, predicted[:, better]
-        error = error_of(held_out)
-        if error.max() < _EXACT:
-            break
-    used, choice = np.unique(choice, return_inverse=True)
-    return Surrogate(tuple(fits[index](x, y) for index in used), choice, error, held_out)
+
+def _disagreement(predictions: NDArray, spread: NDArray) -> NDArray:
+    """Of the folds' fits, of shape (folds, points, outputs), over each output's deviation. It
+    shows a fit that swings in a corner where there is no run to contradict it."""
+    median = np.median(predictions, axis=0)
+    scatter = np.sqrt(np.mean((predictions - median) ** 2, axis=(0, 1)))
+    return scatter / np.maximum(spread, median.std(axis=0))
 
 
 def fitted_together(kinds: Sequence[Hashable]) -> list[NDArray]:
@@ -112,18 +122,6 @@ def fitted_together(kinds: Sequence[Hashable]) -> list[NDArray]:
         for each in places.values()
         for neighbours in np.array_split(each, min(len(each), _MOST_FITS_FOR_AN_ARRAY))
     ]
-
-
-def runs_for(target: float, runs: int, error: float, error_of_half: float) -> float:
-    """How many runs would bring `error` down to `target`, going by the error of half of them.
-
-    That one halving is a noisy guide, so the power is taken halfway to the usual one.
-    """
-    power = _USUAL_FALL
-    if error_of_half > 0:
-        seen = min(_FASTEST_FALL, max(_SLOWEST_FALL, math.log2(error_of_half / error)))
-        power = math.sqrt(seen * _USUAL_FALL)
-    return runs * (error / target) ** (1 / power)
 
 
 @dataclass(frozen=True)
@@ -143,7 +141,7 @@ class _Scaling:
 
 def _scalings(every: NDArray, reference: NDArray, y: NDArray) -> list[_Scaling]:
     least = every.min(axis=0)
-    positive, one_sign = least > 0, (y > 0).all(axis=0) | (y < 0).all(axis=0)
+    positive, one_sign = least > 0, (y.min(axis=0) > 0) | (y.max(axis=0) < 0)
     skewness = _skewness(reference)
     of_logs = _skewness(np.log(np.where(positive, reference, 1.0)))
     by_decades = positive & (skewness > _SKEWED) & (np.abs(of_logs) < skewness / 2)

@@ -1,6 +1,6 @@
 """Cross-validation: the error of a surrogate at runs that it has not seen."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -44,9 +44,15 @@ def cross_validate(
     Leaving out one run after the terms or length scales are chosen would be far too hopeful.
     A run whose fold is negative is in every fit, and its prediction is NaN.
     """
-    folds = folds_of(len(x)) if folds is None else folds
     predicted = np.full(y.shape, np.nan)
-    for fold in np.unique(folds[folds >= 0]):
-        held_out = folds == fold
-        predicted[held_out] = fit(x[~held_out], y[~held_out]).predict(x[held_out])
+    for held_out, fitted in fold_fits(fit, x, y, folds_of(len(x)) if folds is None else folds):
+        predicted[held_out] = fitted.predict(x[held_out])
     return predicted
+
+
+def fold_fits(
+    fit: Callable[[NDArray, NDArray], Predictor], x: NDArray, y: NDArray, folds: NDArray
+) -> Iterator[tuple[NDArray, Predictor]]:
+    """For each fold, which runs are in it, and the fit to all the others."""
+    for fold in np.unique(folds[folds >= 0]):
+        yield folds == fold, fit(x[folds != fold], y[folds != fold])

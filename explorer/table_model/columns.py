@@ -18,6 +18,7 @@ from explorer.errors import ExplorerError, unknown
 from explorer.files import as_path
 from explorer.result import Result, load
 from explorer.spreadsheets.interpret.columns import read_table
+from explorer.surrogates.validation import FOLDS
 
 _ELEMENT = re.compile(r"(.+)_([1-9][0-9]*)")
 _NO_ANSWER = ("failed", "pending")
@@ -57,9 +58,9 @@ def read_runs(table: Any, inputs: Any, outputs: Any) -> TableRuns:
     given = {name: _column(frame, name, "input") for name in input_names}
     if output_names is None:
         output_names = _other_numbers(frame, input_names, result)
-        infinite = [name for name in output_names if np.isinf(_numbers(frame, name)).any()]
-        notes += [f"{name} is sometimes infinite, so the surrogate lacks it." for name in infinite]
-        output_names = [name for name in output_names if name not in infinite]
+        unfit = {n: why for n in output_names if (why := _why_unfit(_numbers(frame, n)))}
+        notes += [f"{name} {why}, so the surrogate lacks it." for name, why in unfit.items()]
+        output_names = [name for name in output_names if name not in unfit]
         if not output_names:
             raise ExplorerError("the table has no column of finite numbers beside the inputs")
     found = {name: _numbers(frame, name) for name in output_names}
@@ -158,6 +159,14 @@ def _other_numbers(frame: pd.DataFrame, inputs: list[str], result: Result | None
         if has_numbers and not counts and values.notna().any() and name not in not_outputs:
             names.append(name)
     return list(dict.fromkeys(names))
+
+
+def _why_unfit(values: NDArray) -> str | None:
+    if np.isinf(values).any():
+        return "is sometimes infinite"
+    if (~np.isnan(values)).sum(axis=0).min() < FOLDS <= len(values):
+        return "is in too few rows"
+    return None
 
 
 def _inputs_of(declared: dict[str, Any]) -> list[str]:

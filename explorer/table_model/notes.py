@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from explorer.analyses.sensitivity.output_labels import listed
 from explorer.errors import Caveat, ExplorerError
-from explorer.surrogates.selection import POOR_ERROR, runs_for
+from explorer.surrogates.learning_curve import POOR_ERROR, advice_on_runs
 from explorer.surrogates.validation import neighbourhoods, ranges
 from explorer.table_model.columns import TableRuns
 from explorer.table_model.fitted import MOST_ROWS, FittedFunction, fit_output
@@ -16,7 +16,6 @@ _TRIAL_POINTS = 1_000
 # A point is in a gap if it is this much further from the runs than nearly all are from each other.
 _GAP, _NEARLY_ALL = 1.5, 0.95
 _MOST_IN_GAPS = 0.15  # of the box; the corners of an even sample make up less
-_MOST_FORETOLD = 10  # times the rows; a guess at more than this would mean nothing
 
 
 def notes_on(runs: TableRuns, function: FittedFunction) -> list[str]:
@@ -28,7 +27,9 @@ def notes_on(runs: TableRuns, function: FittedFunction) -> list[str]:
         f"The model is a surrogate, fitted to {rows} runs. Its cross-validated error, as a share "
         f"of the standard deviation, is {errors}. Check a chosen design by a real run or test."
     )
-    notes = [*map(Caveat, [*_on_poor_fit(runs, function, x, ranked), what, *_on_gaps(runs, x)])]
+    notes: list[str] = [
+        *map(Caveat, [*_on_poor_fit(runs, function, x, ranked), what, *_on_gaps(runs, x)])
+    ]
     if runs.left_out:
         notes.append(
             Caveat(
@@ -57,16 +58,10 @@ def _on_poor_fit(
         error_of_half = fit_output(worst, x[half], runs.outputs[worst][half])[1]
     except ExplorerError:  # too few rows
         error_of_half = np.nan
-    needed = runs_for(POOR_ERROR, count, function.error[worst], error_of_half)
-    advice = (
-        f"About {float(f'{max(1, needed - count):.2g}'):,.0f} more runs should bring the error to "
-        f"{POOR_ERROR:.0%}, unless it is noise or an input is missing."
-        if needed <= _MOST_FORETOLD * count
-        else f"The error falls slowly, so {count:,} more runs would help only a little. The output "
-        "may be noisy or have steps, or an input may be missing."
-    )
+    advice = advice_on_runs(count, function.error[worst], error_of_half)
     return [
-        f"The surrogate fits {listed(poor)} poorly, so its numbers are only a rough guide. {advice}"
+        f"The surrogate fits {listed(poor)} poorly, so its numbers are only a rough guide. "
+        f"{advice} No number of runs makes up for noise, or for an input that the table lacks."
     ]
 
 

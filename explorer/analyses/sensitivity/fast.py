@@ -18,7 +18,7 @@ from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import make_twins
 from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import screen
-from explorer.analyses.sensitivity.sampler import Sampler
+from explorer.analyses.sensitivity.sampler import Outputs, Sampler
 from explorer.analyses.sensitivity.slices import codes_of, first_order
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
@@ -70,7 +70,8 @@ class Fast(Method):
         groups = list(space.groups.values())
         alone = [place for place, columns in enumerate(groups) if len(columns) == 1]
         joint = [place for place, columns in enumerate(groups) if len(columns) > 1]
-        batches, levels = [], []
+        batches: list[Outputs] = []
+        levels = []
         for place in alone:
             (column,) = groups[place]
             u = self._curve(column, n, fastest, fastest // (2 * harmonics), generator)

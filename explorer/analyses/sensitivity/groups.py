@@ -46,7 +46,8 @@ def grouped(
     Each factor has a label (`steps_2`) and its input's name (`steps`). The factors in each list of
     `tied` cannot be varied apart, so entries that hold them are joined.
     """
-    entries, owners = list(labels), {}
+    entries = list(labels)
+    owners: dict[int, str] = {}
     for group, members in groups.items():
         for column, spellings in enumerate(zip(labels, names, strict=True)):
             if set(spellings) & set(members):

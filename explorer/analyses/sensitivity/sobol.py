@@ -144,7 +144,7 @@ class Sobol(Method):
         conf += widening
         named = self.blocks.named(indices) | self.blocks.named(conf, "_conf")
         named["converged"] = conf.max(axis=1) <= TIGHT
-        return Estimate(sample, n, named, _too_few_designs(loose) if loose else []), tight
+        return Estimate(sample, n, named, too_few_designs(loose)), tight
 
     def _rows_lost(self, whole: int, n: int, missing: float) -> int:
         """How many rows an index lacks, for each `whole` that it has."""
@@ -166,12 +166,15 @@ def largest_power_of_two(*, at_most: int) -> int:
     return 2 ** (at_most.bit_length() - 1)
 
 
-def _too_few_designs(names: list[str]) -> list[str]:
+def too_few_designs(names: list[str]) -> list[str]:
+    """The notes on outputs whose tail is too heavy for an interval."""
+    if not names:
+        return []
     return [
         f"The variance of {listed(names)} rests on too few designs, so its indices may be far off "
         "and have no interval.",
         Hint(
-            "Use a larger n, analyse the logarithm, or use method='pawn' or 'delta', which need "
-            "no variance."
+            "Analyse the logarithm, or use method='pawn' or 'delta', which need no variance. More "
+            "runs may help too."
         ),
     ]

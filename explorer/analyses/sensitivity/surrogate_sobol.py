@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import t as student
 
 from explorer.analyses.sensitivity import saltelli, sobol
 from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
@@ -17,14 +18,19 @@ from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.sampler import Sampler
 from explorer.analyses.sensitivity.sobol import TIGHT, largest_power_of_two
+from explorer.analyses.sensitivity.tails import coverage_factor
 from explorer.analyses.sensitivity.training import Training
 from explorer.analyses.shared_state import one_blas_thread
-from explorer.errors import Caveat
-from explorer.surrogates.selection import LEAST_RUNS, POOR_ERROR, Surrogate, runs_for
+from explorer.errors import Caveat, Hint
+from explorer.surrogates.learning_curve import POOR_ERROR, advice_on_runs
+from explorer.surrogates.selection import LEAST_RUNS, Surrogate
+from explorer.surrogates.validation import ranges
 
 _MOST_RUNS = 2_000  # more would slow the fit, and seldom improve it
 # The estimators on the surrogate: at the most rows they are good to about 0.001.
 _LEAST_ROWS, _MOST_ROWS, _MOST_PREDICTIONS = 2**10, 2**14, 400_000
+_ROUGH_FIT = 0.05  # with a larger error, a quarter of the rows add little to it
+_PARTS = 8  # of those rows; how far the parts differ gives the sampling error
 _FLOATS_AT_ONCE = 2_000_000
 # Where the model gave no answer, the surrogate is taken to miss by this many times its worst miss.
 _MISS_WITHOUT_AN_ANSWER = 3
@@ -33,7 +39,7 @@ _MISS_WITHOUT_AN_ANSWER = 3
 class SurrogateSobol(Method):
     """Here n is the number of runs."""
 
-    most_missing = sobol.Sobol.most_missing
+    most_missing = 0.25  # more than the plain estimator bears: each of these runs is costly
     treatment = (
         "The surrogate is used there too, though it has no runs there: the indices assume that "
         "the outputs go on smoothly, and the intervals are widened for that."
@@ -77,16 +83,20 @@ class SurrogateSobol(Method):
         with one_blas_thread():
             for outputs, surrogate, y in training.fits(reference=a):
                 error[outputs] = surrogate.error
-                found, sampling_error, moments = self._on_surrogate(surrogate, y, a, b, training)
+                found, sampling_error, moments = self._on_surrogate(
+                    surrogate, y, a, b, training.widths
+                )
                 angle = _angle(surrogate, y, sample.missing[outputs])
                 indices[outputs] = found
-                conf[outputs] = _half_width(found, angle[:, None]) + sampling_error[:, None]
+                conf[outputs] = _half_width(found, angle[:, None]) + sampling_error
                 # A good surrogate knows the moments better than a few runs do.
-                good = surrogate.error <= POOR_ERROR
+                good = surrogate.doubt <= POOR_ERROR
                 mean[outputs[good]], std[outputs[good]] = moments[:, good]
             notes = [*self._on_poor_fit(sampler, training, error, a), *training.notes]
         if self.blocks.inputs == 1:  # all of the variance is this input's
             indices[sample.usable], conf[sample.usable] = 1, 0
+        loose = np.isnan(conf).any(axis=1) & ~np.isnan(error)
+        notes += sobol.too_few_designs(np.array(sample.names)[loose].tolist())
         named = self.blocks.named(indices) | self.blocks.named(np.minimum(conf, 1), "_conf")
         named |= {"converged": conf.max(axis=1) <= TIGHT, "surrogate_error": error}
         return Estimate(replace(sample, mean=mean, std=std), training.size, named, notes)
@@ -99,64 +109,64 @@ class SurrogateSobol(Method):
         return np.hstack(self.space.features(a)), np.hstack(self.space.features(b))
 
     def _on_surrogate(
-        self, surrogate: Surrogate, y: NDArray, a: NDArray, b: NDArray, training: Training
+        self, surrogate: Surrogate, y: NDArray, a: NDArray, b: NDArray, widths: list[int]
     ) -> tuple[NDArray, NDArray, NDArray]:
-        """The indices, their sampling error from two halves of the rows, and mean and deviation."""
-        from_b = np.repeat(self.blocks.from_b, training.widths, axis=1)
-        origin, size = y[0], np.abs(y - y[0]).max(axis=0)
-        size = np.where(size > 0, size, 1.0)
-        centre = np.mean((y - origin) / size, axis=0)
-        terms = y.shape[1] * saltelli.index_count(self.blocks.inputs, self.blocks.second_order)
-        at_once, halves = max(1, _FLOATS_AT_ONCE // max(from_b.size, terms)), []
-        for rows in np.split(np.arange(len(a)), 2):
+        """The indices, the half-width from their sampling, and the mean and the deviation.
+
+        `widths` has the number of columns that each factor has in `a` and `b`.
+        """
+        if surrogate.doubt.min() > _ROUGH_FIT:
+            a, b = (each[: max(_LEAST_ROWS, len(each) // 4)] for each in (a, b))
+        inputs, from_b = self.blocks.inputs, np.repeat(self.blocks.from_b, widths, axis=1)
+        size = ranges(y)
+        centre = np.mean((y - y[0]) / size, axis=0)
+        terms = y.shape[1] * saltelli.index_count(inputs, self.blocks.second_order)
+        at_once = max(1, _FLOATS_AT_ONCE // max(from_b.size, terms))
+        part_sums, at_a_and_b = [], []
+        for rows in np.split(np.arange(len(a)), _PARTS):
             sums = np.zeros(())
             for some in np.array_split(rows, math.ceil(len(rows) / at_once)):
                 x = np.where(from_b[:, None], b[some], a[some]).reshape(-1, a.shape[1])
-                values = (surrogate.predict(x) - origin) / size - centre
+                values = (surrogate.predict(x) - y[0]) / size - centre
                 blocks = values.T.reshape(y.shape[1], len(from_b), len(some))
-                sums = sums + saltelli.row_terms(blocks, self.blocks.inputs).sum(axis=-1)
-            halves.append(sums)
+                sums = sums + saltelli.row_terms(blocks, inputs).sum(axis=-1)
+                at_a_and_b.append(blocks[:, :2].copy())
+            part_sums.append(sums)
+        sums = np.sum(part_sums, axis=0)
         # A flat surrogate has found no effect.
-        first, second, whole = (
-            np.nan_to_num(saltelli.from_sums(s)) for s in (*halves, sum(halves))
-        )
-        indices = np.clip(whole, 0, 1)
-        alone, total = slice(self.blocks.inputs), slice(self.blocks.inputs, 2 * self.blocks.inputs)
-        indices[:, alone] = np.minimum(indices[:, alone], indices[:, total])
-        mean, variance = saltelli.moments(sum(halves))
-        moments = np.array([origin + size * (centre + mean), size * np.sqrt(variance.clip(0))])
-        return indices, np.abs(first - second).max(axis=1), moments
+        indices = np.clip(np.nan_to_num(saltelli.from_sums(sums)), 0, 1)
+        indices[:, :inputs] = np.minimum(indices[:, :inputs], indices[:, inputs : 2 * inputs])
+        of_parts = np.nan_to_num(saltelli.from_sums(np.array(part_sums)))
+        half_width = student.ppf(0.975, _PARTS - 1) * of_parts.std(axis=0, ddof=1) / _PARTS**0.5
+        half_width += 1 / len(a)  # parts of one sequence may share an error as large as one row's
+        mean, variance = saltelli.moments(sums)
+        for i, values in enumerate(np.concatenate(at_a_and_b, axis=-1) - mean[:, None, None]):
+            if values.any() and np.isnan(coverage_factor(values, values)):
+                half_width[i] = np.nan
+        moments = np.array([y[0] + size * (centre + mean), size * np.sqrt(variance.clip(0))])
+        return indices, half_width, moments
 
     def _on_poor_fit(
         self, sampler: Sampler, training: Training, error: NDArray, reference: NDArray
     ) -> list[str]:
-        poor, foremost = error > POOR_ERROR, sampler.labels.foremost()
-        if not poor.any():
+        if not (poor := np.flatnonzero(error > POOR_ERROR).tolist()):
             return []
-        matters = poor & foremost if (foremost & ~np.isnan(error)).any() else poor
-        worst = int(np.argmax(np.where(matters if matters.any() else poor, error, 0)))
-        order = [worst, *(i for i in np.flatnonzero(poor).tolist() if i != worst)]
+        foremost = sampler.labels.foremost()
+        order = sorted(poor, key=lambda i: (not foremost[i], -error[i]))
+        worst = order[0]
         names = [training.sample.names[i] for i in order]
-        up_to = "up to " if len(names) > 1 else ""
+        whose = f"the error of {names[0]}" if len(names) > 1 else "its error"
         text = (
-            f"The surrogate fits {listed(names)} poorly: its error is {up_to}"
-            f"{error[worst]:.0%} of the standard deviation, so the indices are only a rough guide. "
+            f"The surrogate fits {listed(names)} poorly: {whose} is {error[worst]:.0%} of the "
+            "standard deviation, so the indices are only a rough guide. "
         )
-        runs, load_count = training.size, sampler.evaluator.case.declaration.load_count
-        needed = runs_for(POOR_ERROR, runs, error[worst], training.error_of_half(worst, reference))
-        plain = sobol.FIRST_N * len(self.blocks)
-
-        def more(designs: float) -> str:
-            return f"{float(f'{(designs - runs) * load_count:.2g}'):,.0f} more runs"
-
-        if needed <= min(plain, _MOST_RUNS):
-            text += f"About {more(needed)} should bring the error to {POOR_ERROR:.0%}."
-        else:
-            text += (
-                f"The error falls slowly: {more(2 * runs)} would help only a little. With "
-                f"{plain * load_count:,} runs in all, no surrogate is needed."
-            )
-        return [Caveat(text) if matters.any() else text]
+        loads = sampler.evaluator.case.declaration.load_count
+        error_of_half = training.error_of_half(worst, reference)
+        plain = sobol.FIRST_N * len(self.blocks) * loads
+        return [
+            Caveat(text + advice_on_runs(training.size * loads, error[worst], error_of_half)),
+            Hint(f"From budget={plain}, the indices need no surrogate."),
+        ]
 
 
 def _angle(surrogate: Surrogate, y: NDArray, missing: NDArray) -> NDArray:
@@ -164,7 +174,7 @@ def _angle(surrogate: Surrogate, y: NDArray, missing: NDArray) -> NDArray:
     misses = np.abs(surrogate.held_out - y)
     misses /= np.maximum(np.nanmax(misses, axis=0), np.finfo(float).tiny)
     worst = surrogate.error / np.sqrt(np.maximum(np.nanmean(misses**2, axis=0), 1 / len(y)))
-    error = np.sqrt(surrogate.error**2 + missing * (_MISS_WITHOUT_AN_ANSWER * worst) ** 2)
+    error = np.sqrt(surrogate.doubt**2 + missing * (_MISS_WITHOUT_AN_ANSWER * worst) ** 2)
     return np.arcsin(np.minimum(error, 1))
 
 

@@ -127,7 +127,7 @@ class Training:
             return alone, y
         both_y, folds = np.vstack([y, table_y]), np.append(folds, np.full(len(table_x), -1))
         both = fit_surrogate(np.vstack([x, table_x]), both_y, reference=reference, folds=folds)
-        if both.error.mean() <= alone.error.mean():
+        if both.doubt.mean() <= alone.doubt.mean():
             return both, both_y
         spoiled = both.error.mean() > max(_SPOILED * alone.error.mean(), _NEGLIGIBLE_ERROR)
         if spoiled and count == len(self._x):
