@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from explorer.declare.model import Function, Model, model
+from explorer.declare.validity import describe_range
 from explorer.declare.variables import Variable
 
 if TYPE_CHECKING:
@@ -49,9 +50,25 @@ def built_in(
             figure=figure,
             curves=dataset,
         )
+        declared.__doc__ = _docstring(declared)
         return declared
 
     return declare
+
+
+def _docstring(declared: Model) -> str:
+    """The function's summary, and every input and output in NumPy's style, for `help`."""
+
+    def meaning(name: str) -> str:
+        return ", ".join(filter(None, [declared.descriptions[name], declared.units[name]]))
+
+    lines = [declared.function.__doc__ or "", "", "Parameters", "----------"]
+    for name, default in declared.defaults.items():
+        lines.append(f"{name} : {describe_range(declared.valid[name])}, default {default!r}")
+        lines.append(f"    {meaning(name)}")
+    lines += ["", "Returns", "-------", "dict", "    Numbers, or arrays if an input is one:", ""]
+    lines += [f"    - ``{name}``: {meaning(name)}" for name in declared.outputs or ()]
+    return "\n".join(lines)
 
 
 def _dataset(curves: Mapping[str, Curve]) -> "Dataset":

@@ -50,3 +50,8 @@ def test_curves_convert_units_and_refuse_what_the_model_refuses():
 )
 def test_curves_are_finite_where_nothing_moves_or_loads(model, inputs):
     assert all(np.isfinite(curve).all() for curve in model.curves(**inputs).values())
+
+
+@ALL
+def test_help_explains_every_input_and_output(model):
+    assert all(description in model.__doc__ for description in model.descriptions.values())

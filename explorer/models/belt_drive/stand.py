@@ -24,9 +24,24 @@ def friction_from_slip(
 ) -> Array:
     """The friction coefficient at which a belt slips under these two tensions.
 
-    The tensions, and the centrifugal tension q0 v² that is part of each, are plain numbers in
-    any one unit. The wrap angle is in degrees. Arrays broadcast.
+    Parameters
+    ----------
+    tight, slack : array_like
+        The belt's two tensions at the slip, as plain numbers in any one unit.
+    wrap_angle : array_like
+        The wrap on the pulley, in degrees.
+    friction_law : {"euler", "linear"}
+        The law with which the coefficient will be used.
+    centrifugal_tension : array_like
+        The part q0 v² of each tension, in the tensions' unit.
 
+    Returns
+    -------
+    float or ndarray
+        The friction coefficient. Arrays broadcast.
+
+    Examples
+    --------
     >>> round(friction_from_slip(198.2, 88.6), 4)
     0.2563
     """

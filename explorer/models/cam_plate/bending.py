@@ -110,8 +110,8 @@ def worst_bending(
         "deflection": total_deflection(peak_place(total_deflection, SPAN_POINTS))[:, 0],
         "first_blow": -moment(first, loads.first_clamp, impact)[:, 0],
         "second_blow": -moment(second, loads.second_clamp, impact)[:, 0],
-        "first_steady": -sliding.moment(first)[:, 0],
-        "second_steady": -sliding.moment(second)[:, 0],
+        "first_steady": np.abs(sliding.moment(first)[:, 0]),
+        "second_steady": np.abs(sliding.moment(second)[:, 0]),
     }
 
 

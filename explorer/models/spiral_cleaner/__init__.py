@@ -13,6 +13,10 @@ from explorer.models.spiral_cleaner.spiral import equivalent_beam
 
 __all__ = ["spiral_cleaner"]
 
+LEAST_COILS, MOST_COILS = 2, 500
+# In natural frequencies. Faster forcing reaches modes that the beam leaves out.
+GREATEST_SPEED, GREATEST_RIPPLE_FREQUENCY = 20, 30
+
 
 @built_in(
     inputs={
@@ -107,12 +111,18 @@ def spiral_cleaner(
     coils = physics.coil_count(length, pitch)
     require(wire_diameter <= pitch, "the wire cannot be thicker than the pitch")
     require(wire_diameter < 2 * radius, "the wire must be thinner than the spiral's diameter")
-    require((coils >= 2) & (coils <= 500), "the length must hold from 2 to 500 coils")
-    # Faster forcing reaches modes that the beam leaves out.
-    require(speed <= 20 * natural, "the speed cannot exceed 20 times the natural frequency")
     require(
-        (load_ripple == 0) | (ripple_frequency <= 30 * natural),
-        "the ripple frequency cannot exceed 30 times the natural frequency",
+        (coils >= LEAST_COILS) & (coils <= MOST_COILS),
+        f"the length must hold from {LEAST_COILS} to {MOST_COILS} coils",
+    )
+    require(
+        speed <= GREATEST_SPEED * natural,
+        f"the speed cannot exceed {GREATEST_SPEED} times the natural frequency",
+    )
+    require(
+        (load_ripple == 0) | (ripple_frequency <= GREATEST_RIPPLE_FREQUENCY * natural),
+        f"the ripple frequency cannot exceed {GREATEST_RIPPLE_FREQUENCY} times the natural "
+        "frequency",
     )
     worst = in_chunks(worst_response, spirals._asdict(), rows=64)
     require(

@@ -16,7 +16,11 @@ from explorer.models.spiral_cleaner.whirl import Whirl, at_crest, whirl_of
 
 # The compliance adds one harmonic to the moment's.
 TERMS = 2 * (vibration.HARMONICS + 1) + 1
-TURN_POINTS, RIPPLE_POINTS = 18, 8
+# Grids from which a peak is refined: two points to each term in a turn, and fewer for the ripple's
+# and a static pitch's single harmonic. The coarse one only picks the coils that are worth refining.
+TURN_POINTS, STATIC_POINTS, RIPPLE_POINTS, COARSE_RIPPLE_POINTS = 2 * TERMS, 12, 8, 6
+# The coarse grid misses a peak by less than this share of the range that it sees.
+COARSE_ERROR = 0.25
 # Nearer the tip than this the moment is never the greatest.
 MOMENT_STATIONS = np.linspace(0, 0.7, 8)
 
@@ -192,7 +196,7 @@ def static_pitches(spirals: Spirals, coils: Coils) -> Array:
     def pitch(turn: Array) -> Array:
         return _pitch(series @ fourier_terms(turn, 3), coils.spacing, coils.radius)
 
-    return periodic_peak(pitch, 12)
+    return periodic_peak(pitch, STATIC_POINTS)
 
 
 def greatest_pitches(wave: Array, spacing: Array, radius: Array) -> Array:
@@ -209,11 +213,11 @@ def greatest_pitches(wave: Array, spacing: Array, radius: Array) -> Array:
 
 def _widest_pitch(wave: Array, coils: Coils) -> Array:
     """The greatest pitch of each design. Only coils that may hold it are searched closely."""
-    states = _at_ripple(_at_turn(wave, phases(TERMS)), phases(6))
-    coarse = _pitch(states, coils.spacing, coils.radius).reshape(-1, 6 * TERMS)
+    states = _at_ripple(_at_turn(wave, phases(TERMS)), phases(COARSE_RIPPLE_POINTS))
+    coarse = _pitch(states, coils.spacing, coils.radius).reshape(-1, COARSE_RIPPLE_POINTS * TERMS)
     high, low = coarse.max(axis=1), coarse.min(axis=1)
-    # The coarse grid misses a peak by less than a quarter of the range that it sees.
-    rivals = high + (high - low) / 4 >= np.maximum.reduceat(high, coils.first)[coils.design]
+    highest = np.maximum.reduceat(high, coils.first)[coils.design]
+    rivals = high + COARSE_ERROR * (high - low) >= highest
     high[rivals] = greatest_pitches(wave[rivals], coils.spacing[rivals], coils.radius[rivals])
     return np.maximum.reduceat(high, coils.first)
 

@@ -13,6 +13,8 @@ from explorer.models.spiral_cleaner.beam import MODES, SHAPES, tables
 # Harmonics of χ = 2ωt on each side of the forcing frequency.
 HARMONICS = 3
 ORDERS = np.arange(-HARMONICS, HARMONICS + 1)
+# Copies of a free vibration lie one harmonic apart, so at least one has its mean order within this.
+CENTRAL_ORDER = 0.75
 
 
 def harmonic_balance(ripple: Array, speed: Array, forcing: Array, damping: Array) -> Array:
@@ -92,7 +94,7 @@ def growth_rate(ripple: Array, speed: Array, damping: Array) -> Array:
     exponents, vectors = np.linalg.eig(system)
     # Each exponent recurs once a harmonic. The copy in the middle suffers least from truncation.
     weight = np.square(np.abs(vectors[:, :size]))
-    central = np.abs((weight * orders[:, None]).sum(axis=1)) < 0.75 * weight.sum(axis=1)
+    central = np.abs((weight * orders[:, None]).sum(axis=1)) < CENTRAL_ORDER * weight.sum(axis=1)
     return np.where(central, exponents.real, 0).max(axis=1)
 
 
