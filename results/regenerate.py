@@ -56,14 +56,14 @@ def _results(name: str) -> dict[str, ex.Result]:
 
 
 def _answer(sections: list[Section]) -> Iterator[str]:
-    for finding in (finding for section in sections for finding in section.findings):
-        first, *rest = map(_markdown, finding.blocks)
-        yield f"**{finding.title}.** {first}"
-        if finding.values:
-            yield _table(list(finding.values), [list(finding.values.values())])
-        yield from rest
-        if finding.small_print:
-            yield f"<sub>{finding.small_print}</sub>"
+    for section in sections:
+        yield from (f"> {caveat}" for caveat in section.part.caveats)
+        for finding in section.findings:
+            first, *rest = map(_markdown, finding.blocks)
+            yield f"**{finding.title}.** {first}"
+            yield from rest
+            if finding.small_print:
+                yield f"<sub>{finding.small_print}</sub>"
 
 
 def _markdown(block: Block) -> str:
