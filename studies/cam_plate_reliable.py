@@ -3,21 +3,35 @@
 import explorer as ex
 from explorer.models import cam_plate
 
+# A CalculiX solid and a blow stepped in time confirm the answer's limits to within this share.
+MARGIN = 0.02
+
 study = ex.Study(
     cam_plate,
     name="cam_plate_reliable",
-    variables={"thickness": ex.Real(0.3, 2), "width": ex.Real(1.5, 6), "length": ex.Real(15, 45)},
+    variables={
+        "thickness": ex.Real(0.5, 1.6, step=0.1),  # stock strip
+        "width": ex.Real(2, 6, step=0.5),
+        "length": ex.Real(20, 55, step=1),
+    },
+    fixed={
+        "impact_law": "transient",  # with the plate's inertia
+        "sliding_share": 1,  # the needles past the point of impact bear on the plate too
+        "clamp_factor": 1.15,  # from finite elements
+        "endurance_scatter": 0.1,  # these two are what `uncertain` gives
+        "stress_scatter": 0.045,
+    },
     minimize="mass",
-    constraints=["deflection <= 0.2 mm", "fatigue_safety >= 1.2", "impact_force <= 14.5 N"],
-    # Standard deviations, a third of each tolerance: precision strip, cut to size, and a drag that
-    # is set on a gauge. No plate softens the blow much further, so the drag must be held closely.
+    constraints=["life >= 5000 h", "deflection <= 0.2 mm", "impact_reduction >= 0.02"],
+    start={"thickness": 0.8, "width": 2, "length": 25},  # the model's default plate
+    # Standard deviations. Those of the sizes are a third of each tolerance.
     uncertain={
         "thickness": ex.Normal(std=0.005),
         "width": ex.Normal(std=0.02),
         "length": ex.Normal(std=0.05),
-        "drag_force": ex.Normal(5, 0.05),
+        "drag_force": ex.Normal(5, 0.25),
         "needle_mass": ex.Normal(0.6, 0.003),
-        "endurance_limit": ex.LogNormal(650, 25),
+        "endurance_limit": ex.Normal(650, 65),
     },
 )
 

@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from pytest import approx
-from scipy.integrate import quad, solve_bvp, solve_ivp
+from scipy.integrate import quad, solve_ivp
 
 from explorer.declare.variables import Real
 from explorer.errors import ExplorerError
 from explorer.models import belt_drive
 from explorer.models.belt_drive import friction_from_slip
+from tests.models.moving_chain import chain_sag
 
 G = 9.80665
 LAWS = [
@@ -342,20 +343,10 @@ def test_slack_tension_at_slip_has_cemas_wrap_factor(friction, wrap, factor):
 
 
 def test_running_sag_is_that_of_a_moving_chain():
-    """Along a belt that moves at v, (F - q v²) times the curvature carries the weight."""
-    speed, take_up = 3.28596, 16.5241
-    out = belt_drive(speed=speed, take_up_force=take_up)
-    mass = 500 / (3.6 * speed) + 15
-    support = 1e3 * out["tension_3"] - mass * speed**2
-    chain = solve_bvp(
-        lambda _, y: np.array([y[1], mass * G / support * np.hypot(1, y[1])]),
-        lambda left, right: np.array([left[0], right[0]]),
-        np.linspace(0, 1.2, 21),
-        np.zeros((2, 21)),
-    )
-    assert (
-        out["carry_sag"] == approx(-chain.sol(0.6)[0] / 1.2, rel=1e-3) == approx(0.0108, abs=5e-5)
-    )
+    out = belt_drive(speed=3.28596, take_up_force=16.5241)
+    chain = chain_sag(1.2, 500 / (3.6 * 3.28596) + 15, 3.28596, 1e3 * out["tension_3"])
+    assert out["carry_sag"] == approx(chain, rel=1e-3)
+    assert chain == approx(0.0108, abs=5e-5)
 
 
 def test_a_load_too_fast_for_its_tension_meets_no_sag_limit():

@@ -1,10 +1,9 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
-STUDY = Path(__file__).parents[2] / "studies" / "belt_drive.py"
+from tests.models.moving_chain import chain_sag
+from tests.studies.shipped import load
 
 
 def least_tension(friction, law):
@@ -27,7 +26,7 @@ def least_tension(friction, law):
 
 @pytest.fixture(scope="module")
 def optimum():
-    return runpy.run_path(str(STUDY))["study"].optimize().data
+    return load("belt_drive")["study"].optimize().data
 
 
 @pytest.mark.parametrize("friction", [0.35, 0.2])
@@ -36,3 +35,23 @@ def test_the_study_finds_the_least_tension_in_each_case(optimum, friction, law):
     found = optimum.sel(friction=friction, friction_law=law)
     assert found.feasible
     assert float(found.unit_tension) == pytest.approx(least_tension(friction, law), rel=1e-4)
+
+
+@pytest.mark.parametrize("friction", [0.35, 0.2])
+def test_the_belt_neither_sags_as_a_moving_chain_nor_slips_by_summed_friction(optimum, friction):
+    margin = load("belt_drive")["MARGIN"]
+    found = optimum.sel(friction=friction, friction_law="euler")
+    speed, wrap = float(found.speed), np.radians(float(found.wrap_angle))
+    leaving, tail, reaching = (1e3 * float(found[f"tension_{i}"]) for i in (1, 3, 4))
+    assert chain_sag(1.2, 500 / (3.6 * speed) + 15, speed, tail) <= 0.01 * (1 + margin)
+    assert chain_sag(3, 15, speed, min(tail, leaving)) <= 0.02 * (1 + margin)
+
+    # With 1.3 times the drive force and the same take-up, the pulley must still hold the belt.
+    extra = 0.3 * (reaching - leaving) / 2
+    held = solve_ivp(
+        lambda _, tension: friction * (tension - 15 * speed**2),
+        (0, wrap),
+        [leaving - extra],
+        rtol=1e-9,
+    )
+    assert held.y[0, -1] >= (reaching + extra) * (1 - margin)

@@ -1,30 +1,47 @@
-import runpy
-from pathlib import Path
+import itertools
 
 import numpy as np
 import pytest
+from pytest import approx
 
-from tests.studies.splice_optimum import least_load_factor, shortest_splice
+from explorer.models import belt_splice
+from tests.studies.shipped import load
+from tests.studies.splice_check import safety_and_shear
 
-STUDY = Path(__file__).parents[2] / "studies" / "belt_splice_front.py"
-LIMITS = {"shear": 0.65, "low": 30, "high": 400}
+BELT = {"tension": 60, "ply_strength": 100, "bond_strength": 5}
 
 
 @pytest.fixture(scope="module")
 def front():
-    return runpy.run_path(str(STUDY))["study"].optimize().data.sortby("splice_length")
+    return load("belt_splice_front")["study"].optimize().data.sortby("splice_length")
 
 
-def test_the_front_runs_from_the_shortest_splice_to_the_least_load_factor(front):
-    shortest, _ = shortest_splice(6, load_factor=2, **LIMITS)
+def safest_by_length():
+    """The true front, from every layout."""
+    found = []
+    for count in range(2, 8):
+        steps = np.array(list(itertools.product([150, 200, 250, 300], repeat=count)))
+        out = belt_splice(steps=steps[steps.sum(axis=1) <= 1100], **BELT)
+        sound = out["shear_stress"] <= 0.65
+        found += zip(out["splice_length"][sound], -out["safety"][sound], strict=True)
+    front = {0: 0}
+    for length, less_safe in sorted(found):
+        if -less_safe > max(front.values()) * (1 + 1e-9):
+            front[length] = -less_safe
+    del front[0]
+    return front
+
+
+def test_the_front_is_that_of_every_layout(front):
     assert front.feasible.all()
-    assert float(front.splice_length.min()) == pytest.approx(shortest, rel=1e-4)
-    assert float(front.load_factor.min()) == pytest.approx(1.51616, rel=1e-4)
+    found = dict(zip(front.splice_length.values, front.safety.values, strict=True))
+    assert found == approx(safest_by_length(), rel=1e-9)
 
 
-@pytest.mark.parametrize("length", [280, 320, 400, 550])
-def test_each_design_on_the_front_is_the_best_for_its_length(front, length):
-    design = front.isel(design=np.abs(front.splice_length.values - length).argmin())
-    best, _ = least_load_factor(6, length=float(design.splice_length), **LIMITS)
-    assert float(design.splice_length) == pytest.approx(length, rel=0.1)
-    assert float(design.load_factor) == pytest.approx(best, rel=1e-4)
+def test_each_design_keeps_the_makers_step_and_its_safety_in_finite_elements(front):
+    margin = load("belt_splice_front")["MARGIN"]
+    for steps, safety in zip(front.steps.values, front.safety.values, strict=True):
+        assert np.nanmin(steps) >= 150
+        by_elements, shear = safety_and_shear(steps[~np.isnan(steps)], **BELT)
+        assert by_elements == approx(safety, rel=margin)
+        assert shear <= 0.65 * (1 + margin)

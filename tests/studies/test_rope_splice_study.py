@@ -1,46 +1,41 @@
-import runpy
-from pathlib import Path
+import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
+from pytest import approx
 
 from explorer.models import rope_splice
+from tests.models import rope_by_wires
+from tests.studies.shipped import cheapest, grid, load
 
-STUDY = Path(__file__).parents[2] / "studies" / "rope_splice.py"
-
-
-def lightest(construction, wire_lay_angle):
-    """Steel grows with the strands' lay angle and the diameter, so each just meets its limit."""
-    design = {"construction": construction, "wire_lay_angle": wire_lay_angle}
-
-    def over_sheave_limit(angle):
-        return rope_splice(**design, strand_lay_angle=angle)["sheave_stress"] - 150
-
-    if over_sheave_limit(22) > 0:
-        return {"mass": np.inf}
-    design["strand_lay_angle"] = brentq(over_sheave_limit, 14, 22)
-    design["diameter"] = brentq(
-        lambda diameter: rope_splice(**design, diameter=diameter)["discard_margin"] - 0.1, 24, 50
-    )
-    return design | rope_splice(**design)
+ROPES = grid(diameter=(24, 50, 1), strand_lay_angle=(14, 22, 0.5), wire_lay_angle=(12, 20, 0.5))
 
 
 @pytest.fixture(scope="module")
-def optimum():
-    designs = [lightest(c, angle) for c in ("6x7", "6x19", "6x25") for angle in range(12, 21)]
-    return min(designs, key=lambda design: design["mass"])
+def answer():
+    result = load("rope_splice")["study"].optimize()
+    assert result.data.feasible
+    return {name: result.best[name] for name in [*ROPES, "construction"]}
 
 
-def test_no_feasible_design_on_a_grid_is_lighter_than_the_optimum_by_root_finding(optimum):
-    d, beta, alpha = np.ix_(np.linspace(24, 50, 105), np.linspace(14, 22, 17), range(12, 21, 2))
-    grid = rope_splice(d, "6x25", beta, alpha)
-    feasible = (grid["discard_margin"] >= 0.1) & (grid["sheave_stress"] <= 150)
-    assert optimum["mass"] <= grid["mass"][feasible].min() < 1.02 * optimum["mass"]
+def test_no_rope_that_meets_the_limits_is_lighter(answer):
+    for thick_wires in ("6x7", "6x19"):
+        assert rope_splice(**ROPES, construction=thick_wires)["sheave_stress"].min() > 150
+    shares = np.array(list(itertools.product([0, 0.5, 1], repeat=2))).T[:, :, None]
+    out = rope_splice(**ROPES, construction="6x25", knot_share=shares[0], core_share=shares[1])
+    sound = (out["discard_margin"] >= 0.1) & (out["sheave_stress"] <= 150)
+    sound = sound.all(axis=0) & (0.330 * ROPES["diameter"] ** 2 * 1.77 >= 5 * 150)
+    assert answer == approx(cheapest(ROPES, out["mass"][0], sound) | {"construction": "6x25"})
 
 
-def test_study_finds_the_optimum_by_root_finding(optimum):
-    best = runpy.run_path(str(STUDY))["study"].optimize().best
-    assert best["construction"] == optimum["construction"] == "6x25"
-    for name in ("mass", "diameter", "strand_lay_angle", "wire_lay_angle"):
-        assert best[name] == pytest.approx(optimum[name], rel=1e-4)
+def test_the_rope_is_sound_wire_by_wire_between_the_stages_too(answer):
+    margin = load("rope_splice")["MARGIN"]
+    # A whole section has no wave, which the model of every wire cannot take.
+    for knot, core in itertools.product([0, 0.25, 0.5, 0.75, 0.999], np.linspace(0, 1, 5)):
+        wires = rope_by_wires.solve(
+            rope_splice.defaults | answer | {"knot_share": knot, "core_share": core}
+        )
+        wave = 2 * wires["eccentricity"] / answer["diameter"]
+        permissible = wave * (1770 / 3 - wires["mean_stress"]) / wires["added_stress"]
+        assert min(permissible, 0.33) - wave >= 0.1 * (1 - margin)
+        assert wires["sheave_stress"] <= 150 * (1 + margin)

@@ -1,40 +1,41 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
+import pytest
 from pytest import approx
 
 from explorer.models import spiral_cleaner
-from tests.models.spiral_stepping import SteppedSpiral
+from tests.models.calculix import needs_ccx
+from tests.models.solid_helix import SolidHelix
+from tests.studies.shipped import cheapest, grid, load
 
-STUDY = Path(__file__).parents[2] / "studies" / "spiral_cleaner.py"
-# From SciPy's differential evolution with two seeds, which SLSQP then confirmed.
-OPTIMUM = {"pitch": 54.380005, "wire_diameter": 18.312178, "radius": 50.0, "speed": 33.590668}
-OPEN_FRACTION = 0.66325532
-
-
-def test_time_stepping_puts_the_optimum_on_its_limits_of_gap_sag_and_resonance():
-    stepped = SteppedSpiral(dict(spiral_cleaner.defaults, **OPTIMUM, load_ripple=0.2))
-    out = stepped.running()
-    assert out["max_pitch"] - OPTIMUM["wire_diameter"] == approx(40, rel=1e-4)
-    assert out["tip_deflection"] == approx(100, rel=1e-4)
-    assert OPTIMUM["speed"] / stepped.natural == approx(0.8, rel=1e-6)
-    assert out["wire_stress"] < 320
+LOADS = {"load_ripple": 0.2, "stiffness_law": "rod", "unbalance": 1, "curvature_share": 1}
+SPIRALS = grid(pitch=(40, 70, 1), wire_diameter=(15, 26, 1), radius=(50, 75, 5))
 
 
-def test_no_design_on_a_grid_beats_the_optimum():
-    wire, radius, speed = np.ix_(np.linspace(12, 26, 29), [50, 53, 60, 90], np.linspace(20, 45, 11))
-    just_better = wire / (1 - OPEN_FRACTION - 1e-4)
-    out = spiral_cleaner(just_better, wire, radius, speed=speed, load_ripple=0.2)
-    sound = (out["tip_deflection"] <= 100) & (out["resonance_margin"] >= 0.2)
-    assert sound.any()
-    assert (out["gap_margin"][sound] < 0).all()
+@pytest.fixture(scope="module")
+def answer():
+    result = load("spiral_cleaner")["study"].optimize()
+    assert result.data.feasible
+    return {name: result.best[name] for name in SPIRALS}
 
 
-def test_study_finds_the_most_open_sieve():
-    best = runpy.run_path(str(STUDY))["study"].optimize().best
-    assert best["open_fraction"] == approx(OPEN_FRACTION, rel=1e-4)
-    for name in ("pitch", "wire_diameter", "radius"):
-        assert best[name] == approx(OPTIMUM[name], rel=1e-3)
-    # The speed matters little: 1e-4 of the open fraction is 2% of it.
-    assert best["speed"] == approx(OPTIMUM["speed"], rel=0.02)
+def test_no_spiral_that_meets_the_limits_is_more_open(answer):
+    out = spiral_cleaner(**SPIRALS, **LOADS, moving_heap=[[0], [0.25]])
+    sound = (out["gap_margin"] >= 0.5) & (out["tip_deflection"] <= 100)
+    sound &= (out["fatigue_safety"] >= 1.5) & (0.8 * out["natural_frequency"] >= 30)
+    sound = sound.all(axis=0) & (SPIRALS["radius"] >= 2 * SPIRALS["wire_diameter"])
+    assert answer == approx(cheapest(SPIRALS, -out["open_fraction"][0], sound))
+
+
+@needs_ccx
+def test_the_spiral_meets_its_limits_as_a_solid_however_much_of_the_heap_moves(answer):
+    margin = load("spiral_cleaner")["MARGIN"]
+    helix = SolidHelix(spiral_cleaner.defaults | LOADS | answer)
+    for share in np.linspace(0, 0.25, 3):
+        solid = helix.running(moving_heap=share)
+        assert 40 - (solid["max_pitch"] - answer["wire_diameter"]) >= 0.5 * (1 - margin)
+        assert solid["tip_deflection"] <= 100 * (1 + margin)
+        # This mesh gives 3% less stress than a fine one.
+        assert 350 / (1.03 * solid["wire_stress"]) >= 1.5 * (1 - margin)
+        assert 1 - 30 / solid["natural_frequency"] >= 0.2 * (1 - margin)
+        ours = spiral_cleaner(**answer, **LOADS, moving_heap=share)
+        assert {name: ours[name] for name in solid} == approx(solid, rel=0.08)
