@@ -98,7 +98,7 @@ class Coordinates:
         self._scales: dict[float, _Scale] = {}
         self.width = counts[self.side_of] ** -0.5
         for side in self.tables:  # any two labels differ in just two of their columns
-            if np.isin(sides[side].table, (0, 1)).all():
+            if np.isin(self.rows(side), (0, 1)).all():
                 self.width[self.side_of == side] = 0.5**0.5
 
     def of(self, u: NDArray) -> NDArray:
