@@ -5,18 +5,21 @@ analyses run in threads here and only their designs go out, so that one case can
 """
 
 import math
+import pickle
 import time
 from collections import deque
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 
 from explorer.declare.case import Case
-from explorer.engine.evaluate.batch_size import PIECE_SECONDS
 from explorer.engine.run.run_state import RunState
 from explorer.engine.store.reuse import keep
 from explorer.engine.workers.backend import MOST_IN_FLIGHT, WorkerBackend
 from explorer.engine.workers.messages import CaseReply, CasesRequest
 
-_REQUEST_SECONDS = 2 * PIECE_SECONDS
+# From sending to reply, half of which is spent waiting behind the request before it. A request
+# costs some 20 ms, and a kill loses the cases in it.
+_REQUEST_SECONDS = 2.0
+_FASTEST_GROWTH = 4
 
 
 def dispatch(state: RunState, workers: WorkerBackend, *, timed: bool) -> None:
@@ -62,7 +65,9 @@ class _Dispatcher:
                 replies = future.result()
                 self.here.discard(future)
                 if future in self.away:
-                    self._receive(replies, time.perf_counter() - self.away.pop(future))
+                    self._receive(
+                        pickle.loads(replies), time.perf_counter() - self.away.pop(future)
+                    )
 
     def _start_here(self) -> None:
         if self.workers.window == 1 and self.away:
@@ -80,6 +85,7 @@ class _Dispatcher:
     def _send_away(self) -> None:
         window = self.workers.window
         while self.send_whole_cases and self.waiting and len(self.away) + len(self.here) < window:
+            # Shorter toward the end, so that the workers finish together.
             count = min(self.cases_per_request, math.ceil(len(self.waiting) / window))
             numbers = tuple(self.waiting.popleft() for _ in range(count))
             request = CasesRequest(numbers, self.state.store is not None)
@@ -99,6 +105,6 @@ class _Dispatcher:
                 self.send_whole_cases = False
         if store and any(reply.finished is None for reply in replies):
             store.read_new_records()
-        # A request grows, by at most a factor of two, until it lasts about _REQUEST_SECONDS.
-        growth = _REQUEST_SECONDS / max(seconds, _REQUEST_SECONDS / 2)
+        # A request grows, by a bounded factor, until it lasts about _REQUEST_SECONDS.
+        growth = _REQUEST_SECONDS / max(seconds, _REQUEST_SECONDS / _FASTEST_GROWTH)
         self.cases_per_request = max(1, int(len(replies) * growth))

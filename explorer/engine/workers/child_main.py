@@ -1,5 +1,6 @@
 """The main loop of a process that calls the model, so that a crash takes nothing else with it."""
 
+import gc
 import io
 import os
 import pickle
@@ -38,6 +39,7 @@ def main(scratch: str) -> None:
             try:
                 if job is None:
                     job = _load(request)
+                    gc.freeze()  # the libraries stay, so no collection need look at them again
                 else:
                     reply = request(job)
             except ExplorerError as error:

@@ -1,6 +1,7 @@
 """What a model process is asked to do, and how it does it."""
 
 import functools
+import pickle
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -78,7 +79,14 @@ class CasesRequest:
     numbers: tuple[int, ...]
     checkpointed: bool
 
-    def __call__(self, job: Job) -> list[CaseReply]:
+    def __call__(self, job: Job) -> bytes:
+        """The replies, pickled here so that those who pass them on need not take them apart."""
+        return pickle.dumps(self._replies(job), protocol=5)
+
+    def handed_back(self) -> bytes:
+        return pickle.dumps([CaseReply(number, None, []) for number in self.numbers])
+
+    def _replies(self, job: Job) -> list[CaseReply]:
         replies: list[CaseReply] = []
         for position, number in enumerate(self.numbers):
             case = Case(job.declaration, number)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
-from explorer.engine.workers.messages import CaseReply, CasesRequest, PieceRequest
+from explorer.engine.workers.messages import CasesRequest, PieceRequest
 from explorer.engine.workers.model_process import LostError, ModelProcess, StartError
 from explorer.errors import ExplorerError, RunError
 
@@ -45,7 +45,7 @@ class ProcessPool:
         try:
             return self._ask(request, None)
         except LostError:
-            return [CaseReply(number, None, []) for number in request.numbers]
+            return request.handed_back()
 
     @property
     def forgotten(self) -> bool:
