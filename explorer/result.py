@@ -4,7 +4,7 @@ import json
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,7 @@ from explorer.errors import ExplorerError
 from explorer.files import as_path
 from explorer.results import netcdf
 from explorer.results.design import design_of
-from explorer.results.runs import RunTable, no_runs, stored_runs
+from explorer.results.runs import RunTable, no_runs, runs_in_store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,13 +23,21 @@ if TYPE_CHECKING:
 
     from explorer.declare.declaration import Declaration
 
+# A larger store is read only when its runs are asked for, so that a look at the progress is quick.
+_READ_AT_ONCE_BYTES = 10_000_000
+
 
 class Result:
     """An analysis's arrays, with the record of how they were made.
 
-    Attributes:
-        data: the cube, an `xarray.Dataset`.
-        history: the analysis's convergence, an `xarray.Dataset`.
+    Every analysis of a `Study` returns one, and so does `load`. `print` gives its summary.
+
+    Attributes
+    ----------
+    data : xarray.Dataset
+        The cube, with the cases' dimensions first.
+    history : xarray.Dataset
+        The analysis's convergence.
     """
 
     def __init__(
@@ -41,6 +49,7 @@ class Result:
         declared: "Declaration | None" = None,
         picture: bytes | None = None,
         runs: RunTable | Callable[[], RunTable] = no_runs,
+        stored_runs: Callable[[], RunTable] | None = None,
     ) -> None:
         self.data = data
         self.history = history
@@ -48,6 +57,7 @@ class Result:
         self._declared = declared
         self._stored_picture = picture
         self._runs = runs
+        self._stored_runs = stored_runs
 
     @cached_property
     def meta(self) -> dict[str, Any]:
@@ -70,12 +80,15 @@ class Result:
         Past 20,000 rows the table is thinned, with a warning. `attrs` holds the `units`, and in
         `total` the number of calls. Loaded from a checkpoint folder, it has every stored run.
         """
+        if self._stored_runs is not None:
+            return self._stored_runs().to_frame()
         if note := self._run_table.thinning_note:
             warnings.warn(note, stacklevel=2)
         return self._runs_frame
 
     @cached_property
     def _runs_frame(self) -> "pd.DataFrame":
+        """This analysis's own runs, as a report shows them."""
         return self._run_table.to_frame()
 
     @property
@@ -113,14 +126,27 @@ class Result:
             return plot(self)
 
     def report(self, path: str | PathLike[str]) -> Path:
-        """Write one HTML file that works offline."""
+        """Write one HTML file that works offline, and return its path.
+
+        Parameters
+        ----------
+        path
+            The file to write. Missing folders are made.
+        """
         from explorer.reports.html import write_report
 
         with self._reading_here():
             return write_report(as_path(path), {self.meta["analysis"]: self})
 
     def save(self, path: str | PathLike[str]) -> Path:
-        """Write a .nc file, which `load` gives back whole, or a .csv or .xlsx table."""
+        """Write the result to a file, and return its path.
+
+        Parameters
+        ----------
+        path
+            A name that ends in `.nc`, for a file that `load` gives back whole, or in `.csv` or
+            `.xlsx`, for a table. Missing folders are made.
+        """
         target = as_path(path)
         if check_suffix(target) == ".nc":
             parts = (self.data, self.history, self._failures, self._picture, self._run_table)
@@ -200,11 +226,14 @@ def _load_checkpoint(root: Path) -> Result:
             raise ExplorerError(f"{root} is a folder, and holds no checkpoint's result yet")
         return _result_of(netcdf.read(folder / RESULT_FILE))
     description = description_in(folder) or {}
+    stored = cache(partial(runs_in_store, folder))
+    if (folder / RUNS_FILE).stat().st_size < _READ_AT_ONCE_BYTES:
+        stored()
     try:
-        data, history, failures, picture, _ = netcdf.read(folder / RESULT_FILE)
-    except ExplorerError:  # it is only a view, and the runs must not be lost with it
-        return Result(*without_analysis(description), runs=stored_runs(folder))
-    return Result(data, history, failures, picture=picture, runs=partial(stored_runs, folder))
+        data, history, failures, picture, runs = netcdf.read(folder / RESULT_FILE)
+    except ExplorerError:  # it is only a copy, and the runs must not be lost with it
+        return Result(*without_analysis(description), runs=stored(), stored_runs=stored)
+    return Result(data, history, failures, picture=picture, runs=runs, stored_runs=stored)
 
 
 def _result_of(contents: netcdf.Contents) -> Result:

@@ -126,7 +126,7 @@ def _with_constants(case: Case, runs: Runs, varied: dict[str, None]) -> Columns:
     return columns
 
 
-def stored_runs(folder: Path) -> RunTable:
+def runs_in_store(folder: Path) -> RunTable:
     """Every run in one model's folder of a checkpoint. No limit is known there."""
     from explorer.engine.store.all_runs import all_runs
 

@@ -32,12 +32,6 @@ from explorer.results.zarr_store import open_group, write_coords, write_tables
 from explorer.status import PENDING
 
 
-def stream_sweep(declaration: Declaration, axes: Columns, where: Any, options: Options) -> Any:
-    from explorer.result import load
-
-    return load(fill_store(declaration, axes, where, options))
-
-
 def fill_store(declaration: Declaration, axes: Columns, where: Any, options: Options) -> Path:
     path = as_path(where).absolute()
     with fingerprint(declaration, axes) as found:

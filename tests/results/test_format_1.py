@@ -59,3 +59,17 @@ def test_the_sweep_keeps_its_failures_in_a_file_and_in_a_store(tmp_path):
         force = sweep.data.impact_force.sel(impact_law="dynamic", speed=1.2)
         np.testing.assert_allclose(force, 15.04394, rtol=1e-6)
         assert sweep.failures[["impact_law", "speed"]].values.tolist() == [["regression", 2.0]]
+
+
+def test_runs_arrays_and_load_cases_open_from_a_file_and_from_a_store(tmp_path):
+    """These two are from the second release: a beam with sag = 6 * load / depth."""
+    shutil.unpack_archive(FOLDER / "runs.zarr.zip", tmp_path / "runs.zarr")
+    for sweep in (load("runs"), ex.load(tmp_path / "runs.zarr")):
+        assert sweep.data.stress.dims == ("grade", "depth", "load", "stress_index")
+        assert (
+            sweep.runs.status.tolist() == ["ok", "infeasible", "ok", "ok", "failed", "failed"] * 2
+        )
+        np.testing.assert_array_equal(sweep.runs.sag[:5], [6, 12, 3, 6, np.nan])
+        np.testing.assert_array_equal(sweep.runs.stress_3[:4], [np.nan, np.nan, 2, 4])
+        assert str(sweep).startswith("beam")
+        assert sweep.plot().axes

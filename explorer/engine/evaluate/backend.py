@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from explorer.declare.case import Case
 from explorer.declare.values import Columns
 from explorer.engine.evaluate.batch_size import PIECE_SECONDS
-from explorer.engine.evaluate.call_model import Caller
+from explorer.engine.evaluate.call_model import ModelCaller
 from explorer.engine.evaluate.outcome import Outcome
 
 
@@ -47,11 +47,11 @@ class InProcess:
     piece_seconds = PIECE_SECONDS
 
     def __init__(self, case: Case) -> None:
-        self._caller = Caller(case)
+        self._caller = ModelCaller(case)
 
     def run(self, case: Case, pieces: Iterable[Piece]) -> Iterator[Answer]:
         for piece in pieces:
             yield piece.start, self._caller(piece.columns, piece.size)
 
     def rerun(self, case: Case, design: Columns) -> Outcome:
-        return Caller(case, afresh=True)(design, 1)
+        return ModelCaller(case, afresh=True)(design, 1)

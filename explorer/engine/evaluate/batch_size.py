@@ -12,7 +12,16 @@ _QUICK_CALL = 0.02
 _SLOW_CALL = 0.5
 # A cheap vectorised model is called with these sizes whatever the workers and the clock, since a
 # matrix product's last digit can depend on the size of its batch.
-_RUNGS = (8, 128, 2048, MOST_ROWS)
+_CALL_SIZES = (8, 128, 2048, MOST_ROWS)
+_LEAST_SECONDS = 1e-10  # for a clock that has not ticked
+_NEWEST_WEIGHT = 0.3  # of the latest piece, in the running mean of a design's cost
+# Once a vectorised call is slow, it grows only if each design became this many times cheaper.
+_WORTHWHILE_GAIN = 4
+# While each process has this many pieces left, longer ones leave none of them idle at the end.
+_PIECES_LEFT = 8
+_MOST_CALLS_IN_A_PIECE = 16  # of a vectorised model, which bounds a message's size
+# Quicker work is not worth sharing out: one vectorised call, or a whole batch of single calls.
+_UNSHARED_CALL_SECONDS, _UNSHARED_BATCH_SECONDS = 0.05, 0.01
 
 
 class BatchSizer:
@@ -22,36 +31,39 @@ class BatchSizer:
         self.seconds = 0.0
         self.pieces = 0
         self._seen = 0
-        self._rung = 0
-        self._cost_below = math.inf  # of a design, on the rung below
+        self._level = 0
+        self._cost_below = math.inf  # of a design, at the size before
 
     @property
     def first_size(self) -> int:
-        return _RUNGS[0] if self.vectorized else 1
+        return _CALL_SIZES[0] if self.vectorized else 1
 
     @property
     def still_measuring(self) -> bool:
         """Whether the next piece should come back before another is cut."""
-        if not self.vectorized or self.per_design is None or self._rung == len(_RUNGS) - 1:
+        if not self.vectorized or self.per_design is None or self._level == len(_CALL_SIZES) - 1:
             return False
-        return _RUNGS[max(self._rung - 1, 0)] * self.per_design < _QUICK_CALL
+        return _CALL_SIZES[max(self._level - 1, 0)] * self.per_design < _QUICK_CALL
 
     def observe(self, outcome: Outcome) -> None:
-        latest = max(outcome.seconds / outcome.count, 1e-10)
+        latest = max(outcome.seconds / outcome.count, _LEAST_SECONDS)
         self.seconds += outcome.seconds
         self.pieces += 1
         self._seen += outcome.count
         if not self.vectorized:
             # The first call may have spent its time on imports, so the second replaces it.
-            weight = 1 if self.pieces <= 2 else 0.3
+            weight = 1 if self.pieces <= 2 else _NEWEST_WEIGHT
             self.per_design = weight * latest + (1 - weight) * (self.per_design or latest)
             return
         # Small calls are mostly overhead, so the cheapest so far is the best guide.
         self.per_design = min(latest, self.per_design or latest)
-        # Slow calls grow only while that makes each design cheaper.
-        pays = outcome.seconds < _SLOW_CALL or latest < self._cost_below / 4
-        if pays and self._rung < len(_RUNGS) - 1 and outcome.count >= _RUNGS[self._rung]:
-            self._rung += 1
+        pays = outcome.seconds < _SLOW_CALL or latest < self._cost_below / _WORTHWHILE_GAIN
+        if (
+            pays
+            and self._level < len(_CALL_SIZES) - 1
+            and outcome.count >= _CALL_SIZES[self._level]
+        ):
+            self._level += 1
             self._cost_below = latest
 
     def size(self, total: int, left: int, slots: int, seconds: float) -> int:
@@ -64,16 +76,18 @@ class BatchSizer:
         fitting = math.ceil(seconds / self.per_design)
         if slots > 1:  # longer pieces while the end is far, since a task costs some 10 ms
             longest = int(_LONGEST_SECONDS / self.per_design)
-            fitting = max(fitting, min(longest, left // (8 * slots)))
+            fitting = max(fitting, min(longest, left // (_PIECES_LEFT * slots)))
         if self.vectorized:
-            size = _RUNGS[self._rung]
+            size = _CALL_SIZES[self._level]
             if slots > 1 and size == MOST_ROWS and fitting > size:
-                return size * max(1, min(fitting // size, total // (size * slots), 16))
-            if min(size, total) * self.per_design < PIECE_SECONDS / 4:
+                return size * max(
+                    1, min(fitting // size, total // (size * slots), _MOST_CALLS_IN_A_PIECE)
+                )
+            if min(size, total) * self.per_design < _UNSHARED_CALL_SECONDS:
                 return size
         else:
             size = min(fitting, 2 * self._seen, MOST_ROWS)
-            if total * self.per_design < PIECE_SECONDS / 20:
+            if total * self.per_design < _UNSHARED_BATCH_SECONDS:
                 return size
         if slots == 1:
             return size

@@ -18,7 +18,7 @@ from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import Columns, is_vector, takes_whole_numbers
 from explorer.declare.variables import Integer, Real, Vector
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
-from explorer.engine.evaluate.read_outputs import PLAIN, Returns, as_dict
+from explorer.engine.evaluate.read_outputs import PLAIN, OutputReader, as_dict
 from explorer.errors import ExplorerError
 from explorer.external.solver import Solver
 
@@ -29,7 +29,7 @@ _BUGS = (NameError, TypeError, AttributeError, ImportError, SyntaxError)
 _LARGEST_SAFE_INTEGER = 1000  # its sixth power still fits an int64
 
 
-class Caller:
+class ModelCaller:
     """The model, with one case's constants. With `afresh`, a solver ignores its kept folders."""
 
     def __init__(self, case: Case, *, afresh: bool = False) -> None:
@@ -43,7 +43,7 @@ class Caller:
         if model.vectorized and not model.broadcast:
             floats = {n: v for n, v in model.defaults.items() if isinstance(v, float)}
             self.constants = floats | self.constants
-        self.returns = Returns(declaration)
+        self.reader = OutputReader(declaration)
 
     def __call__(self, columns: Columns, count: int, *, retry: bool = True) -> Outcome:
         began = time.perf_counter()
@@ -141,7 +141,7 @@ class Caller:
                     plain = type(result) is dict and PLAIN.issuperset(map(type, result.values()))
             except (Exception, SystemExit) as error:
                 returned.append(_failure(error))
-        return self.returns.of_designs(returned, self.constants | columns)
+        return self.reader.of_designs(returned, self.constants | columns)
 
     def _all_at_once(self, columns: Columns, count: int) -> Outcome:
         try:
@@ -153,7 +153,7 @@ class Caller:
         if result is None:
             result = Failure("the model returned None", Cause.NO_ANSWER)
         if not isinstance(result, Failure):
-            outcome, shared = self.returns.of_batch(result, count, self.constants | columns)
+            outcome, shared = self.reader.of_batch(result, count, self.constants | columns)
             if not shared or count == 1 or self.model.broadcast:
                 return outcome
             # A bare NaN or None for a whole batch does not say which design is at fault.
@@ -174,7 +174,7 @@ class Caller:
         """One number for a whole batch is a constant, or else a sum over designs by mistake."""
         good = [row for row in range(outcome.count) if row not in outcome.failures]
         values = {name: outcome.outputs[name][good[0]] for name in names}
-        if values.items() <= self.returns.known_constants:
+        if values.items() <= self.reader.known_constants:
             return
         for row in (good[0], good[-1]):
             alone = self._all_at_once({n: c[row : row + 1] for n, c in columns.items()}, 1)
@@ -185,7 +185,7 @@ class Caller:
                         f"{outcome.count} designs, but depends on them; a vectorised model returns "
                         "an array of shape (n,), so a sum or a maximum needs axis=-1"
                     )
-        self.returns.known_constants |= values.items()
+        self.reader.known_constants |= values.items()
 
     def _arrays(self, columns: Columns, count: int) -> dict[str, Any]:
         """The arguments of a vectorised call. They are copies, which the model may write to."""

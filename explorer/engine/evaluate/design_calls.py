@@ -26,10 +26,7 @@ def blank_evaluation(case: Case, table: Table, *, rules: bool) -> Evaluation:
 
 
 def skipped_notes(count: int) -> list[str]:
-    if count == 0:
-        return []
-    verb = "design breaks a rule, and was" if count == 1 else "designs break a rule, and were"
-    return [f"{count:,} {verb} not run."]
+    return ["Designs that break a rule were not run."] if count else []
 
 
 class DesignCalls:

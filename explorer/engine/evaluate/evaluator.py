@@ -57,7 +57,7 @@ class Evaluator:
         self._runs = RunLog(case)
         self._failures: list[FailedDesigns] = []
         self._kept = 0
-        self._impatience = 0
+        self._patience_spent = 0
 
     def run(self, analysis: "Callable[[Evaluator], CaseResult]") -> Finished:
         try:
@@ -112,7 +112,7 @@ class Evaluator:
         evaluation.outputs = {name: values.copy() for name, values in outcome.outputs.items()}
         if outcome.failures:
             self.failure_count += len(outcome.failures)
-            self._keep(table, outcome.failures)
+            self._keep_failures(table, outcome.failures)
             evaluation.store(slice(0, count), outcome)
         else:
             evaluation.state.fill(OK)
@@ -133,7 +133,7 @@ class Evaluator:
                     failures = {row: failures[row] for row in sorted(failures)[:MOST_FAILURES_KEPT]}
                 yield start, outcome
         finally:
-            self._keep(table, failures)
+            self._keep_failures(table, failures)
 
     def finished(self, result: CaseResult, *, complete: bool = True) -> Finished:
         failures, runs = list(self._failures), self._runs.runs()
@@ -148,17 +148,17 @@ class Evaluator:
     def _pieces(self, table: Table) -> Iterator[Answer]:
         done: dict[int, int] = {}  # first row -> count
         if self._nothing_succeeded:
-            yield from self._scout(table, done)
+            yield from self._find_first_success(table, done)
         pending = _gaps(done, table.count)
         while pending and self.sizer.still_measuring:
-            yield from self._run(table, [next(self._cuts(pending, table))])
-        yield from self._run(table, self._cuts(pending, table))
+            yield from self._run(table, [next(self._next_pieces(pending, table))])
+        yield from self._run(table, self._next_pieces(pending, table))
 
-    def _scout(self, table: Table, done: dict[int, int]) -> Iterator[Answer]:
+    def _find_first_success(self, table: Table, done: dict[int, int]) -> Iterator[Answer]:
         """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
         spread = itertools.chain([0, table.count - 1], _spread(table.count))
         while self._nothing_succeeded and table.count:
-            if self._impatience >= _PATIENCE:
+            if self._patience_spent >= _PATIENCE:
                 raise GivenUp
             at_once = 1 if self.sizer.vectorized and not done else self._backend.slots
             wave = []
@@ -174,15 +174,15 @@ class Evaluator:
             outcomes, asking_is_cheap = dict(self._run(table, wave)), False
             for rows in wave:
                 if self._nothing_succeeded and not asking_is_cheap:
-                    if self._impatience >= _PATIENCE:
+                    if self._patience_spent >= _PATIENCE:
                         raise GivenUp
-                    asking_is_cheap = self._weigh(outcomes[rows.start])
+                    asking_is_cheap = self._spend_patience(outcomes[rows.start])
                 yield rows.start, outcomes[rows.start]
             # A vectorised model that merely has no answer is cheap to ask about the whole batch.
             if asking_is_cheap:
                 return
 
-    def _weigh(self, outcome: Outcome) -> bool:
+    def _spend_patience(self, outcome: Outcome) -> bool:
         """Count a piece against the patience; True if it cost only one vectorised call."""
         if not self._nothing_succeeded or len(outcome.failures) < outcome.count:
             return False
@@ -190,13 +190,13 @@ class Evaluator:
         if self.count == 0 and causes[0] is Cause.MISUSE:
             raise ExplorerError(next(iter(outcome.failures.values())).message)
         if self.sizer.vectorized and set(causes) == {Cause.NO_ANSWER}:
-            self._impatience += _EMPTY_BATCH_WEIGHT
+            self._patience_spent += _EMPTY_BATCH_WEIGHT
             return True
         # Finding a vectorised model's bad rows takes two calls for each.
-        self._impatience += sum(_WEIGHT[cause] for cause in causes) + outcome.count - 1
+        self._patience_spent += sum(_WEIGHT[cause] for cause in causes) + outcome.count - 1
         return False
 
-    def _cuts(self, pending: list[slice], table: Table) -> Iterator[slice]:
+    def _next_pieces(self, pending: list[slice], table: Table) -> Iterator[slice]:
         """Takes pieces off `pending`, each sized only when it is wanted."""
         while pending:
             rows = pending.pop()
@@ -219,7 +219,7 @@ class Evaluator:
     def _judged(self, table: Table, start: int, answer: Outcome) -> Outcome:
         return judged(self.case, answer, lambda: table.take(slice(start, start + answer.count)))
 
-    def _keep(self, table: Table, failures: dict[int, Failure]) -> None:
+    def _keep_failures(self, table: Table, failures: dict[int, Failure]) -> None:
         rows = sorted(failures)[: MOST_FAILURES_KEPT - self._kept]
         if rows:
             texts = {text: storable(text) for text, _ in set(failures.values())}

@@ -32,7 +32,7 @@ def as_dict(result: Any) -> Any:
     return result
 
 
-class Returns:
+class OutputReader:
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
         self.model = declaration.model

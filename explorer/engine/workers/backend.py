@@ -13,7 +13,7 @@ from explorer.engine.evaluate.batch_size import PIECE_SECONDS
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.options import Options
 from explorer.engine.user_code.pack import pack
-from explorer.engine.workers.dask_backend import Cluster, local_cluster
+from explorer.engine.workers.dask_backend import DaskWorkers, local_cluster
 from explorer.engine.workers.messages import Job, PieceRequest
 from explorer.engine.workers.process_pool import PoolSettings, ProcessPool
 
@@ -23,7 +23,7 @@ MOST_IN_FLIGHT = 1024
 class WorkerBackend:
     piece_seconds = PIECE_SECONDS
 
-    def __init__(self, servers: Cluster | ProcessPool, threads: ThreadPoolExecutor) -> None:
+    def __init__(self, servers: DaskWorkers | ProcessPool, threads: ThreadPoolExecutor) -> None:
         self._servers, self._threads = servers, threads
         self._batches: set[object] = set()
 
@@ -76,6 +76,6 @@ def open_workers(job: Job, options: Options) -> Iterator[WorkerBackend]:
         if options.workers > 1:
             client = stack.enter_context(local_cluster(options.workers))
         threads = stack.enter_context(ThreadPoolExecutor(MOST_IN_FLIGHT, "explorer-request"))
-        servers = ProcessPool(settings) if client is None else Cluster(client, settings)
+        servers = ProcessPool(settings) if client is None else DaskWorkers(client, settings)
         stack.callback(servers.close)
         yield WorkerBackend(servers, threads)

@@ -63,7 +63,7 @@ def _pool_caller() -> Callable[..., Any]:
     return explorer
 
 
-class Cluster:
+class DaskWorkers:
     """The workers of one client, serving one run. Its methods may be called from any thread."""
 
     def __init__(self, client: Any, settings: Any) -> None:

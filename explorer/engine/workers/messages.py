@@ -15,7 +15,7 @@ from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.backend import Answer, InProcess, Piece
 from explorer.engine.evaluate.batch_size import BatchSizer
-from explorer.engine.evaluate.call_model import Caller
+from explorer.engine.evaluate.call_model import ModelCaller
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.store import cost
@@ -41,8 +41,8 @@ class Job:
 
 
 @functools.lru_cache(maxsize=64)
-def _caller(job: Job, case: int, afresh: bool) -> Caller:
-    return Caller(Case(job.declaration, case), afresh=afresh)
+def _caller(job: Job, case: int, afresh: bool) -> ModelCaller:
+    return ModelCaller(Case(job.declaration, case), afresh=afresh)
 
 
 @dataclass(frozen=True)
