@@ -1,17 +1,18 @@
 """A report's opening answer as text that fits one screen of a terminal, with the design last."""
 
 import textwrap
+from collections import Counter
 from dataclasses import dataclass
 
 from explorer.reports import summary
 from explorer.reports.answers import Part, Results, parts_of
-from explorer.reports.common.blocks import Block, Table, count
+from explorer.reports.common.blocks import Block, Finding, Table, count, listed
 
 # Of a screen's 40 lines, this leaves four for what the command itself has to say.
 MOST_LINES = 36
 _INDENT = "  "
-# What must stay, and then what is given up last and first when the lines do not fit.
-_ESSENTIAL, _CAVEAT, _DESIGN, _NOTE, _DETAIL, _SMALL_PRINT, _SIDE_NOTE = range(7)
+# When the lines do not fit, pieces are given up from the end of this list.
+_ESSENTIAL, _DESIGN, _CAVEAT, _REMARK, _NOTE, _DETAIL, _SMALL_PRINT, _SIDE_NOTE = range(8)
 _LEAST_LINES = 4  # of a piece that is cut
 
 
@@ -30,29 +31,37 @@ def brief(results: Results, most_lines: int = MOST_LINES) -> str:
 
 
 def _pieces(part: Part, *, leads: bool) -> list[_Piece]:
-    pieces, (main, *others) = [], part.findings
-    for finding in (*others, main):
-        pieces.append(_Piece(_ESSENTIAL, ["", finding.title]))
-        if finding is main:
-            pieces += [_Piece(_CAVEAT, _lines(f"Caution: {text}")) for text in part.caveats]
-            failed = [each for each in summary.failures(part.result)[:1] if isinstance(each, str)]
-            notes = [
-                _Piece(_NOTE if leads else _SIDE_NOTE, _lines(f"Note: {n}")) for n in part.notes
-            ]
-            notes += [_Piece(_NOTE, _lines(text)) for text in failed]
-        first, *rest = finding.blocks
-        pieces.append(_Piece(_ESSENTIAL, _lines(first)))
-        rank = _DESIGN if leads and finding is main else _DETAIL
-        texts = [_Piece(rank, _lines(each)) for each in rest if isinstance(each, str)]
-        tables = [_Piece(rank, _lines(each)) for each in rest if isinstance(each, Table)]
-        small_print = [_Piece(_SMALL_PRINT, _lines(finding.small_print))]
-        pieces += [*texts, *small_print, *(notes if finding is main else []), *tables]
+    main, *others = part.findings
+    caveats = [_Piece(_CAVEAT, _lines(f"Caution: {text}")) for text in part.caveats]
+    notes = [_Piece(_NOTE if leads else _SIDE_NOTE, _lines(f"Note: {n}")) for n in part.notes]
+    notes += [_Piece(_NOTE, _lines(text)) for text in summary.failures(part.result)[:1]]
+    pieces = [piece for finding in others for piece in _finding(finding, [], [], leads=False)]
+    return [*pieces, *_finding(main, caveats, notes, leads=leads)]
+
+
+def _finding(
+    finding: Finding, caveats: list[_Piece], notes: list[_Piece], *, leads: bool
+) -> list[_Piece]:
+    first, *rest = finding.blocks
+    text_rank, table_rank = (_REMARK, _DESIGN) if leads else (_DETAIL, _DETAIL)
+    pieces = [
+        _Piece(_ESSENTIAL, ["", finding.title]),
+        *caveats,
+        _Piece(_ESSENTIAL, _lines(first)),
+        *(_Piece(text_rank, _lines(each)) for each in rest if isinstance(each, str)),
+        _Piece(_SMALL_PRINT, _lines(finding.small_print)),
+        *notes,
+        *(_Piece(table_rank, _lines(each)) for each in rest if isinstance(each, Table)),
+    ]
     return [piece for piece in pieces if piece.lines]
 
 
 def _lines(block: Block) -> list[str]:
     if isinstance(block, Table):
-        lines = summary.render(block).splitlines()
+        lines = [
+            f"{_INDENT}{line}" if i == 0 and block.title else line
+            for i, line in enumerate(summary.render(block).splitlines())
+        ]
         return [line if len(line) <= summary.WIDTH else _cut(line, block) for line in lines]
     return textwrap.wrap(
         block,
@@ -79,7 +88,7 @@ def _cut(line: str, table: Table) -> str:
 
 def _fitted(pieces: list[_Piece], most: int) -> list[_Piece]:
     """Without the least important pieces, and with a line that says what was left out."""
-    pieces, warnings, is_cut = list(pieces), 0, False
+    pieces, dropped, is_cut = list(pieces), Counter[int](), False
 
     def excess() -> int:
         # The first line is empty and is stripped; the remark on what is left out takes its place.
@@ -91,10 +100,15 @@ def _fitted(pieces: list[_Piece], most: int) -> list[_Piece]:
         if least.rank in (_ESSENTIAL, _DESIGN) and len(least.lines) > _LEAST_LINES:
             least.lines[-2:] = [f"{_INDENT}..."]
         else:
-            warnings += least.rank in (_CAVEAT, _NOTE, _SIDE_NOTE)
+            dropped[least.rank] += 1
             pieces.remove(least)
     if is_cut:
-        more = f", with {count(warnings, 'more note')}" if warnings else ""
+        counts = {
+            "more warning": dropped[_CAVEAT],
+            "more note": dropped[_NOTE] + dropped[_SIDE_NOTE],
+        }
+        more = listed(count(n, noun) for noun, n in counts.items() if n)
+        more = f", with {more}" if more else ""
         pieces.insert(0, _Piece(_ESSENTIAL, [f"The report has the whole answer{more}."]))
         pieces[1].lines = [line for line in pieces[1].lines if line]
     return pieces

@@ -37,3 +37,12 @@ def test_any_result_has_a_brief_without_control_codes(name):
     lines = brief([result(name)]).split("\n")
     assert 2 <= len(lines) <= 36
     assert all(line.isprintable() for line in lines)
+
+
+def test_no_number_of_caveats_pushes_the_design_off_the_screen():
+    notes = [
+        {"text": f"Doubt {i}. {'Word ' * 50}", "cases": None, "kind": "caveat"} for i in range(20)
+    ]
+    text = brief([edited(result("wide_optimum"), notes=notes)])
+    assert f"with {20 - text.count('Doubt')} more warnings" in text
+    assert "input_23" in text

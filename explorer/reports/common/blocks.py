@@ -118,6 +118,10 @@ def percent(fraction: float) -> str:
     return f"{rounded(100.0 * fraction, digits)}%"
 
 
+def error_percent(fraction: float) -> str:
+    return "under 0.01%" if fraction < 1e-4 else percent(fraction)
+
+
 def share(part: int, whole: int, noun: str) -> str:
     return f"every {noun}" if part == whole else f"{part:,} of {count(whole, noun)}"
 

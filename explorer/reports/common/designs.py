@@ -11,6 +11,7 @@ from explorer.reports.common.blocks import Block, amount, heading, number, table
 from explorer.reports.common.quantities import (
     differs_along,
     envelope,
+    in_table,
     is_index,
     limits_on,
     load_dims,
@@ -18,7 +19,6 @@ from explorer.reports.common.quantities import (
     output_names,
     spelled,
     worst_end,
-    worst_of,
 )
 from explorer.reports.common.view import Meta, ResultView
 from explorer.results.design import within_ranges
@@ -88,15 +88,21 @@ def load_case_table(cell: "xr.Dataset", meta: Meta) -> list[Block]:
     if not (dims := load_dims(meta)):
         return []
     labels, headings, columns = load_labels(meta), [], []
+    first = "load case"
+    if len(dims) == 1:
+        first, labels = (
+            heading(dims[0], cell[dims[0]].attrs["units"]),
+            [*map(number, cell[dims[0]].values)],
+        )
     loaded = [name for name in output_names(cell, meta) if dims[0] in cell[name].dims]
     for name in [name for name in loaded if differs_along(cell[name], dims)][:_MOST_OUTPUTS]:
         values = cell[name].transpose(*dims, ...).values.reshape(len(labels), -1)
         end, is_array = worst_end(meta, name), any(map(is_index, cell[name].dims))
-        title = f"{name} ({end})" if is_array else spelled(meta, name)
+        title = f"{name} ({end})" if is_array and end != "peak" else spelled(meta, name)
         headings.append(heading(title, cell[name].attrs["units"]))
-        columns.append([number(each) for each in worst_of(values, end, 1)])
+        columns.append([in_table(meta, name, each, number) for each in values])
     rows = [list(row) for row in zip(labels, *columns, strict=True)]
-    return table("In each load case", ["load case", *headings], rows if columns else [])
+    return table("In each load case", [first, *headings], rows if columns else [])
 
 
 def is_scatter(meta: Meta) -> bool:

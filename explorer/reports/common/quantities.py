@@ -1,5 +1,6 @@
 """What a study says of its quantities, and one number for an output that has many."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -29,14 +30,14 @@ def conditions(meta: Meta) -> list[Meta]:
     return [*meta["declaration"]["constraints"], *meta["declaration"].get("rules", ())]
 
 
-def _names_in(constraint: Meta) -> list[str]:
+def names_of(constraint: Meta) -> list[str]:
     sides = [constraint["name"], constraint["limit"]]
     return list(constraint.get("names") or [side for side in sides if isinstance(side, str)])
 
 
 def constrained(meta: Meta) -> list[str]:
     """Every name in a constraint."""
-    names = (name for each in meta["declaration"]["constraints"] for name in _names_in(each))
+    names = (name for each in meta["declaration"]["constraints"] for name in names_of(each))
     return list(dict.fromkeys(names))
 
 
@@ -160,7 +161,7 @@ def envelope(data: "xr.Dataset", meta: Meta) -> "xr.Dataset":
                 output_dtypes=[data[name].dtype],
             ).assign_attrs(data[name].attrs)
             if data[name].chunks or differs_along(data[name], many):
-                reduced[name].attrs["end"] = end
+                reduced[name].attrs["end"] = "worst case" if name in objectives(meta) else end
     for name, text in meta["declaration"].get("objectives", {}).items():
         if name in data:
             reduced[name] = reduced.get(name, data[name]).assign_attrs(text=text)
@@ -176,3 +177,25 @@ def label_of(array: "xr.DataArray") -> str:
     """Of an array of an `envelope`: such as `mass * price`, or `stress (greatest)`."""
     name = str(array.attrs.get("text", array.name))
     return f"{name} ({array.attrs['end']})" if "end" in array.attrs else name
+
+
+def in_table(meta: Meta, name: str, values: Any, write: Callable[[Any], str]) -> str:
+    """An input as it is. An output by its worst value, or by its range where either end may be."""
+    if values is None or (np.ndim(values) == 0 and values != values):
+        return "-"
+    if (
+        np.ndim(values) == 0
+        or name in varied_inputs(meta)
+        or name in meta["declaration"]["variables"]
+    ):
+        return write(values)
+    least, greatest = (worst_of(values, end) for end in ("least", "greatest"))
+    if np.isnan(least):
+        return "-"
+    ends = {"least": [least], "greatest": [greatest], "peak": [least, greatest]}
+    return " to ".join(dict.fromkeys(map(write, ends[worst_end(meta, name)])))
+
+
+def table_label(array: "xr.DataArray") -> str:
+    """As `label_of`, for the values of `in_table`."""
+    return str(array.name) if array.attrs.get("end") == "peak" else label_of(array)

@@ -1,6 +1,8 @@
 """An optimization's short answer: the design, what it gains, and what limits it."""
 
 import math
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,28 +11,32 @@ from explorer.reports.common.blocks import (
     SHORT_DIGITS,
     Block,
     Finding,
+    Table,
     about,
     case_name,
     count,
-    listed,
+    heading,
     rounded,
     share,
     shown_unit,
     table,
 )
 from explorer.reports.common.quantities import (
+    conditions,
     constrained,
     description,
     envelope,
-    label_of,
+    in_table,
     limits_on,
+    names_of,
     objectives,
     output_names,
+    table_label,
 )
 from explorer.reports.common.view import Meta, ResultView
 from explorer.reports.optimize import summary
 from explorer.reports.optimize.limits import what_limits
-from explorer.reports.optimize.start import against_start, against_starts, start_value
+from explorer.reports.optimize.start import against_start, against_starts, start_in_table
 from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_sentence
 from explorer.reports.optimize.trade import front_against_start, trade
 from explorer.status import FAILED, INFEASIBLE
@@ -38,9 +44,11 @@ from explorer.status import FAILED, INFEASIBLE
 if TYPE_CHECKING:
     import xarray as xr
 
-# More variables than these are run together in a paragraph, to keep the answer on one page.
-_MOST_IN_TABLE, _MOST_IN_TEXT = 10, 40
+# More variables than these stand side by side, to keep the answer on one page.
+_MOST_IN_TABLE, _MOST_SIDE_BY_SIDE, _PAIRS_ACROSS = 10, 30, 3
 _MOST_OUTPUTS, _MOST_CASES, _MOST_ELEMENTS = 5, 8, 12
+# Of a variable's range: a smaller value is a zero with the search's round-off.
+_ROUND_OFF = 1e-8
 _MOST_LISTED_OPTIONS = 30  # characters
 
 
@@ -53,7 +61,7 @@ def findings(result: ResultView) -> list[Finding]:
         if is_front and data["feasible"].any():
             blocks = _front(result, data)
         else:
-            blocks = _single(result, data.isel(design=0) if is_front else data)
+            blocks = _single(result, result.data.isel(design=0) if is_front else result.data)
         small_print = stop_sentence(data)
         if not is_settled(data):  # no small matter
             blocks.insert(1, small_print)
@@ -67,59 +75,81 @@ def findings(result: ResultView) -> list[Finding]:
     return found
 
 
-def _single(result: ResultView, cell: "xr.Dataset") -> list[Block]:
-    meta = result.meta
+def _single(result: ResultView, whole: "xr.Dataset") -> list[Block]:
+    meta, cell = result.meta, envelope(whole, result.meta)
     if cell["status"] == FAILED:
         return ["Every design that was tried failed."]
     if cell["status"] == INFEASIBLE:
         opening = [summary.NONE_FEASIBLE, summary.conflict(cell, meta)]
-        return [*opening, *_design(result, cell, "closest")]
+        return [*opening, *_design(result, whole, "closest")]
     name = objectives(meta)[0]
     value = about(cell[name].values, cell[name].attrs["units"])
-    headline = " ".join([f"{summary.the_best(cell, meta)} is {value}.", *against_start(cell, meta)])
-    design = _design(result, cell, "optimum" if is_settled(cell) else "best found")
-    return [headline, *design, *summary.not_unique(cell, meta)]
+    gain = against_start(whole, meta)
+    headline = " ".join([f"{summary.the_best(cell, meta)} is {value}.", *gain[:1]])
+    design = _design(result, whole, "optimum" if is_settled(cell) else "best found")
+    return [headline, *gain[1:], *design, *summary.not_unique(cell, meta)]
 
 
 def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
-    middle = data.isel(design=int(data["is_compromise"].values.argmax()))
+    middle = result.data.isel(design=int(data["is_compromise"].values.argmax()))
     first, *rest = trade(data, result.meta)
     size = f"The Pareto front has {count(data.sizes['design'], 'design')}."
     more = " ".join([*rest, size, *front_against_start(data, result.meta)])
     return [first, more, *_design(result, middle, "compromise")]
 
 
-def _design(result: ResultView, cell: "xr.Dataset", column: str) -> list[Block]:
+def _design(result: ResultView, whole: "xr.Dataset", column: str) -> list[Block]:
     """The variables and the outputs that the study names, before and after."""
-    meta = result.meta
+    meta, cell = result.meta, envelope(whole, result.meta)
     variables = meta["declaration"]["variables"]
+    binding = [
+        c for c, active in zip(conditions(meta), cell["active"].values, strict=True) if active
+    ]
     limited = [name for name in output_names(cell, meta) if name in constrained(meta)]
+    limited = [name for name in limited if name not in objectives(meta)]
+    kept = sorted(limited, key=lambda name: not any(name in names_of(c) for c in binding))[
+        :_MOST_OUTPUTS
+    ]
     listed_variables = variables if len(variables) <= _MOST_IN_TABLE else ()
     rows = []
-    for name in dict.fromkeys([*objectives(meta), *listed_variables, *limited[:_MOST_OUTPUTS]]):
-        before, digits = start_value(meta, name), _digits(variables.get(name))
+    for name in dict.fromkeys(
+        [*objectives(meta), *listed_variables, *sorted(kept, key=limited.index)]
+    ):
+        write = partial(_value, variable=variables.get(name))
         rows.append(
             [
-                label_of(cell[name]),
-                "" if before is None else _value(before, digits),
-                _value(cell[name].values, digits),
+                table_label(cell[name]),
+                start_in_table(meta, name, write),
+                in_table(meta, name, whole[name].values, write),
                 shown_unit(cell[name].attrs["units"]),
                 _allowed(meta, name),
                 description(result, name),
             ]
         )
     found = table("", ["quantity", "start", column, "unit", "allowed", "meaning"], rows)
-    if not listed_variables:
-        values = [
-            f"{name} = {_value(cell[name].values, _digits(each))} "
-            f"{shown_unit(cell[name].attrs['units'])}".strip()
-            for name, each in variables.items()
-        ]
-        found.append(f"The variables are {listed(values, _MOST_IN_TEXT)}.")
-    return found
+    return found if listed_variables else [*found, _side_by_side(cell, variables)]
 
 
-def _value(value: Any, digits: int) -> str:
+def _side_by_side(cell: "xr.Dataset", variables: Mapping[str, Meta]) -> Table:
+    pairs = [
+        [heading(name, cell[name].attrs["units"]), _value(cell[name].values, each)]
+        for name, each in variables.items()
+    ]
+    if len(pairs) > _MOST_SIDE_BY_SIDE:
+        pairs[_MOST_SIDE_BY_SIDE - 1 :] = [[f"{len(pairs) - _MOST_SIDE_BY_SIDE + 1} more", ""]]
+    height = math.ceil(len(pairs) / _PAIRS_ACROSS)
+    pairs += [["", ""]] * (height * _PAIRS_ACROSS - len(pairs))
+    rows = [[text for pair in pairs[row::height] for text in pair] for row in range(height)]
+    return Table("", ["variable", "value"] * _PAIRS_ACROSS, rows)
+
+
+def _value(value: Any, variable: Meta | None) -> str:
+    variable = variable and variable.get("element", variable)
+    digits = _digits(variable) if variable else SHORT_DIGITS
+    if variable and variable["kind"] == "Real" and variable["low"] <= 0:
+        value = np.where(
+            np.abs(value) < _ROUND_OFF * (variable["high"] - variable["low"]), 0.0, value
+        )
     if np.ndim(value) and len(known := [v for v in value if v == v]) > _MOST_ELEMENTS:
         return (
             f"{len(known)} values, {rounded(min(known), digits)} to {rounded(max(known), digits)}"
@@ -127,12 +157,11 @@ def _value(value: Any, digits: int) -> str:
     return rounded(value, digits)
 
 
-def _digits(variable: Meta | None) -> int:
+def _digits(variable: Meta) -> int:
     """Enough to place a value within a hundredth of a narrow range, and to name a stock size."""
-    variable = (variable or {}).get("element", variable or {})
     if "options" in variable or "step" in variable or variable.get("kind") == "Integer":
         return 12
-    if variable.get("low") == variable.get("high"):
+    if variable["low"] == variable["high"]:
         return SHORT_DIGITS
     size = max(abs(variable["low"]), abs(variable["high"]))
     return max(
@@ -185,7 +214,11 @@ def _across_cases(data: "xr.Dataset", meta: Meta) -> list[str]:
     solved = int(data["feasible"].sum())
     cases = count(solved, "case" if solved == len(values) else "feasible case")
     if low == high:
-        where = f"in all {cases}" if solved > 1 else f"at {case_name(meta, ends[0])}"
+        where = (
+            f"in {'both cases' if len(values) == 2 else f'all {cases}'}"
+            if solved > 1
+            else f"at {case_name(meta, ends[0])}"
+        )
         lines = [f"{best} is {low} {where}."]
     else:
         lines = [f"{best} runs from {low} to {high} across the {cases}."]

@@ -1,19 +1,28 @@
 """The design that the study started from, and what the optimum gains on it."""
 
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from explorer.reports.common.blocks import about, percent
-from explorer.reports.common.quantities import objectives, varied_inputs, worst_end, worst_of
+from explorer.declare.constraints import tolerance
+from explorer.reports.common.blocks import about, listed, percent
+from explorer.reports.common.quantities import (
+    envelope,
+    in_table,
+    names_of,
+    objectives,
+)
 from explorer.reports.common.view import Meta
+from explorer.results.margins import limit_of, margin_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
 # A smaller change of the objective is the search's round-off.
 _NO_CHANGE = 1e-5
+_MOST_NAMED = 4
 
 
 def start_of(meta: Meta, case: int = 0) -> Meta:
@@ -23,11 +32,38 @@ def start_of(meta: Meta, case: int = 0) -> Meta:
 
 
 def start_value(meta: Meta, name: str, case: int = 0) -> Any:
-    """An input as it was, or the worst of an output's values; None if it is not known."""
+    """An input or an objective; None if it is not known."""
     value = start_of(meta, case).get(name)
-    if isinstance(value, list) and name not in varied_inputs(meta):
-        value = worst_of(np.array(value, dtype=float), worst_end(meta, name)).item()
     return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def start_in_table(meta: Meta, name: str, write: Callable[[Any], str]) -> str:
+    if (value := start_of(meta).get(name)) is None:
+        return ""
+    return in_table(meta, name, np.array(_flat(value)) if isinstance(value, list) else value, write)
+
+
+def _flat(value: Any) -> list[Any]:
+    return [each for part in value for each in _flat(part)] if isinstance(value, list) else [value]
+
+
+def _violated(whole: "xr.Dataset", meta: Meta) -> list[str]:
+    """The constraints that the start violates, as far as its values fit the optimum's arrays."""
+    start, found = start_of(meta), []
+    for constraint in meta["declaration"]["constraints"]:
+        arrays = {}
+        for name in (name for name in names_of(constraint) if name in whole.data_vars):
+            values = np.array(_flat(start.get(name)), dtype=float)
+            if values.size not in (1, whole[name].size):
+                break
+            arrays[name] = whole[name].copy(data=np.resize(values, whole[name].shape))
+        else:
+            cell = whole.assign(arrays)
+            if margin_of(cell, meta, constraint) < -tolerance(
+                limit_of(cell, meta, constraint).values
+            ):
+                found.append(constraint["label"])
+    return found
 
 
 def change(before: float, after: float, unit: str | None) -> str:
@@ -39,20 +75,21 @@ def change(before: float, after: float, unit: str | None) -> str:
     return f"{size} {'less' if after < before else 'more'}"
 
 
-def against_start(cell: "xr.Dataset", meta: Meta) -> list[str]:
-    """For one objective. `cell` is the optimum's envelope."""
+def against_start(whole: "xr.Dataset", meta: Meta) -> list[str]:
+    """For one objective, and the arrays of one optimum."""
     if not (start := start_of(meta)):
         return []
-    (name,) = objectives(meta)
+    (name,), cell = objectives(meta), envelope(whole, meta)
     before, unit = start_value(meta, name), cell[name].attrs["units"]
     if before is None:
         return ["The model gave no answer for the starting design."]
     difference = change(before, cell[name].item(), unit)
     if not start.get("feasible", True):
         relation = f"{difference} than" if difference else "the same as"
+        broken = listed(_violated(whole, meta), _MOST_NAMED) or "a limit"
         return [
-            f"That is {relation} the starting design's {about(before, unit)}, but the starting "
-            "design does not meet all the limits."
+            f"That is {relation} the starting design's {about(before, unit)}.",
+            f"The starting design violates {broken}.",
         ]
     if not difference:
         return ["The search found nothing better than the starting design."]

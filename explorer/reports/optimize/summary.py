@@ -26,13 +26,15 @@ from explorer.reports.common.quantities import (
     conditions,
     description,
     envelope,
+    in_table,
     label_of,
     load_dims,
     objectives,
     spelled,
+    table_label,
 )
 from explorer.reports.common.view import Meta, ResultView
-from explorer.reports.optimize.start import against_start, start_value
+from explorer.reports.optimize.start import against_start, start_in_table, start_value
 from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_sentence
 from explorer.reports.optimize.trade import trade
 from explorer.reports.reliability.summary import reliable_design_blocks
@@ -87,7 +89,7 @@ def _single(result: ResultView, place: dict[str, int]) -> list[Block]:
     else:
         best = cell[objectives(meta)[0]]
         headline = f"{the_best(cell, meta)} is {amount(best.values, best.attrs['units'])}."
-        opening = [" ".join([headline, *against_start(cell, meta), stop])]
+        opening = [" ".join([headline, *against_start(result.data.isel(place), meta), stop])]
     return [*opening, *_design(result, place, "Design"), *_equally_good(cell, meta)]
 
 
@@ -96,9 +98,14 @@ def _design(result: ResultView, place: dict[str, int], title: str) -> list[Block
     cell, variables = envelope(whole, meta), meta["declaration"]["variables"]
 
     def row(name: str, remark: str = "") -> list[str]:
-        before, unit = start_value(meta, name), shown_unit(cell[name].attrs["units"])
-        shown = "" if before is None else number(before)
-        return [label_of(cell[name]), number(cell[name].values), unit, shown, remark]
+        value, unit = in_table(meta, name, whole[name].values, number), cell[name].attrs["units"]
+        return [
+            table_label(cell[name]),
+            value,
+            shown_unit(unit),
+            start_in_table(meta, name, number),
+            remark,
+        ]
 
     rows = []
     for name, variable in variables.items():

@@ -1,7 +1,7 @@
 """The short answer of a reliability analysis: which limit is violated, and how often."""
 
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Finding, percent
+from explorer.reports.common.blocks import Finding, error_percent
 from explorer.reports.common.view import ResultView
 from explorer.reports.reliability.summary import verdict
 
@@ -9,6 +9,6 @@ from explorer.reports.reliability.summary import verdict
 def findings(result: ResultView) -> list[Finding]:
     small_print = ""
     if "surrogate_error" in result.data and result.data["surrogate_error"].notnull().any():
-        error = percent(result.data["surrogate_error"].max().item())
-        small_print = f"From a surrogate, whose error is up to {error} of a margin's scatter."
+        error = error_percent(result.data["surrogate_error"].max().item())
+        small_print = f"From a surrogate, whose error is {error} of a margin's scatter."
     return [Finding(kinds.titles(result).section, [verdict(result)], small_print)]

@@ -13,6 +13,7 @@ from explorer.reports.common.blocks import (
     capital,
     case_name,
     count,
+    error_percent,
     number,
     percent,
     table,
@@ -30,6 +31,9 @@ _MOST_INPUTS, _MOST_NAMED = 4, 3
 # Of the likeliest violation: a rarer one is left to the table.
 _MINOR = 0.05
 _NEARLY_ALL = 0.995
+# Where all limits together fail less often than this many times one of them, that one says it all.
+_AS_GOOD_AS_ALL = 1.1
+_SIX_NINES = 0.999999
 # An interval that reaches this many times the estimate makes "about" too strong a word.
 _UNSETTLED = 10
 _SYSTEM, _EACH = "system_failure_probability", "failure_probability"
@@ -54,7 +58,9 @@ def blocks(result: ResultView) -> list[Block]:
         found += _importance_table(cell)
     if "surrogate_error" in data:
         errors = zip(cell["constraint"].values, cell["surrogate_error"].values, strict=True)
-        rows = [[str(label), percent(error)] for label, error in errors if not np.isnan(error)]
+        rows = [
+            [str(label), error_percent(error)] for label, error in errors if not np.isnan(error)
+        ]
         title = "The surrogate's error: cross-validated, as a share of the margin's scatter"
         found += table(title, ["constraint", "error"], rows, _MOST_ROWS)
     if data[_SYSTEM].dims:
@@ -121,7 +127,8 @@ def _ends(cell: "xr.Dataset", name: str) -> tuple[float, ...]:
 
 def _probability(value: float) -> str:
     if 0.99 < value < 1:
-        return f"{value:.{min(2 - math.floor(math.log10(1 - value)), 16)}g}"
+        value = min(value, _SIX_NINES)
+        return f"{value:.{2 - math.floor(math.log10(1 - value))}g}"
     return number(value, 3)
 
 
@@ -133,6 +140,7 @@ def _estimate(cell: "xr.Dataset", name: str) -> list[str]:
         return ["no failure seen", _WITHHELD if math.isnan(high) else f"below {_probability(high)}"]
     if math.isnan(low) or math.isnan(high):
         return [_probability(probability), _WITHHELD]
+    high = 1.0 if high > _SIX_NINES else high
     return [_probability(probability), f"{_probability(low)} to {_probability(high)}"]
 
 
@@ -163,8 +171,10 @@ def verdict(result: ResultView) -> str:
     opening = f"{capital(where.strip())}: " if where else ""
     if len(ranked) == 1:
         return capital(f"{opening}{parts[0]} {_interval(*whole)}")
-    if len(parts) == 1 and parts[0].startswith(f"{_parts(probability, first=True)} "):
-        return capital(f"{opening}{parts[0]} {_interval(*whole, 'all limits together: ')}")
+    if len(named) == 1:
+        alone = cell.isel(constraint=named[0]), _EACH
+        if not np.nanmax([probability, high]) > _AS_GOOD_AS_ALL * np.nanmax(_ends(*alone)):
+            return capital(f"{opening}{parts[0]} {_interval(*alone)}")
     together = f"{_parts(probability, first=not parts)} will violate some limit {_interval(*whole)}"
     return capital(
         f"{opening}{'; '.join(parts)}. In all, {together}" if parts else opening + together
@@ -184,14 +194,14 @@ def _parts(probability: float, *, first: bool) -> str:
     return f"{words} of the parts" if first else words
 
 
-def _interval(cell: "xr.Dataset", name: str, subject: str = "") -> str:
+def _interval(cell: "xr.Dataset", name: str) -> str:
     """The end of a verdict's sentence: the figures as its table has them."""
     (probability, _, high), (value, interval) = _ends(cell, name), _estimate(cell, name)
     figures = [] if probability > _NEARLY_ALL else [f"probability {value}"]
     figures.append(
         "no interval: it may be far off" if interval == _WITHHELD else f"95% interval {interval}"
     )
-    text = f"({subject}{', '.join(figures)})."
+    text = f"({', '.join(figures)})."
     if high > max(_UNSETTLED * probability, 1e-6):
         text += f" That is unsettled: it may be {_parts(high, first=False)}."
     return text

@@ -1,7 +1,7 @@
 """The short answer of a sensitivity analysis: what drives the objectives."""
 
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Finding, percent
+from explorer.reports.common.blocks import Block, Finding, error_percent
 from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import method_of, outputs_of
@@ -29,6 +29,6 @@ def findings(result: ResultView) -> list[Finding]:
     if "surrogate_error" in result.data:
         errors = [cells[name]["surrogate_error"].fillna(0).max().item() for name in names]
         small_print.append(
-            f"From a surrogate, whose error is {percent(max(errors))} of the spread."
+            f"From a surrogate, whose error is {error_percent(max(errors))} of the spread."
         )
     return [Finding(title, blocks, " ".join(small_print))]

@@ -10,9 +10,9 @@ from explorer.reports.common.blocks import (
     Table,
     amount,
     count,
+    error_percent,
     heading,
     listed,
-    percent,
     table,
 )
 from explorer.reports.common.quantities import spelled
@@ -82,7 +82,9 @@ def _surrogate_errors(result: ResultView, cells: dict[str, "xr.Dataset"]) -> lis
     if "surrogate_error" not in result.data:
         return []
     errors = {n: np.fmax.reduce(cell["surrogate_error"].values, None) for n, cell in cells.items()}
-    rows = [[spelled(result.meta, n), percent(e)] for n, e in errors.items() if not np.isnan(e)]
+    rows = [
+        [spelled(result.meta, n), error_percent(e)] for n, e in errors.items() if not np.isnan(e)
+    ]
     title = "The surrogate's error: cross-validated, as a share of the standard deviation"
     return table(title, ["output", "error"], rows, _MOST_DETAILED + _MOST_OTHERS)
 

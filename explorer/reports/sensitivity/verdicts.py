@@ -59,6 +59,8 @@ def _ranking(cell: "xr.Dataset", key: str, style: Style) -> str:
         figure = _figure(cell, key, float(values[tier].mean()), style)
         label = f"{key} " if tier is tiers[0] and style != "plain" else ""
         each = " each" if tier[1:] else ""
+        if len({_figure(cell, key, float(values[i]), style) for i in tier}) > 1:
+            figure = f"about {figure}"
         return f"{_names([inputs[i] for i in sorted(tier)], inputs)} ({label}{figure}{each})"
 
     most = _MOST_NAMED + 1 if len(tiers) == _MOST_NAMED + 1 else _MOST_NAMED  # never "1 more"
@@ -163,12 +165,16 @@ def _across(cell: "xr.Dataset", method: Method) -> str:
     """In how many of the cases, or of an array's elements, each input leads."""
     key, inputs = method.key, cell["input"].values.tolist()
     leaders, constant = _leaders(cell, key), int(cell["constant"].sum())
-    noun = "cases" if not is_array(cell) else "elements"
-    if is_array(cell) and cell["evaluations"].dims:
-        noun = "elements of the cases"
+    noun = "elements" if is_array(cell) else "cases"
+    is_both = is_array(cell) and bool(cell["evaluations"].dims)
 
     def share(rows: int) -> str:
-        return f"in {'all' if rows == len(leaders) else f'{rows:,} of'} {len(leaders):,} {noun}"
+        if rows < len(leaders):
+            counted = "pairs of case and element" if is_both else noun
+            return f"in {rows:,} of {len(leaders):,} {counted}"
+        if is_both:
+            return "in every element and case"
+        return f"in both {noun}" if rows == 2 else f"in all {rows:,} {noun}"
 
     wins = Counter(filter(None, leaders)).most_common()
     leading = [f"{_led_by(tier, inputs)} {share(times)}" for tier, times in wins]

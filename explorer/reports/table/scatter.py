@@ -1,6 +1,6 @@
 """A sample of one design's scatter, in words: how its outputs spread, and what they violate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,6 +23,7 @@ from explorer.reports.common.quantities import (
     label_of,
     output_names,
     violating,
+    worst_of,
 )
 from explorer.reports.common.view import Meta, ResultView
 from explorer.results.margins import limit_of, margin_of
@@ -75,15 +76,27 @@ def verdicts(data: "xr.Dataset", meta: Meta) -> list[str]:
     ]
 
 
+def _one_value_each(result: ResultView) -> Iterator["xr.DataArray"]:
+    """Each output's worst value; both its least and its greatest where either may be that."""
+    data = envelope(result.data, result.meta)
+    for name in output_names(data, result.meta):
+        whole, dims = result.data[name], data["status"].dims
+        if data[name].attrs.get("end") == "peak":
+            many = tuple(range(len(dims), whole.ndim))
+            for end in ("least", "greatest"):
+                yield data[name].copy(data=worst_of(whole.values, end, many)).assign_attrs(end=end)
+        elif data[name].dims == dims:
+            yield data[name]
+
+
 def statistics(result: ResultView, most: int = 40) -> list[Block]:
     meta = result.meta
     data = envelope(result.data, meta)
     has_cases, rows = bool(meta["declaration"]["cases"]), []
     known = data["status"].isin([OK, INFEASIBLE]).values.reshape(-1, data.sizes["sample"])
-    for name in output_names(data, meta):
-        if data[name].dims != data["status"].dims:
-            continue
-        for case, values in enumerate(data[name].values.reshape(known.shape)[:_MOST_CASES]):
+    for array in _one_value_each(result):
+        name = str(array.name)
+        for case, values in enumerate(array.values.reshape(known.shape)[:_MOST_CASES]):
             if not (values := values[known[case] & ~np.isnan(values)].astype(float)).size:
                 continue
             ends = np.quantile(values, _QUANTILES, method="inverted_cdf")
@@ -92,7 +105,7 @@ def statistics(result: ResultView, most: int = 40) -> list[Block]:
                 figures = [rounded(values.mean()), std, *map(rounded, ends)]
             about = [shown_unit(data[name].attrs["units"]), description(result, name)]
             rows.append(
-                [label_of(data[name]), case_name(meta, case) if has_cases else "", *figures, *about]
+                [label_of(array), case_name(meta, case) if has_cases else "", *figures, *about]
             )
     columns = [
         "output",

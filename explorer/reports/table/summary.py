@@ -1,5 +1,6 @@
 """The summary of a sweep, a sample or a table of designs."""
 
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,9 +21,10 @@ from explorer.reports.common.quantities import (
     conditions,
     constrained,
     envelope,
-    label_of,
+    in_table,
     objectives,
     spelled,
+    table_label,
     varied_inputs,
 )
 from explorer.reports.common.view import Meta, ResultView
@@ -76,11 +78,12 @@ def _listing(result: ResultView) -> Table:
     shown = [name for name in names if name in kept]
     rows = []
     for flat in range(status.size):
-        cell = data.isel(place_in(status, flat))
-        rows.append(
-            [*(number(cell[n].values, 5) for n in shown), STATUS_WORDS[int(cell["status"])]]
-        )
-    headings = [heading(label_of(data[n]), data[n].attrs.get("units")) for n in shown]
+        cell = result.data.isel(place_in(status, flat))
+        values = [
+            in_table(meta, name, cell[name].values, partial(number, digits=5)) for name in shown
+        ]
+        rows.append([*values, STATUS_WORDS[int(cell["status"])]])
+    headings = [heading(table_label(data[n]), data[n].attrs.get("units")) for n in shown]
     return Table("Designs", [*headings, "status"], rows)
 
 

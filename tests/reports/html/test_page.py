@@ -17,8 +17,14 @@ from tests.reports.awkward import MARKUP, beam, result
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    """The pictures have their own tests, and so has plotly's script in the browser."""
+    """The pictures have their own tests, and so has plotly's script in the browser.
+
+    Fits and downloads are kept small.
+    """
     monkeypatch.setattr(figures, "as_png", lambda chart: b"png")
+    monkeypatch.setattr("explorer.reports.optimize.slice_fit._MOST_FITTED", 20)
+    monkeypatch.setattr("explorer.reports.html.downloads._MOST_CELLS", 5000)
+    monkeypatch.setattr("explorer.reports.html.downloads._MOST_SAMPLED_CELLS", 1000)
     monkeypatch.setattr("explorer.reports.html.panel.plotly_script", lambda: "/* plotly */")
 
 

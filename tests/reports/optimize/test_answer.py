@@ -17,8 +17,8 @@ def test_the_answer_compares_the_optimum_with_the_start():
 
 
 def test_a_start_that_violates_a_limit_is_not_called_better():
-    start = {"width": 4, "height": 20, "area": 80, "feasible": False}
-    expected = "25% more than the starting design's 80 mm², but the starting design does not meet"
+    start = {"area": 80, "stress": 375, "sag": 0.6, "feasible": False}
+    expected = "25% more than the starting design's 80 mm². The starting design violates stress"
     assert expected in answer(edited(result("optimum"), start=start))
 
 
@@ -79,7 +79,8 @@ def test_the_answer_names_expressions_rows_of_a_catalogue_and_the_governing_load
     assert f"steel S355 {best['steel']}" in text
     assert "stress <= strength / 1.5 (load case down)" in text
     assert f"stress (greatest) 93.75 {np.max(best['stress']):.4g} MPa <= strength / 1.5" in text
-    assert "height at the wall" in text
+    assert "height at the" in text
+    assert f"{np.min(best['sag']):.4g} to {np.max(best['sag']):.4g} mm abs(sag) <= 1 mm" in text
     for part in ("governing load case", "a rule", "of that steel", "In each load case"):
         assert part in words(found)
 

@@ -34,7 +34,7 @@ def test_vague_indices_are_unsettled_and_no_tie():
 def test_a_tie_in_every_case_is_no_win_for_one_input():
     model = ex.model(lambda a, b, k: {"y": k * (a + b)}, vectorized=True)
     study = ex.Study(model, dict.fromkeys("ab", ex.Real(0, 1)), cases={"k": [1, 2]})
-    assert "y depends most on a and b equally in all 2 cases." in answer(study.sensitivity())
+    assert "y depends most on a and b equally in both cases." in answer(study.sensitivity())
 
 
 def test_indices_along_a_curve_are_told_and_drawn_against_its_axis():
