@@ -7,6 +7,7 @@ array of runs × runs × inputs, which makes a fit too slow to repeat for every 
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -83,10 +84,9 @@ class GaussianProcess:
     def predict_with_std(self, x: NDArray) -> tuple[NDArray, NDArray]:
         """The mean, and the standard deviation of the noise-free output about it."""
         means, shares = [], []
-        whitener = solve_triangular(self._factor, np.eye(len(self._x)), lower=True)
         for trend, near in self._pieces(x, np.matmul):
             means.append(trend @ self._slopes + near @ self._weights)
-            white = near @ whitener.T
+            white = near @ self._whitener.T
             unmet = trend - white @ self._white_trend
             of_trend = np.sum(unmet @ self._trend_covariance * unmet, axis=1)
             shares.append(1 - np.einsum("ij,ij->i", white, white) + of_trend)
@@ -153,6 +153,11 @@ class GaussianProcess:
         # The floor is round-off, for an output that the trend explains wholly.
         self._variance = np.maximum(np.mean(rest * self._weights, axis=0), 1e-28)
         return distances
+
+    @cached_property
+    def _whitener(self) -> NDArray:
+        """The inverse of the Cholesky factor, for use once the fit is done."""
+        return solve_triangular(self._factor, np.eye(len(self._x)), lower=True)
 
     def _inverse(self) -> NDArray:
         lower = lapack.dpotri(self._factor, lower=True)[0]
