@@ -76,6 +76,14 @@ def run(
     timeout: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="The limit for one call of the model.")
     ] = None,
+    only: Annotated[
+        str | None,
+        typer.Option(
+            metavar="LIST", help="Any of optimize,sensitivity,reliability. [default: all]"
+        ),
+    ] = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Use no stored run.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Print all the tables.")] = False,
     debug: Debug = False,
 ) -> None:
     """Optimize, find sensitivities and reliability, and write a report."""
@@ -90,18 +98,13 @@ def run(
         words += [word for setting in settings or () for word in ("--set", setting)]
         words += [] if budget is None else ["--budget", str(budget)]
         words += [] if timeout is None else ["--timeout", f"{timeout:g}"]
+        words += [] if only is None else ["--only", only]
+        from explorer.cli.run import Flags
         from explorer.cli.run import run as run_study
 
-        feasible = run_study(
-            source,
-            here / (out or Path("results", source.name)),
-            command=command_line(words),
-            seed=seed,
-            workers=workers,
-            scheduler=scheduler,
-            timeout=timeout,
-            budget=budget,
-        )
+        flags = Flags(seed, workers, scheduler, timeout, budget, only, fresh, verbose)
+        folder = here / (out or Path("results", source.name))
+        feasible = run_study(source, folder, flags, command_line(words))
     if not feasible:
         _exit_with("no feasible design was found", FAILED)
 
@@ -140,20 +143,43 @@ def evaluate(
             sys.stdout.flush()
         else:
             result.save(out)
-        remarks = [summary.findings(result)[0], *summary.notes(result), *summary.failures(result)]
-        print(*map(summary.render, remarks), sep="\n", file=sys.stderr)
+        remarks = [*summary.caveats(result), *summary.findings(result)[:1], *summary.notes(result)]
+        text = "\n".join(map(summary.render, [*remarks, *summary.failures(result)]))
+        print(summary.printable(text), file=sys.stderr)
 
 
 @app.command()
 def show(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A result, store or checkpoint.")],
+    runs: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write every run of the model to a .csv or .xlsx file."),
+    ] = None,
     debug: Debug = False,
 ) -> None:
-    """Print a saved result."""
+    """Print a saved result, or write its runs as a table."""
     with _errors_as_messages(debug):
         from explorer.result import load
+        from explorer.spreadsheets.write.table import write_table
 
-        print(load(file))
+        if runs is not None and runs.suffix.lower() not in (".csv", ".xlsx"):
+            raise ExplorerError(f"--runs {runs.name}: the name must end in .csv or .xlsx")
+        result = load(_inside_results_folder(file))
+        if runs is None:
+            print(result)
+            return
+        if not len(table := result.runs):
+            raise ExplorerError(f"{file} holds no table of runs")
+        write_table(runs, table)
+        print(f"Wrote {len(table):,} run{'' if len(table) == 1 else 's'} to {runs}")
+
+
+def _inside_results_folder(path: Path) -> Path:
+    """In a folder of `explorer run`, its stored runs, or else its main result."""
+    if not (path / "report.html").is_file() and not (path / "checkpoint").is_dir():
+        return path
+    names = ("checkpoint", "optimum.nc", "sensitivity.nc", "reliability.nc")
+    return next((path / name for name in names if (path / name).exists()), path)
 
 
 @app.command("list")

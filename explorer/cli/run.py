@@ -3,124 +3,178 @@
 import logging
 import math
 import signal
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from explorer.cli.analyses import SENSITIVITY_CALLS, analyse, chosen_analyses
 from explorer.cli.study_files import StudyFile
 from explorer.cli.terminal import notice
-from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.declare.scatter import Scatter
 from explorer.engine.options import Options
-from explorer.engine.run.choose_workers import plan
-from explorer.engine.store import checkpoint
+from explorer.engine.run.choose_workers import _seconds_per_call, plan_run
+from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import ExplorerError, RunError, whole_number
+from explorer.external.solver import Solver
 from explorer.files import locked
+from explorer.reports.brief import brief
+from explorer.reports.common.blocks import count
 from explorer.reports.html import write_report
+from explorer.reports.optimize.slices import slice_designs
 from explorer.result import Result
+from explorer.study import Study
 
 _RESULTS = ("optimum", "deterministic_optimum", "sensitivity", "reliability")
 _CONNECT_SECONDS = 10
-_SCALAR_BUDGET = 5_000
-_LEAST_ROWS, _MOST_ROWS = 16, 32_768
-_LEAST_FOR_RELIABILITY = 1_000
+# A model is slow from this time for one call, since a run without a budget then takes minutes.
+_SLOW_CALL_SECONDS = 0.005
+# The runs of a quicker model are worth their disk space too, if there are enough of them.
+_WORTH_KEEPING_SECONDS = 60
+# The calls that each analysis usually makes for one case when no budget limits it.
+_USUAL_CALLS = {"optimize": 5_000, "sensitivity": SENSITIVITY_CALLS, "reliability": 10_000}
+_TIME_UNITS = ((86_400, "day"), (3_600, "hour"), (60, "minute"), (1, "second"))
 
 
-def run(
-    source: StudyFile,
-    out: Path,
-    *,
-    command: str,
-    seed: int,
-    workers: int | None,
-    scheduler: str | None,
-    timeout: float | None,
-    budget: int | None,
-) -> bool:
+@dataclass(frozen=True)
+class Flags:
+    """The options of the command."""
+
+    seed: int
+    workers: int | None
+    scheduler: str | None
+    timeout: float | None
+    budget: int | None
+    only: str | None
+    fresh: bool
+    verbose: bool
+
+
+def run(source: StudyFile, out: Path, flags: Flags, command: str) -> bool:
     """Run and save. False if the study has an objective, and no design is feasible."""
     study = source.study
-    if not (study.variables or study.uncertain):
-        raise ExplorerError(
-            f"{source.name} has nothing to analyse: no variables, nothing uncertain"
-        )
-    if workers is not None and scheduler is not None:
-        raise ExplorerError("give either --workers or --scheduler, not both")
-    Options(seed=seed, workers=1 if workers is None else workers, timeout=timeout)
-    budget = None if budget is None else whole_number("--budget", budget, least=1)
+    chosen = chosen_analyses(source, flags.only)
+    _check(flags)
     study._declaration.require_inputs(study.variables)
-    work = out / "checkpoint"
+    store = Checkpoint(out / "checkpoint", fresh=flags.fresh)
+    results: dict[str, Result] = {}
     with ExitStack() as stack:
-        options: dict[str, Any] = {"seed": seed}
-        if scheduler is not None:
-            options["client"] = stack.enter_context(_connected(scheduler))
-        stack.enter_context(locked(out, work / "lock"))
-        if scheduler is None:
-            options |= plan(study._declaration) if workers is None else {"workers": workers}
-        if timeout is not None:
-            options["timeout"] = timeout
-
-        results: dict[str, Result] = {}
-        used: list[Path] = []
+        client = (
+            stack.enter_context(_connected(flags.scheduler))
+            if flags.scheduler is not None
+            else None
+        )
+        stack.enter_context(locked(out, store.folder / "lock"))
+        options = _where_to_run(study._declaration, chosen, flags, store, client)
 
         def step(name: str, analysis: Callable[..., Result], **settings: Any) -> None:
-            results[name] = analysis(**settings, **options, checkpoint=work / name)
-            used.append(checkpoint.runs_in(work / name)[-1])
+            results[name] = analysis(**settings, **options, seed=flags.seed, checkpoint=store)
             results[name].save(out / f"{name}.nc")
-            if name == "deterministic_optimum":
-                print("First, for comparison, the optimum that ignores scatter.", end="\n\n")
-            print(results[name], end="\n\n", flush=True)
+            if flags.verbose:
+                if name == "deterministic_optimum":
+                    print("First, for comparison, the optimum that ignores scatter.", end="\n\n")
+                print(results[name], end="\n\n", flush=True)
 
+        slices = None
         try:
-            _analyse(source, budget, step, results)
-        finally:
+            analyse(source, chosen, flags.budget, step, results, out)
+            if flags.budget is None and not _is_slow(study, store):
+                slices = _slices(study, results, options)
+        finally:  # what is finished is reported, even if the rest is not
             if results:
+                page = out / "report.html"
                 write_report(
-                    out / "report.html", results, question=source.question, command=command
+                    page, results, question=source.question, command=command, slices=slices
                 )
-    # A later run must compute afresh: the model's data files may change unseen.
-    checkpoint.discard(work, used)
-    out = out.relative_to(Path.cwd()) if out.is_relative_to(Path.cwd()) else out
-    print(f"Saved in {out}: {', '.join(f'{name}.nc' for name in results)}, report.html")
+                if not flags.verbose:
+                    print(brief(results), end="\n\n", flush=True)
+        store.finish()
+    _close(store, keep=_is_slow(study, store))
+    saved = ", ".join(f"{name}.nc" for name in results)
+    print(f"Saved in {_shown(out)}: {saved}, report.html")
     for name in _RESULTS:
         if name not in results and (out / f"{name}.nc").exists():
-            notice(f"{out / name}.nc is from an earlier run")
+            notice(f"{_shown(out / name)}.nc is from an earlier run")
     return "optimum" not in results or bool(results["optimum"].data["feasible"].any())
 
 
-def _analyse(
-    source: StudyFile, budget: int | None, step: Callable[..., None], results: dict[str, Result]
-) -> None:
-    study = source.study
-    if study.variables and (study.minimize or study.maximize):
-        if source.reliability is not None:
-            step("deterministic_optimum", study.optimize, budget=budget)
-        step("optimum", study.optimize, budget=budget, reliability=source.reliability)
-    rows = _sobol_rows(study._declaration, budget)
-    if rows is None or rows >= _LEAST_ROWS:
-        step("sensitivity", study.sensitivity, n=rows)
-    else:
-        notice("the budget is too small for a sensitivity analysis")
-    has_design = "optimum" in results or study.variables.keys() <= study.model.defaults.keys()
-    if not (study.uncertain and study.constraints and has_design):
-        return
-    if budget is None or budget >= _LEAST_FOR_RELIABILITY:
-        step("reliability", study.reliability, at=results.get("optimum"), n=budget)
-    else:
-        notice("the budget is too small for a reliability analysis")
+def _check(flags: Flags) -> None:
+    if flags.workers is not None and flags.scheduler is not None:
+        raise ExplorerError("give either --workers or --scheduler, not both")
+    workers = 1 if flags.workers is None else flags.workers
+    Options(seed=flags.seed, workers=workers, timeout=flags.timeout)
+    if flags.budget is not None:
+        whole_number("--budget", flags.budget, least=1)
 
 
-def _sobol_rows(declaration: Declaration, budget: int | None) -> int | None:
-    """Sobol's `n`. It follows the kind of model and not its speed, so that a run repeats."""
-    if budget is None and declaration.model.vectorized:
+def _where_to_run(
+    declaration: Declaration, chosen: Sequence[str], flags: Flags, store: Checkpoint, client: Any
+) -> dict[str, Any]:
+    """The options for every analysis. It also says how long a slow model may take."""
+    seconds = 0.0
+    if client is None and flags.workers is None:
+        options, seconds = plan_run(declaration, store, flags.timeout)
+    else:
+        options = {"workers": flags.workers} if client is None else {"client": client}
+        if flags.budget is None and not declaration.model.built_in:
+            # With workers, a crash of the model must not end this process.
+            timeout = flags.timeout or (math.inf if (flags.workers or 1) > 1 else None)
+            timing = Options(client=client, checkpoint=store, timeout=timeout, progress=False)
+            seconds = _seconds_per_call(declaration, timing)
+    if flags.budget is None and seconds >= _SLOW_CALL_SECONDS:
+        workers = max(len(client.nthreads()), 1) if client else options.get("workers", 1)
+        print(_forecast(declaration, chosen, seconds, workers), end="\n\n", flush=True)
+    return options if flags.timeout is None else options | {"timeout": flags.timeout}
+
+
+def _forecast(declaration: Declaration, chosen: Sequence[str], seconds: float, workers: int) -> str:
+    calls = (
+        sum(_USUAL_CALLS[name] for name in chosen) * declaration.case_count * declaration.load_count
+    )
+    total = calls * seconds / workers
+    size, unit = next((each for each in _TIME_UNITS if total >= 2 * each[0]), _TIME_UNITS[-1])
+    return (
+        f"One run of the model takes {float(f'{seconds:.2g}'):g} s. Without a budget, this may "
+        f"take {calls:,} runs: about {count(round(total / size), unit)}.\n"
+        "To limit that, press Ctrl-C and add --budget 100. Finished runs are kept."
+    )
+
+
+def _is_slow(study: Study, store: Checkpoint) -> bool:
+    calls = max(store.reused + store.computed, 1)
+    return (
+        isinstance(study.model.function, Solver)
+        or store.seconds >= _SLOW_CALL_SECONDS * calls
+        or store.seconds >= _WORTH_KEEPING_SECONDS
+    )
+
+
+def _slices(study: Study, results: dict[str, Result], options: dict[str, Any]) -> Result | None:
+    """The outputs along each variable through the optimum, where they cost next to nothing."""
+    if "optimum" not in results or not study.model.vectorized:
         return None
-    cases = (Case(declaration, number) for number in range(declaration.case_count))
-    spans = (case.space if declaration.variables else Scatter(case, {}) for case in cases)
-    fitting = (budget or _SCALAR_BUDGET) // (max(span.dimension for span in spans) + 2)
-    power_of_two = 2 ** math.floor(math.log2(fitting)) if fitting else 0
-    rows = min(power_of_two, _MOST_ROWS)
-    return rows if budget else max(rows, 8 * _LEAST_ROWS)
+    # One call needs no cluster, but it keeps its protection from a crash.
+    place = {name: options[name] for name in options.keys() & {"client", "timeout"}}
+    if options.get("workers", 1) > 1 and not study.model.built_in:
+        place.setdefault("timeout", math.inf)
+    try:
+        table = slice_designs(results["optimum"])
+        return study.evaluate(table, progress=False, **place) if table else None
+    except ExplorerError:
+        return None
+
+
+def _close(store: Checkpoint, *, keep: bool) -> None:
+    if keep or store.reused:
+        kept = f"; all are kept in {_shown(store.folder)}" if keep else ""
+        print(f"Reused {count(store.reused, 'stored run')} and made {store.computed:,}{kept}.")
+    if not keep:
+        store.discard()
+
+
+def _shown(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
 @contextmanager

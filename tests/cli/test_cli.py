@@ -1,6 +1,7 @@
 import csv
 import io
 import os
+import re
 import signal
 import sys
 
@@ -9,7 +10,8 @@ from typer.testing import CliRunner
 
 import explorer as ex
 from explorer.cli import app, overrides, terminal
-from explorer.engine.run.choose_workers import plan
+from explorer.engine.run.choose_workers import plan_run
+from explorer.engine.store.checkpoint import Checkpoint
 from tests.engine.processes import finish, lines_in, start, wait_for, write
 from tests.spreadsheets.tables import BAR, workbook
 from tests.studies import paper_plate
@@ -33,7 +35,22 @@ def test_run_prints_and_saves_the_lightest_cam_plate(explorer, tmp_path):
     assert ex.load(out / "optimum.nc").best["mass"] == pytest.approx(0.7372477, rel=1e-4)
     assert "0.7372" in run.stdout
     assert "impact_force <= 14.5 N" in run.stdout
-    assert explorer("show", str(out / "optimum.nc")).stdout.strip() in run.stdout
+    lines = run.stdout.splitlines()
+    assert len(lines) <= 40
+    assert any(line.split()[:1] == ["thickness"] for line in lines[-12:])
+
+
+def test_only_chooses_analyses_and_verbose_prints_them_in_full(explorer, tmp_path):
+    run = explorer("run", PLATE, "--only", "optimize", "--verbose", "--out", "out")
+    assert [path.name for path in (tmp_path / "out").glob("*.nc")] == ["optimum.nc"]
+    assert explorer("show", "out").stdout.strip() in run.stdout
+    later = explorer("run", PLATE, "--only", "reliability", "--out", "out")
+    assert "that of the design in optimum.nc" in later.stderr
+    assert ex.load("out/reliability.nc").data.failure_probability.max() == pytest.approx(
+        0.5, abs=0.05
+    )
+    other = explorer("run", PLATE, "--only", "reliability", "--out", "out", "--set", "speed=1")
+    assert "default design" in other.stderr
 
 
 def test_paths_hold_when_the_study_file_changes_folder(explorer, tmp_path):
@@ -66,8 +83,9 @@ def test_a_new_study_runs_and_is_never_overwritten(explorer, tmp_path):
     assert "cantilever" in (tmp_path / "mine.py").read_text()
 
 
-def test_a_target_reliability_is_shown_beside_the_plain_optimum(explorer):
-    run = explorer("run", "cam_plate_reliable", "--out", "out")
+def test_a_target_reliability_is_shown_beside_the_plain_optimum(explorer, tmp_path):
+    write(tmp_path, reliable="from tests.studies.paper_plate import study\nreliability = 0.999")
+    run = explorer("run", "reliable.py", "--out", "out", "--verbose", "--only", "optimize")
     assert (run.exit_code, run.stderr) == (0, "")
     plain, reliable = run.stdout.split("optimization for a reliability of 99.9%")
     assert "ignores scatter" in plain
@@ -100,6 +118,9 @@ def test_no_feasible_design_is_status_1(explorer):
         (["run", "cam_plate", "--set", "speed=1,5"], 2, "needs a number"),
         (["run", "cam_plate", "--workers", "0"], 2, "at least 1"),
         (["run", "cam_plate", "--out", "empty.py"], 2, "as a folder"),
+        (["run", "cam_plate", "--only", "optimise"], 2, "did you mean 'optimize'"),
+        (["run", "failing.py", "--only", "reliability"], 2, "needs a study with uncertain"),
+        (["show", "empty.py", "--runs", "runs.nc"], 2, "must end in .csv or .xlsx"),
         (["run", "empty.py"], 2, "must define `study"),
         (["run", "typo.py"], 2, "typo.py, line 2: NameError"),
         (["run", "syntax.py"], 2, "SyntaxError"),
@@ -166,13 +187,13 @@ def test_set_pins_a_variable_or_a_case_and_moves_a_distribution():
     assert study.uncertain == {"drag_force": ex.Normal(std=0.2)}
 
 
-def test_a_cluster_is_planned_only_for_a_slow_study(monkeypatch):
+def test_a_cluster_is_planned_only_for_a_slow_study(monkeypatch, tmp_path):
     import time
 
     monkeypatch.setattr("dask.system.CPU_COUNT", 4)
     slow = ex.Study(lambda x: time.sleep(0.05) or {"y": x}, variables={"x": ex.Real(0, 1)})
-    assert plan(slow._declaration) == {"workers": 4}
-    assert plan(paper_plate.study._declaration) == {}
+    assert plan_run(slow._declaration, Checkpoint(tmp_path / "a"), None).options == {"workers": 4}
+    assert plan_run(paper_plate.study._declaration, Checkpoint(tmp_path / "b"), None).options == {}
 
 
 def test_ctrl_c_ends_a_run_quietly_and_the_same_command_resumes_it(tmp_path):
@@ -200,7 +221,10 @@ def test_ctrl_c_ends_a_run_quietly_and_the_same_command_resumes_it(tmp_path):
     )
     wait_for(lambda: len(lines_in(calls)) > 25)
     run.send_signal(signal.SIGINT)
-    assert run.communicate(timeout=60)[1] == "interrupted; the same command resumes the run\n"
+    out, errors = run.communicate(timeout=60)
+    assert errors == "interrupted; the same command resumes the run\n"
+    # 10,000 runs of a tenth of a second or a little more, on two workers.
+    assert re.match(r"One run .* 0\.\d+ s.* 10,000 runs: about \d+ minutes", out)
     assert run.returncode == 130
     first = lines_in(calls)[0]
     calls.unlink()
@@ -282,3 +306,40 @@ def test_set_pins_a_catalogues_row_or_a_load_case_and_leaves_a_tolerance():
     row = study.sample(1).to_dataframe().iloc[0]
     assert (row["steel"], row["price"], row["stress_2"]) == ("007", 1.5, 100)
     assert study.uncertain == {"height": ex.Uniform(tolerance=0.1)}
+
+
+def test_a_slow_models_runs_are_kept_reused_and_written_as_a_table(explorer, tmp_path):
+    write(
+        tmp_path,
+        costly="""
+        import time
+        import explorer as ex
+
+        def model(a, b):
+            time.sleep(0.006)
+            with open("calls", "a") as file:
+                file.write(f"{a}\\n")
+            return {"y": 2 * a + b}
+
+        study = ex.Study(model, dict.fromkeys("ab", ex.Real(0, 1)), minimize="y")
+        """,
+    )
+
+    def paid(*flags):
+        (tmp_path / "calls").unlink(missing_ok=True)
+        run = explorer("run", "costly.py", "--budget", "20", "--workers", "1", "--out", "o", *flags)
+        assert run.exit_code == 0, run.stderr
+        return len(lines_in(tmp_path / "calls")), int(re.search(r"Reused (\d+)", run.stdout)[1])
+
+    first, reused = paid()
+    assert (first <= 40, reused) == (True, 0)
+    sensitivity = ex.load("o/sensitivity.nc")
+    assert sensitivity.data.ST.values.ravel() == pytest.approx([0.8, 0.2], abs=0.01)
+    assert sensitivity.data.sample_size > sensitivity.meta["evaluations"]  # the optimizer's too
+    assert explorer("show", "o/checkpoint", "--runs", "runs.csv").exit_code == 0
+    rows = list(csv.DictReader(lines_in(tmp_path / "runs.csv")))
+    assert [float(row["y"]) for row in rows] == [2 * float(r["a"]) + float(r["b"]) for r in rows]
+    assert len(rows) == first
+    again, reused = paid()
+    assert (again <= 1, reused >= first - 1) == (True, True)
+    assert paid("--fresh") == (first, 0)
