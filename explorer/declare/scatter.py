@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 from explorer.declare.case import Case
 from explorer.declare.correlation import correlated_groups, mixing_matrix
 from explorer.declare.units import is_number
-from explorer.declare.values import Columns
+from explorer.declare.values import Columns, widened
 from explorer.errors import ExplorerError
+
+_REACH = 8.0  # standard deviations, beyond which lies a probability of 1e-15
 
 
 def repeated(design: Mapping[str, Any], count: int) -> Columns:
@@ -51,7 +53,7 @@ class Scatter:
         self.dimension = len(labels)
         self._mixing: dict[tuple[int, ...], NDArray] = {}
         correlation, present = (
-            getattr(case.declaration, "correlation", {}),
+            case.declaration.correlation,
             {**case.nominal, **design},
         )
         for names in correlated_groups(correlation, self._uncertain):
@@ -92,8 +94,24 @@ class Scatter:
         `designs` gives each point a design of its own. Their vectors are padded to the length that
         this space was made with.
         """
-        columns = repeated(self._design, len(z)) if designs is None else dict(designs)
-        scores = self.correlated(z)
+        return self._at_scores(self.correlated(z), designs)
+
+    def values(self, columns: Any) -> NDArray:
+        """The uncertain inputs among these columns, side by side: shape (n, dimension)."""
+        values = np.zeros((len(columns[next(iter(self._places))]), self.dimension))
+        for name, place in self._places.items():
+            column = np.asarray(columns[name], dtype=float)
+            if isinstance(place, slice):
+                column = widened(column, width := place.stop - place.start)[:, :width]
+            values[:, place] = column
+        return np.nan_to_num(values)  # the padding of a vector
+
+    def extremes(self) -> NDArray:
+        """Shape (2, dimension): each input's least and greatest value that matters."""
+        return self.values(self._at_scores(np.outer([-_REACH, _REACH], np.ones(self.dimension))))
+
+    def _at_scores(self, scores: NDArray, designs: Columns | None = None) -> Columns:
+        columns = repeated(self._design, len(scores)) if designs is None else dict(designs)
         for name, distribution in self._uncertain.items():
             present: Any = columns.get(name, self._nominal.get(name))
             values = distribution.from_normal(scores[:, self._places[name]], present)

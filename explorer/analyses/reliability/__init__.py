@@ -8,7 +8,7 @@ import numpy as np
 
 from explorer.analyses.fields import constraint_coords
 from explorer.analyses.point import Point
-from explorer.analyses.reliability.auto import auto
+from explorer.analyses.reliability.active_learning import MOST_RUNS
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
     UNKNOWN,
@@ -17,17 +17,35 @@ from explorer.analyses.reliability.estimates import (
     within_bounds,
 )
 from explorer.analyses.reliability.form import form
-from explorer.analyses.reliability.limit_states import LimitStates, inequalities
+from explorer.analyses.reliability.limit_states import ModelStates, inequalities
 from explorer.analyses.reliability.monte_carlo import monte_carlo
 from explorer.analyses.reliability.subset import subset
+from explorer.analyses.reliability.surrogate import (
+    LEAST_RUNS,
+    LEAST_SAMPLED,
+    surrogate,
+    surrogate_or_sampling,
+)
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import ExplorerError, quoted, unknown, whole_number
 
-_METHODS = {"auto": auto, "monte-carlo": monte_carlo, "form": form, "subset": subset}
-_LEAST_N = {"auto": 100, "monte-carlo": 1, "form": 30, "subset": 100}
+_METHODS = {
+    "auto": surrogate_or_sampling,
+    "monte-carlo": monte_carlo,
+    "form": form,
+    "subset": subset,
+    "surrogate": surrogate,
+}
+_LEAST_N = {
+    "auto": LEAST_RUNS,
+    "monte-carlo": 1,
+    "form": 30,
+    "subset": 100,
+    "surrogate": LEAST_RUNS,
+}
 _MOST_N = 10**10
 
 
@@ -39,10 +57,16 @@ def prepare(
     require_scatter(declaration)
     for names in {tuple(point.design) for point in points if point.design is not None}:
         declaration.require_inputs(names)
-    count = len(inequalities(declaration))
+    count, calls_each = len(inequalities(declaration)), declaration.load_count
     if n is None:
-        n = default_cap(method, count)
-    n = whole_number("n", n, least=_LEAST_N[method] * (count if method == "subset" else 1))
+        n = default_cap(method, count) * calls_each
+    least = _LEAST_N[method] * (count if method == "subset" else 1) * calls_each
+    n = whole_number("n", n, least=1 if method == "auto" else least)
+    if n < least:
+        raise ExplorerError(
+            f"n is {n}; it must be at least {least} for a surrogate, and at least "
+            f"{LEAST_SAMPLED * calls_each} for sampling"
+        )
     if n > _MOST_N:
         raise ExplorerError(f"n is {n:,}; the limit is {_MOST_N:,}")
     return Reliability(points, method, n, seed)
@@ -61,9 +85,11 @@ def require_scatter(declaration: Declaration) -> None:
 
 
 def default_cap(method: str, constraints: int) -> int:
-    """The most evaluations for each case."""
+    """The most points for each case. A point takes one call for each load case."""
     if method == "monte-carlo":
         return 100_000
+    if method == "surrogate":
+        return max(200, min(100 * constraints, MOST_RUNS))
     each = {"auto": 50_000, "form": 5000, "subset": 250_000}[method]
     return each * max(constraints, 4)
 
@@ -85,11 +111,17 @@ class Reliability(Analysis):
             return evaluator.so_far()
         if self.method == "monte-carlo":
             evaluator.expected = self.n
-        states = LimitStates(evaluator, design, self.n)
+        states = ModelStates(evaluator, design, self.n)
         findings = _METHODS[self.method](states, np.random.default_rng(self.seed))
         result = _result(evaluator, findings, [*notes, *overridden(declaration, design)])
         if evaluator.failure_count:
             result.notes.append(no_answer_note(findings))
+        if findings.surrogate_error is not None:
+            errors = np.full(len(declaration.constraints), np.nan)
+            errors[states.places] = findings.surrogate_error
+            result.data["surrogate_error"] = Field(
+                ("constraint",), errors, "", "cross-validated error over the standard deviation"
+            )
         if findings.importance is not None:
             importance = np.full((len(declaration.constraints), states.dimension), np.nan)
             importance[states.places] = findings.importance
@@ -110,9 +142,11 @@ class Reliability(Analysis):
         return {"method": self.method, "n": self.n, "at": first if shared else None}
 
 
-def constraint_fields(declaration: Declaration, estimates: Sequence[Estimate]) -> dict[str, Field]:
-    """The fields over `constraint`, from the estimates of the inequalities."""
-    rows = np.full((len(declaration.constraints), 4), np.nan)
+def constraint_fields(
+    declaration: Declaration, estimates: Sequence[Estimate], *, rules: bool = False
+) -> dict[str, Field]:
+    """The fields over `constraint`, from the inequalities' estimates; NaN for the others."""
+    rows = np.full((len(declaration.conditions if rules else declaration.constraints), 4), np.nan)
     rows[inequalities(declaration)] = [(*each, each.reliability_index) for each in estimates]
     dims = ("constraint",)
     return _interval("failure_probability", dims, rows.T[:3]) | {
@@ -146,7 +180,7 @@ def _result(evaluator: Evaluator, findings: Findings, notes: Sequence[str]) -> C
     data |= _interval("system_failure_probability", (), np.array(system))
     data["evaluations"] = Field((), evaluator.count, "", "evaluations of the model")
     notes = [*notes, *findings.notes]
-    if equalities := [each.label for each in declaration.constraints if each.operator == "=="]:
+    if equalities := [each.label for each in declaration.constraints if each.is_equality]:
         notes.append(
             f"Scatter never meets an equality, so {quoted(equalities)} has no probability and is "
             "left out of the system's. To count it, write the band that may be used as two limits."

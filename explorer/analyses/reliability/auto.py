@@ -1,4 +1,4 @@
-"""The default method: plain sampling for likely failures, importance sampling for rare ones.
+"""The default method's sampling: plain for likely failures, and by importance for rare ones.
 
 The searches only choose where to sample. Every number comes from a fresh, independent sample, so
 a poor choice widens the interval and does not shift the estimate.
@@ -30,7 +30,7 @@ from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SCAN_SIZE, SPREADS, find_regions, scan
 from explorer.analyses.reliability.subset import Population
 from explorer.analyses.shared_state import one_blas_thread
-from explorer.errors import quoted
+from explorer.errors import Caveat, Hint, quoted
 
 ERROR = 0.025  # the standard error aimed at, as a share of the probability
 _ROUGH_ERROR = 0.15  # for a probability too small to matter
@@ -54,10 +54,6 @@ class Survey:
 
     findings: Findings
     centres: dict[int, NDArray]
-
-
-def auto(states: LimitStates, rng: np.random.Generator) -> Findings:
-    return survey(states, rng, usual_error).findings
 
 
 def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetError) -> Survey:
@@ -84,10 +80,13 @@ def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetEr
         > max(probability * (1 + _UNSETTLED * target_error(probability)), 1.01 * LEAST_BOUND)
     ]
     if unsettled:
-        findings.notes.append(
-            f"The evaluations ran out before the estimate for {quoted(unsettled)} had settled, "
-            "and a failure region may have been missed. A larger n narrows the interval."
-        )
+        findings.notes += [
+            Caveat(
+                f"The evaluations ran out before the estimate for {quoted(unsettled)} had settled, "
+                "and a failure region may have been missed."
+            ),
+            Hint("A larger n narrows the interval."),
+        ]
     return found
 
 

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
+from explorer.errors import Caveat
+
 # A search that finds no failure claims no smaller bound than this.
 LEAST_BOUND = 1e-9
 LEAST_PROBABILITY = 1e-300  # still has a logarithm and a reliability index
@@ -40,6 +42,11 @@ class Findings:
     no_answer: float = 0.0
     notes: list[str] = field(default_factory=list)
     importance: NDArray | None = None
+    surrogate_error: NDArray | None = None
+
+    @property
+    def is_doubtful(self) -> bool:
+        return any(isinstance(note, Caveat) for note in self.notes)
 
 
 def from_counts(hits: int, size: int) -> Estimate:

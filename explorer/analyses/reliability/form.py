@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from explorer.analyses.reliability.differences import is_finite
+from explorer.analyses.reliability.differences import gradients, is_finite
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
     LEAST_PROBABILITY,
@@ -20,14 +20,16 @@ from explorer.analyses.reliability.estimates import (
     beyond_scan,
 )
 from explorer.analyses.reliability.form_checks import Checks, OutOfRunsError, Plane, significant
-from explorer.analyses.reliability.limit_states import LimitStates
+from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.reliability.monte_carlo import PlainSample
+from explorer.analyses.reliability.runs import RunReader
 from explorer.errors import Caveat, Hint, quoted
 
 _PROBES = 4
 _ITERATIONS = 60
 _SEARCH_SHARE = 0.9  # of the evaluations; the rest is kept for the stand-in
 _START_RADIUS = 4.0  # standard deviations, for a margin that has no slope at the nominal design
+_FARTHEST_START = 12.0
 _INDEX_PRECISION = 0.01
 # Noise that moves the limit state by more standard deviations than this is worth averaging.
 _VISIBLE_BLUR = 0.003
@@ -38,10 +40,10 @@ _STAND_IN_SIZE, _STAND_IN_SPREAD = 300, 3.0
 _UNION_DRAWS = 20_000
 
 
-def form(states: LimitStates, rng: np.random.Generator) -> Findings:
+def form(states: ModelStates, rng: np.random.Generator) -> Findings:
     probes = rng.standard_normal((_PROBES, states.dimension))
     at_probes = states(probes)
-    noise = states.noise
+    noise, starts = states.noise, _element_starts(states)
     findings = Findings([UNKNOWN] * states.count, UNKNOWN)
     findings.importance = np.full((states.count, states.dimension), np.nan)
     planes: dict[int, list[Plane]] = {}
@@ -50,9 +52,12 @@ def form(states: LimitStates, rng: np.random.Generator) -> Findings:
         share = states.left // (states.count - j)
         floor = states.left - share
         checks = Checks(states, j, noise[j], states.left - int(_SEARCH_SHARE * share), stream)
-        if first := _first_plane(checks, probes[at_probes[:, j].argmin()]):
+        found = checks.planes_from(starts[j])
+        if not found and (first := _first_plane(checks, probes[at_probes[:, j].argmin()])):
+            found = [first]
+        if found:
             checks.floor = floor
-            planes[j], findings.constraints[j] = _checked(checks, first, findings.notes)
+            planes[j], findings.constraints[j] = _checked(checks, found, findings.notes)
             findings.importance[j] = _importance(states, planes[j])
     if lost := [j for j in range(states.count) if j not in planes]:
         _stand_in(states, lost, findings, rng)
@@ -62,6 +67,37 @@ def form(states: LimitStates, rng: np.random.Generator) -> Findings:
     findings.notes.append(Hint("method='auto' searches more widely, and assumes no flat limit."))
     findings.system = _system(findings.constraints, planes, rng)
     return findings
+
+
+def _element_starts(states: ModelStates) -> list[NDArray]:
+    """For a constraint of several elements or load cases: where each would fail if it were linear.
+
+    The element with the least margin need not be the likeliest to fail. The nearest come first.
+    """
+    assert states.first is not None
+    reader, origin = RunReader(states, states.first), np.zeros((1, states.dimension))
+    starts = [origin[:0]] * states.count
+    several = [j for j, width in enumerate(reader.widths) if width > 1]
+    if not several or states.left < 4 * states.dimension:
+        return starts
+
+    def margins(z: NDArray) -> NDArray:
+        return np.hstack(reader.at(z).margins)
+
+    centre = margins(origin)
+    scheme = max(states.noise[j].difference for j in several)
+    slopes = np.nan_to_num(gradients(margins, origin, centre, scheme)[0].T)
+    owner = np.repeat(np.arange(states.count), reader.widths)
+    for j in several:
+        if (centre[0, owner == j] > 0).all():
+            rows = (owner == j) & slopes.any(axis=1) & is_finite(centre[0])
+            steepness = np.hypot.reduce(slopes[rows], axis=1, initial=0.0)
+            indices = centre[0, rows] / steepness
+            points = -(indices / steepness)[:, None] * slopes[rows]
+            starts[j] = points[
+                np.argsort(indices, kind="stable")[: np.sum(indices < _FARTHEST_START)]
+            ]
+    return starts
 
 
 def _first_plane(checks: Checks, lowest_probe: NDArray) -> Plane | None:
@@ -77,9 +113,9 @@ def _first_plane(checks: Checks, lowest_probe: NDArray) -> Plane | None:
     return checks.plane_from(starts[distance.argmin()], _ITERATIONS)
 
 
-def _checked(checks: Checks, first: Plane, notes: list[str]) -> tuple[list[Plane], Estimate]:
+def _checked(checks: Checks, planes: list[Plane], notes: list[str]) -> tuple[list[Plane], Estimate]:
     """The planes of one constraint, and its estimate. Adds the notes that they need."""
-    label, planes = quoted([checks.states.labels[checks.j]]), [first]
+    label = quoted([checks.states.labels[checks.j]])
     sampled, doubt = None, "its limit is too far from flat, or its failure region too thin"
     try:
         is_complete = checks.add_other_regions(planes)
@@ -146,7 +182,7 @@ def _probability(planes: list[Plane], rng: np.random.Generator) -> float:
     return float(np.clip(_union(directions, indices, rng), LEAST_PROBABILITY, 1))
 
 
-def _importance(states: LimitStates, planes: list[Plane]) -> NDArray:
+def _importance(states: ModelStates, planes: list[Plane]) -> NDArray:
     """Each input's share, with the regions weighted by their probabilities."""
     weights = np.maximum([ndtr(-abs(each.index)) for each in planes], LEAST_PROBABILITY)
     shares = [states.scatter.importance(each.direction) for each in planes]
@@ -154,7 +190,7 @@ def _importance(states: LimitStates, planes: list[Plane]) -> NDArray:
 
 
 def _stand_in(
-    states: LimitStates, lost: list[int], findings: Findings, rng: np.random.Generator
+    states: ModelStates, lost: list[int], findings: Findings, rng: np.random.Generator
 ) -> None:
     """Small samples for the constraints that have no design point."""
     size = min(_STAND_IN_SIZE, states.left // 2)

@@ -23,6 +23,7 @@ _WIDE_POINTS, _WIDE_SPREAD = 20, 2.0
 # A ray whose margin falls fast enough to fail within this many scan radii is worth a search.
 _WORTH_A_SEARCH = 1.25
 _MOST_REGIONS, _MOST_FRUITLESS_SEARCHES = 8, 3
+_MOST_ELEMENTS, _ITERATIONS = 50, 20
 _SAME_REGION = 0.7
 _NEGLIGIBLE = 0.01  # of the likeliest region's probability
 _FIRST_LINES, _MOST_LINES, _LEAST_LINES = 16, 64, 6
@@ -83,6 +84,22 @@ class Checks:
         )
         return Plane.of(end) if end.found[0] else None
 
+    def planes_from(self, starts: NDArray) -> list[Plane]:
+        """The distinct planes that searches from these points find. The nearest come first."""
+        planes: list[Plane] = []
+        tried = starts[:0]
+        for start in starts:
+            if planes and np.linalg.norm(start) > _SCAN_FACTOR * _matters_up_to(planes):
+                break
+            if len(tried) == _MOST_ELEMENTS:
+                break
+            if (np.linalg.norm(tried - start, axis=1) > _SAME_REGION).all():
+                tried = np.vstack([tried, start])
+                plane = self.plane_from(start, _ITERATIONS)
+                if plane and plane.index > 0 and _is_new(planes, plane):
+                    planes.append(plane)
+        return sorted(planes, key=lambda each: each.index)
+
     def rays(self, first: Plane | None) -> NDArray:
         """Both ways along every input, the way opposite to the first plane, and a few others."""
         dimension = self.states.dimension
@@ -109,22 +126,21 @@ class Checks:
             # Where a margin that fell evenly along each ray would cross zero, in scan radii.
             crossing = np.where(values < centre, centre / (centre - values), np.inf)
         crossing = np.where(values < 0, np.nan_to_num(crossing, nan=1.0), crossing)
-        fruitless = 0
+        fruitless, most = 0, len(planes) - 1 + _MOST_REGIONS
         for i in np.argsort(crossing, kind="stable")[: np.sum(crossing < _WORTH_A_SEARCH)]:
             if _is_behind(planes, max(crossing[i], 1) * radius * rays[i]):
                 continue
             searches = fruitless < _MOST_FRUITLESS_SEARCHES and is_finite(values[i])
-            plane = self.plane_from(radius * rays[i], iterations=20) if searches else None
+            plane = self.plane_from(radius * rays[i], _ITERATIONS) if searches else None
             if plane and plane.index * side > 0 and _is_new(planes, plane):
                 planes.append(plane)
-                if len(significant(planes)) > _MOST_REGIONS:
+                if len(significant(planes)) > most:
                     return False
                 continue
             fruitless += 1
             # No plane accounts for this failure, which matters only if it begins early enough.
-            matters_up_to = -ndtri(_NEGLIGIBLE * ndtr(-min(abs(each.index) for each in planes)))
             if values[i] < 0 and not plane:
-                z = min(matters_up_to, radius) * rays[i]
+                z = min(_matters_up_to(planes), radius) * rays[i]
                 if side * self.margin(z[None])[0] < 0:
                     return False
         return True
@@ -208,6 +224,11 @@ def significant(planes: list[Plane]) -> list[Plane]:
     planes = sorted(planes, key=lambda each: abs(each.index))
     least = log_ndtr(-abs(planes[0].index)) + math.log(_NEGLIGIBLE)
     return [each for each in planes if log_ndtr(-abs(each.index)) >= least]
+
+
+def _matters_up_to(planes: list[Plane]) -> float:
+    """The distance beyond which a further region would be negligible."""
+    return float(-ndtri(_NEGLIGIBLE * ndtr(-min(abs(each.index) for each in planes))))
 
 
 def _is_behind(planes: list[Plane], z: NDArray) -> bool:

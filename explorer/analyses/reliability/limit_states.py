@@ -1,7 +1,6 @@
 """The constraints of one design as functions over standard normal space."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,72 +20,116 @@ from explorer.engine.evaluate.evaluator import Evaluator
 
 _ROUND_OFF = 1e-14
 _UNMOVED = 1e-7  # of the feasibility tolerance: margins so close differ by round-off alone
+# Points go to the model in pieces, since each may return thousands of elements.
+_FIRST_AT_ONCE, _OUTPUTS_AT_ONCE = 1000, 5_000_000
 
 
 def inequalities(declaration: Declaration) -> list[int]:
     """The places of the constraints that have a probability: scatter never meets an equality."""
-    return [i for i, each in enumerate(declaration.constraints) if each.operator != "=="]
+    return [i for i, each in enumerate(declaration.constraints) if not each.is_equality]
 
 
 class LimitStates:
-    """Margins of the inequalities: below 0 where one fails, and -inf where the model does.
+    """Margins of the inequalities: below 0 where one fails, and -inf where the model does."""
 
-    The first batch must be a random sample. Callers keep within `left`.
-    """
+    def __init__(self, dimension: int, labels: list[str]) -> None:
+        self.dimension, self.labels, self.count = dimension, labels, len(labels)
 
-    def __init__(self, evaluator: Evaluator, design: Mapping[str, Any], most: int) -> None:
-        self.scatter = Scatter(evaluator.case, design)
-        self.dimension = self.scatter.dimension
-        self.places = inequalities(evaluator.case.declaration)
-        self.count = len(self.places)
-        self.labels = [evaluator.case.declaration.constraints[i].label for i in self.places]
-        self._evaluator = evaluator
-        self._end = evaluator.count + most
-        self._first: Evaluation | None = None
-        self._resting = np.zeros(self.count, dtype=bool)
+    def __call__(self, z: NDArray) -> NDArray:
+        """Shape (n, inequalities), at the points `z` of shape (n, dimension)."""
+        raise NotImplementedError
 
     @property
     def left(self) -> int:
-        return self._end - self._evaluator.count
+        """How many more points may be asked for. Callers keep within it."""
+        raise NotImplementedError
 
-    @cached_property
+    @property
     def noise(self) -> list[Noise]:
-        """Of each margin. Measuring it takes 7 to 21 evaluations, the first time."""
-        assert self._first is not None
-        rounding = rounding_of_margins(self._first)[self.places]
-        return measure_noise(self, self.dimension, rounding, self.left // 3)
+        return [Noise()] * self.count
 
     def margin(self, j: int) -> Callable[[NDArray], NDArray]:
         return lambda z: self(z)[:, j]
 
+
+class ModelStates(LimitStates):
+    """The model's own margins about a design, in at most `most` calls.
+
+    A margin is the least over an array's elements and the load cases, since a part fails if any
+    does. Rules play no part. The first batch must be a random sample.
+    """
+
+    def __init__(self, evaluator: Evaluator, design: Mapping[str, Any], most: int) -> None:
+        declaration = evaluator.case.declaration
+        self.evaluator, self.design = evaluator, design
+        self.scatter = Scatter(evaluator.case, design)
+        self.places = inequalities(declaration)
+        labels = [declaration.constraints[i].label for i in self.places]
+        super().__init__(self.scatter.dimension, labels)
+        self.first: Evaluation | None = None
+        self._end, self._calls_each = evaluator.count + most, declaration.load_count
+        self._noise: list[Noise] | None = None
+        self._resting = np.zeros(self.count, dtype=bool)
+        self._at_once = _FIRST_AT_ONCE
+
+    @property
+    def left(self) -> int:
+        return (self._end - self.evaluator.count) // self._calls_each
+
+    @property
+    def noise(self) -> list[Noise]:
+        """Of each margin. Measuring it takes 7 to 21 points, the first time."""
+        if self._noise is None:
+            assert self.first is not None
+            rounding = rounding_of_margins(self.first)[self.places]
+            self._noise = measure_noise(self, self.dimension, rounding, self.left // 2)
+        return self._noise
+
+    def inputs(self, z: NDArray) -> NDArray:
+        """The uncertain inputs' own values, of shape (n, dimension)."""
+        return self.scatter.values(self.scatter.decode(z))
+
+    def evaluate(self, z: NDArray) -> Evaluation:
+        return self.evaluator(self.scatter.decode(z))
+
     def __call__(self, z: NDArray) -> NDArray:
-        """Shape (n, inequalities), at the points `z` of shape (n, dimension)."""
-        if not len(z):
-            return np.empty((0, self.count))
-        evaluation = self._evaluator(self.scatter.decode(z))
+        pieces, done = [np.empty((0, self.count))], 0
+        while done < len(z):
+            pieces.append(self._margins(self.evaluate(z[done : done + self._at_once])))
+            done += len(pieces[-1])
+        return np.concatenate(pieces)
+
+    def _margins(self, evaluation: Evaluation) -> NDArray:
         margins, limits = evaluation.margins[:, self.places], evaluation.limits[:, self.places]
-        limits = np.where(np.isinf(limits), 0.0, limits)
-        allowed = tolerance(limits)
-        if self._first is None:
-            self._first = evaluation
-            columns = zip(margins.T, allowed.T, strict=True)
-            self._resting = np.array([_rests_on_limit(*column) for column in columns])
-        margins = margins + np.where(self._resting, allowed, _ROUND_OFF * np.abs(limits))
-        return np.where(np.isnan(margins), -np.inf, np.maximum(margins, -BOUNDLESS))
+        if self.first is None:
+            self.first, self._resting = evaluation, resting(margins, limits)
+        if numbers := sum(values[0].size for values in evaluation.outputs.values()):
+            self._at_once = max(1, _OUTPUTS_AT_ONCE // numbers)
+        return tolerant(margins, limits, self._resting)
 
 
 def model_failed(margins: NDArray) -> NDArray:
     return np.isneginf(margins.max(axis=1))
 
 
-def _rests_on_limit(margins: NDArray, allowed: NDArray) -> bool:
-    """Whether a margin stays at one value that is negative, but within the feasibility tolerance.
+def tolerant(margins: NDArray, limits: NDArray, is_resting: NDArray) -> NDArray:
+    """The margins with room for round-off, and -inf in place of NaN."""
+    limits = np.where(np.isfinite(limits), limits, 0.0)
+    margins = margins + np.where(is_resting, tolerance(limits), _ROUND_OFF * np.abs(limits))
+    return np.where(np.isnan(margins), -np.inf, np.maximum(margins, -BOUNDLESS))
+
+
+def resting(margins: NDArray, limits: NDArray) -> NDArray:
+    """Whether each margin stays at one value that is negative, but within the tolerance.
 
     An optimum leaves a constraint so, and it holds if nothing scatters it. A margin that does
     scatter gets no tolerance, which could be as large as a fine standard deviation.
     """
+    allowed = tolerance(np.where(np.isfinite(limits), limits, 0.0))
     near = (margins < 0) & (margins >= -allowed)
-    if near.sum() < 2:
-        return False
-    same = np.abs(margins[near] - np.median(margins[near])) <= _UNMOVED * allowed[near]
-    return bool(same.sum() >= max(2, near.sum() / 2))
+    found = np.zeros(margins.shape[1], dtype=bool)
+    for j in np.flatnonzero(near.sum(axis=0) >= 2):
+        values = margins[near[:, j], j]
+        same = np.abs(values - np.median(values)) <= _UNMOVED * allowed[near[:, j], j]
+        found[j] = same.sum() >= max(2, len(values) / 2)
+    return found

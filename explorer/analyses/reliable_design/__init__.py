@@ -22,11 +22,10 @@ from explorer.declare.units import is_number
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import Caveat, ExplorerError, quoted
 from explorer.status import INFEASIBLE, OK
 
 _LEAST_FAILURE = 1e-8
-_LEAST_BUDGET = 2 * LEAST_CHECK
 
 
 def prepare(
@@ -43,10 +42,11 @@ def prepare(
     plain = optimize.prepare(declaration, budget=budget, algorithm=algorithm, seed=seed)
     require_scatter(declaration)
     _check_tolerances(declaration)
-    if plain.budget is not None and plain.budget < _LEAST_BUDGET:
+    least = 2 * LEAST_CHECK * declaration.load_count
+    if plain.budget is not None and plain.budget < least:
         raise ExplorerError(
             f"budget is {plain.budget}; with a target reliability it must be at least "
-            f"{_LEAST_BUDGET}, since the design is also checked by sampling"
+            f"{least}, since the design is also checked by sampling"
         )
     return ReliableDesign(plain, float(reliability))
 
@@ -93,7 +93,8 @@ def _add_checks(declaration: Declaration, answer: Candidate) -> None:
     unknown, margin = [UNKNOWN] * len(inequalities(declaration)), answer.result.data["margin"]
     checks = map(answer.checks.get, range(len(answer.points)))
     each = [
-        constraint_fields(declaration, c.findings.constraints if c else unknown) for c in checks
+        constraint_fields(declaration, c.findings.constraints if c else unknown, rules=True)
+        for c in checks
     ]
     for name, field in each[0].items():
         values = np.reshape([one[name].values for one in each], np.shape(margin.values))
@@ -132,19 +133,18 @@ def _joined(histories: list[dict[str, Field]]) -> dict[str, Field]:
 
 
 def _notes(rounds: Rounds, answer: Candidate) -> list[str]:
-    declaration, data, notes = rounds.problem.declaration, answer.result.data, []
-    labels = np.array([each.label for each in declaration.constraints], dtype=object)
+    declaration, data = rounds.problem.declaration, answer.result.data
+    notes: list[str] = []
+    labels = np.array([each.label for each in declaration.conditions], dtype=object)
     missed = rounds.missed(answer)
     if missed.any():
-        notes.append(
-            f"The check by sampling shows that {quoted(labels[missed.any(axis=0)])} fails more "
-            f"often than the target allows{' at some designs' if not missed.any(1).all() else ''}."
-        )
+        which = quoted(labels[missed.any(axis=0)])
+        where = "" if missed.any(axis=1).all() else " at some designs"
+        text = f"The check by sampling shows that {which} fails more often than the target allows"
+        notes.append(Caveat(f"{text}{where}."))
     if (doubtful := rounds.doubted(answer)).any():
-        notes.append(
-            f"The check is too rough to confirm the target for {quoted(labels[doubtful.any(0)])}; "
-            "a larger budget sharpens it."
-        )
+        text = f"The check is too rough to confirm the target for {quoted(labels[doubtful.any(0)])}"
+        notes.append(Caveat(f"{text}; a larger budget sharpens it."))
     if answer.usable and len(answer.checks) < len(answer.points):
         notes.append("A design that the budget left unchecked is not called feasible.")
     if not rounds.settled and data["feasible"].values.any():
@@ -153,9 +153,13 @@ def _notes(rounds: Rounds, answer: Candidate) -> list[str]:
             "the target."
         )
     findings = [check.findings for check in answer.checks.values()]
+    if not rounds.is_front:
+        notes += [
+            note for each in findings if each.surrogate_error is not None for note in each.notes
+        ]
     if findings and (worst := max(findings, key=lambda each: each.no_answer)).no_answer:
         notes.append(no_answer_note(worst))
-    if equalities := [each.label for each in declaration.constraints if each.operator == "=="]:
+    if equalities := [each.label for each in declaration.constraints if each.is_equality]:
         notes.append(
             f"Scatter never meets an equality, so {quoted(equalities)} holds for the "
             "nominal design."

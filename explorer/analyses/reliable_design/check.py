@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from explorer.analyses.reliability.auto import Survey, survey
 from explorer.analyses.reliability.estimates import Estimate
-from explorer.analyses.reliability.limit_states import LimitStates, inequalities
+from explorer.analyses.reliability.limit_states import ModelStates, inequalities
+from explorer.analyses.reliability.surrogate import suitable_survey
 from explorer.analyses.reliable_design.inverse_form import DesignExcess, reached_radius, unit
 from explorer.analyses.reliable_design.shifted import MODEL, ShiftedProblem
 
@@ -24,12 +25,19 @@ _MOSTLY = 0.9  # the model's own failing takes this share of the target or more
 _GUARD_CENTRES, _SAME_GUARD = 6, 0.9  # centres tried for each constraint; a cosine
 
 
-def check_by_sampling(
-    problem: ShiftedProblem, u: NDArray, target: float, error: float, most: int, seed: int
+def check_design(
+    problem: ShiftedProblem,
+    u: NDArray,
+    target: float,
+    error: float,
+    most: int,
+    seed: int,
+    may_fit: bool,
 ) -> Survey:
-    """Sample the failure probabilities of the design `u`, in at most `most` evaluations.
+    """Estimate the failure probabilities of the design `u`, in at most `most` evaluations.
 
-    Only a probability near the target is estimated to the relative standard error `error`.
+    Only a probability near the target is estimated to the relative standard error `error`. With
+    `may_fit`, a surrogate takes the place of a sample that would be too small.
     """
 
     def target_error(probability: float) -> float:
@@ -37,8 +45,9 @@ def check_by_sampling(
             return error
         return _AWAY_ERROR if probability > target / _FAR_BELOW else _FAR_BELOW_ERROR
 
-    states = LimitStates(problem.evaluator, problem.design(u), most)
-    return survey(states, np.random.default_rng(seed), target_error)
+    states = ModelStates(problem.evaluator, problem.design(u), most)
+    method = suitable_survey if may_fit else survey
+    return method(states, np.random.default_rng(seed), target_error)
 
 
 def misses(estimate: Estimate, target: float) -> bool:
@@ -85,7 +94,7 @@ class Calibration:
                 radii[j] = max(asked, first + _LEAST_MOVE) + caution
             elif abs(asked - radii[j]) > 2 * (index + ndtri(each.high)):
                 radii[j] = max(asked, radii[j] - _LONGEST_MOVE)
-        if lost >= _MOSTLY * self.target or (lost and (problem.rows == MODEL).any()):
+        if lost >= _MOSTLY * self.target or (lost and (problem.shifted == MODEL).any()):
             radii[MODEL] = self._guard(excess, found)
         return radii
 
@@ -100,7 +109,7 @@ class Calibration:
         """Ask that the model answer in the directions in which it fails too often."""
         problem, lost = self.problem, found.findings.no_answer
         worst = max(found.findings.constraints)
-        guarded = (problem.rows == MODEL).any()
+        guarded = (problem.shifted == MODEL).any()
         if not misses(worst, self.target) and (worst.high >= self.target or not guarded):
             return problem.radii[MODEL]
         allowed = max(self.target - (worst.probability - lost), self.target / 2)
@@ -109,6 +118,6 @@ class Calibration:
         centres = [each[:_GUARD_CENTRES] for each in found.centres.values()]
         directions = unit(np.concatenate([problem.directions[:0], *centres]))
         for direction in directions[np.isnan(excess(radius * directions)).all(axis=1)]:
-            if (problem.directions[problem.rows == MODEL] @ direction < _SAME_GUARD).all():
+            if (problem.directions[problem.shifted == MODEL] @ direction < _SAME_GUARD).all():
                 problem.add(MODEL, direction)
         return radius

@@ -7,11 +7,14 @@ from numpy.typing import NDArray
 
 from explorer.analyses.precision import Difference
 from explorer.analyses.reliability.differences import Noise, gradients, is_finite
+from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
 
 _WIDE_STEPS = (0.3, 2.0)  # standard deviations, which reach across the steps of a stepped output
 _CLIMBS, _HALVINGS = 12, 4
 _MOST_HINTS, _MOST_CLIMBERS = 12, 3
+_MOST_ROWS, _SPARE_DIRECTIONS = 100, 7  # a constraint keeps a direction for each row, and these
+_NEAR_FAILING = 1.5  # standard deviations beyond the radius, which curvature may take away
 _LEAST_RADIUS = 0.3  # at the origin itself, every direction is the same
 _ASKEW = 0.05
 _LEAST_TURN = 5e-3  # radians
@@ -25,62 +28,80 @@ _REACH, _GRID, _REFINEMENTS = 4, np.linspace(0, 1, 9), 3
 
 
 class DesignExcess:
-    """The excesses of one design, until `most` evaluations are spent; NaN from then on."""
+    """The excess of each row of one design, until `most` calls are spent; NaN from then on."""
 
     def __init__(self, problem: ShiftedProblem, u: NDArray, most: float) -> None:
         self.problem, self._u = problem, u
         self._end = problem.evaluator.count + most
 
+    @property
+    def left(self) -> float:
+        return self._end - self.problem.evaluator.count
+
     def __call__(self, z: NDArray) -> NDArray:
-        if self.problem.evaluator.count + len(z) > self._end:
+        if len(z) * self.problem.declaration.load_count > self.left:
             return np.full((len(z), len(self.problem.owner)), np.nan)
         return self.problem.excess(self._u, z)
-
-    def own(self, z: NDArray, rows: NDArray) -> NDArray:
-        """The excess of one row at each point."""
-        return self(z)[np.arange(len(z)), rows]
 
     def slopes(self, z: NDArray, row: int, values: NDArray) -> NDArray:
         scheme = self.noise(row).difference
         return np.nan_to_num(gradients(lambda beside: self(beside)[:, row], z, values, scheme))
 
     def noise(self, row: int) -> Noise:
-        """It is measured at the first design that asks, and taken to hold for the others."""
-        left = self._end - self.problem.evaluator.count
-        return self.problem.noise(self._u, left)[self.problem.owner[row]]
+        return self.problem.noise(self._u, self.left)[self.problem.owner[row]]
 
 
-def add_worst_directions(
-    excess: DesignExcess, hints: Mapping[int, NDArray], most_each: int
-) -> bool:
+def add_worst_directions(excess: DesignExcess, hints: Mapping[int, NDArray]) -> bool:
     """Add the directions that are worse than the known ones. True if there were any.
 
     `hints` holds points in the failure regions of some constraints, which no slope need lead to.
     """
     problem = excess.problem
-    radii = np.maximum(problem.radius(np.arange(len(problem.owner))), _LEAST_RADIUS)
-    centre, starts = _from_origin(excess)
+    centre, slopes = _from_origin(excess)
     added = False
-    for row in np.flatnonzero(~problem.equality & ~np.isnan(centre)).tolist():
-        known = problem.directions[problem.rows == row]
-        is_scalar = (problem.owner == problem.owner[row]).sum() == 1
-        hinted = hints.get(problem.owner[row], known[:0])[:_MOST_HINTS] if is_scalar else known[:0]
-        # Slightly askew, since a climb along a line of symmetry would stay on it.
-        askew = starts[row] * (1 + _ASKEW * np.sin(np.arange(starts.shape[1])))
-        directions = np.concatenate([known, unit(askew[None]), unit(hinted)])
-        rows = np.full(len(directions), row)
-        values = excess.own(radii[row] * directions, rows)
-        worst = np.nan_to_num(values[: len(known)], nan=-np.inf).max(initial=-np.inf)
-        best = _apart(directions, values)
-        ends, values = _climb(excess, row, radii[row], directions[best], values[best])
-        if not len(ends):
+    for j in inequalities(problem.declaration):
+        rows = np.flatnonzero((problem.owner == j) & ~np.isnan(centre))
+        if not len(rows):
             continue
-        top = values.argmax()
-        rise = abs(values[top] - centre[row]) if is_finite(centre[row] + values[top]) else 0.0
-        if values[top] > worst + _GAIN * rise / radii[row] + 2 * excess.noise(row).size:
-            _admit(problem, row, ends[top], most_each)
-            added = True
+        radius = max(problem.radii[j], _LEAST_RADIUS)
+        known = problem.directions[problem.shifted == j]
+        hinted = unit(hints.get(j, known[:0])[:_MOST_HINTS])
+        at_known, at_hinted = np.split(excess(radius * np.vstack([known, hinted])), [len(known)])
+        worst = np.fmax.reduce(at_known, initial=-np.inf)
+        hinted_rows = rows[np.nan_to_num(at_hinted[:, rows], nan=-np.inf).argmax(axis=1)]
+        near = rows[_worth_a_climb(centre[rows], slopes[rows], radius)]
+        for row in dict.fromkeys([*near.tolist(), *hinted_rows.tolist()]):
+            # Slightly askew, since a climb along a line of symmetry would stay on it.
+            askew = unit(slopes[[row]] * (1 + _ASKEW * np.sin(np.arange(slopes.shape[1]))))
+            directions = np.vstack([known, askew, hinted])
+            values = np.r_[at_known[:, row], excess(radius * askew)[:, row], at_hinted[:, row]]
+            # Among many rows, the directions of the others are poor starts.
+            best = _apart(directions, values)[: _MOST_CLIMBERS if len(near) == 1 else 1]
+            ends, values = _climb(excess, row, radius, directions[best], values[best])
+            if not len(ends):
+                continue
+            top = values.max()
+            rise = abs(top - centre[row]) if is_finite(top) and is_finite(centre[row]) else 0.0
+            if top > worst[row] + _GAIN * rise / radius + 2 * excess.noise(row).size:
+                _admit(problem, j, ends[values.argmax()])
+                added = True
     return added
+
+
+def _worth_a_climb(centre: NDArray, slopes: NDArray, radius: float) -> list[int]:
+    """Of one constraint's rows, to first order: the one with the least margin at the radius, and
+    those that fail near it. Rows with the same worst direction, as along a beam, count once."""
+    steepness = np.hypot.reduce(slopes, axis=1, initial=0.0)
+    with np.errstate(all="ignore"):
+        indices = np.nan_to_num(-centre / steepness, nan=np.inf)
+        directions = np.nan_to_num(slopes / steepness[:, None])
+    chosen = [int((centre + radius * steepness).argmax())]
+    for row in np.argsort(indices, kind="stable").tolist():
+        if len(chosen) == _MOST_ROWS or indices[row] > radius + _NEAR_FAILING:
+            break
+        if steepness[row] and (directions[chosen] @ directions[row] < _ALIKE).all():
+            chosen.append(row)
+    return chosen
 
 
 def unit(z: NDArray) -> NDArray:
@@ -94,7 +115,7 @@ def _from_origin(excess: DesignExcess) -> tuple[NDArray, NDArray]:
     dimension = excess.problem.scatter.dimension
     centre = excess(np.zeros((1, dimension)))[0]
     slopes = np.zeros((len(centre), dimension))
-    rows = np.flatnonzero(is_finite(centre) & ~excess.problem.equality)
+    rows = np.flatnonzero(is_finite(centre) & ~excess.problem.equality & ~excess.problem.rule)
     # One set of points serves every row, so the noisiest chooses the step.
     first = max((excess.noise(row).difference for row in rows.tolist()), default=Noise().difference)
     for scheme in (first, *(Difference(step, False) for step in _WIDE_STEPS if step > first.step)):
@@ -110,7 +131,7 @@ def _apart(directions: NDArray, values: NDArray) -> list[int]:
     for i in np.argsort(-values, kind="stable"):
         if not np.isnan(values[i]) and (directions[chosen] @ directions[i] < _APART).all():
             chosen.append(i)
-    return chosen[:_MOST_CLIMBERS]
+    return chosen
 
 
 def _climb(
@@ -119,7 +140,6 @@ def _climb(
     """Turn each direction towards the slope at its end, while that raises the excess."""
     going = np.arange(len(directions))
     for _ in range(_CLIMBS):
-        rows = np.full(len(going), row)
         slopes = excess.slopes(radius * directions[going], row, values[going])
         going = going[slopes.any(axis=1)]
         turns = unit(slopes) - directions[going]
@@ -128,7 +148,7 @@ def _climb(
         for halving in range(_HALVINGS):
             trial = directions[going[waiting]] + _TURN_SHARE * turns[waiting] / 2**halving
             trial /= np.linalg.norm(trial, axis=1, keepdims=True)
-            found = excess.own(radius * trial, rows[: len(trial)])
+            found = excess(radius * trial)[:, row]
             better = found > values[going[waiting]]
             places = np.flatnonzero(waiting)[better]
             directions[going[places]], values[going[places]] = trial[better], found[better]
@@ -138,25 +158,26 @@ def _climb(
     return directions, values
 
 
-def _admit(problem: ShiftedProblem, row: int, direction: NDArray, most: int) -> None:
-    """Every direction costs an evaluation for each design, so one that is much alike makes way."""
-    own = np.flatnonzero(problem.rows == row)
+def _admit(problem: ShiftedProblem, constraint: int, direction: NDArray) -> None:
+    """Every direction costs a run for each design, so one that is much alike makes way."""
+    own = np.flatnonzero(problem.shifted == constraint)
+    most = min(np.sum(problem.owner == constraint), _MOST_ROWS) + _SPARE_DIRECTIONS
     likeness = problem.directions[own] @ direction
     if len(own) >= most or (likeness > _ALIKE).any():
-        problem.keep(np.arange(len(problem.rows)) != own[likeness.argmax()])
-    problem.add(row, direction)
+        problem.keep(np.arange(len(problem.shifted)) != own[likeness.argmax()])
+    problem.add(constraint, direction)
 
 
 def reached_radius(excess: DesignExcess, constraint: int) -> float:
     """The radius up to which the constraint holds along its directions; NaN if far from now."""
     problem = excess.problem
-    own = np.flatnonzero((problem.rows >= 0) & (problem.owner[problem.rows] == constraint))
-    if not len(own):
+    directions = problem.directions[problem.shifted == constraint]
+    if not len(directions):
         return np.nan
 
     def worst(radii: NDArray) -> NDArray:
-        z = radii[:, None, None] * problem.directions[own]
-        values = excess.own(z.reshape(-1, z.shape[2]), np.tile(problem.rows[own], len(radii)))
+        z = (radii[:, None, None] * directions).reshape(-1, directions.shape[1])
+        values = excess(z)[:, problem.owner == constraint]
         return np.fmax.reduce(values.reshape(len(radii), -1), axis=1)
 
     radii = problem.radii[constraint] + 2 * _REACH * _GRID - _REACH

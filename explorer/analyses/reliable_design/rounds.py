@@ -13,14 +13,19 @@ from explorer.analyses.reliability import default_cap
 from explorer.analyses.reliability.auto import Survey
 from explorer.analyses.reliability.estimates import Estimate
 from explorer.analyses.reliability.limit_states import inequalities
-from explorer.analyses.reliable_design.check import Calibration, check_by_sampling, misses
-from explorer.analyses.reliable_design.inverse_form import DesignExcess, add_worst_directions
+from explorer.analyses.reliable_design.check import Calibration, check_design, misses
+from explorer.analyses.reliable_design.inverse_form import (
+    DesignExcess,
+    add_worst_directions,
+    reached_radius,
+)
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
+from explorer.analyses.reliable_design.starts import start_points
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.status import FAILED, OK
 
-LEAST_CHECK = 100  # evaluations
+LEAST_CHECK = 100  # points, each of which takes a call for each load case
 _ROUNDS, _FRONT_ROUNDS = 8, 4
 # After the bold rounds a miss is over-corrected, in standard deviations, more so each time.
 _BOLD_ROUNDS, _FIRST_CAUTION, _CAUTION_GROWTH, _FRONT_CAUTION = 5, 0.01, 3.0, 0.02
@@ -29,11 +34,13 @@ _LOCAL_SOLVES, _GLOBAL_SOLVES, _FRONT_SOLVES = 12, 4, 2
 # Under a budget, the shares of what is left that one step may take.
 _NOMINAL_SHARE, _LOCAL_SHARE, _GLOBAL_SHARE, _FINAL_SHARE = 0.15, 0.12, 0.2, 0.15
 _DIRECTIONS_SHARE = 0.25
+# A solve that is cut short is wasted, so it gets enough for a few steps, up to this share.
+_DESCENT_STEPS, _MOST_SHARE = 6, 0.5
+_START_SHARE = 0.2
 _LEAST_DESIGNS = 3  # that a solve must afford
-_MOST_DIRECTIONS = 8  # for one row
 _ERROR, _FRONT_ERROR = 0.015, 0.05  # relative standard errors of a check
 _LEAST_GAIN = 1e-4  # of the objective
-_WORTH_A_ROUND = 2000  # evaluations, if the design in hand meets the target
+_WORTH_A_ROUND = 2000  # points, or else as many as the last round took, if the target is met
 # Changes of a radius: below the first the rounds end, and above the second the optimum may jump.
 _AT_REST, _LARGE_CHANGE = 1e-3, 0.1
 _CONFIRMED = 1.5  # times the target, for the upper end of the interval
@@ -66,6 +73,10 @@ class Rounds:
         self.histories: list[dict[str, Field]] = []
         self.settled = False
         self._calibration = Calibration(self.problem, target)
+        self._calls_each = evaluator.case.declaration.load_count
+        self._least_check = LEAST_CHECK * self._calls_each
+        # Surrogates take seconds, so a front gets none, and nor does a model that defeated one.
+        self._may_fit = not self.is_front
         self._checks: dict[bytes, Survey] = {}
         self._end = evaluator.count + (optimize.budget or math.inf)
 
@@ -79,22 +90,35 @@ class Rounds:
         assert current is not None
         if not current.usable:
             return current
+        # Kept back for the check of the user's start.
+        has_start = self.problem.declaration.start is not None
+        kept = int(_START_SHARE * self.left) if has_start and self.optimize.budget else 0
+        self._end -= kept
+        best = self._corrected(current)
+        self._end += kept
+        return self._or_start(best) if has_start else best
+
+    def _corrected(self, current: Candidate) -> Candidate:
         self._add_directions(current)
         checked: list[Candidate] = []
         widely, rounds = True, _FRONT_ROUNDS if self.is_front else _ROUNDS
         for turn in range(rounds):
+            before = self.evaluator.count
             solved = self._front() if self.is_front else self._single(current, widely)
             if solved is None and checked:
                 break
             checked.append(current := solved or current)
             self._check(current, self._anchors(current))
-            if self.left < (2 * LEAST_CHECK if self.missed(current).any() else _WORTH_A_ROUND):
+            needed = min(_WORTH_A_ROUND * self._calls_each, self.evaluator.count - before)
+            if self.left < (2 * self._least_check if self.missed(current).any() else needed):
                 break
             change = self._correct(current, self._caution(turn))
             if change < _AT_REST and self.is_front:
                 self._check(current, np.arange(len(current.points)))
                 if self.missed(current).any() and self.left > self.evaluator.count:
                     change = self._correct(current, self._caution(turn + 1))
+            if change < _AT_REST and self._is_cut_short(checked):
+                continue
             if change < _AT_REST or self._hopeless(checked, change):
                 self.settled = True
                 break
@@ -104,6 +128,50 @@ class Rounds:
             self.settled = False
         self._check(best, np.arange(len(best.points)), last=True)
         return best
+
+    def _or_start(self, best: Candidate) -> Candidate:
+        """A start that meets the target and is better takes the answer's place.
+
+        Also records whether the first start meets it.
+        """
+        problem = self.problem
+        first, rivals = start_points(problem, self._ceiling(best), self.left - self._least_check)
+        for u in rivals:
+            if self._meets_target(u) and (found := self._as_answer(u)):
+                best = found
+                break
+        record = best.result.meta.get("start")
+        if record and record["feasible"]:
+            meets = first is not None and self._meets_target(first)
+            best.result.meta["start"] = record | {"feasible": meets}
+        return best
+
+    def _ceiling(self, best: Candidate) -> float:
+        """The signed objective that a start must beat. On a front, the search has compared them."""
+        if self.is_front:
+            return -math.inf
+        return self._objective(best) if self._rank(best)[0] < 2 else math.inf
+
+    def _meets_target(self, u: NDArray) -> bool:
+        probe = Candidate(CaseResult(), u[None])
+        self._check(probe, np.arange(1), last=True)
+        estimates = probe.checks[0].findings.constraints if probe.checks else []
+        is_low = all(each.probability <= self.target for each in estimates)
+        return bool(estimates) and is_low and not self.doubted(probe).any()
+
+    def _as_answer(self, u: NDArray) -> Candidate | None:
+        """The result for a design that its check has passed, though it may lie inside the radii."""
+        problem = self.problem
+        excess = self._excess_of(u, _MOST_SHARE)
+        for j in inequalities(problem.declaration):
+            problem.radii[j] = np.fmin(problem.radii[j], reached_radius(excess, j) - _AT_REST)
+        if self.left < problem.cost:
+            return None
+        result, points = replace(self.optimize, budget=problem.cost).find(problem, start=u)
+        found = Candidate(result, points, {0: self._checks[u.tobytes()]})
+        self.histories.append(result.history)
+        result.notes.append("The answer is a start: no better design was shown to meet the target.")
+        return found if found.status[0] == OK else None
 
     def missed(self, candidate: Candidate) -> NDArray:
         """Shape (designs, constraints): where the check refutes the target."""
@@ -121,6 +189,12 @@ class Rounds:
             return 0.0
         return _FIRST_CAUTION * _CAUTION_GROWTH ** (turn - _BOLD_ROUNDS)
 
+    def _is_cut_short(self, checked: list[Candidate]) -> bool:
+        """Whether the last solve was still gaining when its share of the budget ended."""
+        if self.is_front or checked[-1].result.data["stop_reason"].values != "budget":
+            return False
+        return len(checked) == 1 or self._gains(checked[-1], checked[-2])
+
     def _hopeless(self, checked: list[Candidate], change: float) -> bool:
         """Whether the optimizer and the checks agree, time after time, that nothing is feasible."""
         times = 2 if change < _LARGE_CHANGE else 3
@@ -129,7 +203,7 @@ class Rounds:
 
     def _where(self, candidate: Candidate, test: Callable[[Estimate], bool]) -> NDArray:
         declaration = self.problem.declaration
-        found = np.zeros((len(candidate.points), len(declaration.constraints)), dtype=bool)
+        found = np.zeros((len(candidate.points), len(declaration.conditions)), dtype=bool)
         for i, check in candidate.checks.items():
             found[i, inequalities(declaration)] = [*map(test, check.findings.constraints)]
         return found
@@ -141,7 +215,7 @@ class Rounds:
 
     def _objective(self, candidate: Candidate) -> float:
         objective = self.problem.declaration.objectives[0]
-        return objective.sign * float(candidate.result.data[objective.name].values)
+        return float(np.max(objective.sign * candidate.result.data[objective.name].values))
 
     def _solve(
         self, share: float, start: NDArray | None = None, *, explained: bool
@@ -149,7 +223,9 @@ class Rounds:
         """None if too few evaluations are left."""
         budget = None
         if self.optimize.budget:
-            budget = int(share * (self.left - LEAST_CHECK))
+            spare = self.left - self._least_check
+            descent = _DESCENT_STEPS * (self.problem.space.dimension + 2) * self.problem.cost
+            budget = int(max(share * spare, min(descent, _MOST_SHARE * spare)))
             if budget < _LEAST_DESIGNS * self.problem.cost:
                 return None
         result, points = replace(self.optimize, budget=budget).find(
@@ -208,29 +284,29 @@ class Rounds:
         return np.unique(np.linspace(0, len(candidate.points) - 1, _ANCHORS).round().astype(int))
 
     def _excess_of(self, u: NDArray, share: float) -> DesignExcess:
-        return DesignExcess(self.problem, u, share * (self.left - LEAST_CHECK))
+        return DesignExcess(self.problem, u, share * (self.left - self._least_check))
 
     def _add_directions(self, candidate: Candidate) -> bool:
         points = candidate.points[self._anchors(candidate)]
         share = _DIRECTIONS_SHARE / len(points)
-        added = [
-            add_worst_directions(self._excess_of(u, share), {}, _MOST_DIRECTIONS) for u in points
-        ]
+        added = [add_worst_directions(self._excess_of(u, share), {}) for u in points]
         return any(added)
 
     def _check(self, candidate: Candidate, designs: NDArray, *, last: bool = False) -> None:
         waiting = [int(i) for i in designs if i not in candidate.checks]
-        cap = default_cap("auto", len(inequalities(self.problem.declaration)))
+        cap = default_cap("auto", len(inequalities(self.problem.declaration))) * self._calls_each
         error = _FRONT_ERROR if self.is_front else _ERROR
         # Keep evaluations for two corrections, and for the rest of a front.
         shares = len(waiting) + (0 if last else 2 + len(candidate.points) // 2)
-        most = int(min(cap, max(self.left / max(shares, 1), LEAST_CHECK)))
+        most = int(min(cap, max(self.left / max(shares, 1), self._least_check)))
         for i in waiting:
             u, seed = candidate.points[i], self.optimize.seed
             if u.tobytes() not in self._checks and self.left >= most:
-                self._checks[u.tobytes()] = check_by_sampling(
-                    self.problem, u, self.target, error, most, seed
+                self._checks[u.tobytes()] = check_design(
+                    self.problem, u, self.target, error, most, seed, self._may_fit
                 )
+                if self._checks[u.tobytes()].findings.is_doubtful:
+                    self._may_fit = False
             if check := self._checks.get(u.tobytes()):
                 candidate.checks[i] = check
 
@@ -242,12 +318,10 @@ class Rounds:
         places, directions = inequalities(problem.declaration), problem.directions
         asked = []
         for i in sorted(chosen & candidate.checks.keys()):
-            excess, check = (
-                self._excess_of(candidate.points[i], _DIRECTIONS_SHARE / len(chosen)),
-                candidate.checks[i],
-            )
+            excess = self._excess_of(candidate.points[i], _DIRECTIONS_SHARE / len(chosen))
+            check = candidate.checks[i]
             if hints := {places[j]: z for j, z in check.centres.items() if missed[i, places[j]]}:
-                add_worst_directions(excess, hints, _MOST_DIRECTIONS)
+                add_worst_directions(excess, hints)
             # A secant between different designs of a front would mean nothing.
             calibration = Calibration(problem, self.target) if self.is_front else self._calibration
             asked.append(calibration.radii(excess, check, caution))

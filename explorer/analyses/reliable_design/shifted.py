@@ -7,80 +7,85 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.analyses.reliability.differences import Noise
-from explorer.analyses.reliability.limit_states import LimitStates
+from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.declare.scatter import Scatter
 from explorer.engine.case_result import CaseResult
+from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 
-MODEL = -1  # stands for a row, in a shift at which the model merely has to answer
+MODEL = -1  # stands for a constraint, in a shift at which the model merely has to answer
 _PROBES = 4  # enough to show how the outputs are printed
-_LEAST_FOR_NOISE = 30  # evaluations
+_LEAST_FOR_NOISE = 30  # points
 
 
 class ShiftedProblem(Problem):
-    """A row must hold at its constraint's radius, along each of its directions.
+    """A constraint must hold at its radius, along each of its directions.
 
     The radii and the directions are in standard normal space. A direction that was the worst for
-    one design is a fair test of any other, so they are kept, and the search cannot go in circles.
-    Objectives, outputs and equalities are those of the nominal design.
+    one design, element or load case is a fair test of any other, so they are kept and shared, and
+    the search cannot go in circles. Objectives, outputs, equalities and rules are those of the
+    nominal design.
 
     Attributes:
         radii: one for each constraint, and a last one for `MODEL`.
-        rows, directions: one for each shift, the oldest first.
+        shifted, directions: for each shift its constraint and its direction, the oldest first.
     """
 
     def __init__(self, evaluator: Evaluator, radius: float) -> None:
         super().__init__(evaluator)
         # Decoded vectors are padded to their greatest length, so this space fits every design.
-        middle = self.space.decode(np.full((1, self.space.dimension), 0.5))
-        self.scatter = Scatter(evaluator.case, {name: v[0] for name, v in middle.items()})
+        self.scatter = Scatter(evaluator.case, self.design(np.full(self.space.dimension, 0.5)))
         self.radii = np.full(len(self.declaration.constraints) + 1, radius)
-        self.rows = np.empty(0, dtype=int)
+        self.shifted = np.empty(0, dtype=int)
         self.directions = np.empty((0, self.scatter.dimension))
         self._noise: list[Noise] | None = None
 
     def noise(self, u: NDArray, most: float) -> list[Noise]:
         """Of each constraint's margin, measured at the first design with evaluations to spare."""
         noise = [Noise()] * len(self.declaration.constraints)
-        if self._noise is None and most >= _LEAST_FOR_NOISE:
-            states = LimitStates(self.evaluator, self.design(u), int(min(most, 10**6)))
+        if self._noise is None and most >= _LEAST_FOR_NOISE * self.declaration.load_count:
+            states = ModelStates(self.evaluator, self.design(u), int(min(most, 10**6)))
             states(np.random.default_rng(0).standard_normal((_PROBES, states.dimension)))
             for place, each in zip(states.places, states.noise, strict=True):
                 noise[place] = each
             self._noise = noise
         return self._noise or noise
 
-    def radius(self, rows: NDArray) -> NDArray:
-        return self.radii[np.where(rows == MODEL, -1, self.owner[rows])]
-
     def keep(self, kept: NDArray) -> None:
-        self.rows, self.directions = self.rows[kept], self.directions[kept]
-        self.cost = 1 + len(self.rows)
+        self.shifted, self.directions = self.shifted[kept], self.directions[kept]
+        self.cost = (1 + len(self.shifted)) * self.declaration.load_count
 
-    def add(self, row: int, direction: NDArray) -> None:
-        self.rows = np.append(self.rows, row)
+    def add(self, constraint: int, direction: NDArray) -> None:
+        self.shifted = np.append(self.shifted, constraint)
         self.directions = np.vstack([self.directions, direction])
-        self.cost = 1 + len(self.rows)
+        self.cost += self.declaration.load_count
+
+    def answers(self, evaluation: Evaluation) -> Answers:
+        """For a start table's runs, which had no scatter and so say nothing once it counts."""
+        answers = super().answers(evaluation)
+        return replace(answers, failed=answers.failed | bool(len(self.shifted)))
 
     def evaluate(self, u: NDArray) -> Answers:
         # Unfinished work would show a design as feasible that no sample has checked.
         self.evaluator.so_far = CaseResult
-        nominal = super().evaluate(u)
+        evaluation = self.evaluator(self.decode(u), len(u), rules=self.rules is not None)
+        nominal = super().answers(evaluation)
         good = np.flatnonzero(~nominal.failed)
-        if not len(self.rows) or not len(good):
+        if not len(self.shifted) or not len(good):
             return nominal
-        shifts = self.radius(self.rows)[:, None] * self.directions
-        shifted = self.at(np.tile(u[good], (len(shifts), 1)), np.repeat(shifts, len(good), axis=0))
+        shifts = self.radii[self.shifted, None] * self.directions
+        scattered = self.at(np.tile(u[good], (len(shifts), 1)), shifts.repeat(len(good), axis=0))
         excess, failed = nominal.excess.copy(), nominal.failed.copy()
-        failed[good] = shifted.failed.reshape(len(shifts), -1).any(axis=0)
-        values = shifted.excess.reshape(len(shifts), len(good), -1)
-        for row in np.unique(self.rows[self.rows != MODEL]):
-            excess[good, row] = values[self.rows == row, :, row].max(axis=0)
+        failed[good] = scattered.failed.reshape(len(shifts), -1).any(axis=0)
+        values = scattered.excess.reshape(len(shifts), len(good), -1)
+        for j in np.unique(self.shifted[self.shifted != MODEL]):
+            rows = np.flatnonzero(self.owner == j)
+            excess[np.ix_(good, rows)] = np.fmax.reduce(values[self.shifted == j][..., rows])
         return replace(nominal, excess=excess, failed=failed)
 
     def at(self, u: NDArray, z: NDArray) -> Answers:
         """The answers for designs `u`, each with its inputs scattered to its point of `z`."""
-        return self.answers(self.evaluator(self.scatter.decode(z, self.space.decode(u))))
+        return super().answers(self.evaluator(self.scatter.decode(z, self.decode(u))))
 
     def excess(self, u: NDArray, z: NDArray) -> NDArray:
         """Shape (n, rows) for one design; NaN where the model fails."""
@@ -91,4 +96,4 @@ class ShiftedProblem(Problem):
 
     def design(self, u: NDArray) -> dict[str, NDArray]:
         """The variables' values, with vectors padded."""
-        return {name: values[0] for name, values in self.space.decode(u[None]).items()}
+        return {name: values[0] for name, values in self.decode(u[None]).items()}

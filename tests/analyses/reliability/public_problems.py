@@ -135,7 +135,10 @@ PUBLIC_PROBLEMS = {
         2.6908e-7,
         *normals((10, 0.5), (0, 1), (4, 1)),
     ),
-    "RP89": of_two(lambda a, b: least(8 - a**2 - b, 6 - a / 5 - b), 5.43e-3),
+    "RP89": of_two(
+        lambda a, b: least(8 - a**2 - b, 6 - a / 5 - b),
+        expected(lambda a: tail(min(8 - a**2, 6 - a / 5)), stats.norm),
+    ),
     "RP91": of_inputs(
         rp91, 6.97e-4, *normals((0.07433, 0.005), (0.1, 0.01), (13, 60), (4751, 48), (-684, 11))
     ),

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,7 +9,7 @@ import explorer as ex
 from explorer.models import cam_plate
 from tests.analyses.reliability.problems import PROBLEMS, diagonal, pair, standard
 
-METHODS = ["auto", "monte-carlo", "form", "subset"]
+METHODS = ["auto", "monte-carlo", "form", "subset", "surrogate"]
 # The benchmark runs these too.
 COSTLY = ("outside a sphere, 50 inputs", "convex, 50 inputs", "20 exponentials, upper tail")
 
@@ -183,8 +185,7 @@ def test_an_equality_is_left_out_with_a_note():
     assert "equality" in str(result)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("n", [100, 1500])
+@pytest.mark.parametrize(("method", "n"), [*product(METHODS[:-1], [100, 1500]), ("surrogate", 100)])
 def test_n_is_never_passed_and_a_small_one_widens_the_interval(method, n):
     problem = PROBLEMS["ten normals, β = 5" if method == "form" else "worst of 30, both sides"]
     result = problem.study.reliability(method=method, n=n)

@@ -141,3 +141,78 @@ def test_every_design_of_a_front_is_checked_and_meets_the_target(tmp_path):
 def test_a_request_that_cannot_be_met_is_refused(refused, options, message):
     with pytest.raises(ex.ExplorerError, match=message):
         refused.optimize(**{"reliability": 0.999} | options)
+
+
+def test_each_bar_of_an_array_gets_its_share_of_the_target():
+    @ex.model(vectorized=True)
+    def truss(areas, loads=(100.0, 100.0, 100.0)):
+        return {"mass": areas.sum(axis=1), "stress": loads / areas}
+
+    trusses = ex.Study(
+        truss,
+        {"areas": ex.Vector(ex.Real(0.5, 9), length=3)},
+        minimize="mass",
+        constraints="stress <= 50",
+        uncertain={"loads": ex.Normal(std=10)},
+    )
+    best = trusses.optimize(reliability=0.999).best
+    assert best["areas"] == pytest.approx([(100 + 10 * norm.ppf(0.999 ** (1 / 3))) / 50] * 3, 3e-3)
+
+
+def test_a_thousand_elements_with_one_cause_of_failure_cost_no_more_runs_than_one():
+    def calls(count):
+        @ex.model(vectorized=True)
+        def beam(size, load=100.0):
+            return {"stress": np.outer(load / size, np.linspace(1, 0.9, count))}
+
+        beams = ex.Study(
+            beam,
+            {"size": ex.Real(0.5, 9)},
+            minimize="size",
+            constraints="stress <= 50",
+            uncertain={"load": ex.Normal(std=10)},
+        )
+        data = beams.optimize(reliability=0.999).data
+        assert data["size"] == pytest.approx((100 + 10 * INDEX) / 50, rel=2e-3)
+        return data.evaluations
+
+    assert calls(1000) < 1.2 * calls(1)
+
+
+def test_load_cases_and_correlation_shape_the_design_and_a_rule_holds_for_the_nominal_one():
+    @ex.model(vectorized=True)
+    def bracket(a, b, force=0.0, moment=0.0, side=1.0):
+        return {"cost": a + 2 * b + side, "demand": side * (force + moment) + 1}
+
+    brackets = ex.Study(
+        bracket,
+        {"a": ex.Real(0, 20), "b": ex.Real(0, 20)},
+        minimize="cost",
+        constraints="demand <= a + b",
+        rules="a <= 3",
+        load_cases={"side": [1.0, -1.0]},
+        uncertain={"force": ex.Normal(0, 1), "moment": ex.Normal(0, 1), "a": ex.Normal(std=1e-3)},
+        correlation={("force", "moment"): 0.6},
+    )
+    result = brackets.optimize(reliability=0.999, budget=20_000)
+    assert result.data.feasible
+    assert result.best["a"] == pytest.approx(3)
+    assert result.best["b"] + 3 == pytest.approx(1 + np.sqrt(3.2) * norm.isf(TARGET / 2), rel=5e-3)
+    assert np.isnan(result.data.failure_probability.values).tolist() == [False, True]
+    assert result.data.evaluations <= 20_000
+
+
+def test_a_start_that_is_feasible_only_without_scatter_is_recorded_as_infeasible():
+    result = study(start={"a": 1.45, "b": 1.45}).optimize(reliability=0.999)
+    assert result.meta["start"]["girth"] == 2.9
+    assert not result.meta["start"]["feasible"]
+    assert exact_probability(result.best["a"], result.best["b"]) == pytest.approx(TARGET, rel=0.06)
+
+
+def test_the_answer_is_never_worse_than_a_start_that_meets_the_target():
+    design = DESIGNS["convex"]
+    start = design.best + 0.1
+    result = design.study.replace(start={"size": start}).optimize(reliability=0.999, budget=700)
+    assert result.data.feasible
+    assert result.meta["start"]["feasible"]
+    assert 0.98 * design.best < result.best["cost"] <= start

@@ -1,0 +1,199 @@
+"""Chooses the runs that a surrogate of the margins needs most (after Echard's AK-MCS).
+
+The model is run where the surrogate is least sure of a margin's sign and the probability is
+greatest, until that doubt no longer matters. No choice depends on how many runs are allowed.
+Lengths are in standard deviations.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtr, ndtri
+
+from explorer.analyses.reliability.estimates import LEAST_BOUND
+from explorer.analyses.reliability.fitted_margin import FittedMargin
+from explorer.analyses.reliability.limit_states import LimitStates, ModelStates
+from explorer.analyses.reliability.mixture import Mixture
+from explorer.analyses.reliability.runs import RunReader, Runs, from_start
+from explorer.analyses.reliability.subset import Population, descend
+from explorer.analyses.shared_state import one_blas_thread
+
+MOST_RUNS = 400  # beyond these, a fit takes long and gains little
+_REACH = 6.0  # of the first runs: a probability of 1e-9
+_SPARE_RUNS = 4  # among the first, beyond those that a plane needs
+_DOUBTFUL_RUNS = 3  # in a batch, whatever the number of workers; one more explores
+_CANDIDATES, _EXPLORING_RAYS = 24, 200
+_EXPLORING_BEYOND = 1.0  # the limit; a second region within that distance matters
+_CAUTION = 2.0  # standard deviations of the surrogate's error, for a 95% interval
+_SETTLED = 0.1  # the interval's width that ends the learning, as a share of the probability
+_CALM_ROUNDS = 3  # in a row, between which the surrogate was tested on new runs
+_IRRELEVANT = 1e-4  # of the likeliest constraint's probability
+_LEVEL_SIZE = 600
+_MOST_CENTRES = 40
+_MOST_SURENESS = 1e9
+_WELL_ABOVE_0 = 1e-6  # an input's least value over its greatest, for its logarithm to be of use
+_UNLIMITED = 10**9
+
+
+class FittedStates(LimitStates):
+    """The margins as the surrogates predict them, less `caution` standard deviations."""
+
+    def __init__(
+        self, states: ModelStates, fits: Sequence[FittedMargin], caution: float, most: int
+    ) -> None:
+        super().__init__(states.dimension, [""] * len(fits))
+        self._inputs, self._fits, self._caution, self._left = states.inputs, fits, caution, most
+
+    @property
+    def left(self) -> int:
+        return self._left
+
+    def __call__(self, z: NDArray) -> NDArray:
+        self._left -= len(z)
+        x = self._inputs(z)
+        margins = np.stack([each.predict(x, self._caution) for each in self._fits], axis=1)
+        if not self._caution:
+            margins[np.any([each.has_no_answer(x) for each in self._fits], axis=0)] = -np.inf
+        return margins
+
+
+@dataclass
+class Outlook:
+    """One constraint's probability if every doubtful point holds, as predicted, and if all fail."""
+
+    low: float
+    middle: float
+    high: float
+    points: NDArray  # a sample of the region that may fail
+    log_doubt: NDArray  # each point's probability, times the chance that its sign is wrong
+
+    @property
+    def is_settled(self) -> bool:
+        of_holding = max(1 - self.middle, _SETTLED)
+        return self.high - self.low <= _SETTLED * min(self.middle, of_holding)
+
+
+class Learner:
+    """The runs so far, and a surrogate for each constraint.
+
+    Attributes:
+        points: those of its own runs. `runs` has the start table's in front of them.
+        tests: how many runs were predicted before they were made.
+    """
+
+    def __init__(self, states: ModelStates, rng: np.random.Generator) -> None:
+        self._states, self._floor = states, max(states.left - MOST_RUNS, 0)
+        started = from_start(states)
+        self.notes: list[str] = [started] if isinstance(started, str) else []
+        reader, known = started if isinstance(started, tuple) else (None, None)
+        self.points = _first_points(states, known, rng)[: self._left]
+        first = states.evaluate(self.points)
+        self._reader = reader or RunReader(states, first)
+        self.runs = known.joined(self._reader(first)) if known else self._reader(first)
+        self.tests = 0
+        low, high = states.scatter.extremes()
+        self.fits = [FittedMargin(j, low > _WELL_ABOVE_0 * high) for j in range(states.count)]
+
+    @property
+    def _left(self) -> int:
+        return self._states.left - self._floor
+
+    def learn(self, rng: np.random.Generator) -> None:
+        """Serve the constraints in turn, so that a hard one does not starve the others."""
+        calm = dict.fromkeys(range(self._states.count), 0)
+        likeliest = 0.0
+        while calm and self._left > 0:
+            tests_before = self.tests
+            for j in list(calm):
+                if self._left <= 0:
+                    break
+                with one_blas_thread():
+                    self.fits[j].update(self.runs)
+                    outlook = self.outlook(j, _LEVEL_SIZE, rng)
+                likeliest = max(likeliest, outlook.low)
+                is_remote = outlook.high < max(LEAST_BOUND, _IRRELEVANT * likeliest)
+                calm[j] = calm[j] + 1 if outlook.is_settled or is_remote else 0
+                if calm[j] == _CALM_ROUNDS:
+                    del calm[j]
+                # Any new run tests a constraint that is far from failing.
+                elif not (is_remote and self.tests > tests_before):
+                    self._run(self._next_points(outlook, rng))
+        with one_blas_thread():
+            for fit in self.fits:
+                fit.update(self.runs)
+
+    def outlook(self, j: int, size: int, rng: np.random.Generator) -> Outlook:
+        """The more doubtful of two views, which miss different regions.
+
+        Subset simulation follows the surrogate down to where it may be negative. A sample about
+        the runs that failed also meets the regions behind a cliff.
+        """
+        cautious = FittedStates(self._states, [self.fits[j]], _CAUTION, _UNLIMITED)
+        z = rng.standard_normal((size, cautious.dimension))
+        last = descend(cautious, 0, Population(z, cautious(z)), size, _UNLIMITED, rng)
+        views = [self._view(j, last.points, np.full(len(last.points), np.log(last.share)))]
+        failed = self.points[self.runs.least(j)[len(self.runs) - len(self.points) :] < 0]
+        if len(failed):
+            nearest = np.argsort(np.square(failed).sum(axis=1), kind="stable")[:_MOST_CENTRES]
+            mixture = Mixture.about(failed[nearest], np.ones(len(nearest)))
+            z = mixture.draw(2 * size, rng)
+            views.append(self._view(j, z, -mixture.log_ratio(z)))
+        return max(views, key=lambda each: each.high - each.low)
+
+    def _view(self, j: int, z: NDArray, log_weights: NDArray) -> Outlook:
+        cautions = (-_CAUTION, 0.0, _CAUTION)
+        margins = self.fits[j].predict_each(self._states.inputs(z), cautions)
+        low, middle, high = np.minimum((margins < 0) @ np.exp(log_weights) / len(z), 1).tolist()
+        std = np.maximum(margins[1] - margins[2], 1e-300) / _CAUTION
+        sureness = np.minimum(np.abs(margins[1]), _MOST_SURENESS * std) / std
+        # Where it is sure of every point, those nearest to the limit test it best.
+        nearness = np.argsort(np.argsort(np.abs(margins[1]), kind="stable"))
+        log_doubt = log_weights + np.maximum(log_ndtr(-sureness), -100.0 - nearness)
+        return Outlook(low, middle, high, z, log_doubt)
+
+    def _next_points(self, outlook: Outlook, rng: np.random.Generator) -> NDArray:
+        """Doubtful points that lie apart, and one in the direction that is least explored."""
+        points, first = np.unique(outlook.points, axis=0, return_index=True)
+        # With Gumbel's noise added, the largest are a random draw by weight, without repeats.
+        drawn = outlook.log_doubt[first] + rng.gumbel(size=len(points))
+        doubtful = points[np.argsort(-drawn, kind="stable")[:_CANDIDATES]]
+        chosen = doubtful[:1]
+        for _ in range(min(_DOUBTFUL_RUNS, len(doubtful)) - 1):
+            chosen = np.vstack([chosen, _farthest(doubtful, np.vstack([self.points, chosen]))])
+        probability = np.clip(outlook.middle or outlook.high, ndtr(-_REACH), ndtr(_REACH))
+        radii = abs(ndtri(probability)) + _EXPLORING_BEYOND * rng.uniform(0.8, 1, _EXPLORING_RAYS)
+        exploring = radii[:, None] * unit_vectors(_EXPLORING_RAYS, points.shape[1], rng)
+        return np.vstack([chosen, _farthest(exploring, np.vstack([self.points, chosen]))])
+
+    def _run(self, z: NDArray) -> None:
+        z = z[: self._left]
+        self.points = np.concatenate([self.points, z])
+        self.runs = self.runs.joined(self._reader.at(z))
+        self.tests += len(z)
+
+
+def _first_points(states: ModelStates, known: Runs | None, rng: np.random.Generator) -> NDArray:
+    """The nominal design, some points at all distances, and both ends of every input.
+
+    Runs that are known take the place of those in between, and of any that they repeat.
+    """
+    dimension = states.dimension
+    count = dimension + _SPARE_RUNS
+    between = np.linspace(_REACH - 1, 1, count)[:, None] * unit_vectors(count, dimension, rng)
+    ends = _REACH * np.concatenate([np.eye(dimension), -np.eye(dimension)])
+    z = np.concatenate([between[: max(count - len(known or ()), 0)], ends])
+    if known:
+        z = z[[not np.isclose(known.inputs, x, atol=0).all(axis=1).any() for x in states.inputs(z)]]
+    return np.concatenate([np.zeros((1, dimension)), z])
+
+
+def unit_vectors(count: int, dimension: int, rng: np.random.Generator) -> NDArray:
+    z = rng.standard_normal((count, dimension))
+    return z / np.linalg.norm(z, axis=1, keepdims=True)
+
+
+def _farthest(candidates: NDArray, taken: NDArray) -> NDArray:
+    squares = np.square(candidates[:, None] - taken).sum(axis=2)
+    return candidates[squares.min(axis=1).argmax()]

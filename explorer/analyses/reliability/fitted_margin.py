@@ -1,0 +1,256 @@
+"""A Gaussian process for the margin of one constraint, with an error that has been checked."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from explorer.analyses.reliability.differences import is_finite
+from explorer.analyses.reliability.runs import Runs
+from explorer.surrogates.gaussian_process import GaussianProcess
+from explorer.surrogates.validation import cross_validate
+
+_LEAST_RUNS = 3
+_MOST_ROWS = 48  # elements that are fitted one by one; the others share one, their least
+_RESELECT_GROWTH, _RETUNE_GROWTH = 1.3, 1.08  # of the number of runs
+_CHECKED_RUNS = 16  # the latest predictions, whose errors scale the process's own
+_SOFT_SHARE = 0.3  # of the margins' usual size, beyond which they are squashed
+# Noise that is real averages out of a probability, but a cliff is fitted as noise too.
+_NOISE_DOUBT = 0.3
+_ROUND_OFF = 1e-9
+_ZONE_WEIGHT = 8.0
+# Four in five errors lie within 1.28 standard deviations.
+_ERROR_QUANTILE, _ITS_DEVIATIONS = 0.8, 1.28
+
+
+class Form(NamedTuple):
+    """What is fitted, and over which polynomial.
+
+    The scale "margin" is the plain one. "ratio" is the logarithm of value over limit against the
+    inputs' logarithms, in which a power law is a plane. "squashed" tames margins far from 0.
+    """
+
+    scale: str
+    trend: str
+
+
+_FORMS = (
+    Form("margin", "linear"),
+    Form("ratio", "linear"),
+    Form("margin", "squares"),
+    Form("margin", "quadratic"),
+    Form("squashed", "constant"),
+)
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A form's change of variables. It keeps the margin's sign."""
+
+    name: str
+    positive: NDArray  # for each input, whether it stays above 0
+    soft: float
+
+    def inputs(self, x: NDArray) -> NDArray:
+        if self.name != "ratio":
+            return x
+        return np.where(self.positive, np.log(np.maximum(x, 1e-300)), x)
+
+    def forward(self, margins: NDArray, limits: NDArray) -> NDArray:
+        if self.name == "ratio":
+            with np.errstate(all="ignore"):
+                return -np.sign(limits) * np.log1p(-margins / limits)
+        return np.arcsinh(margins / self.soft) if self.name == "squashed" else margins
+
+    def back(self, fitted: NDArray, limits: NDArray) -> NDArray:
+        with np.errstate(over="ignore"):
+            if self.name == "ratio":
+                return -limits * np.expm1(-np.sign(limits) * fitted)
+            return self.soft * np.sinh(fitted) if self.name == "squashed" else fitted
+
+
+class FittedMargin:
+    """Predicts one constraint's margin, on a scale of its own on which 0 is the limit.
+
+    The margin is the least of its rows, and each row is fitted by itself, so the kinks between
+    them cost nothing. Runs without a finite margin have no place in that fit: two further
+    processes learn where the margin is infinite, and where the model fails.
+
+    Attributes:
+        doubt: how many times larger its errors at new runs were than it had foreseen; at least 1.
+    """
+
+    def __init__(self, constraint: int, positive: NDArray) -> None:
+        self._constraint, self._positive = constraint, positive
+        self._process: GaussianProcess | None = None
+        self._zones: dict[int, GaussianProcess] = {}  # by the sign of the infinity
+        self._selected_at = self._tuned_at = self.size = 0
+        self._misses: list[float] = []
+        self.doubt, self.is_flat, self._model_fails = 1.0, False, False
+
+    def update(self, runs: Runs) -> None:
+        """Check the predictions for the new runs, and then fit to all."""
+        if len(runs) == self.size:
+            return
+        margins, limits = runs.margins[self._constraint], runs.limits[self._constraint]
+        margins = margins + _half_step(margins.min(axis=1), limits)
+        least = margins.min(axis=1)
+        finite = is_finite(least)
+        self._check(runs.inputs[self.size :], margins[self.size :], limits[self.size :])
+        self.size = len(least)
+        self.is_flat = bool((margins == margins[0]).all())
+        self._always = 1.0 if least[0] >= 0 else -1.0
+        self._model_fails = bool(np.isneginf(least).any())
+        if self.is_flat:
+            return
+        if finite.sum() >= _LEAST_RUNS:
+            self._fit(runs.inputs[finite], *_fitted_rows(margins[finite], limits[finite]))
+        for sign in (-1, 1):
+            self._fit_zone(runs.inputs, ~finite & (np.sign(least) == sign), sign)
+
+    def _fit_zone(self, x: NDArray, inside: NDArray, sign: int) -> None:
+        """A zone's edge is hard to learn, so it is left out while the finite margins, carried on,
+        have the right sign at all of its runs."""
+        if sign not in self._zones and inside.any() and self._process is not None:
+            carried_on = self._process.predict(self._scale.inputs(x[inside])).min(axis=1)
+            if (sign * carried_on > 0).all():
+                return
+        if inside.any():
+            labels, earlier = np.where(inside, sign, -sign).astype(float), self._zones.get(sign)
+            self._zones[sign] = GaussianProcess(x, labels, trend="linear", start=earlier)
+
+    def predict(self, x: NDArray, caution: float = 0.0) -> NDArray:
+        """The margin less `caution` standard deviations of its error."""
+        return self.predict_each(x, (caution,))[0]
+
+    def predict_each(self, x: NDArray, cautions: tuple[float, ...]) -> NDArray:
+        """Shape (cautions, points)."""
+        margins = np.full((len(cautions), len(x)), self._always if self.is_flat else np.nan)
+        if self._process is not None:
+            inputs = self._scale.inputs(x)
+            margins = self._least(_cautious(self._process, inputs, cautions, self.doubt))
+        if 1 in self._zones:
+            margins = np.fmax(margins, _cautious(self._zones[1], x, cautions, 1.0))
+        if -1 in self._zones:
+            # Far from the failures this is about 1, which must not hide the margin's own slope.
+            answers = _cautious(self._zones[-1], x, cautions, 1.0)
+            margins = np.fmin(margins, _ZONE_WEIGHT * answers)
+        return margins
+
+    def has_no_answer(self, x: NDArray) -> NDArray:
+        """Where the model is predicted to fail."""
+        if not self._model_fails or -1 not in self._zones:
+            return np.full(len(x), self._model_fails and self.is_flat)
+        return self._zones[-1].predict(x) < 0
+
+    def cross_validated_errors(self) -> tuple[float, float]:
+        """Over all runs, and over the half nearest to the limit; NaN if there is no fit.
+
+        Both are shares of the margin's standard deviation, on its own scale.
+        """
+        if self._process is None or len(self._x) <= 2 * _LEAST_RUNS:
+            return (0.0, 0.0) if self.is_flat else (np.nan, np.nan)
+        fit = partial(GaussianProcess, trend=self._trend)
+        fitted = self._scale.forward(self._margins, self._limits)
+        held_out = cross_validate(fit, self._scale.inputs(self._x), fitted)
+        squares = np.square(self._least(held_out) - self._least(fitted))
+        nearest = np.argsort(np.abs(self._least(fitted)), kind="stable")[: len(squares) // 2]
+        return float(np.sqrt(squares.mean())), float(np.sqrt(squares[nearest].mean()))
+
+    def _least(self, fitted: NDArray) -> NDArray:
+        return (fitted / self._sizes).min(axis=-1)
+
+    def _check(self, x: NDArray, margins: NDArray, limits: NDArray) -> None:
+        if self._process is None or not len(x):
+            return
+        finite = is_finite(margins.min(axis=1))
+        x, true = x[finite], self._scale.forward(margins[finite], limits[finite]).min(axis=1)
+        mean, low = _cautious(self._process, self._scale.inputs(x), (0, 1), 1.0).min(axis=2)
+        misses = (true - mean) / (mean - low + _ROUND_OFF * self._sizes.max())
+        self._misses += misses[np.isfinite(misses)].tolist()
+        if latest := self._misses[-_CHECKED_RUNS:]:
+            # Not the root mean square: one surprise, which the next fit has learnt, would rule it.
+            self.doubt = max(
+                1.0, float(np.quantile(np.abs(latest), _ERROR_QUANTILE)) / _ITS_DEVIATIONS
+            )
+
+    def _fit(self, x: NDArray, margins: NDArray, limits: NDArray) -> None:
+        self._x, self._margins, self._limits = x, margins, limits
+        process = None
+        if self._process is not None and len(x) < _RESELECT_GROWTH * self._selected_at:
+            tune = len(x) >= _RETUNE_GROWTH * self._tuned_at
+            process = self._process_for(self._scale, self._trend, self._process, tune=tune)
+            self._tuned_at = len(x) if tune else self._tuned_at
+        if process is None:
+            process = self._select()
+            self._selected_at = self._tuned_at = len(x)
+        self._process = process
+        # In its own standard deviations, a row that is near 0 but hardly moves hides no other.
+        fitted = self._scale.forward(margins, limits)
+        self._sizes = np.maximum(
+            fitted.std(axis=0), _ROUND_OFF * np.abs(fitted).max(axis=0) + 1e-300
+        )
+
+    def _select(self) -> GaussianProcess:
+        """The form that best predicts each run from the others, above all near the limit."""
+        least = self._margins.min(axis=1)
+        soft = _SOFT_SHARE * float(np.quantile(np.abs(least), 0.75) or np.abs(least).max()) or 1.0
+        found = []
+        for form in _FORMS:
+            scale = Scale(form.scale, self._positive, soft)
+            if (process := self._process_for(scale, form.trend)) is None:
+                continue
+            fitted = scale.forward(self._margins, self._limits) - process.leave_one_out()
+            predicted = scale.back(fitted, self._limits).min(axis=1)
+            error = np.abs(np.tanh(predicted / soft / 2) - np.tanh(least / soft / 2))
+            found.append((np.nan_to_num(error, nan=2.0).mean(), scale, form.trend, process))
+        _, self._scale, self._trend, process = min(found, key=lambda each: each[0])
+        return process
+
+    def _process_for(
+        self, scale: Scale, trend: str, start: GaussianProcess | None = None, *, tune: bool = True
+    ) -> GaussianProcess | None:
+        """None if the scale does not suit these runs."""
+        y = scale.forward(self._margins, self._limits)
+        if not np.isfinite(y).all():
+            return None
+        return GaussianProcess(scale.inputs(self._x), y, trend=trend, start=start, tune=tune)
+
+
+def _cautious(
+    process: GaussianProcess, x: NDArray, cautions: tuple[float, ...], doubt: float
+) -> NDArray:
+    """Shape (cautions, points, ...): the mean less so many standard deviations."""
+    if not any(cautions):
+        return np.stack([process.predict(x)] * len(cautions))
+    mean, std = process.predict_with_std(x)
+    std = doubt * np.hypot(std, _NOISE_DOUBT * process.noise_std)
+    return np.stack([mean - caution * std for caution in cautions])
+
+
+def _half_step(least: NDArray, limits: NDArray) -> float:
+    """A stepped margin of exactly 0 holds, so its limit lies half a step further on."""
+    on_limit = np.abs(least) <= _ROUND_OFF * np.abs(limits).max(axis=1)
+    below = least[(least < 0) & is_finite(least) & ~on_limit]
+    return -float(below.max()) / 2 if on_limit.sum() > 2 and len(below) else 0.0
+
+
+def _fitted_rows(margins: NDArray, limits: NDArray) -> tuple[NDArray, NDArray]:
+    """The rows that are worth a fit of their own, and the least of all the others."""
+    smooth = np.flatnonzero(is_finite(margins).all(axis=0))
+    gaps = (margins - margins.min(axis=1, keepdims=True))[:, smooth]
+    # First those that govern most often, and then those that come nearest to it.
+    order = np.lexsort((gaps.min(axis=0), -(gaps == 0).sum(axis=0)))
+    own = np.sort(smooth[order[:_MOST_ROWS]])
+    others = np.setdiff1d(np.flatnonzero(is_finite(margins).any(axis=0)), own)
+    if not len(others):
+        return margins[:, own], limits[:, own]
+    runs, place = np.arange(len(margins)), others[margins[:, others].argmin(axis=1)]
+    least, limit = margins[runs, place], limits[runs, place]
+    # Where none of the others is finite, their safest value stands for infinity.
+    safest = np.where(is_finite(least), np.abs(least), 0.0)
+    limit = np.where(is_finite(least), limit, limit[safest.argmax()])
+    least = np.where(is_finite(least), least, safest.max())
+    return np.c_[margins[:, own], least], np.c_[limits[:, own], limit]

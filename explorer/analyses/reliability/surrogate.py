@@ -1,0 +1,164 @@
+"""Failure probabilities from a few runs: they are sampled on a surrogate of each margin.
+
+The interval reaches from every doubtful point holding to every one failing. How doubtful a point
+is comes from the surrogate's errors at runs that it had not seen.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from explorer.analyses.reliability.active_learning import (
+    MOST_RUNS,
+    FittedStates,
+    Learner,
+    Outlook,
+    unit_vectors,
+)
+from explorer.analyses.reliability.auto import Survey, survey, usual_error
+from explorer.analyses.reliability.estimates import LEAST_BOUND, Estimate, Findings, within_bounds
+from explorer.analyses.reliability.importance import TargetError
+from explorer.analyses.reliability.limit_states import ModelStates
+from explorer.analyses.shared_state import one_blas_thread
+from explorer.errors import Caveat, Hint, quoted
+
+LEAST_RUNS, LEAST_SAMPLED = 30, 100
+# "auto" fits a surrogate below so many runs, and up to so many inputs.
+_ENOUGH_FOR_SAMPLING, _MOST_INPUTS = 2000, 20
+_WORTH_SAMPLING = 500  # runs that a poor surrogate has left over
+_SAMPLING_ERROR, _ROUGH_ERROR, _MOST_SAMPLED = 0.012, 0.15, 60_000
+_LAST_LEVEL_SIZE = 3000
+# A fit is poor if its interval's ends differ by this factor, or it has this error at the limit.
+_POOR_RATIO, _POOR_ERROR = 1.5, 0.2
+_MATTERS = 0.01  # of the system's probability
+_LEAST_TESTS = 4
+_DIRECTIONS = 1000
+
+
+def surrogate_or_sampling(states: ModelStates, rng: np.random.Generator) -> Findings:
+    """The default: sampling, unless there are too few runs for that."""
+    return suitable_survey(states, rng, usual_error).findings
+
+
+def suitable_survey(
+    states: ModelStates, rng: np.random.Generator, target_error: TargetError
+) -> Survey:
+    """By sampling if there are runs enough. Otherwise by a surrogate, and if that fits poorly,
+    by sampling with the runs that are left."""
+    too_many_inputs = states.dimension > _MOST_INPUTS and states.left >= LEAST_SAMPLED
+    if states.left >= _ENOUGH_FOR_SAMPLING or too_many_inputs:
+        return survey(states, rng, target_error)
+    fitted = _fitted_survey(states, rng)
+    if not fitted.findings.is_doubtful or states.left < _WORTH_SAMPLING:
+        return fitted
+    return min(survey(states, rng, target_error), fitted, key=_width)
+
+
+def surrogate(states: ModelStates, rng: np.random.Generator) -> Findings:
+    return _fitted_survey(states, rng).findings
+
+
+def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
+    for_first_runs, for_learning, for_estimate = rng.spawn(3)
+    learner = Learner(states, for_first_runs)
+    learner.learn(for_learning)
+    with one_blas_thread():
+        found = _estimated(states, learner, for_estimate)
+        errors = np.array([fit.cross_validated_errors() for fit in learner.fits])
+    findings = found.findings
+    findings.surrogate_error = errors[:, 0]
+    findings.notes = learner.notes + _caveats(states, learner, findings, errors[:, 1])
+    known = len(learner.runs) - len(learner.points)
+    findings.notes.append(
+        f"The probabilities come from a surrogate, fitted to {len(learner.runs):,} runs"
+        f"{f', {known:,} of them from the start table' if known else ''}. The intervals include "
+        "its error, but not a failure region to which no run came near."
+    )
+    return found
+
+
+def _estimated(states: ModelStates, learner: Learner, rng: np.random.Generator) -> Survey:
+    fitted = FittedStates(states, learner.fits, 0.0, _MOST_SAMPLED * states.count)
+    found = survey(fitted, rng, lambda p: _SAMPLING_ERROR if p > LEAST_BOUND else _ROUGH_ERROR)
+    sampled, parts = found.findings, []
+    for j, estimate in enumerate(sampled.constraints):
+        parts.append(_widened(estimate, learner.outlook(j, _LAST_LEVEL_SIZE, rng)))
+        if _is_unchanged_flag(learner, j):
+            parts[j] = Estimate(0.0, 0.0, _beyond_runs(learner, rng))
+    _, lower, higher = (np.array(parts) - np.array(sampled.constraints)).sum(axis=0)
+    probability, low, high = sampled.system
+    system = within_bounds(Estimate(probability, low + lower, high + higher), parts)
+    return Survey(Findings(parts, system, sampled.no_answer), found.centres)
+
+
+def _widened(sampled: Estimate, outlook: Outlook) -> Estimate:
+    """The interval of the sample on the surrogate, with the surrogate's own doubt."""
+    if not (outlook.middle and sampled.probability):
+        return Estimate(sampled.probability, 0.0, max(sampled.high, outlook.high, LEAST_BOUND))
+    # The outlook may see only one region of several, and then its ratios would say too much.
+    whole = max(outlook.middle, sampled.probability)
+    low = sampled.low * (1 - (outlook.middle - outlook.low) / whole)
+    high = sampled.high * (1 + (outlook.high - outlook.middle) / outlook.middle)
+    return Estimate(sampled.probability, low, min(high, 1.0))
+
+
+def _is_unchanged_flag(learner: Learner, j: int) -> bool:
+    """Whether a margin that never changed may be a pass-or-fail output, or an infinite life.
+
+    Any other margin that no run has changed does not depend on the scatter.
+    """
+    margin = float(learner.runs.least(j)[0])
+    return learner.fits[j].is_flat and round(margin, 9) in (0, 0.5, 1, math.inf) and margin >= 0
+
+
+def _beyond_runs(learner: Learner, rng: np.random.Generator) -> float:
+    """The probability behind a plane that the runs would have crossed in 95% of all directions."""
+    directions = unit_vectors(_DIRECTIONS, learner.points.shape[1], rng)
+    reach = (directions @ learner.points.T).max(axis=1)
+    return max(float(ndtr(-np.quantile(reach, 0.05))), LEAST_BOUND)
+
+
+def _caveats(
+    states: ModelStates, learner: Learner, findings: Findings, errors_at_limit: NDArray
+) -> list[str]:
+    least = max(1.01 * LEAST_BOUND, _MATTERS * findings.system.probability)
+    poor, beyond, flags = [], [], []
+    for j, (label, each) in enumerate(zip(states.labels, findings.constraints, strict=True)):
+        if learner.tests < _LEAST_TESTS:
+            poor.append(label)
+        elif _is_unchanged_flag(learner, j):
+            flags.append(label)
+        elif each.high <= least:
+            continue
+        elif each.high > _POOR_RATIO * each.low or errors_at_limit[j] > _POOR_ERROR:
+            poor.append(label)
+        elif (learner.runs.least(j) >= 0).all():
+            beyond.append(label)
+    notes: list[str] = []
+    if poor:
+        # Doubling the runs about halves the interval's width.
+        more = max(len(learner.points), 3 * states.dimension + LEAST_RUNS)
+        advice = f"About {int(round(more, -1))} more runs would help."
+        if len(learner.points) >= MOST_RUNS or states.dimension > _MOST_INPUTS:
+            advice = "More runs will hardly help it; sampling needs about 10,000."
+        fault = "is untested" if learner.tests < _LEAST_TESTS else "fits poorly"
+        notes += [
+            Caveat(f"The surrogate for {quoted(poor)} {fault}, so it may be far off. {advice}"),
+            Hint("With a checkpoint, a larger n pays only for the new runs."),
+        ]
+    if beyond:
+        notes.append(
+            Caveat(f"No run has broken {quoted(beyond)}, so the surrogate is used beyond its runs.")
+        )
+    if flags:
+        notes.append(
+            f"The margin of {quoted(flags)} was the same in every run, so a surrogate cannot tell "
+            "how near failure is. Its bound says only how far the runs reached."
+        )
+    return notes
+
+
+def _width(found: Survey) -> float:
+    return found.findings.system.high - found.findings.system.low

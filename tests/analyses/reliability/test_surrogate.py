@@ -1,0 +1,80 @@
+"""Failure probabilities from the few runs that a slow solver allows."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+import explorer as ex
+from tests.analyses.reliability.problems import PROBLEMS, diagonal, standard
+from tests.analyses.reliability.public_problems import PUBLIC_PROBLEMS
+from tests.analyses.reliability.test_form import PRINTERS, caveats, rod, rod_probability
+from tests.analyses.reliability.test_probabilities import ends, study
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [PROBLEMS[name] for name in ("four branches", "concave, 10 inputs", "model fails in a tail")]
+    + [PUBLIC_PROBLEMS["RP14"]],
+)
+def test_two_hundred_runs_give_the_probability_within_a_tenth(problem):
+    result = problem.study.reliability(method="surrogate", n=200)
+    low, middle, high = ends(result)
+    assert middle == pytest.approx(problem.exact, rel=0.1)
+    assert 0.98 * low < problem.exact < 1.02 * high < 1.5 * low
+    assert result.data.evaluations <= 200
+    assert not caveats(result)
+
+
+@pytest.mark.parametrize("printer", ["seven digits", "whole numbers", "mesh ripple"])
+def test_auto_takes_a_surrogate_for_a_solver_that_may_run_sixty_times(printer):
+    result = rod(PRINTERS[printer]).reliability(n=60)
+    low, middle, high = ends(result)
+    assert middle == pytest.approx(rod_probability(8), rel=0.15)
+    assert low * 0.98 < rod_probability(8) < high * 1.02
+    assert result.data.surrogate_error.item() < 0.05
+    assert "surrogate" in str(result)
+
+
+def test_auto_samples_where_there_are_runs_enough():
+    assert "surrogate_error" not in study("first <= 2").reliability(n=5000).data
+
+
+@pytest.mark.parametrize("name", ["all of five", "stepped", "100 inputs"])
+def test_a_poor_surrogate_says_so_and_what_would_help(name):
+    result = PROBLEMS[name].study.reliability(method="surrogate", n=60)
+    assert "may be far off" in caveats(result)
+    assert "ore runs" in caveats(result)
+
+
+def test_a_flag_that_no_run_changed_gets_a_bound_that_holds():
+    result = standard(lambda x: 1.0 * (diagonal(x) < 5) - 0.5, 10).study.reliability(n=100)
+    assert ends(result)[1] == 0
+    assert norm.sf(5) < ends(result)[2] < 0.01
+
+
+def test_runs_that_a_poor_surrogate_leaves_over_go_to_sampling(monkeypatch):
+    monkeypatch.setattr("explorer.analyses.reliability.active_learning.MOST_RUNS", 40)
+    result = standard(lambda x: np.floor(2 - diagonal(x)), 3).study.reliability(n=1900)
+    assert ends(result)[1] == pytest.approx(norm.sf(2), rel=0.25)
+    assert result.data.evaluations <= 1900
+
+
+@pytest.mark.parametrize(
+    ("method", "n", "share"),
+    [("surrogate", 40, 1), ("form", 100, 0.6), ("monte-carlo", 500, 1), ("auto", 2000, 0.15)],
+)
+def test_a_larger_n_asks_for_the_same_designs_first(method, n, share):
+    def asked(n):
+        designs = set()
+
+        def model(a, b):
+            designs.add((a, b))
+            return {"g": 3 - abs(a) + 0.1 * np.sin(3 * b)}
+
+        uncertain = {"a": ex.Normal(0, 1), "b": ex.Normal(0, 1)}
+        ex.Study(model, constraints="g >= 0", uncertain=uncertain).reliability(method=method, n=n)
+        return designs
+
+    few, many = asked(n), asked(2 * n)
+    assert len(many) > len(few)
+    assert len(few & many) >= share * len(few)
