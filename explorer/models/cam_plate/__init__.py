@@ -119,9 +119,11 @@ def cam_plate(
     # The paper's plate has no mass, and carries one needle.
     force = impact(pair * 1e3)
     deflection = physics.greatest_deflection(force, near, far, rigidity)
-    reversing = moment = physics.greatest_moment(force, near, far)
-    steady: Array = 0.0
+    moment = physics.greatest_moment(force, near, far)
+    stress = clamp_factor * physics.bending_stress(moment, width, thickness)
+    steady_stress: Array = 0.0
     endurance = endurance_limit / fatigue_factor
+    safety = endurance / stress
 
     beyond_paper = (impact_law == "transient") | (sliding_share > 0)
     if np.count_nonzero(beyond_paper):
@@ -134,22 +136,18 @@ def cam_plate(
         if impact_law == "transient":
             loading |= bending.inertia(needle, needle_stiffness, plate, rigidity, mass, length)
         worst = in_chunks(bending.worst_bending, loading, rows=256)
-        clamps = bending.clamp_moments(worst, length, endurance / ultimate_strength)
-        force = worst["force"]
-        moment, reversing, steady, deflection = (
-            np.where(beyond_paper, fuller, papers)
-            for fuller, papers in zip(
-                (*clamps, worst["deflection"] * length * np.square(length) / rigidity),
-                (moment, reversing, steady, deflection),
-                strict=True,
-            )
+        greatest, reversing, steady_stress = (
+            clamp_factor * physics.bending_stress(moment, width, thickness)
+            for moment in bending.clamp_moments(worst, length, endurance / ultimate_strength)
         )
+        force = worst["force"]
+        # The paper's plates keep their closed forms, to the last digit, in any batch.
+        sag = worst["deflection"] * length * np.square(length) / rigidity
+        deflection = np.where(beyond_paper, sag, deflection)
+        reversing = np.where(beyond_paper, reversing, stress)
+        stress = np.where(beyond_paper, greatest, stress)
+        safety = goodman_safety(reversing, steady_stress, endurance, ultimate_strength)
 
-    def stress_from(moment: Array) -> Array:
-        return clamp_factor * physics.bending_stress(moment, width, thickness)
-
-    stress, steady_stress = stress_from(moment), stress_from(steady)
-    safety = goodman_safety(stress_from(reversing), steady_stress, endurance, ultimate_strength)
     exponent = physics.fatigue_exponent(ultimate_strength, fatigue_factor)
     cycles = physics.life_cycles(safety, exponent, knee_cycles)
     return {

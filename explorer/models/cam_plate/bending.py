@@ -54,7 +54,7 @@ def inertia(
         f"{LEAST_FREQUENCY_RATIO} times the needle's; make it thicker or shorter",
     )
     return {
-        "drag": needle.resistance(),
+        "drag": needle.resistance,
         "flexibility": pair * length * np.square(length) / rigidity,
         "frequency_ratio": ratio,
     }

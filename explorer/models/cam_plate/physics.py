@@ -7,8 +7,6 @@ Squares are taken by np.square: ** rounds a single number differently from an ar
 must give the same bits alone as in a batch.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from explorer.models.cam_plate.beam import ROOTS
@@ -50,23 +48,17 @@ def bending_stress(moment: Array, width: Array, thickness: Array) -> Array:
     return 6 * moment / (width * np.square(thickness))
 
 
-class Needle(NamedTuple):
+class Needle:
     """A needle and the cam that lifts it, in SI units and degrees."""
 
-    speed: Array
-    angle: Array
-    mass: Array
-    bending: Array
-    drag: Array
-    damping: Array
-
-    def lift_speed(self) -> Array:
-        """V tan α, m/s."""
-        return self.speed * np.tan(np.radians(self.angle))
-
-    def resistance(self) -> Array:
-        """What the groove adds to the blow, N: the second term of equation (5)."""
-        return (self.drag + 2 * self.damping * self.lift_speed() * self.mass) / (1 + self.bending)
+    def __init__(
+        self, speed: Array, angle: Array, mass: Array, bending: Array, drag: Array, damping: Array
+    ) -> None:
+        self.speed, self.angle, self.mass = speed, angle, mass
+        self.bending, self.drag = bending, drag
+        self.lift_speed = speed * np.tan(np.radians(angle))
+        # What the groove adds to the blow, N: the second term of equation (5).
+        self.resistance = (drag + 2 * damping * self.lift_speed * mass) / (1 + bending)
 
     def frequency(self, stiffness: Array) -> Array:
         """Of the needle on a spring, rad/s. Its bending makes it act as the mass m/(1 + Kc)."""
@@ -74,12 +66,13 @@ class Needle(NamedTuple):
 
     def dynamic_impact(self, stiffness: Array) -> Array:
         """Peak force of the blow, N: equation (5)."""
-        blow = self.lift_speed() * np.sqrt(self.mass * stiffness / (1 + self.bending))
-        return blow + self.resistance()
+        blow = self.lift_speed * np.sqrt(self.mass * stiffness / (1 + self.bending))
+        return blow + self.resistance
 
     def regression_impact(self, stiffness: Array) -> Array:
         """The paper's polynomial (6) for the same force, as read from a damaged scan."""
-        speed, angle, mass, bending, drag, _ = self
+        speed, angle, mass = self.speed, self.angle, self.mass
+        bending, drag = self.bending, self.drag
         linear = (
             -5.164 * speed
             - 0.460 * angle
