@@ -16,11 +16,14 @@ from explorer.reports.html.sections import Section, sections_of
 from explorer.reports.html.tables import numeric_columns
 
 _WIDTH, _COLOURS = 800, 256
+# A study that runs a solver is given the budget that its page names.
+_OPTIONS = {"bracket": ["--budget", "60"]}
 _INTRODUCTION = """\
 # The shipped studies
 
 Each study's question, its answer and its pictures, from seed 0. `make results` writes this page.
 `explorer run NAME` gives the whole report of one study, in `results/NAME/report.html`.
+The bracket needs CalculiX, and is run with `--budget 60`.
 """
 
 
@@ -51,6 +54,7 @@ def _results(name: str) -> dict[str, ex.Result]:
     """What `explorer run` saves."""
     with tempfile.TemporaryDirectory() as out:
         command = [sys.executable, "-m", "explorer", "run", name, "--out", out, "--workers", "1"]
+        command += _OPTIONS.get(name, [])
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         return {path.stem: ex.load(path) for path in sorted(Path(out).glob("*.nc"))}
 

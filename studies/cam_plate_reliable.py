@@ -31,7 +31,7 @@ study = ex.Study(
         "length": ex.Normal(std=0.05),
         "drag_force": ex.Normal(5, 0.25),
         "needle_mass": ex.Normal(0.6, 0.003),
-        "endurance_limit": ex.Normal(650, 65),
+        "endurance_limit": ex.LogNormal(650, 65),
     },
 )
 

@@ -13,6 +13,7 @@ from tests.studies.shipped import cheapest, grid, load
 LOADS = {"impact_law": "transient", "sliding_share": 1, "clamp_factor": 1.15}
 PLATES = grid(thickness=(0.5, 1.6, 0.1), width=(2, 6, 0.5), length=(20, 55, 1))
 Z = norm.ppf(stats.qmc.Sobol(5, seed=1).random(1024)).T
+ENDURANCE = stats.lognorm(np.sqrt(np.log(1.01)), scale=650 / np.sqrt(1.01))
 # 5,000 hours at 600 blows a second, on a fatigue curve of slope 15 through two million cycles.
 NEEDED_SAFETY = (5000 * 3600 * 600 / 2e6) ** (1 / 15)
 
@@ -44,7 +45,7 @@ def failure_probabilities(plate):
     steady = out["steady_stress"] / 2000
     needed = 650 * (1 / out["fatigue_safety"] - steady) / (1 / NEEDED_SAFETY - steady)
     margins = 0.2 - out["deflection"], out["impact_reduction"] - 0.02
-    return [norm.cdf(needed, 650, 65).mean(), *(norm.sf(m.mean() / m.std()) for m in margins)]
+    return [ENDURANCE.cdf(needed).mean(), *(norm.sf(m.mean() / m.std()) for m in margins)]
 
 
 def test_no_stock_plate_that_meets_the_limits_is_lighter(answers):
@@ -54,8 +55,8 @@ def test_no_stock_plate_that_meets_the_limits_is_lighter(answers):
 
 def test_no_stock_plate_that_is_as_reliable_is_lighter(answers):
     out = cam_plate(**PLATES, **LOADS)
-    # A plate that fails with its endurance three deviations low cannot reach 99.9%.
-    hopeful = meets_limits(cam_plate(**PLATES, **LOADS, endurance_limit=650 - 3 * 65))
+    # A plate that fails with the endurance that 0.2% of plates lack cannot reach 99.9%.
+    hopeful = meets_limits(cam_plate(**PLATES, **LOADS, endurance_limit=ENDURANCE.ppf(0.002)))
     for row in sorted(np.flatnonzero(hopeful), key=lambda row: out["mass"][row]):
         plate = {name: values[row] for name, values in PLATES.items()}
         if max(failure_probabilities(plate)) <= 1e-3:
