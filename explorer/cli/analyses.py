@@ -27,6 +27,7 @@ _NEEDS = {
 # Without a budget, the Sobol indices of a model that is not vectorised get about this many calls,
 # but never fewer rows than would give useful intervals.
 SENSITIVITY_CALLS, _LEAST_SOBOL_ROWS = 5_000, 128
+_MOST_SOBOL_ROWS = 32_768
 
 # Runs an analysis with some settings, and saves its result under a name.
 Step = Callable[..., None]
@@ -83,8 +84,8 @@ def analyse(
         return study if budget is None else _with_runs_so_far(study, list(results.values()))
 
     def sensitivity() -> None:
-        size = {"budget": budget} if budget else {"n": _sobol_rows(study._declaration)}
-        step("sensitivity", with_runs().sensitivity, **size)
+        size = _sensitivity_size(study._declaration, budget)
+        step("sensitivity", (with_runs() if "budget" in size else study).sensitivity, **size)
 
     def reliability() -> None:
         at = results["optimum"] if "optimum" in results else _design_without_search(study, out)
@@ -100,14 +101,22 @@ def analyse(
         unless_refused("reliability", reliability)
 
 
-def _sobol_rows(declaration: Declaration) -> int | None:
-    """Sobol's `n`. It follows the kind of model and not its speed, so that a run repeats."""
-    if declaration.model.vectorized:
-        return None
+def _sensitivity_size(declaration: Declaration, budget: int | None) -> dict[str, int]:
+    """Its `n` or `budget`. This follows the kind of model and not its speed, so a run repeats."""
+    vectorized = declaration.model.vectorized
+    if vectorized and budget is None:
+        return {}
     cases = (Case(declaration, number) for number in range(declaration.case_count))
     spans = (case.space if declaration.variables else Scatter(case, {}) for case in cases)
-    fitting = SENSITIVITY_CALLS // (max(span.dimension for span in spans) + 2)
-    return largest_power_of_two(at_most=max(fitting, _LEAST_SOBOL_ROWS))
+    calls_for_a_row = max(span.dimension for span in spans) + 2
+    if budget is None:
+        rows = max(SENSITIVITY_CALLS // calls_for_a_row, _LEAST_SOBOL_ROWS)
+        return {"n": largest_power_of_two(at_most=rows)}
+    rows = min(budget // (calls_for_a_row * declaration.load_count), _MOST_SOBOL_ROWS)
+    # Fitting a surrogate to that many runs would take far longer than a vectorised model does.
+    if vectorized and rows >= _LEAST_SOBOL_ROWS:
+        return {"n": largest_power_of_two(at_most=rows)}
+    return {"budget": budget}
 
 
 def _with_runs_so_far(study: Study, results: Sequence[Result]) -> Study:

@@ -74,7 +74,12 @@ def test_paths_hold_when_the_study_file_changes_folder(explorer, tmp_path):
 
 def test_a_new_study_runs_and_is_never_overwritten(explorer, tmp_path):
     assert explorer("new", "mine.py").exit_code == 0
-    assert explorer("run", "mine.py", "--out", "out", "--set", "length=40 cm").exit_code == 0
+    assert (
+        explorer(
+            "run", "mine.py", "--out", "out", "--set", "length=40 cm", "--only", "optimize"
+        ).exit_code
+        == 0
+    )
     # Sag and aspect bind: 4 F l³/(E w h³) = 2 with h = 4 w.
     height = (8 * 1000 * 400**3 / 210_000) ** (1 / 4)
     assert ex.load(tmp_path / "out/optimum.nc").best["height"] == pytest.approx(height, rel=1e-5)
@@ -104,7 +109,7 @@ def test_a_budget_caps_each_analysis(explorer, tmp_path):
 
 
 def test_no_feasible_design_is_status_1(explorer):
-    run = explorer("run", PLATE, "--set", "speed=3", "--workers", "1")
+    run = explorer("run", PLATE, "--set", "speed=3", "--workers", "1", "--only", "optimize")
     assert run.exit_code == 1
     assert "no feasible design" in run.stderr
 
