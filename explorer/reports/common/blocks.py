@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,7 +37,6 @@ class Finding:
     # The first is the answer itself.
     blocks: list[Block]
     small_print: str = ""
-    values: ClassVar[dict[str, str]] = {}
 
 
 def table(
