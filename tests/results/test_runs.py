@@ -78,7 +78,7 @@ def test_thinning_does_not_depend_on_the_size_of_the_pieces(monkeypatch):
     monkeypatch.setattr(run_log, "MOST_RUNS", 50)
     tables = [
         ex.Study(ex.model(lambda a: {"y": 2 * a}, vectorized=vectorized))
-        .sweep({"a": range(999)})
+        .sweep({"a": range(5000)})
         ._runs_frame
         for vectorized in (False, True)
     ]

@@ -28,6 +28,7 @@ _PATIENCE = 160
 _WEIGHT = {Cause.NO_ANSWER: 1, Cause.RAISED: 1, Cause.BUG: 8, Cause.CRASH: 8, Cause.MISUSE: 8}
 _EMPTY_BATCH_WEIGHT = 4  # of one vectorised call that has no answer for any of its designs
 _SMALL_BATCH = 128  # so few designs need no check of the memory
+_LONG_BATCH = 4096
 _GOLDEN_SECTION = 0.6180339887
 
 
@@ -85,12 +86,18 @@ class Evaluator:
         one_call_each = not (skips or declaration.load_cases or declaration.catalogs)
         if one_call_each and self._is_one_piece(count):
             return self._fill_at_once(evaluation)
-        calls = DesignCalls(evaluation)
-        for start, outcome in self.stream(calls):
-            new = [v[0].size for n, v in outcome.outputs.items() if n not in evaluation.outputs]
-            if new:
-                require_memory(count * declaration.load_count * copies, sum(new))
-            evaluation.store(calls.places(slice(start, start + outcome.count)), outcome)
+        calls, first = DesignCalls(evaluation), self.count
+        # For a quick model's long batch, one look at the end is cheaper than one at each piece.
+        log_at_end = one_call_each and self.sizer.vectorized and count > _LONG_BATCH
+        try:
+            for start, outcome in self.stream(calls, log=not log_at_end):
+                new = [v[0].size for n, v in outcome.outputs.items() if n not in evaluation.outputs]
+                if new:
+                    require_memory(count * declaration.load_count * copies, sum(new))
+                evaluation.store(calls.places(slice(start, start + outcome.count)), outcome)
+        finally:
+            if log_at_end:
+                self._runs.add_whole(first, evaluation, self.count)
         return evaluation
 
     def _is_one_piece(self, count: int) -> bool:
@@ -118,7 +125,7 @@ class Evaluator:
             evaluation.state.fill(OK)
         return evaluation
 
-    def stream(self, table: Table) -> Iterator[Answer]:
+    def stream(self, table: Table, *, log: bool = True) -> Iterator[Answer]:
         """The outcomes of all the table's rows, in pieces and in any order."""
         failures: dict[int, Failure] = {}
         first = self.count
@@ -127,8 +134,9 @@ class Evaluator:
                 self.count += outcome.count
                 self.failure_count += len(outcome.failures)
                 failures.update({start + row: each for row, each in outcome.failures.items()})
-                foreseen = self.count if self._nothing_succeeded else first + table.count
-                self._runs.add(first, table, start, outcome, foreseen)
+                if log:
+                    foreseen = self.count if self._nothing_succeeded else first + table.count
+                    self._runs.add(first, table, start, outcome, foreseen)
                 if len(failures) > 2 * MOST_FAILURES_KEPT:
                     failures = {row: failures[row] for row in sorted(failures)[:MOST_FAILURES_KEPT]}
                 yield start, outcome

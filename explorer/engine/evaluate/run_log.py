@@ -15,7 +15,9 @@ from explorer.declare.case import Case
 from explorer.declare.values import Columns, is_vector, joined
 from explorer.engine.case_result import Runs
 from explorer.engine.evaluate.batches import Table
+from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Outcome
+from explorer.status import FAILED, PENDING
 
 MOST_RUNS = 20_000
 # With long array outputs fewer rows are kept, so that the table stays under 80 MB.
@@ -28,6 +30,7 @@ _GOLDEN = np.uint32(2654435769)
 _CASE_STEP = 3144134277  # of the square root of 3, so that cases keep different rows
 # The count of ranks below a bound differs from its expectation by fewer than this.
 _UNEVENNESS = 64
+_BLOCK = 65_536  # ranks are found for this many calls at once, which fit in the cache
 
 
 # Numbers (or the first of them), count, failed rows, inputs and outputs.
@@ -49,11 +52,7 @@ class RunLog:
         The case is sure to make at least `foreseen` calls.
         """
         count, outputs, failed = outcome.count, outcome.outputs, list(outcome.failures)
-        if (width := sum(each.size for each in outputs.values()) // count) > self._width:
-            self._width = width
-            self._most = self._allowed()
-        if foreseen > self._most + _UNEVENNESS:
-            self._bound = min(self._bound, _RANKS * (self._most + _UNEVENNESS) // foreseen)
+        self._foresee(foreseen, outputs, count)
         if self._bound == _RANKS:
             inputs = {n: c.copy() for n, c in batch.take(slice(start, start + count)).items()}
             self._parts.append((first + start, count, failed, inputs, outputs))
@@ -67,6 +66,33 @@ class RunLog:
                 (numbers[rows], len(rows), list(kept.failures), inputs, kept.outputs)
             )
             self._held += len(rows)
+        self._drop_surplus()
+
+    def add_whole(self, first: int, evaluation: Evaluation, total: int) -> None:
+        """Enter a batch with one call for each design. The case has made `total` calls."""
+        count, number = len(evaluation), self._case.number
+        self._foresee(total, evaluation.outputs, count)
+        kept = evaluation.state != PENDING
+        for start in range(0, count, _BLOCK) if self._bound < _RANKS else ():
+            numbers = np.arange(min(_BLOCK, count - start), dtype=np.uint32)
+            numbers += (first + start) % _RANKS
+            kept[start : start + _BLOCK] &= ranks(numbers, number) < self._bound
+        rows = np.flatnonzero(kept)
+        rows = rows[lowest(ranks(first + rows, number), self._most)]
+        outputs = {name: values.take(rows, axis=0) for name, values in evaluation.outputs.items()}
+        failed = np.flatnonzero(evaluation.state[rows] == FAILED).tolist()
+        self._parts.append((first + rows, len(rows), failed, evaluation.table.take(rows), outputs))
+        self._held += len(rows)
+        self._drop_surplus()
+
+    def _foresee(self, calls: int, outputs: Columns, count: int) -> None:
+        if (width := sum([each.size for each in outputs.values()]) // count) > self._width:
+            self._width = width
+            self._most = self._allowed()
+        if calls > self._most + _UNEVENNESS:
+            self._bound = min(self._bound, _RANKS * (self._most + _UNEVENNESS) // calls)
+
+    def _drop_surplus(self) -> None:
         if self._held > 2 * self._most + _UNEVENNESS:
             runs = self.runs()
             failed = np.flatnonzero(runs.failed).tolist()
@@ -106,7 +132,7 @@ def most_runs(width: int) -> int:
 
 
 def ranks(numbers: NDArray, case: int) -> NDArray[np.uint32]:
-    return numbers.astype(np.uint32) * _GOLDEN + np.uint32(case * _CASE_STEP % _RANKS)
+    return numbers.astype(np.uint32, copy=False) * _GOLDEN + np.uint32(case * _CASE_STEP % _RANKS)
 
 
 def lowest(values: NDArray, count: int) -> NDArray:
@@ -132,7 +158,7 @@ def stacked(
                 np.repeat(row, count, axis=0) if piece is None else piece
                 for piece, count in zip(pieces, counts, strict=True)
             ]
-        columns[name] = joined(pieces)
+        columns[name] = pieces[0] if len(pieces) == 1 else joined(pieces)
     return columns
 
 

@@ -6,17 +6,21 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from explorer.declare.declaration import Declaration
 from explorer.engine.store.hashing import Hasher
 from explorer.errors import ExplorerError
+from explorer.external.solver import Solver
 
 # A model that fills a cache or counts its calls changes its own hash, and is still the same model.
 # For each state that a run has left an object in, this holds its hash from before any run.
 _ORIGINS: dict[bytes, bytes] = {}
 # A model that holds a large table of texts must not cost a search of the disk for each.
 _MOST_TEXTS, _MOST_FOLDERS = 2000, 10
+_LONGEST_SCRIPT = 100_000
+_LIKE_A_PATH = re.compile(r"[/\\]|\.[^\W\d]")
 _WORD = re.compile(r"[\w./\\:~-]+")
 
 
@@ -38,7 +42,7 @@ def fingerprint(declaration: Declaration, request: Any = None) -> Iterator[Finge
     try:
         hashes = [hasher.of(each) for each in changeable]
         origins = [_ORIGINS.get(each, each) for each in hashes]
-        parts, named_files = _parts(hasher), _files_among(hasher.texts)
+        parts, named_files = _parts(hasher), _data_files(declaration, hasher.texts)
         for each, origin in zip(changeable, origins, strict=True):
             hasher.take_for(each, origin)
         whole = hasher.of((declaration, request))
@@ -60,14 +64,26 @@ def _parts(hasher: Hasher) -> dict[str, str]:
     return {words: hasher.of(each).hex() for words, each in values.items()}
 
 
-def _files_among(texts: Iterable[str]) -> list[str]:
+def _data_files(declaration: Declaration, texts: Iterable[str]) -> list[str]:
+    """The files that the model names, and those that a command's scripts and input decks name."""
+    scripts = []
+    if isinstance(solver := declaration.model.function, Solver):
+        for path in (solver.arguments[0], *solver.named_files, *solver.copies.values()):
+            with suppress(OSError):
+                if os.path.getsize(path) < _LONGEST_SCRIPT:
+                    scripts.append(Path(path).read_text(errors="replace"))
+    return _files_among([*itertools.islice(texts, _MOST_TEXTS), *scripts])
+
+
+def _files_among(texts: list[str]) -> list[str]:
     """The files that these texts name, as they stand or in a folder that another text names."""
-    texts = list(itertools.islice(texts, _MOST_TEXTS))
     folders = [
         os.getcwd(),
         *(text for text in texts if os.path.isabs(text) and os.path.isdir(text)),
     ]
-    words = (word for text in texts for word in (text, *_WORD.findall(text)) if "." in word)
+    words = (
+        word for text in texts for word in (text, *_WORD.findall(text)) if _LIKE_A_PATH.search(word)
+    )
     names = dict.fromkeys(itertools.islice(words, _MOST_TEXTS))
     paths = {
         os.path.join(folder, each)

@@ -245,3 +245,16 @@ def test_a_million_cheap_designs_are_not_stored(tmp_path):
     study = ex.Study(ex.model(lambda a, b: {"y": a + b}, vectorized=True))
     study.sweep({"a": np.arange(1000.0), "b": np.arange(1000.0)}, checkpoint=tmp_path)
     assert len(ex.load(tmp_path).runs) < 100_000
+
+
+def test_the_very_same_call_is_checked_if_a_file_that_a_solvers_script_names_has_changed(tmp_path):
+    gain, script = tmp_path / "gain", tmp_path / "solve.sh"
+    script.write_text(f"echo $1; cat {gain}")
+    solver = ex.command(
+        ["sh", script, "{{a}}"], read=lambda f: {"y": np.loadtxt(f / "stdout.txt").prod()}
+    )
+    gain.write_text("1")
+    assert ex.Study(solver).sweep({"a": [2]}, checkpoint=tmp_path / "work").data.y == 2
+    gain.write_text("10")
+    with pytest.warns(UserWarning, match="stale"):
+        assert ex.Study(solver).sweep({"a": [2]}, checkpoint=tmp_path / "work").data.y == 20
