@@ -14,7 +14,7 @@ from explorer.cli.study_files import StudyFile
 from explorer.cli.terminal import notice
 from explorer.declare.declaration import Declaration
 from explorer.engine.options import Options
-from explorer.engine.run.choose_workers import _seconds_per_call, plan_run
+from explorer.engine.run.choose_workers import plan_run, seconds_per_call
 from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import ExplorerError, RunError, whole_number
 from explorer.external.solver import Solver
@@ -121,7 +121,7 @@ def _where_to_run(
             # With workers, a crash of the model must not end this process.
             timeout = flags.timeout or (math.inf if (flags.workers or 1) > 1 else None)
             timing = Options(client=client, checkpoint=store, timeout=timeout, progress=False)
-            seconds = _seconds_per_call(declaration, timing)
+            seconds = seconds_per_call(declaration, timing)
     if flags.budget is None and seconds >= _SLOW_CALL_SECONDS:
         workers = max(len(client.nthreads()), 1) if client else options.get("workers", 1)
         print(_forecast(declaration, chosen, seconds, workers), end="\n\n", flush=True)

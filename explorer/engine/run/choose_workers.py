@@ -44,13 +44,13 @@ def plan_run(declaration: Declaration, checkpoint: Checkpoint, timeout: float | 
     """
     options = {} if declaration.model.built_in else {"timeout": timeout or math.inf}
     try:
-        cost = _seconds_per_call(
+        cost = seconds_per_call(
             declaration,
             Options(checkpoint=checkpoint, progress=False, timeout=options.get("timeout")),
         )
     except (UnshippableError, RunError):  # it runs only in this process
         return Plan(
-            {}, _seconds_per_call(declaration, Options(checkpoint=checkpoint, progress=False))
+            {}, seconds_per_call(declaration, Options(checkpoint=checkpoint, progress=False))
         )
     calls = _CASE_EVALUATIONS * declaration.load_count
     if declaration.case_count * (_CASE_SECONDS + calls * cost) > _WORTH_A_CLUSTER:
@@ -61,15 +61,7 @@ def plan_run(declaration: Declaration, checkpoint: Checkpoint, timeout: float | 
     return Plan(options, cost)
 
 
-def plan(declaration: Declaration) -> dict[str, Any]:
-    import tempfile
-    from pathlib import Path
-
-    with tempfile.TemporaryDirectory() as folder:
-        return plan_run(declaration, Checkpoint(Path(folder)), None).options
-
-
-def _seconds_per_call(declaration: Declaration, options: Options) -> float:
+def seconds_per_call(declaration: Declaration, options: Options) -> float:
     one_call = replace(
         declaration,
         objectives=(),

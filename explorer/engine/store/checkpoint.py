@@ -133,13 +133,6 @@ def folders_in(root: Path) -> list[Path]:
     return [mark.parent for mark in marks]
 
 
-runs_in = folders_in
-
-
-def discard(root: Path, runs: list[Path]) -> None:
-    shutil.rmtree(root, ignore_errors=True)
-
-
 def description_in(folder: Path) -> dict[str, Any] | None:
     """What a model's folder says of itself, or None if that is missing or damaged."""
     try:
