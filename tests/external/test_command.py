@@ -1,18 +1,22 @@
+import contextlib
 import json
 import os
 import re
+import signal
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import cloudpickle
+import psutil
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 import explorer as ex
 from explorer.external.placeholders import number_text
+from tests.engine.processes import wait_for
 
 PYTHON = [sys.executable, "-S", "-E"]
 DOUBLE = """import sys
@@ -236,3 +240,21 @@ def test_infinity_is_a_number_but_an_empty_array_is_none():
     assert double(read=lambda folder: {"life": float("inf")})(x=1) == {"life": float("inf")}
     with pytest.raises(ex.ExplorerError, match="empty array"):
         double(read=lambda folder: {"stress": []})(x=1)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="signals")
+def test_ctrl_c_ends_what_the_solver_has_started():
+    script = f'sleep 60 & echo $! > "{os.getcwd()}/pid"; sleep 0.2; kill -USR1 $PPID; wait'
+    model = ex.command(["sh", "-c", script, "{{x}}"], read=printed)
+    before = signal.signal(signal.SIGUSR1, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            model(x=1)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+
+    def is_running():
+        with contextlib.suppress(psutil.NoSuchProcess):
+            return psutil.Process(int(Path("pid").read_text())).status() != psutil.STATUS_ZOMBIE
+
+    wait_for(lambda: not is_running(), seconds=10)

@@ -102,3 +102,14 @@ def test_keep_may_not_lie_in_a_folder_that_is_copied():
     Path("data").mkdir()
     with pytest.raises(ex.ExplorerError, match="cannot lie inside"):
         study("y", files=["data"], keep="data/kept")
+
+
+def test_a_record_of_format_1_is_understood_and_one_cut_short_is_not():
+    study("y").evaluate({"x": [1.0, 2.0, 3.0]})
+    records = sorted(Path("kept").glob("*/explorer-run.json"), key=lambda p: p.stat().st_mtime_ns)
+    for x, record in enumerate(records, 1):
+        text = f'{{"format": 1, "inputs": {{"x": {x}.0}}, "time": {x}, "finished": true}}'
+        record.write_text(text if x < 3 else text[:30])
+    paid()
+    assert study("z").evaluate({"x": [1.0, 2.0, 3.0]}).data.z.values.tolist() == [2, 3, 4]
+    assert Path("runs").read_text().split() == ["1.0", "3.0"]

@@ -167,7 +167,9 @@ def _agrees(kind: str, cell: Any, above: Sequence[Any]) -> bool:
     rounding = 0.5001 * 10.0 ** -len(decimals[1]) if decimals else 0.0
     found = [numeral(text_of(each)) for each in (cell, *above) if not is_empty(each)]
     for reading in ([n and n.point for n in found], [n and n.comma for n in found]):
-        stated, *values = [each for each in reading if each is not None] or [0]
+        stated, *values = [
+            each for each in reading if each is not None and math.isfinite(each)
+        ] or [0]
         if len(values) + 1 < len(found) or not values or (kind == "sums" and not stated):
             continue
         for function in _STATISTICS[kind]:

@@ -3,6 +3,8 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import explorer as ex
 from explorer.spreadsheets.interpret.columns import read_table
@@ -43,8 +45,8 @@ def test_a_workbook_gives_its_formats_units_and_a_size_is_label_and_number(tmp_p
 
 
 def test_a_dataframe_keeps_its_own_index_and_its_text():
-    given = pd.DataFrame({"bore [mm]": [20, 25], "seal": ["2", "1"]}, index=[6204, 6205])
-    frame, units, _ = read_table(given, labelled=True)
+    bearings = pd.DataFrame({"bore [mm]": [20, 25], "seal": ["2", "1"]}, index=[6204, 6205])
+    frame, units, _ = read_table(bearings, labelled=True)
     assert frame.loc[6205].to_dict() == {"bore": 25, "seal": "1"}
     assert units == {"bore": "mm"}
 
@@ -95,3 +97,19 @@ def test_a_saved_result_comes_back_as_its_dataframe(tmp_path, suffix):
 def test_what_cannot_be_read_is_refused_with_its_place(tmp_path, text, options, message):
     with pytest.raises(ex.ExplorerError, match=re.escape(message)):
         read(tmp_path, text, **options)
+
+
+PIECES = [*',;\n\n"1-$%', "x", "y (mm)", "0,5", "2 kg", "Mean", "n/a", "a b c", "true", "status"]
+
+
+@settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    st.lists(st.sampled_from(PIECES), min_size=6), st.booleans(), st.sampled_from([(), ("x", "y")])
+)
+def test_any_text_gives_named_columns_or_an_error_of_ours(tmp_path, pieces, labelled, names):
+    try:
+        frame, units, _ = read(tmp_path, "".join(pieces), labelled=labelled, names=names)
+    except ex.ExplorerError:
+        return
+    assert all(name.isidentifier() for name in frame)
+    assert units.keys() <= set(frame)
