@@ -33,7 +33,7 @@ class Checkpoint:
 
     Attributes:
         reused: the runs that came from earlier calls.
-        computed: the runs that this call has made.
+        computed: the runs that this call has made, those that check the store included.
         seconds: the model's time for both, as it was when they were made.
     """
 

@@ -228,7 +228,7 @@ def test_a_command_counts_its_reuse_checks_once_and_can_start_fresh(paid, tmp_pa
         work.finish()
         return work.reused, work.computed, paid()
 
-    assert [command(), command(), command(fresh=True)] == [(0, 10, 10), (10, 0, 1), (0, 10, 10)]
+    assert [command(), command(), command(fresh=True)] == [(0, 10, 10), (10, 1, 1), (0, 10, 10)]
     assert len(ex.load(tmp_path / "work").runs) == 10
 
 
