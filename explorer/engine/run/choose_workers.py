@@ -9,7 +9,7 @@ import numpy as np
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import outside_variable
-from explorer.declare.values import Columns
+from explorer.declare.values import Columns, widened
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.evaluator import Evaluator
@@ -105,9 +105,12 @@ def _first_design(case: Case) -> Columns:
     outside = (
         outside_variable(each, design[n])[0] for n, each in case.declaration.variables.items()
     )
-    if any(outside) or (case.region and not case.region.allows_designs(design, 1)[0]):
+    vectors = {n: centre[n].shape[1] for n, column in design.items() if column.ndim == 2}
+    if any(outside) or any(design[name].shape[1] > width for name, width in vectors.items()):
         return centre
-    return design
+    design |= {name: widened(design[name], width) for name, width in vectors.items()}
+    design = case.declaration.with_catalog_columns(design)
+    return centre if case.region and not case.region.allows_designs(design, 1)[0] else design
 
 
 def _allowed(case: Case, points: np.ndarray) -> Columns:
