@@ -138,12 +138,12 @@ def _with_runs_so_far(study: Study, results: Sequence[Result]) -> Study:
 
 
 def _as_frame(columns: dict[str, Any]) -> pd.DataFrame:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, column in columns.items():
-        elements = (
-            {f"{name}_{i}": each for i, each in enumerate(column.T, 1)} if column.ndim > 1 else {}
-        )
-        flat |= elements or {name: column}
+        if column.ndim == 1:
+            flat[name] = column
+        else:
+            flat |= {f"{name}_{i}": element for i, element in enumerate(column.T, 1)}
     return pd.DataFrame(flat)
 
 

@@ -107,9 +107,9 @@ def command(
         keep_failed=None if keep_failed is None else _absolute(keep_failed, "keep_failed"),
         kept=None if keep is None else KeptFolders(_absolute(keep, "keep")),
     )
-    for given in (*solver.named_files, *copies.values()):
-        if solver.kept and solver.kept.root.is_relative_to(given):
-            raise ExplorerError(f"keep cannot lie inside {given}, which the solver is given")
+    for path in (*solver.named_files, *copies.values()):
+        if solver.kept and solver.kept.root.is_relative_to(path):
+            raise ExplorerError(f"keep cannot lie inside {path}, which the solver is given")
     if not solver.inputs:
         raise ExplorerError(
             f"neither the arguments nor the template name an input, as in {'width'.join(markers)}"

@@ -211,8 +211,8 @@ def _check_lengths(
 def _copied_from_catalogs(matches: dict[int, Match], declaration: Declaration) -> set[int]:
     """Columns that repeat a catalogue's, and that the study does not use. They may have gaps."""
     given = {match.input.name for match in matches.values()}
-    texts = (*declaration.conditions, *declaration.objectives)
-    used = {*declaration.model.inputs, *(name for each in texts for name in each.names)}
+    used = {*declaration.model.inputs, *(n for each in declaration.conditions for n in each.names)}
+    used |= {name for each in declaration.objectives for name in each.names}
     return {
         column
         for column, match in matches.items()
