@@ -76,17 +76,15 @@ class Training:
     def notes(self) -> list[str]:
         notes = []
         if self._from_table:
-            notes.append(
-                f"The surrogate also rests on {self._from_table:,} runs of the start table."
-            )
+            notes.append(f"The surrogate could also draw on {self._from_table:,} earlier runs.")
         if self._is_stale:
             notes.append(
-                "A design of the start table now gives other outputs, so the table was left out. "
+                "An earlier run now gives other outputs, so the earlier runs were left out. "
                 "Has the model changed?"
             )
         if self._spoiled:
             notes.append(
-                f"The start table's values of {listed(self._spoiled)} disagree with the new runs, "
+                f"The earlier values of {listed(self._spoiled)} disagree with the new runs, "
                 "so they were left out. Has the model changed?"
             )
         if self._too_few:
