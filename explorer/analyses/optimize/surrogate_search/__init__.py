@@ -31,6 +31,9 @@ from explorer.analyses.precision import printed_precision
 MOST_DESIGNS = 300
 # With more variables, or more labels in all, a few hundred runs cannot determine a surrogate.
 MOST_SIDES, MOST_COORDINATES = 40, 100
+# A vectorised model with exact outputs is a formula, which takes far less time than fitting it. So
+# it gets one descent of at most so many runs, and finite differences go on from there.
+MOST_RUNS_OF_FORMULA = 72
 
 
 def suits(problem: Problem, budget: int) -> bool:
@@ -58,12 +61,6 @@ class SurrogateSearch:
 
         If the outputs have all their digits, `polish` is called after each descent to a new best.
         """
-
-        def after_gain() -> None:
-            if polish is not None and not self._is_rounded and not self.runs.noisy.any():
-                with self.tracked.running():
-                    polish()
-
         with self.tracked.thinking():
             self._notes += learn_from(starts, self.tracked, self.runs, self.rng)
             radius = first_runs(self.runs, self.rng)
@@ -71,7 +68,7 @@ class SurrogateSearch:
                 return
             try:
                 if self.problem.objective_count == 1:
-                    multistart.search(self.runs, radius, self.rng, after_gain)
+                    self._search(radius, polish)
                 else:
                     front.search(self.runs, radius, self.rng)
             finally:
@@ -93,10 +90,22 @@ class SurrogateSearch:
     def _findings(self) -> Findings:
         return Findings(self.tracker, self.runs)
 
-    @cached_property
-    def _is_rounded(self) -> bool:
-        outputs = self.runs.values + self.runs.limits
-        return bool(printed_precision(outputs[:, : self.runs.columns.terms + 1]).rounded.any())
+    def _search(self, radius: float, polish: Callable[[], object] | None) -> None:
+        runs = self.runs
+        descent = multistart.begin(runs, radius, self.rng)
+        # Beside the objective, one limit stands for all: an array may have thousands.
+        outputs = (runs.values + runs.limits)[:, : runs.columns.terms + 1]
+        is_exact = not printed_precision(outputs).rounded.any() and not runs.noisy.any()
+
+        def after_gain() -> None:
+            if polish is not None and is_exact:
+                with self.tracked.running():
+                    polish()
+
+        if is_exact and self.problem.declaration.model.vectorized:
+            descent.run(most_batches=MOST_RUNS_OF_FORMULA // descent.size)
+        else:
+            multistart.go_on(descent, after_gain)
 
     def _report_noise(self) -> None:
         runs, scales = self.runs, self.tracker.scales

@@ -1,5 +1,7 @@
 """A trust-region descent on the surrogates, from one run to the optimum that it leads to."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -41,16 +43,18 @@ class Descent:
     Attributes:
         centre: the best run by a penalty function. It may be slightly infeasible.
         safe: the best feasible run of this descent.
+        visited: all of its runs.
     """
 
     def __init__(self, runs: Runs, start: int, radius: float, rng: np.random.Generator) -> None:
         self.runs, self.centre, self.radius, self.rng = runs, start, radius, rng
         self.safe = start if runs.feasible[start] else None
+        self.visited = [start]
         self.sides = len(runs.coordinates.sides)
         self.size = batch_size(self.sides)
         self._quiet = self._fruitless = self._batches = 0
 
-    def run(self, known_optima: list[int], most_batches: float = np.inf) -> bool:
+    def run(self, known_optima: Sequence[int] = (), most_batches: float = np.inf) -> bool:
         """False if it was given up, because it leads to one of the known optima."""
         while not self.has_ended and self._batches < most_batches:
             proposals = self._proposals()
@@ -75,11 +79,11 @@ class Descent:
             to_beat = float(subproblem.standing(subproblem.model.observed(np.array(self.safe)))[0])
         return Proposals(subproblem, self.radius, to_beat, self.rng)
 
-    def _leads_to(self, optima: list[int], proposals: Proposals) -> bool:
+    def _leads_to(self, optima: Sequence[int], proposals: Proposals) -> bool:
         if not optima:
             return False
         subproblem, lead = proposals.subproblem, proposals.lead
-        is_near = self.runs.coordinates.distance(lead.z, self.runs.z[optima])[0] < SAME_BASIN
+        is_near = self.runs.coordinates.distance(lead.z, self.runs.z[list(optima)])[0] < SAME_BASIN
         known, _ = subproblem.standing(subproblem.model.observed(np.array(optima)))
         return bool((is_near & (proposals.to_beat >= known)).any())
 
@@ -95,6 +99,7 @@ class Descent:
         self._quiet = self._quiet + 1 if is_quiet and not proposals.alternatives else 0
         is_closing = runs.simulator.left <= self._closing_runs()
         new = runs.run(self._designs(proposals, is_closing, expected <= tolerance))
+        self.visited += new.tolist()
         self._batches += 1
 
         rivals = np.r_[self.centre, new]

@@ -18,31 +18,35 @@ FRUITLESS_RESTARTS, GAIN = 4, 1e-4
 BATCHES_BEFORE_NOISE_CHECK = 4
 
 
-def search(
-    runs: Runs, radius: float, rng: np.random.Generator, after_gain: Callable[[], None]
-) -> None:
-    """Goes on from the runs that there are. `after_gain` follows each descent to a new best."""
+def begin(runs: Runs, radius: float, rng: np.random.Generator) -> Descent:
+    """The first steps from the best of the runs, and the check for noise."""
+    descent = Descent(runs, int(order(runs)[0]), radius, rng)
+    descent.run(most_batches=BATCHES_BEFORE_NOISE_CHECK)
+    check_for_noise(runs, descent.centre)
+    return descent
+
+
+def go_on(descent: Descent, after_gain: Callable[[], None]) -> None:
+    """Finish the descent, and restart. `after_gain` follows each descent to a new best design."""
+    runs, rng = descent.runs, descent.rng
     optima: list[int] = []
     visited: list[int] = []
-    start, fruitless, best = int(order(runs)[0]), 0, np.inf
-    while fruitless < FRUITLESS_RESTARTS:
-        descent, first = Descent(runs, start, radius, rng), len(runs)
-        if not visited:
-            descent.run(optima, BATCHES_BEFORE_NOISE_CHECK)
-            check_for_noise(runs, descent.centre)
+    fruitless, best = 0, np.inf
+    while True:
         if descent.run(optima):
             optima.append(descent.centre if descent.safe is None else descent.safe)
-        visited += [start, *range(first, len(runs))]
+        visited += descent.visited
         found = _least_objective(runs)
         fruitless = 0 if found + GAIN * abs(found) < best else fruitless + 1
         best = min(best, found)
         if not fruitless:
             after_gain()
-        explore(runs, rng)
-        next_start = _furthest_good_run(runs, visited)
-        if next_start is None:
+        if fruitless == FRUITLESS_RESTARTS:
             return
-        start, radius = next_start, RESTART_RADIUS
+        explore(runs, rng)
+        if (start := _furthest_good_run(runs, visited)) is None:
+            return
+        descent = Descent(runs, start, RESTART_RADIUS, rng)
 
 
 def _least_objective(runs: Runs) -> float:
