@@ -115,7 +115,7 @@ class Proposals:
 
     def _least_known(self) -> NDArray:
         """Unit vectors, from that in which the runs near the lead have moved least."""
-        free = self.coordinates.ordered
+        _, free = self.runs.in_use(self.lead.z, self.coordinates.ordered)
         if len(self.coordinates.real):  # a step of less than a level would be rounded away
             free = free[self.reach[free] <= self.radius]
         offsets = (self.runs.tried - self.lead.z)[:, free] / self.radius

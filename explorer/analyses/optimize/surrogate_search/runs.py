@@ -78,6 +78,9 @@ class Simulator(Protocol):
     def admissible(self, u: NDArray) -> tuple[NDArray, NDArray[np.bool_]]:
         """Near points that keep the rules, and for which of them that worked."""
 
+    def unused(self, u: NDArray) -> NDArray[np.bool_]:
+        """The sides that are elements past the end of a vector. `admissible` centres them."""
+
     def sample(self, count: int, rng: np.random.Generator) -> NDArray: ...
 
 
@@ -120,6 +123,16 @@ class Runs:
         """The designs that would really be run for these points, and which keep the rules."""
         u, allowed = self.simulator.admissible(self.coordinates.in_cube(np.atleast_2d(z)))
         return self.coordinates.of(u), allowed
+
+    def in_use(self, z: NDArray, free: NDArray) -> tuple[NDArray, NDArray]:
+        """The point with its unused elements centred, and the free coordinates without them."""
+        coordinates = self.coordinates
+        if not coordinates.tables:  # only they decide a vector's length
+            return z, free
+        unused = self.simulator.unused(coordinates.in_cube(z[None]))[0, coordinates.side_of]
+        return (np.where(unused, self.settled(z)[0][0], z) if unused.any() else z), free[
+            ~unused[free]
+        ]
 
     def is_new(self, z: NDArray) -> NDArray[np.bool_]:
         nearest = self.coordinates.distance(z, self.tried).min(axis=1, initial=np.inf)

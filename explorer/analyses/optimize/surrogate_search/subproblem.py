@@ -108,7 +108,8 @@ class Subproblem:
         offset = np.zeros(len(self.slope))
         if margins is not None:
             offset[terms:] = margins[terms:] * ~equality
-        z, multipliers, needed = start, np.zeros(len(offset)), np.inf
+        z, free = self.runs.in_use(start, free)
+        multipliers, needed = np.zeros(len(offset)), np.inf
         rules = self.runs.simulator.rules
         rule_multipliers: NDArray = np.zeros(len(rules.equality) if rules else 0)
         working = np.r_[np.zeros(terms, dtype=bool), equality]

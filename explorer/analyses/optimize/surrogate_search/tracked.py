@@ -21,7 +21,8 @@ class Tracked:
 
     def __init__(self, tracker: Tracker) -> None:
         self.tracker, self.problem = tracker, tracker.problem
-        self.coordinates = Coordinates([_side(axis) for axis in self.problem.space.axes])
+        axes, deciding = self.problem.space.axes, self.problem.space.length_deciders
+        self.coordinates = Coordinates([_side(axis, axis.name in deciding) for axis in axes])
         rules = self.problem.rules
         self.rules = Rules(rules.region.excess, rules.region.equality) if rules else None
         self._threads, self._errors = ExitStack(), np.geterr()
@@ -74,8 +75,11 @@ class Tracked:
     def admissible(self, u: NDArray) -> tuple[NDArray, NDArray[np.bool_]]:
         u, allowed = self.tracker.admissible(u)
         # An element that a vector does not have is no reason to run a design again.
-        u = np.where(self.tracker.lattice.in_use(u), u, self.tracker.lattice.snap(0 * u + 0.5))
+        u = np.where(self.unused(u), self.tracker.lattice.snap(np.full(u.shape, 0.5)), u)
         return u, np.ones(len(u), dtype=bool) if allowed is None else allowed
+
+    def unused(self, u: NDArray) -> NDArray[np.bool_]:
+        return ~self.tracker.lattice.in_use(u)
 
     def sample(self, count: int, rng: np.random.Generator) -> NDArray:
         return spread(self.tracker, count, rng)
@@ -88,10 +92,13 @@ class Tracked:
         return np.flatnonzero(~self.problem.rule)
 
 
-def _side(axis: Axis) -> Side:
+def _side(axis: Axis, decides_length: bool) -> Side:
     variable, levels = axis.variable, axis.levels
     if not axis.ordered:
         return Side(levels=levels, table=_table(axis))
+    if decides_length:  # nothing lies between two lengths, so it cannot be relaxed
+        numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
+        return Side(levels=levels, table=numbers[:, None])
     low, high = axis.decode(np.array([0.0, 1.0])).astype(float).tolist()
     if isinstance(variable, Choice):
         numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
