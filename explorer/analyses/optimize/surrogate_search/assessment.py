@@ -18,9 +18,9 @@ LEAST_MULTIPLIER = 1e-3
 # fresh choice of the surrogates' forms.
 FOLDS = 6
 # Each time the limits are shifted by up to this, which shows where two of them share one price.
-SHIFT = 1e-3
-# The stated error is so many standard errors, and never less than this share of the price.
-STANDARD_ERRORS, LEAST_ERROR = 2.0, 0.01
+SHIFT = 1e-4
+# The stated error is so many times their scatter, and never less than this share of the price.
+SCATTERS, LEAST_ERROR = 3.0, 0.01
 
 
 class Multipliers(NamedTuple):
@@ -33,11 +33,11 @@ class Multipliers(NamedTuple):
     folds: NDArray
 
     def errors(self, weights: NDArray) -> NDArray:
-        """For each sum `weights @ whole`, its error as a share of itself, by the jackknife."""
+        """For each sum `weights @ whole`, its error as a share of itself."""
         prices, again = weights @ self.whole, weights @ self.folds.T
-        variance = (FOLDS - 1) * ((again - prices[:, None]) ** 2).mean(axis=1)
+        variance = ((again - prices[:, None]) ** 2).mean(axis=1)
         share = np.sqrt(variance) / np.where(prices != 0, np.abs(prices), np.inf)
-        return np.maximum(STANDARD_ERRORS * share, LEAST_ERROR) * (prices != 0)
+        return np.maximum(SCATTERS * share, LEAST_ERROR) * (prices != 0)
 
 
 class Assessment:

@@ -1,7 +1,5 @@
 """A trust-region descent on the surrogates, from one run to the optimum that it leads to."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
@@ -28,6 +26,8 @@ QUIET_SHRINKAGE, CONFIRMED = 0.15, 1e-3
 FRUITLESS_BATCHES = 8
 # The last runs of the budget go one by one, so many expected errors inside the limits.
 CLOSING_RUNS, CLOSING_RUNS_WITH_EQUALITIES, CLOSING_SAFETY = 2, 4, 1.5
+# Each batch in a row that should have held a feasible design, and did not, widens the margins.
+MORE_CAUTION, MOST_MISSES = 1.5, 4
 # A descent that heads this near to a known optimum is given up.
 SAME_BASIN = 0.1
 
@@ -52,16 +52,17 @@ class Descent:
         self.visited = [start]
         self.sides = len(runs.coordinates.sides)
         self.size = batch_size(self.sides)
-        self._quiet = self._fruitless = self._batches = 0
+        self._quiet = self._fruitless = self._batches = self._misses = 0
 
-    def run(self, known_optima: Sequence[int] = (), most_batches: float = np.inf) -> bool:
-        """False if it was given up, because it leads to one of the known optima."""
+    def run(self, most_batches: float = np.inf) -> None:
+        """Go on to its end, unless it leads to an optimum that is known."""
         while not self.has_ended and self._batches < most_batches:
             proposals = self._proposals()
-            if self._leads_to(known_optima, proposals):
-                return False
+            if self._leads_to(self.runs.optima, proposals):
+                return
             self._step(proposals)
-        return True
+        if self.has_ended:
+            self.runs.optima.append(self.centre if self.safe is None else self.safe)
 
     @property
     def has_ended(self) -> bool:
@@ -77,13 +78,13 @@ class Descent:
         to_beat = np.inf
         if self.safe is not None:
             to_beat = float(subproblem.standing(subproblem.model.observed(np.array(self.safe)))[0])
-        return Proposals(subproblem, self.radius, to_beat, self.rng)
+        return Proposals(subproblem, self.radius, to_beat, self.rng, MORE_CAUTION**self._misses)
 
-    def _leads_to(self, optima: Sequence[int], proposals: Proposals) -> bool:
+    def _leads_to(self, optima: list[int], proposals: Proposals) -> bool:
         if not optima:
             return False
         subproblem, lead = proposals.subproblem, proposals.lead
-        is_near = self.runs.coordinates.distance(lead.z, self.runs.z[list(optima)])[0] < SAME_BASIN
+        is_near = self.runs.coordinates.distance(lead.z, self.runs.z[optima])[0] < SAME_BASIN
         known, _ = subproblem.standing(subproblem.model.observed(np.array(optima)))
         return bool((is_near & (proposals.to_beat >= known)).any())
 
@@ -100,6 +101,8 @@ class Descent:
         is_closing = runs.simulator.left <= self._closing_runs()
         new = runs.run(self._designs(proposals, is_closing, expected <= tolerance))
         self.visited += new.tolist()
+        has_missed = len(new) and not lead.violation and not runs.feasible[new].any()
+        self._misses = min(self._misses + 1, MOST_MISSES) if has_missed else 0
         self._batches += 1
 
         rivals = np.r_[self.centre, new]

@@ -81,10 +81,13 @@ class Findings:
                 )
             ]
         if not self.tracker.goal.holds(self.tracker.point):
-            return []
+            unfinished = "The search had not ended, so a feasible design may still exist."
+            return [] if self.runs.optima else [Caveat(f"{unfinished} {more}")]
         if found.gain > NOTABLE_GAIN:
             gain = f"the surrogates expect at least {found.gain:.1%} more"
             return [Caveat(f"The design was still improving: {gain}. {more}")]
+        if not self._has_arrived():
+            return [f"The search was still closing in on the optimum. {more}"]
         if not len(self.runs.coordinates.real):
             return []
         return [
@@ -99,6 +102,13 @@ class Findings:
         if self.runs.coordinates.distance(z, self.runs.z).min(initial=np.inf) > REACH:
             return None
         return Assessment(self.runs, z[0])
+
+    def _has_arrived(self) -> bool:
+        """Whether a descent came to its own end at a design about as good as the best."""
+        runs, best = self.runs, self.tracker.point.values[0]
+        ends = [run for run in runs.optima if runs.feasible[run]]
+        least = runs.columns.objectives(runs.values[ends]).min(initial=np.inf)
+        return bool(ends) and least - best <= NOTABLE_GAIN * runs.sizes(ends[0])[0]
 
     def _outputs_in(self, columns: NDArray[np.bool_]) -> list[str]:
         problem, terms = self.problem, self.runs.columns.terms

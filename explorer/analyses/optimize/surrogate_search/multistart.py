@@ -29,12 +29,10 @@ def begin(runs: Runs, radius: float, rng: np.random.Generator) -> Descent:
 def go_on(descent: Descent, after_gain: Callable[[], None]) -> None:
     """Finish the descent, and restart. `after_gain` follows each descent to a new best design."""
     runs, rng = descent.runs, descent.rng
-    optima: list[int] = []
     visited: list[int] = []
     fruitless, best = 0, np.inf
     while True:
-        if descent.run(optima):
-            optima.append(descent.centre if descent.safe is None else descent.safe)
+        descent.run()
         visited += descent.visited
         found = _least_objective(runs)
         fruitless = 0 if found + GAIN * abs(found) < best else fruitless + 1

@@ -20,15 +20,23 @@ OPTIMISM = 1.0
 class Proposals:
     """`to_beat` is the scaled objective of the best feasible run, or infinite without one.
 
+    `caution` multiplies the margins.
+
     Attributes:
         lead: the surrogates' optimum within the radius.
         alternatives: other values of the discrete variables that could be better, not yet run.
     """
 
     def __init__(
-        self, subproblem: Subproblem, radius: float, to_beat: float, rng: np.random.Generator
+        self,
+        subproblem: Subproblem,
+        radius: float,
+        to_beat: float,
+        rng: np.random.Generator,
+        caution: float = 1.0,
     ) -> None:
         self.subproblem, self.radius, self.to_beat, self.rng = subproblem, radius, to_beat, rng
+        self.caution = caution
         self.runs, self.coordinates = subproblem.runs, subproblem.coordinates
         self.centre, self.reach = (
             subproblem.model.centre,
@@ -94,7 +102,7 @@ class Proposals:
 
     def _margins(self, z: NDArray, safety: float) -> NDArray:
         lead, terms = self.lead, self.subproblem.columns.terms
-        margins = np.minimum(safety * self.subproblem.doubt(z), self.radius)
+        margins = np.minimum(self.caution * safety * self.subproblem.doubt(z), self.radius)
         cost = np.abs(lead.multipliers[terms:]) @ margins[terms:]
         affordable = GAIN_FOR_SAFETY * max(self.to_beat - lead.objective, 0.0)
         return margins * (affordable / cost if cost > affordable else 1.0)

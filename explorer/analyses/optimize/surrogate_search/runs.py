@@ -88,12 +88,14 @@ class Runs:
     """The successful runs in order, and the places where the model failed.
 
     Attributes:
+        optima: the runs at which a descent came to its own end.
         noisy: for each column, whether it was seen to be noisy; empty until that is checked.
     """
 
     def __init__(self, simulator: Simulator) -> None:
         self.simulator, self.coordinates = simulator, simulator.coordinates
         self.z = self.failed = np.empty((0, self.coordinates.size))
+        self.optima: list[int] = []
         self.values = self.limits = np.empty((0, 0))
         self.feasible = self.noisy = np.empty(0, dtype=bool)
         self.columns = Columns(np.zeros(1, dtype=int), np.zeros(0, dtype=bool))
