@@ -30,6 +30,8 @@ CLOSING_RUNS, CLOSING_RUNS_WITH_EQUALITIES, CLOSING_SAFETY = 2, 4, 1.5
 MORE_CAUTION, MOST_MISSES = 1.5, 4
 # A descent that heads this near to a known optimum is given up.
 SAME_BASIN = 0.1
+# So is one that is behind by so many times what it has expected of each of two batches.
+HOPELESS = 10.0
 
 
 def batch_size(sides: int) -> int:
@@ -49,7 +51,7 @@ class Descent:
     def __init__(self, runs: Runs, start: int, radius: float, rng: np.random.Generator) -> None:
         self.runs, self.centre, self.radius, self.rng = runs, start, radius, rng
         self.safe = start if runs.feasible[start] else None
-        self.visited = [start]
+        self.visited, self._last_expected = [start], np.inf
         self.sides = len(runs.coordinates.sides)
         self.size = batch_size(self.sides)
         self._quiet = self._fruitless = self._batches = self._misses = 0
@@ -86,7 +88,11 @@ class Descent:
         subproblem, lead = proposals.subproblem, proposals.lead
         is_near = self.runs.coordinates.distance(lead.z, self.runs.z[optima])[0] < SAME_BASIN
         known, _ = subproblem.standing(subproblem.model.observed(np.array(optima)))
-        return bool((is_near & (proposals.to_beat >= known)).any())
+        behind = proposals.to_beat - known[self.runs.feasible[optima]].min(initial=np.inf)
+        expected = proposals.to_beat - lead.objective
+        is_hopeless = HOPELESS * max(expected, self._last_expected) < behind
+        self._last_expected = expected
+        return bool(is_hopeless or (is_near & (proposals.to_beat >= known)).any())
 
     def _step(self, proposals: Proposals) -> None:
         runs, subproblem, lead = self.runs, proposals.subproblem, proposals.lead

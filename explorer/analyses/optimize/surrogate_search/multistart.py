@@ -13,7 +13,7 @@ from explorer.analyses.optimize.surrogate_search.sampling import explore, order
 # A restart begins with a short radius, or the surrogates would lead it straight back.
 RESTART_RADIUS = 0.15
 # The search ends after so many restarts in a row without a gain of this share.
-FRUITLESS_RESTARTS, GAIN = 4, 1e-4
+FRUITLESS_RESTARTS, GAIN = 6, 1e-4
 # Early enough for a small budget, and late enough to be near the designs that matter.
 BATCHES_BEFORE_NOISE_CHECK = 4
 

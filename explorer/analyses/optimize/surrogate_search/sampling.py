@@ -1,10 +1,11 @@
-"""Runs that no surrogate chooses: the first sample, and those that fill the emptiest places."""
+"""Runs outside a descent: the first sample, and those that explore before a restart."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.surrogate_search.descent import WIDEST, batch_size
 from explorer.analyses.optimize.surrogate_search.runs import Runs
+from explorer.surrogates.rbf import Kernel, RadialBasis, Sites
 
 # A linear fit takes one run more than there are variables, and each further run checks it.
 CHECKING_RUNS = 4
@@ -14,8 +15,11 @@ MOST_LABELS = 12
 AROUND_START = 0.1
 # Where the model fails, the search tries so many samples before it gives up.
 MOST_SAMPLES = 12
-# Each run that fills an empty place is the furthest of so many drawn ones.
-DRAWS_PER_RUN = 20
+# Each run that explores is chosen from so many drawn ones, by its distance from all runs times a
+# power of its promise. The powers take turns, and no place has less than the least promise.
+DRAWS_PER_RUN, PROMISE_POWERS, LEAST_PROMISE = 50, (1.0, 3.0), 0.05
+# For the promise, runs nearer than this count as one, and their ranks are followed this loosely.
+SEPARATION, RANK_SMOOTHING = 0.05, 1e-3
 
 
 def first_runs(runs: Runs, rng: np.random.Generator) -> float:
@@ -44,15 +48,27 @@ def first_runs(runs: Runs, rng: np.random.Generator) -> float:
 
 
 def explore(runs: Runs, rng: np.random.Generator) -> None:
-    """Run a batch of designs, each as far as can be from all that were tried."""
+    """Run a batch of designs, far from all that were tried and yet promising."""
     coordinates = runs.coordinates
     count = 2 * batch_size(len(coordinates.sides))
     drawn = coordinates.of(runs.simulator.sample(DRAWS_PER_RUN * count, rng))
     apart, chosen = coordinates.distance(drawn, runs.tried).min(axis=1), []
-    for _ in range(min(count, len(drawn))):
-        chosen.append(apart.argmax())
+    promise = _promise(runs, drawn)
+    for index in range(min(count, len(drawn))):
+        power = PROMISE_POWERS[index % len(PROMISE_POWERS)]
+        chosen.append((apart * promise**power).argmax())
         apart = np.minimum(apart, coordinates.distance(drawn, drawn[chosen[-1]])[:, 0])
     runs.run(drawn[chosen])
+
+
+def _promise(runs: Runs, drawn: NDArray) -> NDArray:
+    """From 0 to 1: how well each drawn design would rank, by a surface through the runs' ranks."""
+    coordinates, ranking = runs.coordinates, order(runs)
+    distance = coordinates.distance(runs.z[ranking], runs.z[ranking])
+    kept = ranking[~np.tril(distance < SEPARATION, -1).any(axis=1)]
+    basis = RadialBasis(Sites(runs.z[kept] * coordinates.width), Kernel(cubic=1.0))
+    surface = basis.fit(np.linspace(1.0, 0.0, len(kept))[:, None], np.array([RANK_SMOOTHING]))
+    return np.clip(surface(drawn * coordinates.width)[:, 0], LEAST_PROMISE, 1.0)
 
 
 def order(runs: Runs) -> NDArray:
