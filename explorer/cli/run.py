@@ -114,7 +114,8 @@ def _where_to_run(
     """The options for every analysis. It also says how long a slow model may take."""
     seconds = 0.0
     if client is None and flags.workers is None:
-        options, seconds = plan_run(declaration, store, flags.timeout)
+        once = flags.budget is not None and not declaration.model.vectorized
+        options, seconds = plan_run(declaration, store, flags.timeout, once=once)
     else:
         options = {"workers": flags.workers} if client is None else {"client": client}
         if flags.budget is None and not declaration.model.built_in:

@@ -197,6 +197,11 @@ def test_a_cluster_is_planned_only_for_a_slow_study(monkeypatch, tmp_path):
 
     monkeypatch.setattr("dask.system.CPU_COUNT", 4)
     slow = ex.Study(lambda x: time.sleep(0.05) or {"y": x}, variables={"x": ex.Real(0, 1)})
+    once = Checkpoint(tmp_path / "once")
+    assert (plan_run(slow._declaration, once, None, once=True).options, once.computed) == (
+        {"workers": 4},
+        1,
+    )
     assert plan_run(slow._declaration, Checkpoint(tmp_path / "a"), None).options == {"workers": 4}
     assert plan_run(paper_plate.study._declaration, Checkpoint(tmp_path / "b"), None).options == {}
 

@@ -37,20 +37,27 @@ class Plan(NamedTuple):
     seconds_per_call: float
 
 
-def plan_run(declaration: Declaration, checkpoint: Checkpoint, timeout: float | None) -> Plan:
+def plan_run(
+    declaration: Declaration, checkpoint: Checkpoint, timeout: float | None, *, once: bool = False
+) -> Plan:
     """Time a few designs, or one of a slow model. They are stored like any others.
 
     A user's model gets a process of its own even without a cluster, in case it crashes.
+    With `once`, only one design is run, and its time may include the model's imports.
     """
     options = {} if declaration.model.built_in else {"timeout": timeout or math.inf}
     try:
         cost = seconds_per_call(
             declaration,
             Options(checkpoint=checkpoint, progress=False, timeout=options.get("timeout")),
+            once=once,
         )
     except (UnshippableError, RunError):  # it runs only in this process
         return Plan(
-            {}, seconds_per_call(declaration, Options(checkpoint=checkpoint, progress=False))
+            {},
+            seconds_per_call(
+                declaration, Options(checkpoint=checkpoint, progress=False), once=once
+            ),
         )
     calls = _CASE_EVALUATIONS * declaration.load_count
     if declaration.case_count * (_CASE_SECONDS + calls * cost) > _WORTH_A_CLUSTER:
@@ -61,7 +68,7 @@ def plan_run(declaration: Declaration, checkpoint: Checkpoint, timeout: float | 
     return Plan(options, cost)
 
 
-def seconds_per_call(declaration: Declaration, options: Options) -> float:
+def seconds_per_call(declaration: Declaration, options: Options, *, once: bool = False) -> float:
     one_call = replace(
         declaration,
         objectives=(),
@@ -69,7 +76,7 @@ def seconds_per_call(declaration: Declaration, options: Options) -> float:
         cases={name: values[:1] for name, values in declaration.cases.items()},
         load_cases={name: values[:1] for name, values in declaration.load_cases.items()},
     )
-    (case,) = run_cases(one_call, _Timing(), options)
+    (case,) = run_cases(one_call, _Timing(once), options)
     return case.result.meta.get("seconds", 0.0)
 
 
@@ -77,6 +84,7 @@ def seconds_per_call(declaration: Declaration, options: Options) -> float:
 class _Timing(Analysis):
     kind = "timing"
     iterative = False
+    once: bool
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         case, sizer = evaluator.case, evaluator.sizer
@@ -89,6 +97,8 @@ class _Timing(Analysis):
         batch = _VECTORIZED_BATCH if sizer.vectorized else _BATCH
         points = np.random.default_rng(0).random((1 + batch, case.space.dimension))
         seconds = seconds_for(_first_design(case), 1)
+        if self.once:
+            return CaseResult(meta={"seconds": seconds})
         if seconds < _IMPORT_SECONDS:
             seconds = seconds_for(_allowed(case, points[:1]), 1)
         if seconds < _QUICK_SECONDS:
