@@ -20,9 +20,10 @@ _SOFT_SHARE = 0.3  # of the margins' usual size, beyond which they are squashed
 # Noise that is real averages out of a probability, but a cliff is fitted as noise too.
 _NOISE_DOUBT = 0.3
 _ROUND_OFF = 1e-9
+_EXTRAPOLATION_DOUBT = 2.5
 _ZONE_WEIGHT = 8.0
-# Four in five errors lie within 1.28 standard deviations.
-_ERROR_QUANTILE, _ITS_DEVIATIONS = 0.8, 1.28
+# Four in five errors lie within 1.28 standard deviations. One beyond 2.5 shows a kink or a cliff.
+_ERROR_QUANTILE, _ITS_DEVIATIONS, _MOST_DEVIATIONS = 0.8, 1.28, 2.5
 
 
 class Form(NamedTuple):
@@ -77,18 +78,23 @@ class FittedMargin:
     The margin is the least of its rows, and each row is fitted by itself, so the kinks between
     them cost nothing. Runs without a finite margin have no place in that fit: two further
     processes learn where the margin is infinite, and where the model fails.
-
-    Attributes:
-        doubt: how many times larger its errors at new runs were than it had foreseen; at least 1.
     """
 
     def __init__(self, constraint: int, positive: NDArray) -> None:
         self._constraint, self._positive = constraint, positive
         self._process: GaussianProcess | None = None
         self._zones: dict[int, GaussianProcess] = {}  # by the sign of the infinity
+        self._deciding: set[int] = set()
         self._selected_at = self._tuned_at = self.size = 0
         self._misses: list[float] = []
-        self.doubt, self.is_flat, self._model_fails = 1.0, False, False
+        self._miss_factor = 1.0
+        self.is_flat = self._model_fails = self._is_extrapolated = False
+
+    @property
+    def doubt(self) -> float:
+        """The factor on the process's standard deviation: how many times larger its errors at new
+        runs were than it had foreseen. It is greater while no run has reached the limit."""
+        return self._miss_factor * (_EXTRAPOLATION_DOUBT if self._is_extrapolated else 1.0)
 
     def update(self, runs: Runs) -> None:
         """Check the predictions for the new runs, and then fit to all."""
@@ -102,6 +108,7 @@ class FittedMargin:
         self.size = len(least)
         self.is_flat = bool((margins == margins[0]).all())
         self._always = 1.0 if least[0] >= 0 else -1.0
+        self._is_extrapolated = bool((least >= 0).all())
         self._model_fails = bool(np.isneginf(least).any())
         if self.is_flat:
             return
@@ -111,13 +118,17 @@ class FittedMargin:
             self._fit_zone(runs.inputs, ~finite & (np.sign(least) == sign), sign)
 
     def _fit_zone(self, x: NDArray, inside: NDArray, sign: int) -> None:
-        """A zone's edge is hard to learn, so it is left out while the finite margins, carried on,
-        have the right sign at all of its runs."""
-        if sign not in self._zones and inside.any() and self._process is not None:
+        """A zone's edge is hard to learn, so it plays no part in the margin while the finite
+        margins, carried on, have the right sign at all of its runs."""
+        if not inside.any():
+            return
+        if self._process is None:
+            self._deciding.add(sign)
+        else:
             carried_on = self._process.predict(self._scale.inputs(x[inside])).min(axis=1)
-            if (sign * carried_on > 0).all():
-                return
-        if inside.any():
+            if (sign * carried_on <= 0).any():
+                self._deciding.add(sign)
+        if sign in self._deciding or self._model_fails:
             labels, earlier = np.where(inside, sign, -sign).astype(float), self._zones.get(sign)
             self._zones[sign] = GaussianProcess(x, labels, trend="linear", start=earlier)
 
@@ -131,9 +142,9 @@ class FittedMargin:
         if self._process is not None:
             inputs = self._scale.inputs(x)
             margins = self._least(_cautious(self._process, inputs, cautions, self.doubt))
-        if 1 in self._zones:
+        if 1 in self._deciding:
             margins = np.fmax(margins, _cautious(self._zones[1], x, cautions, 1.0))
-        if -1 in self._zones:
+        if -1 in self._deciding:
             # Far from the failures this is about 1, which must not hide the margin's own slope.
             answers = _cautious(self._zones[-1], x, cautions, 1.0)
             margins = np.fmin(margins, _ZONE_WEIGHT * answers)
@@ -143,7 +154,8 @@ class FittedMargin:
         """Where the model is predicted to fail."""
         if not self._model_fails or -1 not in self._zones:
             return np.full(len(x), self._model_fails and self.is_flat)
-        return self._zones[-1].predict(x) < 0
+        inside = self._zones[-1].predict(x) < 0
+        return inside if -1 in self._deciding else inside & (self.predict(x) < 0)
 
     def cross_validated_errors(self) -> tuple[float, float]:
         """Over all runs, and over the half nearest to the limit; NaN if there is no fit.
@@ -163,18 +175,18 @@ class FittedMargin:
         return (fitted / self._sizes).min(axis=-1)
 
     def _check(self, x: NDArray, margins: NDArray, limits: NDArray) -> None:
-        if self._process is None or not len(x):
-            return
         finite = is_finite(margins.min(axis=1))
-        x, true = x[finite], self._scale.forward(margins[finite], limits[finite]).min(axis=1)
-        mean, low = _cautious(self._process, self._scale.inputs(x), (0, 1), 1.0).min(axis=2)
-        misses = (true - mean) / (mean - low + _ROUND_OFF * self._sizes.max())
+        if self._process is None or not finite.any():
+            return
+        true = self._scale.forward(margins[finite], limits[finite]).min(axis=1)
+        mean, std = self._process.predict_with_std(self._scale.inputs(x[finite]))
+        governing = np.arange(len(mean)), mean.argmin(axis=1)
+        foreseen = np.hypot(std, self._process.noise_std) + _ROUND_OFF * self._sizes
+        misses = (true - mean[governing]) / foreseen[governing]
         self._misses += misses[np.isfinite(misses)].tolist()
-        if latest := self._misses[-_CHECKED_RUNS:]:
-            # Not the root mean square: one surprise, which the next fit has learnt, would rule it.
-            self.doubt = max(
-                1.0, float(np.quantile(np.abs(latest), _ERROR_QUANTILE)) / _ITS_DEVIATIONS
-            )
+        if len(latest := np.abs(self._misses[-_CHECKED_RUNS:])):
+            usual = np.quantile(latest, _ERROR_QUANTILE) / _ITS_DEVIATIONS
+            self._miss_factor = float(max(1.0, usual, latest.max() / _MOST_DEVIATIONS))
 
     def _fit(self, x: NDArray, margins: NDArray, limits: NDArray) -> None:
         self._x, self._margins, self._limits = x, margins, limits

@@ -211,7 +211,11 @@ def _stand_in(
         "flat, stepped, kinked or very noisy, the model fails on the way, or the evaluations ran "
         "out. A small sample stands in."
     )
-    is_vague = any(findings.constraints[j].high > LEAST_BOUND for j in lost)
+    # A margin that wide scatter brings halfway to failure may fail in a corner that it missed.
+    comes_near = (
+        len(wide) and (wide[:, lost].min(axis=0) < np.median(wide[:, lost], axis=0) / 2).any()
+    )
+    is_vague = comes_near or any(findings.constraints[j].high > LEAST_BOUND for j in lost)
     findings.notes.append(Caveat(note) if is_vague else note)
 
 

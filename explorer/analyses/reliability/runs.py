@@ -109,7 +109,7 @@ def from_start(states: ModelStates) -> tuple[RunReader, Runs] | Caveat | None:
     repeated = [again.least(j)[0] for j in range(states.count)]
     if not np.isclose(repeated, margins[nearest[0]], rtol=0, atol=_AGREEMENT * spread).all():
         return Caveat(
-            "The start table's runs were not used: one of them was run again and gave other "
+            "The earlier runs were not used: one of them was run again and gave other "
             "outputs, so they come from another model or other inputs."
         )
     # Those nearest to a limit, and as many from all over.

@@ -30,8 +30,9 @@ _ENOUGH_FOR_SAMPLING, _MOST_INPUTS = 2000, 20
 _WORTH_SAMPLING = 500  # runs that a poor surrogate has left over
 _SAMPLING_ERROR, _ROUGH_ERROR, _MOST_SAMPLED = 0.012, 0.15, 60_000
 _LAST_LEVEL_SIZE = 3000
-# A fit is poor if its interval's ends differ by this factor, or it has this error at the limit.
-_POOR_RATIO, _POOR_ERROR = 1.5, 0.2
+_UNSETTLED_RATIO, _POOR_RATIO = 1.25, 1.5  # of an interval's ends
+_POOR_ERROR = 0.2  # cross-validated
+_LEAST_DOUBT = 0.01  # of the probability: the outlook's sample cannot resolve less
 _MATTERS = 0.01  # of the system's probability
 _LEAST_TESTS = 4
 _DIRECTIONS = 1000
@@ -69,11 +70,13 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
         errors = np.array([fit.cross_validated_errors() for fit in learner.fits])
     findings = found.findings
     findings.surrogate_error = errors[:, 0]
-    findings.notes = learner.notes + _caveats(states, learner, findings, errors[:, 1])
-    known = len(learner.runs) - len(learner.points)
+    findings.notes = learner.notes + _caveats(states, learner, findings, errors)
+    calls_each = states.evaluator.case.declaration.load_count
+    runs, own = len(learner.runs) * calls_each, len(learner.points) * calls_each
+    known = runs - own
     findings.notes.append(
-        f"The probabilities come from a surrogate, fitted to {len(learner.runs):,} runs"
-        f"{f', {known:,} of them from the start table' if known else ''}. The intervals include "
+        f"The probabilities come from a surrogate, fitted to {runs:,} runs"
+        f"{f', {known:,} of them from earlier' if known else ''}. The intervals include "
         "its error, but not a failure region to which no run came near."
     )
     return found
@@ -101,7 +104,8 @@ def _widened(sampled: Estimate, outlook: Outlook) -> Estimate:
     whole = max(outlook.middle, sampled.probability)
     low = sampled.low * (1 - (outlook.middle - outlook.low) / whole)
     high = sampled.high * (1 + (outlook.high - outlook.middle) / outlook.middle)
-    return Estimate(sampled.probability, low, min(high, 1.0))
+    slack = _LEAST_DOUBT * min(sampled.probability, 1 - sampled.probability)
+    return Estimate(sampled.probability, max(low - slack, 0.0), min(high + slack, 1.0))
 
 
 def _is_unchanged_flag(learner: Learner, j: int) -> bool:
@@ -120,8 +124,15 @@ def _beyond_runs(learner: Learner, rng: np.random.Generator) -> float:
     return max(float(ndtr(-np.quantile(reach, 0.05))), LEAST_BOUND)
 
 
+def _fits_poorly(estimate: Estimate, error: float, error_at_limit: float) -> bool:
+    """Errors far from the limit do no harm, unless the learning did not settle either."""
+    is_unsettled = estimate.high > _UNSETTLED_RATIO * estimate.low
+    is_wide = estimate.high > _POOR_RATIO * estimate.low
+    return is_wide or error_at_limit > _POOR_ERROR or (is_unsettled and error > _POOR_ERROR)
+
+
 def _caveats(
-    states: ModelStates, learner: Learner, findings: Findings, errors_at_limit: NDArray
+    states: ModelStates, learner: Learner, findings: Findings, errors: NDArray
 ) -> list[str]:
     least = max(1.01 * LEAST_BOUND, _MATTERS * findings.system.probability)
     poor, beyond, flags = [], [], []
@@ -132,7 +143,7 @@ def _caveats(
             flags.append(label)
         elif each.high <= least:
             continue
-        elif each.high > _POOR_RATIO * each.low or errors_at_limit[j] > _POOR_ERROR:
+        elif _fits_poorly(each, *errors[j]):
             poor.append(label)
         elif (learner.runs.least(j) >= 0).all():
             beyond.append(label)
@@ -140,6 +151,7 @@ def _caveats(
     if poor:
         # Doubling the runs about halves the interval's width.
         more = max(len(learner.points), 3 * states.dimension + LEAST_RUNS)
+        more *= states.evaluator.case.declaration.load_count
         advice = f"About {int(round(more, -1))} more runs would help."
         if len(learner.points) >= MOST_RUNS or states.dimension > _MOST_INPUTS:
             advice = "More runs will hardly help it; sampling needs about 10,000."

@@ -104,7 +104,7 @@ def test_a_surrogate_uses_the_runs_of_a_start_table_unless_they_are_stale():
     without, result = cold.reliability(n=100), cold.replace(start=table).reliability(n=100)
     assert ends(result)[1] == pytest.approx(exact, rel=0.05)
     assert result.data.evaluations < 0.6 * without.data.evaluations
-    assert "from the start table" in " ".join(str(result).split())
+    assert "of them from earlier" in " ".join(str(result).split())
     stale = cold.replace(start=table.assign(g=table.g + 1)).reliability(n=100)
     assert ends(stale)[1] == pytest.approx(exact, rel=0.05)
     assert "were not used" in caveats(stale)

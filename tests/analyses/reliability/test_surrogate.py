@@ -46,6 +46,11 @@ def test_a_poor_surrogate_says_so_and_what_would_help(name):
     assert "ore runs" in caveats(result)
 
 
+def test_a_cliff_that_the_surrogate_takes_for_noise_is_warned_of():
+    result = PROBLEMS["region hidden by scale"].study.reliability(method="surrogate", n=120, seed=2)
+    assert "fits poorly" in caveats(result)
+
+
 def test_a_flag_that_no_run_changed_gets_a_bound_that_holds():
     result = standard(lambda x: 1.0 * (diagonal(x) < 5) - 0.5, 10).study.reliability(n=100)
     assert ends(result)[1] == 0
