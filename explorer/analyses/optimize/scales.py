@@ -104,8 +104,9 @@ class Scales:
 
     def take_sample(self, values: NDArray) -> bool:
         """Use the spread of the first points that succeeded. False once there are enough."""
-        values = values[~np.isnan(values[:, 0])]
-        if len(self._sample) >= _ENOUGH_SAMPLES or not len(values) or self._is_measured.all():
+        if len(self._sample) >= _ENOUGH_SAMPLES or self._is_measured.all():
+            return False
+        if not len(values := values[~np.isnan(values[:, 0])]):
             return False
         self._sample = np.concatenate([self._sample, values])
         centre = np.median(self._sample, axis=0)

@@ -201,7 +201,8 @@ class Tracker:
             absent = np.full(rest.shape[1], -HUGE)
             absent[: len(problem.owner)][problem.equality] = 0.0
             rest[:] = np.where(np.isnan(rest), absent, np.clip(rest, -HUGE, HUGE))
-        values[answers.failed] = np.nan
+        if np.count_nonzero(answers.failed):
+            values[answers.failed] = np.nan
         return values
 
     def observe(self, u: NDArray, values: NDArray, answers: Answers) -> None:
@@ -268,7 +269,7 @@ class Tracker:
         terms = goal.terms(u, values)
         held = (np.inf, np.inf) if self.best is None else goal.rank(self.best.point)
         if held[0] == 0:  # the usual case, in which most batches need no ranking
-            rows = np.flatnonzero(terms[:, 0] < held[1] - self.lead)
+            rows = (terms[:, 0] < held[1] - self.lead).nonzero()[0]
             if len(rows):
                 rows = rows[(goal.excess(terms[rows]) <= goal.slack).all(axis=1)]
             if len(rows):

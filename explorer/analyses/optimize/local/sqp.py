@@ -41,8 +41,9 @@ _EXHAUSTED = 1e-4
 _ZERO, _STATIONARY_AT_ZERO = 1e-11, 1e-6
 # Contradictory linear constraints are relaxed so often, each time by this share.
 _MOST_RELAXATIONS, _RELAXATION = 3, 0.1
-# A run ends at a known optimum once it is this near, in natural lengths and in the objective.
-_SAME_PLACE, _SAME_VALUE = 0.02, 1e-3
+# A run ends at a known optimum once its step leads this near, in natural lengths. A slope
+# promises twice what a parabola gives, and a little more is allowed.
+_SAME_PLACE, _OVERPROMISE = 0.01, 3
 # The epigraph's variable is this much softer than the steepest piece, and so nearly linear.
 _EPIGRAPH_SOFTNESS = 10
 
@@ -99,7 +100,7 @@ class Sqp:
                 break
             move, multipliers = found
             promised = self._promise(move, multipliers)
-            if known := self._heading_for(promised):
+            if known := self._heading_for(move, promised):
                 return known
             resolution = goal.resolution(self.terms[0], self.precision)
             may_sharpen = short_steps < _SHORT_STEPS_OF_BIAS
@@ -182,12 +183,11 @@ class Sqp:
         self._owed = self._merit(self.terms)
         return self._owed - self._merit(linear)
 
-    def _heading_for(self, promised: float) -> Point | None:
+    def _heading_for(self, move: NDArray, promised: float) -> Point | None:
         for point, x, objective in self.known:
-            behind = self.terms[0] + self._owed - objective
             # A run that promises far more than it is behind may be on its way somewhere better.
-            is_level = promised / 3 <= behind <= self.goal.resolution(objective, _SAME_VALUE)
-            if is_level and (np.abs(x - self.x) < _SAME_PLACE * self.local.unit).all():
+            is_behind = self.terms[0] + self._owed - objective >= promised / _OVERPROMISE
+            if is_behind and (np.abs(self.x + move - x) < _SAME_PLACE * self.local.unit).all():
                 return point
         return None
 

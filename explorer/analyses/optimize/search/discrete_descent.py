@@ -47,11 +47,16 @@ class DiscreteDescent:
         ends: the best design found for each combination.
     """
 
-    def __init__(self, tracker: Tracker, rng: np.random.Generator) -> None:
+    def __init__(
+        self, tracker: Tracker, rng: np.random.Generator, *, holds_lengths: bool = False
+    ) -> None:
         self.tracker, self.lattice, self.rng = tracker, tracker.lattice, rng
         self.ends: dict[bytes, Point] = {}
         self._precision = _GAIN if self.lattice.has_reals else 0.0
-        self._is_only_goal = tracker.problem.objective_count == 1
+        self._is_only_goal = tracker.problem.objective_count == 1 and not holds_lengths
+        self._holds_lengths, space = holds_lengths, tracker.problem.space
+        names = [space.axes[side].name for side in self.lattice.discrete]
+        self._decides_length = np.array([name in space.length_deciders for name in names], bool)
         self._local_optima: set[bytes] = set()
 
     def descend(self, goal: Goal, point: Point) -> Point:
@@ -104,7 +109,17 @@ class DiscreteDescent:
             if better := gaining(self._polished(goal, point, tried, rows.stride == 1, most)):
                 return better
         changes, near = self._pairs(goal, point, singles, effects, is_best)
-        return gaining(self._polished(goal, point, self._run(point, changes), near, most))
+        if better := gaining(self._polished(goal, point, self._run(point, changes), near, most)):
+            return better
+        return gaining(self._at_other_lengths(goal, point, singles))
+
+    def _at_other_lengths(self, goal: Goal, point: Point, singles: Moves) -> list[Point]:
+        """A vector with one element more may need all its others changed, to be any good."""
+        if self._holds_lengths or self._decides_length.all():
+            return []
+        changes = singles.change[self._decides_length[singles.side] & (singles.stride == 1)]
+        inner = DiscreteDescent(self.tracker, self.rng, holds_lengths=True)
+        return [inner.descend(goal, each) for each in self._run(point, changes)]
 
     def _singles(self, point: Point, *, all_rows: bool) -> Moves:
         """Moves along one side, in strides of 1, 2, 4, ... and to every label."""
@@ -127,7 +142,8 @@ class DiscreteDescent:
                 )
                 targets = targets[:_MOST_LABELS]
                 strides = np.ones(len(targets), dtype=np.int64)
-            wanted = (targets != level) & used[side]
+            is_held = self._holds_lengths and self._decides_length[index]
+            wanted = (targets != level) & used[side] & (not is_held)
             moves += [
                 (index, *each)
                 for each in zip(targets[wanted] - level, strides[wanted], strict=True)
@@ -180,8 +196,9 @@ class DiscreteDescent:
 
     def _combined(self, goal: Goal, point: Point, singles: Moves, effects: NDArray) -> list[Point]:
         """Try the best move of all sides at once. Each miss corrects and shortens the next."""
-        lattice, usable = self.lattice, ~np.isnan(effects[:, 0])
-        if len(lattice.discrete) < _LEAST_COMBINED or lattice.elastic or not usable.any():
+        lattice = self.lattice
+        usable = ~np.isnan(effects[:, 0]) & ~self._decides_length[singles.side]
+        if len(np.unique(singles.side[usable])) < _LEAST_COMBINED:
             return []
         free = lattice.free(point.u)
         local, x = LocalProblem(goal, point, free), point.u[free]
@@ -224,6 +241,7 @@ class DiscreteDescent:
         if (rules := self.tracker.problem.rules) is None:
             return self.tracker.visit(u)
         # The real variables may give way to a rule. The levels are what is being tried.
+        level = lattice.level(u)
         u = lattice.snap(rules.repair(u)) if lattice.has_reals else u
         allowed = rules.allows(u) & (lattice.level(u) == level).all(axis=1)
         values = np.full((len(u), len(point.values)), np.nan)
@@ -261,13 +279,13 @@ def _after_polishing(goal: Goal, optimum: Point, other: Point) -> tuple[float, .
 
 
 def _stretched(lattice: Lattice, origin: NDArray, points: NDArray) -> NDArray:
-    """Where a vector of reals changes its length, let it keep its profile."""
+    """Where a vector changes its length, let it keep its profile."""
     space = lattice.space
     for name in lattice.elastic:
-        sides = np.flatnonzero([axis.name == name for axis in space.axes] & lattice.real)
+        sides = np.flatnonzero([axis.name == name for axis in space.axes] & lattice.ordered)
         old = int(space.lengths(name, origin[None])[0])
         for point, new in zip(points, space.lengths(name, points), strict=True):
             if new != old and len(sides):
                 profile = origin[sides[:old]]
                 point[sides[:new]] = np.interp(np.linspace(0, old - 1, new), range(old), profile)
-    return points
+    return lattice.snap(points) if lattice.elastic else points

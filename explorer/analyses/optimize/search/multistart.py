@@ -35,6 +35,8 @@ from explorer.analyses.optimize.search.screening import screen
 _OFF_CENTRE = 0.02
 # Starts in the first round, of which so many may be narrow basins; and in each later round.
 _FIRST_STARTS, _NARROW_STARTS, _STARTS = 5, 3, 8
+# With up to so many sides the survey is dense, and itself the better evidence: fewer starts do.
+_FEW_SIDES, _FEW_STARTS = 3, 3
 # Ends of polishing that differ by less than this share are taken for the same optimum.
 _SAME = 1e-5
 # There is one optimum if so many starts reach it, and this share of all; the rest got stuck.
@@ -78,6 +80,8 @@ class Multistart:
         self._confirmed = False  # whether the last round came upon the best design by itself
         self._cma_ends: list[Point] = []
         self._pymoo_runs = 0
+        is_dense = self.dimension <= _FEW_SIDES and not len(self.lattice.discrete)
+        self._first_starts = _FEW_STARTS if is_dense else _FIRST_STARTS
 
     def first_descent(self) -> None:
         """From the best design so far; with none, from the centre or else from a sample."""
@@ -192,7 +196,7 @@ class Multistart:
         if not tracker.has_succeeded:
             return
         taken, goal = [*self.ends, *narrow], tracker.goal
-        starts = distinct(lattice, goal, sample, _FIRST_STARTS - len(narrow), taken)
+        starts = distinct(lattice, goal, sample, max(self._first_starts - len(narrow), 1), taken)
         if len(lattice.discrete) and self.algorithm is None:  # where starts never agree
             size = self._size(_QUICK_SIZE)
             best = with_pymoo(tracker, "de", size, self._quick_points(size), self._pymoo_seed())
@@ -301,7 +305,7 @@ class Multistart:
             return quiet >= _BARREN_ROUNDS
         has_spare_budget = self.thorough and tracker.used < tracker.budget / 3
         more = 2 if has_spare_budget else 0
-        if self._has_one_optimum() and self._hits() >= _CONVINCING_HITS:
+        if self._has_one_optimum() and self._hits() >= min(self._first_starts + 1, _CONVINCING_HITS):
             needed = 0 if tracker.goal.holds(tracker.point) else 1
         elif self._hits() >= max(2 * _CONVINCING_HITS, _NEARLY_ALL * len(self.ends)):
             needed = 0 if self._starts_move() and tracker.goal.holds(tracker.point) else 2

@@ -57,7 +57,7 @@ def survey(tracker: Tracker, known: list[Point], seed: int) -> tuple[Population,
 
     Such a point away from the `known` optima may lie in a narrow basin, deeper than a wide one.
     """
-    goal, sides = tracker.goal, tracker.problem.space.dimension
+    sides = tracker.problem.space.dimension
     count = min(max(_POINTS_A_SIDE * sides, _LEAST_POINTS), _MOST_POINTS)
     if (rules := tracker.problem.rules) is None:
         u, nearest, radius = _even_points(count, sides, seed)
@@ -67,6 +67,7 @@ def survey(tracker: Tracker, known: list[Point], seed: int) -> tuple[Population,
     u = tracker.lattice.snap(u)
     sample = Population(u, tracker(u))
     tracker.calibrate(sample.values)
+    goal = tracker.goal
     order = goal.order(goal.terms(*sample))
     place = np.argsort(order)
     is_lowest = (place < place[nearest].min(axis=1)) & ~np.isnan(sample.values[:, 0])

@@ -201,3 +201,18 @@ def test_a_result_survives_its_file_and_becomes_one_row(cam, tmp_path):
     assert loaded.history.identical(cam.history)
     assert str(loaded) == str(cam)
     assert cam.to_dataframe()[f"shadow_price: {FORCE}"].tolist() == [cam.data.shadow_price[2]]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_limit_that_touches_a_bound_has_two_prices(seed):
+    """Hock and Schittkowski's problem 30: easing the limit gains nothing, as x >= 1 holds on."""
+    study = study_of(
+        lambda x, y, z: {"f": x**2 + y**2 + z**2, "g": x**2 + y**2},
+        {"x": (1, 10), "y": (-10, 10), "z": (-10, 10)},
+        "f",
+        ["g >= 1"],
+    )
+    result = study.optimize(seed=seed)
+    assert result.best["f"] == pytest.approx(1)
+    assert np.isnan(result.data.shadow_price.item())
+    assert "different prices" in words(result)
