@@ -16,6 +16,8 @@ Task = Generator[np.ndarray, np.ndarray, T]
 
 # Stands for an infinite excess, so that differences and squares stay finite.
 HUGE = 1e150
+# Differences of fewer roundings than this are no variation.
+ROUNDINGS = 64
 # Relative precisions of the objective: for comparing optima, and for the answer.
 ROUGH, FINE = 1e-7, 1e-10
 # A violation must fall by at least this share to count as a gain.
@@ -62,6 +64,7 @@ class Rules(Protocol):
     """The study's rules, which cost no call of the model. `columns` are theirs among the values."""
 
     columns: slice
+    has_equality: bool
 
     def excess(self, u: NDArray) -> NDArray: ...
     def allows(self, u: NDArray) -> NDArray: ...

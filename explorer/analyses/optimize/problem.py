@@ -46,6 +46,7 @@ class RuleRows:
     def __init__(self, region: Region) -> None:
         self.allows, self.repair, self.sample = region.allows, region.repair, region.sample
         self.region, self.columns = region, slice(0)
+        self.has_equality = bool(region.equality.any())
 
     def excess(self, u: NDArray) -> NDArray:
         excess = np.clip(self.region.excess(u), -HUGE, HUGE)

@@ -33,6 +33,8 @@ _VARIATION_IN_VALUE, _STRONGEST_ZOOM, _MOST_ZOOMS = 1e2, 1e-4, 2
 _ALL_ROUND_OFF = 1e-4
 # Noise of this share of a variation would pass for curvature, unless it is allowed for.
 _SPOILING_NOISE = 1e-5
+# A variable that moves no value by this share of its scale has no effect.
+_NO_EFFECT = 1e-8
 # Two runs of one design may differ by this share, as a solver with several threads does.
 _SAME_RUN = 1e-9
 
@@ -40,7 +42,7 @@ _SAME_RUN = 1e-9
 def calibrate_at(
     tracker: Tracker, point: Point, rng: np.random.Generator, *, each_side: bool, noise: bool
 ) -> NDArray:
-    """Measure the scales about a point, and return the objective's variation in each direction.
+    """Measure the scales about a point, and return each value's variation in each direction.
 
     Without `each_side` there is one direction, at random.
     """
@@ -62,7 +64,9 @@ def calibrate_at(
         if is_news.any():
             (changes,) = tracker.run([probe()])
     scales.take_variation(np.hypot.reduce(changes, axis=0), point.values)
-    return changes[:, 0]
+    if not tracker.goal.holds(tracker.point):
+        tracker.rank_again()
+    return changes
 
 
 def repeat_best(tracker: Tracker) -> None:
@@ -82,13 +86,14 @@ class Refinement:
         design: the design that was last refined.
         converged: whether the conditions of an optimum hold there.
         is_improving: whether it was still gaining when the passes ran out.
+        is_on_plateau: whether some variable has no effect there on any value.
         prices: its prices, if they are wanted and the optimum is smooth.
     """
 
     def __init__(self, tracker: Tracker, rng: np.random.Generator, priced: bool) -> None:
         self.tracker, self.rng, self.priced = tracker, rng, priced
         self.design: Design | None = None
-        self.converged = self.is_improving = False
+        self.converged = self.is_improving = self.is_on_plateau = False
         self.prices: Prices | None = None
 
     @property
@@ -144,10 +149,11 @@ class Refinement:
             changes = calibrate_at(tracker, point, self.rng, each_side=True, noise=remeasure)
             goal = tracker.goal
             self.is_improving = False
+            self.is_on_plateau = bool((changes <= _NO_EFFECT * scales.scale).all(axis=1).any())
             if goal.holds(point) and self._looks_zero():
                 self._zoom(changes)
                 goal = tracker.goal
-            if end is not None and is_sound and goal.holds(end):
+            if end is not None and is_sound and goal.holds(end) and goal.holds(tracker.point):
                 is_as_fine = _SLIGHTLY_FINER * goal.resolution(point.values[0], FINE) >= before
                 if is_as_fine and not goal.gains(tracker.point, end, _EQUAL):
                     self.converged = True
@@ -172,7 +178,7 @@ class Refinement:
         free = tracker.lattice.free(tracker.point.u)
         for _ in range(_MOST_ZOOMS):
             wanted = _VARIATION_IN_VALUE * abs(tracker.point.values[0])
-            factors = np.sqrt(wanted / np.maximum(changes, wanted))
+            factors = np.sqrt(wanted / np.maximum(changes[:, 0], wanted))
             shorter = scales.cube.lengths.copy()
             natural = scales.cube.natural_lengths(tracker.point.u)[free]
             shortened = natural * np.maximum(factors, _STRONGEST_ZOOM)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import HUGE, Cube, Goal
+from explorer.analyses.optimize.goal import HUGE, ROUNDINGS, Cube, Goal
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.precision import EPSILON
@@ -15,8 +15,9 @@ from explorer.declare.constraints import tolerance
 # The excess that the search lets pass, as a share of a row's scale. It is far inside what counts
 # as feasible, so that no search can profit from it.
 _SLACK, _SLACK_OF_EQUALITY = 1e-9, 1e-7
-# Differences of fewer roundings than this are no variation.
-_ROUNDINGS = 64
+# A row that hardly moves still gets this share of its limit as its scale, so that its round-off
+# does not set the difference step for all.
+_LEAST_SCALE_IN_LIMIT = 1e-6
 _ENOUGH_SAMPLES = 20
 # An objective that no measurement has placed varies by at most this many times its own value.
 _MOST_SCALE_IN_VALUE = 1e4
@@ -113,7 +114,7 @@ class Scales:
         distance = np.abs(self._sample - centre)
         scale, count = self.scale, self.problem.objective_count
         for spread in (distance.max(axis=0), 2 * np.median(distance, axis=0)):
-            is_telling = (spread > _ROUNDINGS * EPSILON * np.abs(centre)) & (spread < HUGE / 4)
+            is_telling = (spread > ROUNDINGS * EPSILON * np.abs(centre)) & (spread < HUGE / 4)
             scale = np.where(is_telling, spread, scale)
         # An excess that is nearly constant over the sample still has to cover its distance.
         to_limit = np.abs(centre[count:])
@@ -124,7 +125,7 @@ class Scales:
 
     def take_variation(self, variation: NDArray, values: NDArray) -> None:
         """Use how much each value changes about the design that has these values."""
-        self._is_measured = variation > _ROUNDINGS * EPSILON * np.abs(values + self.offset)
+        self._is_measured = variation > 0
         to_limit = np.zeros(len(values))
         to_limit[self.problem.row_columns] = np.abs(values[self.problem.row_columns])
         self.scale = np.where(self._is_measured, np.maximum(variation, to_limit), self.scale)
@@ -153,4 +154,7 @@ class Scales:
         self._changed()
 
     def _changed(self) -> None:
+        self.scale = np.maximum(self.scale, _LEAST_SCALE_IN_LIMIT * np.abs(self.offset))
+        if (rules := self.problem.rules) is not None and self.has_values:
+            self.scale[rules.columns] = rules.region.scale  # no run shows it, on an equality
         self.__dict__.pop("goal", None)

@@ -41,7 +41,9 @@ class _PlainRows(NamedTuple):
         others: list[_Block] = []
         for block in blocks:
             value, _, limit = block.comparison
-            is_plain = value[0] == "name" and value[1] in evaluation.outputs and limit[0] == "number"
+            is_plain = (
+                value[0] == "name" and value[1] in evaluation.outputs and limit[0] == "number"
+            )
             (plain if is_plain and block.cells == block.width == 1 else others).append(block)
         if not plain:
             return None

@@ -61,7 +61,7 @@ def test_a_maximum_over_an_array_is_minimized_as_smooth_pieces(elements):
     fit = over_vector(lambda x: {"error": t**5 - x @ t ** np.arange(5)[:, None]}, -2, 2, 5)
     result = fit.replace(minimize="max(abs(error))").optimize()
     assert result.best["objective"] == pytest.approx(2.0**-4, rel=1e-8)  # Chebyshev
-    assert result.data.evaluations < 1200
+    assert result.data.evaluations < 1000
     assert not result.data.free_to_trade.any()
 
 

@@ -93,7 +93,7 @@ def by_condition(tracker: Tracker, rows: NDArray) -> NDArray[np.bool_]:
 def smooth_prices(tracker: Tracker, design: Design) -> Prices | None:
     """The prices if they are all Lagrange multipliers, which cost two points a variable."""
     prices = _unpriced(tracker, design, converged=True)
-    if not len(prices.active):
+    if not len(prices.active) and not tracker.goal.pieces:
         return prices
     slopes = _measure(tracker, design)
     return prices if not _from_multipliers(tracker, design, slopes, prices).any() else None

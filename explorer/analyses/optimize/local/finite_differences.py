@@ -84,7 +84,7 @@ def _inferred(rules: Rules, centre: Point, around: Stencil) -> Task[NDArray]:
 
     Across an equality nothing can be learnt, and the model's slope that way is taken as 0.
     """
-    sides, first = np.unique(around.sides, return_index=True)
+    sides, first, places = np.unique(around.sides, return_index=True, return_inverse=True)
     lengths = np.abs(around.steps[first])
     points = _allowed_steps(rules, centre.u, sides, lengths)
     values = np.repeat(centre.values[None], len(around.points), axis=0)
@@ -94,13 +94,21 @@ def _inferred(rules: Rules, centre: Point, around: Stencil) -> Task[NDArray]:
             points = np.concatenate([points, rules.repair(np.clip(2 * points - centre.u, 0, 1))])
         moves, changes = (points - centre.u)[:, sides] / lengths, (yield points) - centre.values
         changes[np.abs(changes) > HUGE / 2] = 0.0
+        slopes = _solved(moves[:count], changes[:count])[places]
         if is_central:  # four times one step, less the double step, has no curvature in it
-            moves, changes = (4 * each[:count] - each[count:] for each in (moves, changes))
-        good = ~np.isnan(changes[:, 0])
-        slopes = np.linalg.lstsq(moves[good], changes[good], rcond=1e-6)[0] / lengths[:, None]
-        values += slopes[np.searchsorted(sides, around.sides)] * around.steps[:, None]
+            exact = _solved(*(4 * each[:count] - each[count:] for each in (moves, changes)))[places]
+            # The error of a one-sided slope grows with its step, and changes sign with it.
+            slopes = (
+                exact + (slopes - exact) * (around.steps / around.steps[first][places])[:, None]
+            )
+        values += slopes * (around.steps / lengths[places])[:, None]
     values[:, rules.columns] = rules.excess(around.points)
     return values
+
+
+def _solved(moves: NDArray, changes: NDArray) -> NDArray:
+    good = ~np.isnan(changes[:, 0])
+    return np.linalg.lstsq(moves[good], changes[good], rcond=1e-6)[0]
 
 
 def _allowed_steps(rules: Rules, u: NDArray, sides: NDArray, lengths: NDArray) -> NDArray:

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Goal, Point, Task
 from explorer.analyses.optimize.local.finite_differences import Stencil, jacobian, stencil
+from explorer.analyses.optimize.local.qp import dependent
 from explorer.analyses.precision import difference_for
 
 # Up to this relative noise, one-sided differences are good enough until the search stalls.
@@ -15,6 +16,8 @@ LEAST_STEP_SHARE = 1e-3
 GRAIN = 1e-13
 # A row with no multiplier gets this share of the penalty that would balance the objective.
 _LEAST_PENALTY = 1e-6
+# An equality follows from the others if its normal is within so many difference steps of theirs.
+_DEPENDENT = 10
 
 
 class LocalProblem:
@@ -85,6 +88,10 @@ class LocalProblem:
         """The quantity itself that the objective's term stands for."""
         return float(self.goal.of(point)[0] + self.goal.offset[0])
 
+    def covers(self, point: Point) -> bool:
+        """Whether this problem still stands for the goal at the point."""
+        return True
+
     def objective_slope(self, point: Point) -> float:
         """The change of the study's objective for each unit of this goal's."""
         return 1.0
@@ -95,6 +102,13 @@ class LocalProblem:
         if goal.has_equality:
             index, signs = goal.one_sided
             rows, room = slopes[1:][index] * signs[:, None], -terms[1:][index] * signs
+            if len(index) > goal.limits + 1:
+                # The error of their slopes would make redundant equalities block every move.
+                redundant = dependent(
+                    rows[goal.limits :] * self.unit, min(_DEPENDENT * self.step, 1e-4)
+                )
+                both = np.concatenate([index[goal.limits :][redundant], goal.limits + redundant])
+                rows[both], room[both] = 0.0, 1.0
         else:
             index = slice(goal.limits)  # type: ignore[assignment]
             rows, room = slopes[1:][index], -terms[1:][index]

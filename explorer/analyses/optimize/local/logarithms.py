@@ -67,6 +67,10 @@ class LogProblem(LocalProblem):
         least = _TELLING_SHARE / self.stretch(point.u)
         return np.maximum(self.unit, least * self._is_log)
 
+    def covers(self, point: Point) -> bool:
+        """An objective that has changed its sign has no logarithm."""
+        return not self.logs_objective or abs(self.goal.of(point)[0]) < -np.log(_KNEE_OBJECTIVE)
+
     def objective_slope(self, point: Point) -> float:
         return abs(self._plain.objective(point)) if self.logs_objective else 1.0
 
@@ -104,7 +108,9 @@ def straightest(plain: LocalProblem, point: Point) -> Task[tuple[LocalProblem, N
     extent = np.abs(slopes) @ np.abs(move) + 100 * goal.noise
     error, logged = _errors(slopes @ move, change, quantity, has_log, extent, goal)
     log_error, log_logged = _errors(slopes @ log_move, change, quantity, has_log, extent, goal)
-    if log_error < _AS_GOOD * error and error > _STRAIGHT and not np.isnan(pole).all():
+    # An equality rule is linear, and every step would have to be bent back onto it.
+    may_bend = not np.isnan(pole).all() and not (goal.cube.rules and goal.cube.rules.has_equality)
+    if may_bend and log_error < _AS_GOOD * error and error > _STRAIGHT:
         error, logged = log_error, log_logged
     elif logged.any():
         pole = np.full(len(free), np.nan)
@@ -160,7 +166,7 @@ def _in_logarithms(
     pieces = slice(1 + goal.limits, None) if goal.pieces and logged[0] else None
 
     logs_objective, is_whole = bool(logged[0]), len(columns) == len(terms)
-    # An objective that has changed its sign has left these coordinates, and stays at its knee.
+    # An objective that has changed its sign stays at its knee.
     lowest = np.where(columns == 0, np.log(_KNEE_OBJECTIVE), -HUGE / np.maximum(np.abs(unit), 1))
 
     def log_terms(u: NDArray, values: NDArray) -> NDArray:

@@ -77,8 +77,7 @@ def smooth_descent(
     """Passes of SQP: where they end, and the length of the last step."""
     may_take_logs = True
     for _ in range(_MOST_PASSES):
-        before, plain, slopes = point, LocalProblem(goal, point, free), None
-        local = plain
+        before, local, slopes = point, LocalProblem(goal, point, free), None
         if may_take_logs:
             local, slopes = yield from straightest(local, point)
         is_straight = isinstance(local, LogProblem) and local.is_straight
@@ -86,11 +85,10 @@ def smooth_descent(
         sqp = Sqp(local, point, precision, first_step, known, trail)
         point = yield from sqp.run(slopes, bold=is_straight)
         if isinstance(local, LogProblem):
-            has_changed_sign = (
-                local.logs_objective and plain.objective(point) / plain.objective(before) <= 0
-            )
-            if point.converged and not has_changed_sign and goal.holds(point):
+            if point.converged and goal.holds(point):
                 break
+            if not local.covers(point) and goal.rank(before) < goal.rank(point):
+                point = before
             point = point._replace(converged=False)
             may_take_logs = False
         else:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import HUGE, Cube, Point, Task
-from explorer.analyses.precision import noise_along_line, printed_precision
+from explorer.analyses.optimize.goal import HUGE, ROUNDINGS, Cube, Point, Task
+from explorer.analyses.precision import EPSILON, noise_along_line, printed_precision
 
 # Variation is measured over this share of the natural lengths; further where there is noise.
 _NEAR, _NEAR_IN_NOISE = 0.01, 0.05
@@ -43,6 +43,7 @@ def variation(
     points[:, free] = np.clip(x + np.concatenate([moves, -moves]), 0, 1)
     changes = (yield cube.inside(points)) - point.values
     changes[~(np.abs(changes) < HUGE / 2) & (np.abs(point.values) < HUGE / 2)] = 0.0
+    changes[np.abs(changes) <= ROUNDINGS * EPSILON * np.abs(point.values + offset)] = 0.0
     changes[:, np.abs(point.values) == HUGE] = 0.0
     up, down = changes[: len(moves)], changes[len(moves) :]
     size = np.maximum(np.minimum(np.abs(up), np.abs(down)), np.abs(point.values + offset))

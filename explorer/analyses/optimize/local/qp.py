@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dposv, dpotrf, dtrtri
+from scipy.linalg.lapack import dgeqp3, dposv, dpotrf, dtrtri
 from scipy.optimize import nnls
 
 # A row this many times further off than the answer is long cannot matter, and would cost digits.
@@ -65,6 +65,16 @@ def inverse_root(hessian: NDArray) -> NDArray | None:
     # LAPACK itself, since NumPy's wrappers cost more than the work on a small matrix.
     triangle, failure = dpotrf(hessian)
     return None if failure else dtrtri(triangle)[0]
+
+
+def dependent(rows: NDArray, tolerance: float) -> NDArray:
+    """The indices of rows whose directions lie within the tolerance of the others' span."""
+    lengths = np.hypot.reduce(rows, axis=1)
+    moving = lengths.nonzero()[0]
+    if len(moving) < 2:
+        return moving[:0]
+    triangle, order, *_ = dgeqp3((rows[moving] / lengths[moving, None]).T)
+    return moving[order[np.count_nonzero(np.abs(triangle.diagonal()) > tolerance) :] - 1]
 
 
 def newton_step(root: NDArray, slope: NDArray, rows: NDArray, room: NDArray) -> Step | None:

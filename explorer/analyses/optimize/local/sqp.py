@@ -117,6 +117,8 @@ class Sqp:
                 if may_sharpen and (yield from self._sharpen()):
                     continue
                 break
+            if not local.covers(trial):
+                return trial
             yield from self._advance(trial, stencil, multipliers, iteration == 0)
             bold = share == 1
             if share < _SHORT_STEP:

@@ -79,7 +79,7 @@ class Multistart:
         self._idle_starts = 0  # that gained nothing, as on a plateau
         self._confirmed = False  # whether the last round came upon the best design by itself
         self._cma_ends: list[Point] = []
-        self._pymoo_runs = 0
+        self._pymoo_runs, self._is_in_doubt = 0, False
         is_dense = self.dimension <= _FEW_SIDES and not len(self.lattice.discrete)
         self._first_starts = _FEW_STARTS if is_dense else _FIRST_STARTS
 
@@ -196,7 +196,11 @@ class Multistart:
         if not tracker.has_succeeded:
             return
         taken, goal = [*self.ends, *narrow], tracker.goal
-        starts = distinct(lattice, goal, sample, max(self._first_starts - len(narrow), 1), taken)
+        starts = self._below_dual_bound(sample)
+        # No point of a sample meets an equality, so it cannot show that there is no better basin.
+        self._is_in_doubt = bool(starts) and goal.has_equality
+        count = max(self._first_starts - len(narrow) - len(starts), 1 - len(starts))
+        starts += distinct(lattice, goal, sample, count, taken + starts)
         if len(lattice.discrete) and self.algorithm is None:  # where starts never agree
             size = self._size(_QUICK_SIZE)
             best = with_pymoo(tracker, "de", size, self._quick_points(size), self._pymoo_seed())
@@ -205,6 +209,25 @@ class Multistart:
             visited = tracker.visit(np.array([point.u for point in given]))
             starts += [point for point in visited if not point.failed]
         self.descend(starts, narrow)
+
+    def _below_dual_bound(self, sample: Population) -> list[Point]:
+        """The point that speaks most against the first optimum, if any does.
+
+        An optimum that minimizes its own Lagrangian is global. Where the Lagrangian is lower,
+        the objective gains more than the limits seem to be worth, even if the point violates them.
+        Of such points, this is the one with the most gain for its violation.
+        """
+        goal = self.tracker.goal
+        if not self.ends or (multipliers := self.ends[0].multipliers) is None or not goal.limits:
+            return []
+        terms = goal.terms(*sample)
+        lagrangian = terms[:, 0] + terms[:, 1 : 1 + goal.limits] @ multipliers[: goal.limits]
+        is_below = (lagrangian < self.ends[0].values[0]) & (terms[:, 0] < self.ends[0].values[0])
+        gain, violation = (
+            self.ends[0].values[0] - terms[is_below, 0],
+            goal.violation(terms[is_below]),
+        )
+        return sample.points(np.flatnonzero(is_below)[np.argsort(violation / gain)[:1]])
 
     def _evolve(self, depth: int) -> None:
         """At depth 0 the global search only finds starts; deeper, it runs to its own end."""
@@ -290,7 +313,8 @@ class Multistart:
 
     def _has_one_optimum(self) -> bool:
         """Whether the starts all slid down to one value, save a few that got stuck."""
-        if len(self.lattice.discrete) or not self.ends:
+        # Starts agree on a plateau whether or not a better design lies beyond its edge.
+        if len(self.lattice.discrete) or not self.ends or self.refine.is_on_plateau:
             return False
         optima = sum(end.converged and self.tracker.goal.holds(end) for end in self.ends)
         return self._hits() >= max(optima, _NEARLY_ALL * len(self.ends)) and self._starts_move()
@@ -305,10 +329,13 @@ class Multistart:
             return quiet >= _BARREN_ROUNDS
         has_spare_budget = self.thorough and tracker.used < tracker.budget / 3
         more = 2 if has_spare_budget else 0
-        if self._has_one_optimum() and self._hits() >= min(self._first_starts + 1, _CONVINCING_HITS):
-            needed = 0 if tracker.goal.holds(tracker.point) else 1
+        if self._has_one_optimum() and self._hits() >= min(
+            self._first_starts + 1, _CONVINCING_HITS
+        ):
+            needed = 1 if self._is_in_doubt or not tracker.goal.holds(tracker.point) else 0
         elif self._hits() >= max(2 * _CONVINCING_HITS, _NEARLY_ALL * len(self.ends)):
-            needed = 0 if self._starts_move() and tracker.goal.holds(tracker.point) else 2
+            is_plain = self._starts_move() and not self.refine.is_on_plateau
+            needed = 0 if is_plain and tracker.goal.holds(tracker.point) else 1
         elif self._is_found_often():
             needed = 1
         elif not self._confirmed:

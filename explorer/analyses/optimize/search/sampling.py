@@ -15,6 +15,8 @@ _ENOUGH_SUCCESSES, _MOST_DRAWS = 5, 10
 _CLOSER = 0.6
 # An even sample has so many points for each side, within these limits.
 _POINTS_A_SIDE, _LEAST_POINTS, _MOST_POINTS = 128, 256, 448
+# No point meets an equality, so the ranks show no basins then, and the sample only gives starts.
+_POINTS_WITH_EQUALITY = 128
 # Beyond this, no sample that can be afforded has neighbours near enough to show a narrow basin.
 MOST_SURVEYED_SIDES = 6
 # Starts lie at least this far apart; nearer if there are too few.
@@ -59,6 +61,8 @@ def survey(tracker: Tracker, known: list[Point], seed: int) -> tuple[Population,
     """
     sides = tracker.problem.space.dimension
     count = min(max(_POINTS_A_SIDE * sides, _LEAST_POINTS), _MOST_POINTS)
+    if tracker.problem.equality[~tracker.problem.rule].any():
+        count = _POINTS_WITH_EQUALITY
     if (rules := tracker.problem.rules) is None:
         u, nearest, radius = _even_points(count, sides, seed)
     else:
