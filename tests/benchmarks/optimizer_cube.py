@@ -1,70 +1,80 @@
-"""A cube of cam plate optimizations, beside a loop of stock pymoo GA runs."""
+"""Cubes of cam plate optimizations, beside a plain loop of SciPy's SLSQP."""
 
 import itertools
-import runpy
 import time
-from pathlib import Path
 
 import numpy as np
-from pymoo.algorithms.soo.nonconvex.ga import GA
 from scipy.optimize import minimize
 
-from tests.benchmarks.optimizer_classics import ByHand, stock
+from explorer.models import cam_plate
+from tests.studies.paper_plate import PAPER_PLATE
 
-STUDY = Path(__file__).parents[2] / "studies" / "cam_plate.py"
-CASES = {"speed": np.linspace(1.1, 1.2, 10), "cam_angle": np.linspace(45, 47.5, 10)}
+LOW, HIGH = np.array([(each.low, each.high) for each in PAPER_PLATE.variables.values()]).T
 
 
-def least_mass(study, **inputs):
-    """By SciPy's SLSQP from several starts, in logarithms, where the plate's laws are straight."""
-    problem = ByHand(study, **inputs)
-    bounds = np.log(problem.ranges)
+def grid(angles):
+    return {"speed": np.linspace(1.1, 1.2, 10), "cam_angle": np.linspace(45, 47.5, angles)}
 
-    def answers(logs):
-        return problem.answers(np.clip(np.exp(logs), *problem.ranges.T)[None])
 
-    runs = [
-        minimize(
-            lambda logs: np.log(answers(logs)[0][0]),
-            start,
-            method="SLSQP",
-            bounds=bounds,
-            constraints={"type": "ineq", "fun": lambda logs: -answers(logs)[1][0]},
-            options={"ftol": 1e-12},
-        )
-        for start in np.random.default_rng(0).uniform(*bounds.T, (4, 3))
-    ]
-    return min(problem.value_at(np.clip(np.exp(run.x), *problem.ranges.T)) for run in runs)
+def least_mass(**inputs):
+    """As a skilled user would: scaled, from the centre, and one unchecked call for each point."""
+    known = {}
+
+    def plate(u):
+        if (key := u.tobytes()) not in known:
+            known[key] = cam_plate.function(*(LOW + (HIGH - LOW) * u), **inputs)
+        return known[key]
+
+    def margins(u):
+        at = plate(u)
+        shares = [at["deflection"] / 0.2, 1.2 / at["fatigue_safety"], at["impact_force"] / 14.5]
+        return 1 - np.array(shares)
+
+    return minimize(
+        lambda u: plate(u)["mass"],
+        np.full(3, 0.5),
+        method="SLSQP",
+        bounds=[(0, 1)] * 3,
+        constraints={"type": "ineq", "fun": margins},
+        options={"ftol": 1e-9},
+    ).fun
+
+
+def timed(function, *arguments, **options):
+    began = time.perf_counter()
+    return function(*arguments, **options), time.perf_counter() - began
+
+
+def loop(cells):
+    return np.array([least_mass(**cell) for cell in cells])
 
 
 def main():
-    study = runpy.run_path(str(STUDY))["study"]
-    cells = [dict(zip(CASES, cell, strict=True)) for cell in itertools.product(*CASES.values())]
-    truth = np.array([least_mass(study, **cell) for cell in cells])
-    study.optimize(progress=False)  # loads the libraries
-    start = time.perf_counter()
-    data = study.replace(cases=CASES).optimize(progress=False).data
-    middle = time.perf_counter()
-    theirs, counts = np.array([stock(GA)(study, 0, **cell) for cell in cells]).T
-    loop = time.perf_counter() - middle
-
-    print("### A cube of 100 optimizations\n")
+    print("### Cubes of optimizations\n")
     print(
-        "The cam plate at 10 speeds and 10 cam angles, in one process, each cell checked against "
-        "SciPy's SLSQP. explorer's time includes its explanation. Target: 100 cells right, at "
-        "least 5 times faster.\n"
+        "The cam plate at 10 speeds and 10 or 100 cam angles. explorer's time includes its search "
+        "for other optima and its explanation; the loop has neither. Targets: at most 3 times the "
+        "loop's time, and 1.7 times faster on two workers.\n"
     )
-    print("| method | cells right to 1e-4 | worst error | evaluations | seconds | times faster |")
-    print("|---|---|---|---|---|---|")
-    ours = data.mass.where(data.feasible, np.inf).values.ravel()
-    for label, found, count, seconds in (
-        ("loop of stock GA", theirs, counts.sum(), loop),
-        ("explorer", ours, int(data.evaluations.sum()), middle - start),
-    ):
-        errors = np.abs(found / truth - 1)
+    print(
+        "| cases | SLSQP loop, s | explorer, s | ratio | largest difference in mass "
+        "| two workers, times faster |\n|---|---|---|---|---|---|"
+    )
+    PAPER_PLATE.optimize(progress=False), least_mass()  # loads the libraries
+    for cases in (grid(10), grid(100)):
+        cells = [dict(zip(cases, each, strict=True)) for each in itertools.product(*cases.values())]
+        theirs, loop_seconds = timed(loop, cells)
+        study = PAPER_PLATE.replace(cases=cases)
+        cube, seconds = timed(study.optimize, progress=False)
+        _, on_two = timed(study.optimize, workers=2, progress=False)
+        for cell in cells[:: len(cells) // 7]:
+            alone = PAPER_PLATE.replace(fixed=cell).optimize(progress=False).data
+            assert cube.data.sel(cell, drop=True).equals(alone)
+        ours = cube.data.mass.where(cube.data.feasible, np.inf).values.ravel()
         print(
-            f"| {label} | {(errors <= 1e-4).sum()} | {errors.max():.0e} | {count:,.0f} "
-            f"| {seconds:.1f} | {loop / seconds:.1f} |"
+            f"| {len(cells):,} | {loop_seconds:.2f} | {seconds:.2f} | {seconds / loop_seconds:.1f} "
+            f"| {np.abs(ours / theirs - 1).max():.0e} | {seconds / on_two:.2f} |",
+            flush=True,
         )
 
 
