@@ -98,7 +98,7 @@ def test_smooth_rows_miss_no_element_of_a_longer_array():
         rows.excess(evaluation)[0],
         [
             [-6, -7, -3, 1, -2, 0, -5, -7, 0],
-            [-6, nan, -3, nan, -2, nan, -5, nan, -2],
+            [-6, -6, -3, -3, -2, -2, -5, -5, -2],
             [nan] * 8 + [1],
         ],
     )

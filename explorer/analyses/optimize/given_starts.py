@@ -1,19 +1,20 @@
 """The designs that the user gave as `start`. They are tried first, and never lost."""
 
-from contextlib import suppress
-
 import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import Population, joined
+from explorer.analyses.optimize.pareto.archive import normalised, spread_out, undominated
 from explorer.analyses.optimize.problem import Answers
-from explorer.analyses.optimize.tracker import BudgetSpent, Design, Tracker
+from explorer.analyses.optimize.tracker import Design, Tracker
 from explorer.analyses.start import start_record, starts
 from explorer.errors import Caveat
 
 # Rows that came with outputs are run again, best first, while they claim more than has been
-# found. Beyond so many, their outputs are plainly of another model.
-_MOST_CHECKED = 5
+# found or have proved wrong: at most so many, and of a front so many.
+_MOST_CHECKED, _MOST_OF_FRONT = 5, 100
+# Such a row must come out again to this share, or the table is of another model.
+_SAME_ANSWER = 1e-4
 
 
 class GivenStarts:
@@ -31,7 +32,7 @@ class GivenStarts:
         self.notes = list(given.notes)
         self.tried: list[Design] = []
         self.guides: Population | None = None
-        self.guide_limits = np.empty((0, 0))
+        self.guide_limits, self._is_refuted = np.empty((0, 0)), False
         if len(self.points):
             problem.keep_exact(self.points, given.designs)
 
@@ -40,19 +41,29 @@ class GivenStarts:
         if given.evaluation is not None:
             self._take_guides(tracker.problem.answers(given.evaluation))
             if given.known[0]:
-                tracker.problem.meta.setdefault("start", start_record(given.evaluation, 0))
+                tracker.problem.meta["start"] = start_record(given.evaluation, 0)
         unknown = self.points[~given.known]
         if len(unknown) > tracker.left:
             count = len(unknown) - tracker.left
             self.notes.append(Caveat(f"The budget left no room for {count:,} of the start's rows."))
         if len(unknown := unknown[: tracker.left]):
-            self.tried += tracker.designs_at(unknown)
-            if not given.known[0]:
-                first = self.tried[0]
-                record = start_record(first.answers.evaluation, first.row)
-                tracker.problem.meta.setdefault("start", record)
-        if self.guides is not None and tracker.problem.objective_count == 1:
-            self._check_best_guides(self.guides)
+            self._run(unknown)
+        if self.guides is not None:
+            if tracker.problem.objective_count == 1:
+                self._run_best_guides(self.guides)
+            else:
+                self._run_front_of_guides(self.guides)
+        if self._is_refuted:
+            self.guides = None
+            self.notes.append(
+                Caveat(
+                    "A row of the start gave other outputs when it was run again, so the start's "
+                    "outputs were not used."
+                )
+            )
+            if not any((each.point.u == self.points[0]).all() for each in self.tried):
+                tracker.problem.meta.pop("start", None)
+                self._run(self.points[:1])
         if (known := self.known()) is not None and len(known.u) > 1:
             tracker.calibrate(known.values)
 
@@ -68,12 +79,7 @@ class GivenStarts:
         good = [each.answers.limits[each.row][None] for each in self.tried if not each.point.failed]
         return np.concatenate(good + ([] if self.guides is None else [self.guide_limits]))
 
-    def run_guides(self, rows: NDArray) -> None:
-        if self.guides is not None and len(rows):
-            with suppress(BudgetSpent):
-                self.tried += self.tracker.designs_at(self.guides.u[rows[: self.tracker.left]])
-
-    def guide_violation(self) -> NDArray:
+    def _guide_violation(self) -> NDArray:
         """For each guide; 0 where it is feasible as the user's tolerance has it."""
         assert self.guides is not None
         goal = self.tracker.goal
@@ -94,12 +100,38 @@ class GivenStarts:
             self.guides = Population(self.points[self._given.known][good], values[good])
             self.guide_limits = answers.limits[good]
 
-    def _check_best_guides(self, guides: Population) -> None:
-        violation = self.guide_violation()
+    def _run(self, u: NDArray) -> list[Design]:
+        designs = self.tracker.designs_at(u)
+        self.tried += designs
+        for design in designs:
+            if (design.point.u == self.points[0]).all():
+                record = start_record(design.answers.evaluation, design.row)
+                self.tracker.problem.meta["start"] = record
+        return designs
+
+    def _run_guides(self, guides: Population, rows: NDArray) -> None:
+        if len(rows := rows[: self.tracker.left]):
+            found = np.array([design.point.values for design in self._run(guides.u[rows])])
+            claimed, offset = guides.values[rows], self.tracker.scales.offset
+            size = np.maximum(np.abs(claimed + offset), np.abs(offset))
+            self._is_refuted |= not (np.abs(found - claimed) <= _SAME_ANSWER * size).all()
+
+    def _run_front_of_guides(self, guides: Population) -> None:
+        """Run the rows that claim to be on the front, within half the budget."""
+        rows = np.flatnonzero(self._guide_violation() == 0)
+        objectives = guides.values[rows, : self.tracker.problem.objective_count]
+        if len(rows):
+            rows, objectives = (each[undominated(objectives)] for each in (rows, objectives))
+            count = min(_MOST_OF_FRONT, max(self.tracker.left // 2, 1))
+            self._run_guides(guides, rows[spread_out(normalised(objectives, objectives), count)])
+
+    def _run_best_guides(self, guides: Population) -> None:
+        violation = self._guide_violation()
         for row in np.lexsort((guides.values[:, 0], violation))[:_MOST_CHECKED].tolist():
             found = [each.point.values[0] for each in self.feasible()]
-            if found and (violation[row] or min(found) <= guides.values[row, 0]):
+            claims_more = not found or (not violation[row] and guides.values[row, 0] < min(found))
+            if not claims_more and not self._is_refuted:
                 return
-            self.run_guides(np.array([row]))
+            self._run_guides(guides, np.array([row]))
             if violation[row] and self.tracker.has_succeeded:
                 return

@@ -1,5 +1,6 @@
 """A study's constraints and objectives as smooth functions, for searches that need them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,13 +15,17 @@ from explorer.status import OK
 
 
 class _Block(NamedTuple):
-    """The rows of one comparison: `width` for each of its `cells`."""
+    """The rows of one comparison: `width` for each of its `cells`.
+
+    `branches` is the number of them for each element of an array output; 0 if it names none.
+    """
 
     condition: Constraint
     comparison: Comparison
     rows: slice
     cells: int
     width: int
+    branches: int
 
 
 class _PlainRows(NamedTuple):
@@ -68,8 +73,9 @@ class _PlainRows(NamedTuple):
 class SmoothRows:
     """One row for each element, load case, side of a range and branch of max, min or abs.
 
-    The rows are laid out from one evaluation. If a later design has a longer array, as after
-    remeshing, the worst of its surplus elements takes the last row, so none is missed.
+    The rows are laid out from one evaluation. If a later design's array has another length, as
+    after remeshing, its elements are spread evenly over the rows, and each row takes the worst of
+    its share. So none is missed, and a row keeps its place along the part.
 
     Attributes:
         owner: for each row, the index of its constraint or rule among the conditions.
@@ -90,8 +96,9 @@ class SmoothRows:
             lookup, cells = evaluation.lookup_for(each.names)
             for comparison in each.comparisons:
                 width = comparison.smooth_excess(Calculator(lookup))[0].shape[1]
+                branches = _branches(evaluation, each.names, width)
                 rows = slice(count, count := count + cells * width)
-                self._blocks.append(_Block(each, comparison, rows, cells, width))
+                self._blocks.append(_Block(each, comparison, rows, cells, width, branches))
                 owners.append(owner)
                 constant.append(constants.issuperset(names_in(comparison.limit)))
         blocks = self._blocks
@@ -107,8 +114,11 @@ class SmoothRows:
         self._plain = _PlainRows.among(blocks, evaluation)
         sizes = np.nan_to_num(np.abs(self.limits(evaluation)[0]))
         self.size = np.where(np.repeat(np.array(constant, dtype=bool), counts), sizes, 0.0)
-        self._term_counts: list[int | None] = [None] * len(self._objectives)
-        self._term_counts = [terms.shape[2] for terms in self._terms(evaluation)]
+        self._term_layouts: list[tuple[int, int] | None] = [None] * len(self._objectives)
+        self._term_layouts = [
+            (terms.shape[2], _branches(evaluation, each.names, terms.shape[2]))
+            for each, terms in zip(self._objectives, self._terms(evaluation), strict=True)
+        ]
 
     @staticmethod
     def known(evaluation: Evaluation) -> bool:
@@ -133,13 +143,16 @@ class SmoothRows:
         blocks = self._blocks
         if self._plain is not None and self._plain.fill(evaluation, excess, limits):
             blocks = self._plain.others
-        for condition, comparison, rows, cells, width in blocks:
+        for condition, comparison, rows, cells, width, branches in blocks:
             calculator = Calculator(evaluation.lookup_for(condition.names)[0])
             past, limit = comparison.smooth_excess(calculator)
-            if cells > 1 or past.shape[1] != width:
+            if cells > 1 or branches or past.shape[1] != width:
                 past, limit = np.broadcast_arrays(past, limit, np.empty((count * cells, 1)))[:2]
                 worst = np.abs(past) if condition.is_equality else past
-                past, limit = (_fitted(a, worst, width).reshape(count, -1) for a in (past, limit))
+                past, limit = (
+                    _fitted(each, worst, width, branches).reshape(count, -1)
+                    for each in (past, limit)
+                )
             excess[:, rows], limits[:, rows] = past, limit
         if (unanswered := evaluation.state != OK).any():
             excess[unanswered[:, None] & ~self._is_rule] = np.nan
@@ -154,7 +167,7 @@ class SmoothRows:
     def _terms(self, evaluation: Evaluation) -> list[NDArray]:
         """For each objective, shape (n, cells, terms)."""
         found, count = [], len(evaluation)
-        for objective, width in zip(self._objectives, self._term_counts, strict=True):
+        for objective, layout in zip(self._objectives, self._term_layouts, strict=True):
             lookup, cells = evaluation.lookup_for(objective.names)
             calculator = Calculator(lookup)
             if has_kink(objective.tree):
@@ -163,12 +176,45 @@ class SmoothRows:
                 terms = objective.sign * calculator.value(objective.tree)
             if len(terms) != count * cells:
                 terms = np.broadcast_to(terms, (count * cells, terms.shape[1]))
-            found.append(_fitted(terms, terms, width or terms.shape[1]).reshape(count, cells, -1))
+            width, branches = layout or (terms.shape[1], 0)
+            found.append(_fitted(terms, terms, width, branches).reshape(count, cells, -1))
         return found
 
 
-def _fitted(values: NDArray, badness: NDArray, width: int) -> NDArray:
-    """The values in `width` columns: padded, or with the worst of the surplus in the last."""
+def _branches(evaluation: Evaluation, names: Sequence[str], width: int) -> int:
+    """How many of `width` terms each element of the longest array output has; 0 without one."""
+    axes = 2 + len(evaluation.case.declaration.load_shape)
+    arrays = [evaluation.outputs[name] for name in names if name in evaluation.outputs]
+    longest = max((each.shape[-1] for each in arrays if each.ndim == axes), default=0)
+    if not longest or width < longest:
+        return 0
+    return width // longest if width % longest == 0 else 1
+
+
+def _resampled(values: NDArray, badness: NDArray, width: int, branches: int) -> NDArray:
+    """Each design's elements spread over `width` columns, which take the worst of their share."""
+    values, badness = (
+        widened(each, -(-each.shape[1] // branches) * branches).reshape(len(each), -1, branches)
+        for each in (values, badness)
+    )
+    present = ~np.isnan(badness).all(axis=2)
+    lengths = present.shape[1] - present[:, ::-1].argmax(axis=1)
+    badness, bins = np.where(np.isnan(badness), -np.inf, badness), width // branches
+    found = np.empty((len(values), bins, branches))
+    for length in np.unique(lengths).tolist():
+        edges, rows = np.arange(bins + 1) * length // bins, lengths == length
+        last = np.maximum(edges[1:] - 1, edges[:-1])
+        members = np.minimum(edges[:-1, None] + np.arange(-(-length // bins)), last[:, None])
+        worst = badness[rows][:, members].argmax(axis=2)[:, :, None]
+        found[rows] = np.take_along_axis(values[rows][:, members], worst, axis=2)[:, :, 0]
+    return found.reshape(len(found), width)
+
+
+def _fitted(values: NDArray, badness: NDArray, width: int, branches: int) -> NDArray:
+    """The values in `width` columns. A vector of inputs keeps its indices: it is padded, or has
+    the worst of its surplus in the last column."""
+    if branches and (values.shape[1] != width or np.isnan(badness[:, -1]).any()):
+        return _resampled(values, badness, width, branches)
     if values.shape[1] <= width:
         return widened(values, width)
     surplus = badness[:, width - 1 :]

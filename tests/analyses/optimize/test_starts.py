@@ -68,7 +68,9 @@ def test_rows_with_another_models_outputs_guide_but_are_never_the_answer():
     runs["cost"] /= 2
     result = BEAM.replace(start=runs).optimize(budget=400)
     assert result.best["cost"] == pytest.approx(1.724852, rel=1e-6)
-    assert result.history.evaluations[result.history.objective < 1.7249].min() == 1
+    assert result.history.evaluations[result.history.objective < 1.7249].min() <= 5
+    assert result.meta["start"]["cost"] == pytest.approx(2 * runs.cost[0])
+    assert "gave other outputs" in str(result)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from tests.structures import STRESSED_TRUSS
 
 LOADS = {"down": (2000, 200), "side": (200, 1200)}
 SECTION = {"b": (5, 80), "h": (5, 80)}
-UNIT = {name: (0, 1) for name in "abc"}
+UNIT = dict.fromkeys("abc", (0, 1))
 
 
 def bracket(b, h, load):

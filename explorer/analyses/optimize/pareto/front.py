@@ -13,7 +13,6 @@ from explorer.analyses.optimize.pareto.archive import (
     Archive,
     hypervolume,
     normalised,
-    spread_out,
     undominated,
 )
 from explorer.analyses.optimize.pareto.fill_gaps import SIZE, GapFiller
@@ -55,7 +54,6 @@ def find_front(
     has_reals, starts = archive.lattice.has_reals, GivenStarts(archive)
     with suppress(BudgetSpent):
         starts.run()
-        _run_best_guides(archive, starts)
     everything = archive.every_design(thorough)
     if everything is None and thorough and algorithm is None and suits(problem, budget):
         guided = SurrogateSearch(archive, seed)
@@ -88,18 +86,6 @@ def find_front(
     if result_fields.status(problem, designs[0]) == INFEASIBLE:
         result_fields.add_conflict(archive, result)
     return result, np.array([design.point.u for design in designs])
-
-
-def _run_best_guides(archive: Archive, starts: GivenStarts) -> None:
-    """Run the rows of the start that claim to be on its front, as far as the budget spares."""
-    if (guides := starts.guides) is None:
-        return
-    rows = np.flatnonzero(starts.guide_violation() == 0)
-    if len(rows):
-        objectives = guides.values[rows, : archive.count]
-        rows, objectives = (each[undominated(objectives)] for each in (rows, objectives))
-        count = min(SIZE, max(archive.left // 2, 1))
-        starts.run_guides(rows[spread_out(normalised(objectives, objectives), count)])
 
 
 def _covering(archive: Archive, designs: list[Design], starts: list[Design]) -> list[Design]:

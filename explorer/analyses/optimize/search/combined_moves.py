@@ -1,13 +1,15 @@
 """The best move of many discrete variables at once, if the effects of single moves add up.
 
-That is a small mixed-integer linear program. The continuous variables take part by their slopes.
+That is a small mixed-integer linear program, in which the continuous variables take part by their
+slopes. Its relaxation prices the limits, and the combinations that lose least at those prices are
+listed and checked. SciPy's `milp` is slower here, and prints to the user's terminal.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.optimize import linprog
 
 from explorer.analyses.optimize.goal import HUGE, Goal
 
@@ -15,8 +17,8 @@ from explorer.analyses.optimize.goal import HUGE, Goal
 _MOST_ROWS = 60
 # From an infeasible point, removing its violation is worth this many times the greatest gain.
 _PRICE_OF_VIOLATION = 1e3
-# The effects are only estimates, so the program need not be solved to the end.
-_OPTIONS = {"node_limit": 50, "mip_rel_gap": 0.02, "presolve": False}
+# The combinations that are listed.
+_LISTED = 3000
 
 
 class AdditiveModel(NamedTuple):
@@ -60,14 +62,43 @@ def best_combination(goal: Goal, model: AdditiveModel) -> tuple[NDArray, NDArray
     rows = np.column_stack([rows, -1.0 * is_piece, np.minimum(room, 0) * ~is_piece])
     cost = np.append(columns[:, 0] / extent[0], [1.0, _PRICE_OF_VIOLATION])
     free_rise = np.inf if goal.pieces else 0.0
-    bounds = Bounds(np.append(low, [-free_rise, 0.0]), np.append(high, [free_rise, 1.0]))
+    bounds = np.column_stack([np.append(low, [-free_rise, 0.0]), np.append(high, [free_rise, 1.0])])
     one_a_side = np.zeros((model.side.max() + 1, len(cost)))
     one_a_side[model.side, np.arange(singles)] = 1.0
-    limits = LinearConstraint(
-        np.concatenate([rows, one_a_side]), ub=np.append(room, np.ones(len(one_a_side)))
-    )
-    whole = np.arange(len(cost)) < singles
-    found = milp(cost, constraints=limits, integrality=whole, bounds=bounds, options=dict(_OPTIONS))
-    if found.x is None or not (chosen := found.x[:singles] > 0.5).any():
+    limits = np.concatenate([rows, one_a_side]), np.append(room, np.ones(len(one_a_side)))
+    relaxed = linprog(cost, *limits, bounds=bounds)
+    if relaxed.status != 0:
         return None
-    return chosen, found.x[singles:-2]
+
+    prices = -relaxed.ineqlin.marginals[: len(rows)]
+    chosen = _cheapest(model.side, cost[:singles] + prices @ rows[:, :singles])
+    real, real_move = slice(singles, -2), relaxed.x[singles:-2]
+    excess = chosen @ rows[:, :singles].T + rows[:, real] @ real_move - room
+    objective = chosen @ cost[:singles] + cost[real] @ real_move
+    if is_piece.any():
+        objective += excess[:, is_piece].max(axis=1)
+    # Polishing will close a gap to a limit, or open one, as far as the real variables reach.
+    reach = np.abs(rows[~is_piece, real]) @ (model.high - model.low) / 2
+    closed = np.clip(excess[:, ~is_piece], -reach, reach)
+    objective += closed @ prices[~is_piece]
+    violation = np.maximum(excess[:, ~is_piece] - closed - 1e-9, 0).sum(axis=1)
+    best = chosen[np.lexsort((objective, violation))[0]] > 0
+    return (best, real_move) if best.any() else None
+
+
+def _cheapest(side: NDArray, costs: NDArray) -> NDArray:
+    """Shape (combinations, moves), 1 where a move is made: at most one a side, for least cost."""
+    totals, steps = np.zeros(1), []
+    for each in np.unique(side).tolist():
+        options = np.append(np.flatnonzero(side == each), len(side))  # the last is no move
+        sums = (totals[:, None] + np.append(costs[options[:-1]], 0.0)).ravel()
+        kept = np.arange(len(sums))
+        if len(sums) > _LISTED:
+            kept = np.sort(np.argpartition(sums, _LISTED)[:_LISTED])
+        totals = sums[kept]
+        steps.append((kept // len(options), options[kept % len(options)]))
+    chosen, rows = np.zeros((len(totals), len(side) + 1)), np.arange(len(totals))
+    place = rows
+    for earlier, move in reversed(steps):
+        chosen[rows, move[place]], place = 1.0, earlier[place]
+    return chosen[:, :-1]

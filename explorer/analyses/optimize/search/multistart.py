@@ -238,6 +238,8 @@ class Multistart:
         else:
             size = self._size(_QUICK_SIZE)
             points = self._quick_points(size)
+        if depth and not self.thorough:  # near the cap, which no later call will raise
+            points = min(points, 2 * tracker.left // 3)
         sample = latin_hypercube(tracker, size, rng)
         if not tracker.has_succeeded:
             return
