@@ -20,7 +20,7 @@ FOLDS = 6
 # Each time the limits are shifted by up to this, which shows where two of them share one price.
 SHIFT = 1e-4
 # The stated error is so many times their scatter, and never less than this share of the price.
-SCATTERS, LEAST_ERROR = 3.0, 0.01
+SCATTERS, LEAST_ERROR = 5.0, 0.01
 
 
 class Multipliers(NamedTuple):
@@ -35,7 +35,8 @@ class Multipliers(NamedTuple):
     def errors(self, weights: NDArray) -> NDArray:
         """For each sum `weights @ whole`, its error as a share of itself."""
         prices, again = weights @ self.whole, weights @ self.folds.T
-        variance = ((again - prices[:, None]) ** 2).mean(axis=1)
+        # The worst fold is left out: it has often lost the one run that showed some direction.
+        variance = np.sort((again - prices[:, None]) ** 2, axis=1)[:, :-1].mean(axis=1)
         share = np.sqrt(variance) / np.where(prices != 0, np.abs(prices), np.inf)
         return np.maximum(SCATTERS * share, LEAST_ERROR) * (prices != 0)
 

@@ -16,7 +16,7 @@ POOR_FIT, NOTABLE_GAIN = 0.02, 0.005
 # A design that is further than this from the surrogates' optimum has other prices than that has.
 MOST_GAIN_FOR_PRICES = 0.01
 # A surrogate's price is withheld if its error is more than this share of it.
-MOST_PRICE_ERROR = 0.5
+MOST_PRICE_ERROR = 0.35
 # In the benchmarks, a descent that is under way needs about so many more runs for each variable.
 FURTHER_RUNS_PER_SIDE = 5
 
