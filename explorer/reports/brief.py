@@ -13,6 +13,7 @@ MOST_LINES = 36
 _INDENT = "  "
 # When the lines do not fit, pieces are given up from the end of this list.
 _ESSENTIAL, _DESIGN, _CAVEAT, _REMARK, _NOTE, _DETAIL, _SMALL_PRINT, _SIDE_NOTE = range(8)
+_LEAST_MEANING = 20  # characters; fewer of a description would explain nothing
 _LEAST_LINES = 4  # of a piece that is cut
 
 
@@ -58,11 +59,8 @@ def _finding(
 
 def _lines(block: Block) -> list[str]:
     if isinstance(block, Table):
-        lines = [
-            f"{_INDENT}{line}" if i == 0 and block.title else line
-            for i, line in enumerate(summary.render(block).splitlines())
-        ]
-        return [line if len(line) <= summary.WIDTH else _cut(line, block) for line in lines]
+        title = [_INDENT + block.title] if block.title else []
+        return [*title, *summary.render(_narrowed(block)).splitlines()]
     return textwrap.wrap(
         block,
         summary.WIDTH,
@@ -73,17 +71,16 @@ def _lines(block: Block) -> list[str]:
     )
 
 
-def _cut(line: str, table: Table) -> str:
-    """Only a description may be cut short, never a number."""
+def _narrowed(table: Table) -> Table:
+    """Without its title, and within the screen's width if cutting its descriptions allows that."""
     if table.columns[-1] != "meaning":
-        return line
-    bare = Table(table.title, table.columns[:-1], [row[:-1] for row in table.rows])
-    numbers = max(map(len, summary.render(bare).splitlines()))
-    return (
-        line[:numbers].rstrip()
-        if numbers > summary.WIDTH - 12
-        else f"{line[: summary.WIDTH - 3]}..."
-    )
+        return Table("", table.columns, table.rows)
+    bare = Table("", table.columns[:-1], [row[:-1] for row in table.rows])
+    room = summary.WIDTH - max(map(len, summary.render(bare).splitlines())) - len(_INDENT)
+    if room < _LEAST_MEANING:
+        return bare
+    rows = [[*row[:-1], textwrap.shorten(row[-1], room, placeholder="...")] for row in table.rows]
+    return Table("", table.columns, rows)
 
 
 def _fitted(pieces: list[_Piece], most: int) -> list[_Piece]:

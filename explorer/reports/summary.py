@@ -2,6 +2,7 @@
 
 import textwrap
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from explorer.errors import Hint
@@ -81,10 +82,20 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
 
 
+def _widths(lines: Sequence[Sequence[str]]) -> list[int]:
+    return [max(map(len, column)) for column in zip(*lines, strict=True)]
+
+
 def render(block: Block) -> str:
     if isinstance(block, str):
         return textwrap.fill(block, WIDTH, break_long_words=False, break_on_hyphens=False)
     lines = [block.columns, *block.rows]
-    widths = [max(len(line[i]) for line in lines) for i in range(len(block.columns))]
+    if sum(_widths(lines)) + 2 * len(block.columns) > WIDTH and any(
+        " [" in c for c in block.columns
+    ):
+        # Headings with units make a table wide, so they take two lines.
+        halves = [c.rsplit(" ", 1) if " " in c else [c, ""] for c in block.columns]
+        lines = [*zip(*halves, strict=True), *block.rows]
+    widths = _widths(lines)
     body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
     return "\n".join([*filter(None, [block.title]), *(f"  {line}" for line in body)])

@@ -150,7 +150,10 @@ def _value(value: Any, variable: Meta | None) -> str:
         value = np.where(
             np.abs(value) < _ROUND_OFF * (variable["high"] - variable["low"]), 0.0, value
         )
-    if np.ndim(value) and len(known := [v for v in value if v == v]) > _MOST_ELEMENTS:
+    known = [each for each in value if each == each] if np.ndim(value) else []
+    if len(known) > 2 and len({rounded(each, digits) for each in known}) == 1:
+        return f"{len(known)} × {rounded(known[0], digits)}"
+    if len(known) > _MOST_ELEMENTS:
         return (
             f"{len(known)} values, {rounded(min(known), digits)} to {rounded(max(known), digits)}"
         )
@@ -196,7 +199,8 @@ def _cube(data: "xr.Dataset", meta: Meta) -> list[Block]:
         solved = int(data["feasible"].any("design").sum())
         blocks = [f"There is a Pareto front in {share(solved, cases, 'case')}."]
     else:
-        blocks = [*_across_cases(data, meta), *against_starts(data, meta)]
+        blocks = [*_across_cases(data, meta)]
+        blocks[1:1] = against_starts(data, meta)
     blocks += cases_cut_short(data)
     return (
         [*blocks, *summary.case_table(data, meta, short=True)] if cases <= _MOST_CASES else blocks

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import amount, count, listed, number, share, shown_unit
+from explorer.reports.common.blocks import amount, count, listed, number, percent, share, shown_unit
 from explorer.reports.common.designs import governing_name
 from explorer.reports.common.quantities import conditions, envelope, objectives, spelled
 from explorer.reports.common.view import Meta, ResultView
@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_GAINS = 3
+# Of a limit: a step of a stock size can use up a smaller margin.
+_NEAR = 0.2
 # A price is a slope, so a gain is quoted for a step that moves neither side far.
 _MOST_OF_OPTIMUM, _MOST_OF_LIMIT = 0.02, 0.05
 # A limit has no practical effect if easing it by a tenth gains less than a thousandth.
@@ -37,7 +39,7 @@ def what_limits(result: ResultView) -> list[str]:
         return []
     feasible, infeasible, lines = data["status"] == OK, data["status"] == INFEASIBLE, []
     if feasible.any():
-        lines.append(_holding_back(data))
+        lines.append(_holding_back(result, data))
     if feasible.any() and "design" not in data.dims:
         gains = {c["label"]: _gain(result, data, i) for i, c in enumerate(conditions(meta))}
         worthwhile = sorted((gain for gain in gains.values() if gain and gain.text), reverse=True)
@@ -75,14 +77,34 @@ def _flagged(
     return named
 
 
-def _holding_back(data: "xr.Dataset") -> str:
+def _nearest_limits(result: ResultView) -> list[str]:
+    """Where variables move in steps, a limit can decide the design without being met exactly."""
+    data, meta = result.data, result.meta
+    kinds = [each.get("element", each) for each in meta["declaration"]["variables"].values()]
+    if data["status"].size > 1 or all(k["kind"] == "Real" and not k.get("step") for k in kinds):
+        return []
+    room = {}
+    for constraint, margin in zip(conditions(meta), data["margin"].values.ravel(), strict=True):
+        size = abs(limit_of(data, meta, constraint).item())
+        if 0 < margin < _NEAR * size:
+            room[constraint["label"]] = margin / size
+    named = [
+        f"{label} ({percent(room[label])} to spare)" for label in sorted(room, key=room.__getitem__)
+    ]
+    if not named:
+        return []
+    nearest = f"The nearest {'are' if named[1:] else 'is'} {listed(named, _MOST_GAINS + 1)}."
+    return [f"The variables move in steps, so no limit is met exactly. {nearest}"]
+
+
+def _holding_back(result: ResultView, data: "xr.Dataset") -> str:
     feasible, parts = data["status"] == OK, []
     noun = "design" if "design" in data.dims else "case"
     noun = f"feasible {noun}" if data["status"].isin([INFEASIBLE, FAILED]).any() else noun
     if active := _flagged(data["active"], feasible, noun, data.get(governing_name(data))):
         parts.append(f"The design is held back by {listed(active)}.")
     elif data.sizes["constraint"]:
-        parts.append("No constraint is at its limit.")
+        parts += _nearest_limits(result) or ["No constraint is at its limit."]
     # A variable that is free to trade merely happens to lie on its bound.
     held = data["on_bound"] & ~data.get("free_to_trade", np.False_)
     if bound := _flagged(held, feasible, noun):

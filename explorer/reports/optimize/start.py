@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from explorer.declare.constraints import tolerance
-from explorer.reports.common.blocks import about, listed, percent
+from explorer.reports.common.blocks import about, listed, percent, rounded
 from explorer.reports.common.quantities import (
     envelope,
     in_table,
@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 # A smaller change of the objective is the search's round-off.
 _NO_CHANGE = 1e-5
+_NEGLIGIBLE = 1e-3
+# From this ratio on, "2.8 times" reads better than "180% more".
+TIMES = 2.0
 _MOST_NAMED = 4
 
 
@@ -84,8 +87,10 @@ def against_start(whole: "xr.Dataset", meta: Meta) -> list[str]:
     if before is None:
         return ["The model gave no answer for the starting design."]
     difference = change(before, cell[name].item(), unit)
+    relation = f"{difference} than" if difference else "the same as"
+    if before > 0 and (ratio := cell[name].item() / before) >= TIMES:
+        relation = f"{rounded(ratio, 2)} times"
     if not start.get("feasible", True):
-        relation = f"{difference} than" if difference else "the same as"
         broken = listed(_violated(whole, meta), _MOST_NAMED) or "a limit"
         return [
             f"That is {relation} the starting design's {about(before, unit)}.",
@@ -93,7 +98,24 @@ def against_start(whole: "xr.Dataset", meta: Meta) -> list[str]:
         ]
     if not difference:
         return ["The search found nothing better than the starting design."]
-    return [f"That is {difference} than the starting design's {about(before, unit)}."]
+    if abs(cell[name].item() - before) < _NEGLIGIBLE * abs(before):
+        return [f"The starting design is already within {percent(_NEGLIGIBLE)} of that."]
+    return [f"That is {relation} the starting design's {about(before, unit)}."]
+
+
+def _span(least: float, greatest: float) -> str:
+    """Of changes as shares: such as `20% to 56% less than`."""
+    if least < 0 < greatest:
+        return f"from {percent(-least)} less to {percent(greatest)} more than"
+    small, large = sorted([abs(least), abs(greatest)])
+    if not large:
+        return "about the same as"
+    sizes = (
+        " to ".join(dict.fromkeys(map(percent, (small, large))))
+        if small
+        else f"up to {percent(large)}"
+    )
+    return f"{sizes} {'less' if least < 0 else 'more'} than"
 
 
 def against_starts(data: "xr.Dataset", meta: Meta) -> list[str]:
@@ -105,9 +127,8 @@ def against_starts(data: "xr.Dataset", meta: Meta) -> list[str]:
     lines = []
     if (known := before * after > 0).any():
         changes = (after[known] - before[known]) / np.abs(before[known])
-        changes[np.abs(changes) <= _NO_CHANGE] = 0.0
-        ends = (f"{'+' if c > 0 else ''}{percent(c)}" for c in (changes.min(), changes.max()))
-        lines.append(f"Against the starting design that is {' to '.join(dict.fromkeys(ends))}.")
+        changes[np.abs(changes) < _NEGLIGIBLE] = 0.0
+        lines.append(f"That is {_span(changes.min(), changes.max())} the starting design's.")
     if unfit:
         cases = f"{unfit:,} of {len(after):,} cases" if unfit < len(after) else "any case"
         lines.append(f"The starting design does not meet all the limits in {cases}.")

@@ -240,7 +240,7 @@ def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
     return [
         f"The Pareto front has {count(size, 'design')}, with {listed(ranges, _MOST_NAMED)}. "
         f"{stop_sentence(data)}",
-        *(trade(data, meta) if len(ranges) == 2 else []),
+        *([" ".join(trade(data, meta))] if len(ranges) == 2 else []),
         *table(title, ["design", *_headings(data, names), ""], rows),
         *_design(result, {"design": middle}, "Compromise, nearest the best of each objective"),
     ]

@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 from explorer.reports.common.blocks import about, capital, listed, percent, rounded
 from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.view import Meta
-from explorer.reports.optimize.start import change, start_of, start_value
+from explorer.reports.optimize.start import TIMES, change, start_of, start_value
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# From this ratio on, "2.8 times the length" reads better than "180% more length".
-_TIMES = 2.0
+# Beyond this ratio one end is as good as zero, and the ratio says nothing.
+_LARGEST_RATIO = 1000
 
 
 def trade(front: "xr.Dataset", meta: Meta) -> list[str]:
@@ -76,9 +76,8 @@ def _span(front: "xr.Dataset", name: str, first: float, second: float) -> str:
 
 def _moved(front: "xr.Dataset", meta: Meta, name: str, before: float, after: float) -> str:
     unit, text = front[name].attrs["units"], spelled(meta, name)
-    # Beside an end that is as good as zero, a ratio says nothing.
-    if not _factor(before, after) < 1000:
+    if not _factor(before, after) < _LARGEST_RATIO:
         return f"{about(abs(after - before), unit)} {'less' if after < before else 'more'} {text}"
-    if before > 0 and after >= _TIMES * before:
+    if before > 0 and after >= TIMES * before:
         return f"{rounded(after / before, 2)} times the {text}"
     return f"{change(before, after, unit) or 'no change in'} {text}"

@@ -25,7 +25,7 @@ def test_a_start_that_violates_a_limit_is_not_called_better():
 def test_each_case_is_compared_with_its_start():
     cube = beam(cases={"load": [500, 1000]}, start={"width": 5, "height": 25}).optimize()
     # At 500 N the area is 2 * 750 ** 0.5.
-    assert "Against the starting design that is -56% to -20%." in answer(cube)
+    assert "That is 20% to 56% less than the starting design's." in answer(cube)
 
 
 def test_a_narrow_range_gets_the_digits_that_place_the_design_in_it():
@@ -79,7 +79,6 @@ def test_the_answer_names_expressions_rows_of_a_catalogue_and_the_governing_load
     assert f"steel S355 {best['steel']}" in text
     assert "stress <= strength / 1.5 (load case down)" in text
     assert f"stress (greatest) 93.75 {np.max(best['stress']):.4g} MPa <= strength / 1.5" in text
-    assert "height at the" in text
     assert f"{np.min(best['sag']):.4g} to {np.max(best['sag']):.4g} mm abs(sag) <= 1 mm" in text
     for part in ("governing load case", "a rule", "of that steel", "In each load case"):
         assert part in words(found)
@@ -97,3 +96,10 @@ def test_an_array_output_is_drawn_against_its_axis_in_each_load_case():
     assert up.get_ydata() == pytest.approx(0.6 * stress)
     assert limit.get_ydata()[0] == pytest.approx(best["strength"] / 1.5)
     assert axes.get_xlabel() == "position [mm]"
+
+
+def test_a_limit_that_decides_a_stock_size_is_named_though_it_is_not_met_exactly():
+    # The stress is 1500 / width, so 7 mm is too thin and 8 mm has 187.5 MPa.
+    found = beam(variables={"width": ex.Real(2, 20, step=1)}, start={"width": 2}).optimize()
+    assert "The nearest is stress <= 200 MPa (6.2% to spare)." in answer(found)
+    assert "That is 4 times the starting design's 40 mm²." in answer(found)
