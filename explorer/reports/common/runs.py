@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from explorer.reports.common.quantities import (
     abscissas,
@@ -19,6 +20,11 @@ from explorer.reports.common.view import ResultView
 from explorer.status import STATUS_WORDS
 
 _ELEMENT = re.compile(r"(.+)_[1-9]\d*")
+
+
+def varying_columns(frame: pd.DataFrame) -> int:
+    """How wide a table of runs is, without its fixed inputs; at least 1."""
+    return max(int((frame.nunique() > 1).sum()), 1)
 
 
 def runs_of(result: ResultView, most: int) -> Rows | None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from explorer.errors import ExplorerError
 from explorer.reports.common.blocks import Table, count
+from explorer.reports.common.runs import varying_columns
 from explorer.reports.common.view import ResultView
 from explorer.spreadsheets.write.table import write_csv
 
@@ -59,7 +60,7 @@ def downloads_of(result: ResultView, stem: str) -> list[Download]:
         total = runs.attrs.get("total", len(runs))
         cells = _MOST_CELLS if "stop_reason" in data else _MOST_SAMPLED_CELLS
         rows = np.random.default_rng(0).permutation(len(runs))[
-            : max(cells // runs.shape[1], _FEWEST_RUNS)
+            : max(cells // varying_columns(runs), _FEWEST_RUNS)
         ]
         runs = runs.iloc[np.sort(rows)]
         what = (

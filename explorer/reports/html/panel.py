@@ -9,7 +9,7 @@ from explorer.reports.common.blocks import shown_unit
 from explorer.reports.common.charts.canvas import is_logarithmic, sentences, showing
 from explorer.reports.common.quantities import objectives
 from explorer.reports.common.rows import Column, Rows, rows_of
-from explorer.reports.common.runs import runs_of
+from explorer.reports.common.runs import runs_of, varying_columns
 from explorer.reports.common.view import Meta, ResultView
 from explorer.reports.html.downloads import has_own_runs
 from explorer.status import INFEASIBLE, OK, STATUS_WORDS
@@ -41,7 +41,7 @@ def runs_panel(result: ResultView) -> dict[str, Any] | None:
     if not has_own_runs(result):
         return None
     is_search = "stop_reason" in result.data
-    width = min(max(result._runs_frame.nunique().gt(1).sum(), 1), _MOST_COLUMNS)
+    width = min(varying_columns(result._runs_frame), _MOST_COLUMNS)
     rows = runs_of(result, _MOST_NUMBERS // width if is_search else _MOST_DESIGNS)
     if rows is None:
         return None

@@ -33,7 +33,8 @@ _CUT_SHORT: dict[str, Any] = {"marker": "X", "markersize": 9}
 def convergence_charts(result: ResultView) -> list[Chart]:
     history, meta = result.history, result.meta
     name = next((each for each in ("hypervolume", "objective") if each in history), None)
-    if name is None:
+    # Trying every design is no search, and has no progress to show.
+    if name is None or (result.data["stop_reason"] == "enumerated").all():
         return []
 
     def by_case(name: str) -> NDArray:

@@ -16,9 +16,9 @@ from explorer.status import FAILED, INFEASIBLE, OK
 if TYPE_CHECKING:
     import xarray as xr
 
-_MOST_GAINS = 3
+_MOST_GAINS, _MOST_NEAR = 3, 4
 # Of a limit: a step of a stock size can use up a smaller margin.
-_NEAR = 0.2
+_NEAR = 0.5
 # A price is a slope, so a gain is quoted for a step that moves neither side far.
 _MOST_OF_OPTIMUM, _MOST_OF_LIMIT = 0.02, 0.05
 # A limit has no practical effect if easing it by a tenth gains less than a thousandth.
@@ -78,33 +78,38 @@ def _flagged(
 
 
 def _nearest_limits(result: ResultView) -> list[str]:
-    """Where variables move in steps, a limit can decide the design without being met exactly."""
+    """Where all variables move in steps, a limit can decide the design and yet have room."""
     data, meta = result.data, result.meta
     kinds = [each.get("element", each) for each in meta["declaration"]["variables"].values()]
-    if data["status"].size > 1 or all(k["kind"] == "Real" and not k.get("step") for k in kinds):
+    if data["status"].size > 1 or any(k["kind"] == "Real" and not k.get("step") for k in kinds):
         return []
     room = {}
     for constraint, margin in zip(conditions(meta), data["margin"].values.ravel(), strict=True):
         size = abs(limit_of(data, meta, constraint).item())
-        if 0 < margin < _NEAR * size:
+        if (
+            not data["active"].sel(constraint=constraint["label"]).any()
+            and 0 < margin < _NEAR * size
+        ):
             room[constraint["label"]] = margin / size
-    named = [
+    return [
         f"{label} ({percent(room[label])} to spare)" for label in sorted(room, key=room.__getitem__)
     ]
-    if not named:
-        return []
-    nearest = f"The nearest {'are' if named[1:] else 'is'} {listed(named, _MOST_GAINS + 1)}."
-    return [f"The variables move in steps, so no limit is met exactly. {nearest}"]
 
 
 def _holding_back(result: ResultView, data: "xr.Dataset") -> str:
     feasible, parts = data["status"] == OK, []
     noun = "design" if "design" in data.dims else "case"
     noun = f"feasible {noun}" if data["status"].isin([INFEASIBLE, FAILED]).any() else noun
+    near = _nearest_limits(result)
     if active := _flagged(data["active"], feasible, noun, data.get(governing_name(data))):
         parts.append(f"The design is held back by {listed(active)}.")
+    elif near:
+        parts.append("The variables move in steps, so no limit is met exactly.")
     elif data.sizes["constraint"]:
-        parts += _nearest_limits(result) or ["No constraint is at its limit."]
+        parts.append("No constraint is at its limit.")
+    if near:
+        which = "next nearest" if active else "nearest"
+        parts.append(f"The {which} {'are' if near[1:] else 'is'} {listed(near, _MOST_NEAR)}.")
     # A variable that is free to trade merely happens to lie on its bound.
     held = data["on_bound"] & ~data.get("free_to_trade", np.False_)
     if bound := _flagged(held, feasible, noun):

@@ -10,6 +10,7 @@ from explorer.errors import Hint
 from explorer.reports.common.blocks import (
     MOST_ROWS,
     Block,
+    about,
     amount,
     count,
     heading,
@@ -155,7 +156,7 @@ def _constraints(cell: "xr.Dataset", meta: Meta) -> list[Block]:
             margin = 0.0
         load = own[governing].item() if governing else ""
         remark = "a rule" if index >= len(meta["declaration"]["constraints"]) else ""
-        left = amount(margin, own["constraint_unit"].item(), 4)
+        left = about(margin, own["constraint_unit"].item())
         rows.append([constraint["label"], left, state, shown, load, remark])
     if len(rows) > MOST_ROWS:
         rows.sort(key=lambda row: row[2] == "holds")

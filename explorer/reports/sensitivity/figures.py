@@ -33,6 +33,7 @@ from explorer.reports.sensitivity.indices import (
     is_array,
     known_mean,
     outputs_of,
+    row_noun,
     unit_of,
     without_load_case,
 )
@@ -80,15 +81,18 @@ def charts(result: ResultView) -> list[Chart]:
 
 
 def _bars(data: xr.Dataset, cells: Cells, indices: dict[str, str], total: int) -> Chart:
-    cases, inputs, whiskers = data["evaluations"].size, data.sizes["input"], ""
-    if cases > 1:
-        whiskers = (
-            f"Bars show the mean of the {cases:,} cases, and whiskers the least and the greatest."
+    key, inputs = next(iter(indices)), data.sizes["input"]
+    nouns = dict.fromkeys(row_noun(cell) for cell in cells.values() if cell[key].ndim > 1)
+    whiskers = []
+    if f"{key}_conf" in data and any(cell[key].ndim == 1 for cell in cells.values()):
+        whiskers.append("Whiskers show the 95% intervals.")
+    if nouns:
+        whiskers.append(
+            f"Over several {' or '.join(nouns)}, bars show the mean, "
+            "and whiskers the least and the greatest."
         )
-    elif f"{next(iter(indices))}_conf" in data:
-        whiskers = "Whiskers show the 95% intervals."
     caption = sentences(
-        whiskers,
+        *whiskers,
         "The indices come from a surrogate." if "surrogate_error" in data else "",
         showing(len(cells), total, "outputs"),
         showing(min(inputs, _MOST_INPUTS), inputs, "inputs, the strongest for each output"),
@@ -172,7 +176,7 @@ def _draw_bars(figure: Any, outputs: Cells, indices: dict[str, str]) -> None:
             axes.set_xlabel(_AXES[key])
             axes.set_xlim(right=max(axes.get_xlim()[1], 1.0))
         else:
-            axes.set_xlabel(axis_title("effect across the range", cell["output_unit"].item(), 36))
+            axes.set_xlabel(axis_title("effect across the range", unit_of(cell), 36))
     legend(figure, entries)
 
 
@@ -195,8 +199,8 @@ def _heat_map(data: xr.Dataset, outputs: Cells, key: str) -> Chart:
     index = _CELLS[key]
     caption = sentences(
         f"Each cell is {index}{f', averaged over {cases:,} cases' if cases > 1 else ''}.",
-        "An array output has the mean of its elements."
-        if any(map(is_array, outputs.values()))
+        "An output with several elements or load cases has their mean."
+        if any("output" in cell.dims for cell in outputs.values())
         else "",
         "A dash marks a missing index." if np.isnan(values).any() else "",
         "A question mark means that there is no interval: it may be far off."

@@ -7,7 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.reports.common.blocks import number
-from explorer.reports.common.quantities import abscissas, constrained, load_dims, objectives
+from explorer.reports.common.quantities import (
+    abscissas,
+    constrained,
+    differs_along,
+    load_dims,
+    objectives,
+)
 from explorer.reports.common.view import ResultView
 
 if TYPE_CHECKING:
@@ -60,8 +66,9 @@ def method_of(result: ResultView) -> Method:
 def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
     """Each output's indices, and the names of the foremost outputs, which come first.
 
-    The elements of an array output stay together, along `output`. The foremost are the objectives,
-    the constrained outputs and those asked for; all outputs if there are none.
+    The elements of an array output stay together along `output`, and so do the load cases of any
+    other. The foremost are the objectives, the constrained outputs and those asked for; all outputs
+    if there are none.
     """
     data, meta = result.data, result.meta
     if data["evaluations"].size == 1:
@@ -70,37 +77,29 @@ def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
     arrays = data["output_array"].values.tolist() if "output_array" in data else [""] * len(labels)
     places: dict[str, list[int]] = {}
     for place, (label, array) in enumerate(zip(labels, arrays, strict=True)):
-        load_case = label[len(without_load_case(label)) :] if load_dims(meta) else ""
-        name = without_load_case(array) + load_case if array else label
-        if without_load_case(name) not in abscissas(meta):
-            places.setdefault(name, []).append(place)
-    places = _with_equal_loads_joined(data, places) if load_dims(meta) else places
+        own = without_load_case(label) if load_dims(meta) else label
+        # An objective's own name stands for its worst load case, which outdoes the single ones.
+        if without_load_case(array or label) not in abscissas(meta) and (
+            label == own or own not in labels
+        ):
+            places.setdefault(array or own, []).append(place)
     named = [*objectives(meta), *constrained(meta), *(meta["settings"]["outputs"] or ())]
-    # An objective's own name stands for its worst load case, so the single ones are not foremost.
     foremost = [
         name
         for each in dict.fromkeys(named)
         for name in places
-        if name == each or (each not in places and without_load_case(name) == each)
+        if each in (name, without_load_case(name))
     ] or list(places)
-    cells = {
-        name: data.isel(output=places[name] if arrays[places[name][0]] else places[name][0])
-        for name in dict.fromkeys([*foremost, *places])
-    }
+    cells = {}
+    for name in dict.fromkeys([*foremost, *places]):
+        cell = data.isel(output=places[name])
+        cells[name] = cell if arrays[places[name][0]] or _differ(cell) else cell.isel(output=0)
     return cells, foremost
 
 
-def _with_equal_loads_joined(
-    data: "xr.Dataset", places: dict[str, list[int]]
-) -> dict[str, list[int]]:
-    """An output that is the same in every load case, such as a mass, stands once."""
-    moments, joined = data[["output_mean", "output_std"]], dict[str, list[int]]()
-    for own in dict.fromkeys(map(without_load_case, places)):
-        same = {name: each for name, each in places.items() if without_load_case(name) == own}
-        first, *others = (moments.isel(output=each).to_array().values for each in same.values())
-        is_equal = all(np.array_equal(first, each, equal_nan=True) for each in others)
-        joined |= {own: next(iter(same.values()))} if is_equal else same
-    return joined
+def _differ(cell: "xr.Dataset") -> bool:
+    """Whether an output changes with the load case, as a mass does not."""
+    return any(differs_along(cell[name], ["output"]) for name in ("output_mean", "output_std"))
 
 
 def without_load_case(label: str) -> str:
@@ -109,7 +108,15 @@ def without_load_case(label: str) -> str:
 
 
 def is_array(cell: "xr.Dataset") -> bool:
-    return "output" in cell.dims
+    return "output" in cell.dims and "output_array" in cell and bool(cell["output_array"][0])
+
+
+def row_noun(cell: "xr.Dataset") -> str:
+    """What the rows of `by_row` are."""
+    if "output" not in cell.dims:
+        return "cases"
+    noun = "element" if is_array(cell) else "load case"
+    return f"pairs of case and {noun}" if cell["evaluations"].dims else f"{noun}s"
 
 
 def unit_of(cell: "xr.Dataset") -> str:
@@ -117,7 +124,7 @@ def unit_of(cell: "xr.Dataset") -> str:
 
 
 def by_row(cell: "xr.Dataset", name: str) -> NDArray:
-    """One row for each case and element, and one column for each input."""
+    """One row for each case and element or load case, and one column for each input."""
     return cell[name].values.reshape(-1, cell.sizes["input"])
 
 

@@ -20,10 +20,10 @@ from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import (
     Method,
     by_row,
-    is_array,
     method_of,
     outputs_of,
     ranked,
+    row_noun,
     unit_of,
     written,
 )
@@ -142,8 +142,7 @@ def _table_across(cell: "xr.Dataset", method: Method, name: str) -> Table:
         [inputs[i], *(written(key, column[i]) for column in columns.values())]
         for i in ranked(columns["greatest"])
     ]
-    noun = "elements" if is_array(cell) else "cases"
-    title = f"{_title(cell, method, name)}: {key} across the {noun}"
+    title = f"{_title(cell, method, name)}: {key} across the {row_noun(cell)}"
     return Table(title, ["input", *columns], _shortened(rows))
 
 

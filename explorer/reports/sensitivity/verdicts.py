@@ -14,6 +14,7 @@ from explorer.reports.sensitivity.indices import (
     by_row,
     is_array,
     ranked,
+    row_noun,
     unit_of,
     without_load_case,
     written,
@@ -162,18 +163,14 @@ def _along(cell: "xr.Dataset", method: Method, meta: Meta) -> str:
 
 
 def _across(cell: "xr.Dataset", method: Method) -> str:
-    """In how many of the cases, or of an array's elements, each input leads."""
+    """In how many of the cases, load cases or elements each input leads."""
     key, inputs = method.key, cell["input"].values.tolist()
     leaders, constant = _leaders(cell, key), int(cell["constant"].sum())
-    noun = "elements" if is_array(cell) else "cases"
-    is_both = is_array(cell) and bool(cell["evaluations"].dims)
+    noun, total = row_noun(cell), len(leaders)
 
     def share(rows: int) -> str:
-        if rows < len(leaders):
-            counted = "pairs of case and element" if is_both else noun
-            return f"in {rows:,} of {len(leaders):,} {counted}"
-        if is_both:
-            return "in every element and case"
+        if rows < total:
+            return f"in {rows:,} of {total:,} {noun}"
         return f"in both {noun}" if rows == 2 else f"in all {rows:,} {noun}"
 
     wins = Counter(filter(None, leaders)).most_common()

@@ -59,3 +59,11 @@ def test_groups_and_a_surrogate_s_error_are_stated():
     assert "From a surrogate, whose error is" in answer(found)
     assert "shape a and b" in words(found)
     assert "cross-validated" in words(found)
+
+
+def test_an_output_s_load_cases_are_told_together():
+    model = ex.model(lambda a, b, tilt: {"mass": a, "force": a + tilt * b}, vectorized=True)
+    study = ex.Study(model, dict.fromkeys("ab", ex.Real(0, 1)), load_cases={"tilt": [0.1, 0.2, 5]})
+    text = words(study.sensitivity(n=256))
+    assert "force depends most on a in 2 of 3 load cases and b in 1 of 3 load cases." in text
+    assert "mass depends most on a (ST" in text

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.declare.constraints import tolerance
-from explorer.reports.common.blocks import amount
+from explorer.reports.common.blocks import about
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -102,7 +102,7 @@ def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
 def _in_words(
     cell: xr.Dataset, meta: Meta, constraint: Meta, margin: float, violated: bool, binding: bool
 ) -> str:
-    size = amount(abs(margin), constraint["unit"], 3)
+    size = about(abs(margin), constraint["unit"], 3)
     if np.isnan(margin):
         return "no value"
     if np.isinf(margin):
@@ -113,7 +113,7 @@ def _in_words(
         return f"{size} to spare"
     if meta["settings"].get("reliability"):
         return "binds"
-    return f"binds at {amount(float(limit_of(cell, meta, constraint)), constraint['unit'], 4)}"
+    return f"binds at {about(float(limit_of(cell, meta, constraint)), constraint['unit'], 4)}"
 
 
 def _draw(
