@@ -22,6 +22,8 @@ def findings(result: ResultView) -> list[Finding]:
     broken = scatter.violations(data, meta, conditions(meta))
     counts = sorted(((int(v.sum()), label) for label, v in broken.items()), key=lambda c: -c[0])
     size = data["status"].size
-    if named := [f"{label} (by {share(n, size, 'design')})" for n, label in counts if n]:
+    if size == 1 and (labels := [label for n, label in counts if n]):
+        blocks.append(f"It violates {listed(labels, _MOST_LIMITS)}.")
+    elif named := [f"{label} (by {share(n, size, 'design')})" for n, label in counts if n]:
         blocks.append(f"The limits that are violated: {listed(named, _MOST_LIMITS)}.")
     return [Finding(title, blocks)]

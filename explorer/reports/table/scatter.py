@@ -100,7 +100,8 @@ def statistics(result: ResultView, most: int = 40) -> list[Block]:
             if not (values := values[known[case] & ~np.isnan(values)].astype(float)).size:
                 continue
             ends = np.quantile(values, _QUANTILES, method="inverted_cdf")
-            std = rounded(values.std(), 3) if np.isfinite(values).all() else "-"
+            # About the first value, so that a constant output has no round-off for a scatter.
+            std = rounded((values - values[0]).std(), 3) if np.isfinite(values).all() else "-"
             with np.errstate(invalid="ignore"):
                 figures = [rounded(values.mean()), std, *map(rounded, ends)]
             about = [shown_unit(data[name].attrs["units"]), description(result, name)]
