@@ -9,11 +9,16 @@ MARGIN = 0.001
 ROUTE = {"length": 400, "incline": 8, "speed": 2.5, "belt_width": 1000, "wrap_angle": 210}
 FROM_DRIVE = ["unit_tension", "power", "slip_safety", "carry_sag", "return_sag"]
 FROM_SPLICE = ["splice_length", "load_factor", "shear_stress", "safety"]
-UNITS = {name: belt_drive.units[name] for name in ["take_up_force", "capacity", *FROM_DRIVE]}
-UNITS |= {name: belt_splice.units[name] for name in ["steps", "shear_modulus", *FROM_SPLICE]}
+# The model from which each name takes its unit and its description.
+SOURCES = dict.fromkeys(["take_up_force", "capacity", "friction", *FROM_DRIVE], belt_drive)
+SOURCES |= dict.fromkeys(["plies", "steps", "shear_modulus", *FROM_SPLICE], belt_splice)
 
 
-@ex.model(vectorized=True, units=UNITS)
+@ex.model(
+    vectorized=True,
+    units={name: model.units[name] for name, model in SOURCES.items()},
+    descriptions={name: model.descriptions[name] for name, model in SOURCES.items()},
+)
 def conveyor_line(take_up_force, plies, steps, capacity=800.0, friction=0.3, shear_modulus=1.0):
     """The drive's peak tension loads the splice, and the plies weigh on the drive."""
     drive = belt_drive(

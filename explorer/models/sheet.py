@@ -1,5 +1,6 @@
 """Declares a built-in model from one table of inputs and one of outputs."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -62,7 +63,7 @@ def _docstring(declared: Model) -> str:
     def meaning(name: str) -> str:
         return ", ".join(filter(None, [declared.descriptions[name], declared.units[name]]))
 
-    lines = [declared.function.__doc__ or "", "", "Parameters", "----------"]
+    lines = [inspect.getdoc(declared.function) or "", "", "Parameters", "----------"]
     for name, default in declared.defaults.items():
         lines.append(f"{name} : {describe_range(declared.valid[name])}, default {default!r}")
         lines.append(f"    {meaning(name)}")

@@ -21,13 +21,9 @@ _CHUNK_NUMBERS = 2**17
 
 @built_in(
     inputs={
-        "plies": (
-            "",
-            "fabric plies; if not given, 6 or one more than the steps",
-            Integer(2, _MOST_PLIES),
-        ),
+        "plies": ("", "number of fabric plies", Integer(2, _MOST_PLIES)),
         "step_length": ("mm", "length of equal steps", _STEP),
-        "steps": ("mm", "length of each step; replaces step_length", Vector(_STEP)),
+        "steps": ("mm", "length of each step", Vector(_STEP)),
         "ply_thickness": ("mm", "thickness of a ply", Real(0.01, 50)),
         "rubber_thickness": ("mm", "thickness of the rubber between two plies", Real(0.01, 50)),
         "ply_modulus": ("MPa", "modulus of a ply along the belt", Real(1, 1e6)),
@@ -43,7 +39,7 @@ _CHUNK_NUMBERS = 2**17
         "shear_stress": ("MPa", "greatest shear stress in the rubber"),
         "ply_safety": ("", "safety against a ply breaking"),
         "bond_safety": ("", "safety against the bond shearing"),
-        "safety": ("", "the smaller of the two safeties"),
+        "safety": ("", "safety of the weaker of plies and bond"),
         "splice_length": ("mm", "distance from the first cut to the last"),
         "max_gap": ("mm", "widest opening of a cut"),
     },
@@ -62,7 +58,10 @@ def belt_splice(
     ply_strength: Array = 300.0,
     bond_strength: Array = 3.0,
 ) -> dict[str, Array]:
-    """Ply loads and rubber shear in the stepped splice of a multi-ply conveyor belt."""
+    """Ply loads and rubber shear in the stepped splice of a multi-ply conveyor belt.
+
+    Give `plies` (6 if left out) and `step_length` for equal steps, or `steps` in place of both.
+    """
     stiffness = ply_modulus * ply_thickness
     transfer = physics.transfer_length(stiffness, rubber_thickness, shear_modulus)
     if steps is None:
