@@ -25,7 +25,7 @@ bench: .venv/installed-bench
 	@$(BIN)/python -m tests.benchmarks
 
 docs: .venv/installed-dev
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 results: .venv/installed
 	$(BIN)/python results/regenerate.py
