@@ -30,8 +30,8 @@ class Spent(Exception):
 class Recorder:
     """Gives a peer the problem on the unit cube, and keeps its best feasible run."""
 
-    def __init__(self, case, budget, noise):
-        self.case, self.budget, self.noise = case, budget, noise
+    def __init__(self, case, budget, noise, tolerance=FEASIBLE):
+        self.case, self.budget, self.noise, self.tolerance = case, budget, noise, tolerance
         self.low, self.high = np.array(case.bounds, dtype=float).T
         self.seen, self.best = {}, (np.inf, None)
 
@@ -42,7 +42,7 @@ class Recorder:
             if len(self.seen) == self.budget:
                 raise Spent
             found = self.seen[x.tobytes()] = self.case.as_printed(x, self.noise)
-            if np.r_[found["use"] - 1, np.abs(found.get("h", 1) - 1)].max() <= FEASIBLE:
+            if np.r_[found["use"] - 1, np.abs(found.get("h", 1) - 1)].max() <= self.tolerance:
                 self.best = min(self.best, (found["f"], x), key=lambda pair: pair[0])
         return self.seen[x.tobytes()]
 
@@ -53,9 +53,10 @@ def with_explorer(case, budget, seed, noise):
     return x if result.data.feasible else None
 
 
-def with_cobyqa(case, budget, seed, noise):
+def with_cobyqa(case, budget, seed, noise, tolerance=FEASIBLE):
     """From the centre for the first seed and at random for others; again whenever it ends early."""
-    model, rng, count = Recorder(case, budget, noise), np.random.default_rng(seed), len(case.bounds)
+    model = Recorder(case, budget, noise, tolerance)
+    rng, count = np.random.default_rng(seed), len(case.bounds)
     start = np.full(count, 0.5) if seed == 0 else rng.random(count)
     size = abs(model(start)["f"])
     limits = [NonlinearConstraint(lambda u: model(u)["use"], -np.inf, 1)]
@@ -75,6 +76,11 @@ def with_cobyqa(case, budget, seed, noise):
             )
             start = rng.random(count)
     return model.best[1]
+
+
+def with_lenient_cobyqa(case, budget, seed, noise):
+    """COBYQA nears its limits from outside, so this one may exceed them by 1%."""
+    return with_cobyqa(case, budget, seed, noise, tolerance=0.01)
 
 
 def with_egobox(case, budget, seed, noise):
@@ -105,9 +111,12 @@ def percent(gap):
     return "none feasible" if np.isinf(gap) else f"{max(gap, 0):.2%}"
 
 
+METHODS = {"explorer": with_explorer, "COBYQA": with_cobyqa, "lenient COBYQA": with_lenient_cobyqa}
+
+
 def eight():
     rows = []
-    for name, method in (("explorer", with_explorer), ("SciPy COBYQA", with_cobyqa)):
+    for name, method in METHODS.items():
         settings = ((50, 0.0), (100, 0.0), (100, 1e-3))
         found = [[gaps(method, case, *each) for case in EIGHT.values()] for each in settings]
         rows.append([name, *(str((np.array(each) <= WITHIN).sum()) for each in found)])
@@ -120,15 +129,15 @@ def eight():
 
 
 def held_out():
-    rows, totals = [], np.zeros(4, dtype=int)
+    rows, totals = [], np.zeros(2 * len(METHODS), dtype=int)
     for name, case in HELD_OUT.items():
-        found = [gaps(each, case, n) for n in (50, 100) for each in (with_explorer, with_cobyqa)]
+        found = [gaps(each, case, n) for n in (50, 100) for each in METHODS.values()]
         totals += (np.array(found) <= WITHIN).sum(axis=1)
         rows.append([name, str(len(case.bounds)), *(percent(np.median(each)) for each in found)])
     show(
         "Problems held out from tuning, from few runs",
         "The median distance from the optimum in three seeds.",
-        ["problem", "variables", "explorer, 50", "COBYQA, 50", "explorer, 100", "COBYQA, 100"],
+        ["problem", "variables", *(f"{name}, {n}" for n in (50, 100) for name in METHODS)],
         [*rows, ["runs of 24 within 1%", "", *map(str, totals)]],
     )
 
@@ -149,7 +158,7 @@ def bracket():
         ["method", "20 runs", "40 runs"],
         [
             [name, *(", ".join(map(percent, gaps(method, case, n))) for n in (20, 40))]
-            for name, method in (("explorer", with_explorer), ("SciPy COBYQA", with_cobyqa))
+            for name, method in list(METHODS.items())[:2]
         ],
     )
 
