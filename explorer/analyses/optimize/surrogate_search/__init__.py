@@ -88,7 +88,7 @@ class SurrogateSearch:
 
     @cached_property
     def _findings(self) -> Findings:
-        return Findings(self.tracker, self.runs)
+        return Findings(self.tracked, self.runs)
 
     def _search(self, radius: float, polish: Callable[[], object] | None) -> None:
         runs = self.runs
@@ -111,5 +111,5 @@ class SurrogateSearch:
         runs, scales = self.runs, self.tracker.scales
         if runs.noisy.any():
             terms = runs.columns.objective
-            scales.is_random[self.tracked.kept_columns()[runs.noisy]] = True
+            scales.is_random[self.tracked.places[runs.noisy]] = True
             scales.is_random[terms[runs.noisy[: len(terms)]]] = True

@@ -8,9 +8,10 @@ from explorer.analyses.optimize.surrogate_search.proposals import Proposals
 from explorer.analyses.optimize.surrogate_search.runs import Runs
 from explorer.analyses.optimize.surrogate_search.subproblem import PENALTY, Subproblem
 
+# The trust region's radius, as a share of each range. Below the least, six digits show no slope.
 WIDEST, NARROWEST = 0.5, 1e-5
 # The radius grows after a step that reached it and gained this share of what was predicted.
-GOOD_STEP, GROWTH = 0.5, 1.6
+GOOD_STEP, AT_RADIUS, GROWTH = 0.5, 0.9, 1.6
 # It halves over about as many fruitless runs as there are variables, and at most in one batch.
 POOR_STEP, SHRINKAGE = 0.05, 0.5
 # It also follows the steps down, to so many times the last one.
@@ -19,6 +20,8 @@ RADIUS_PER_STEP = 2.0
 PENALTY_MARGIN, LEAST_PENALTY = 1.5, 0.5
 # The descent ends when so many batches in a row expect to gain less than this share.
 TOLERANCE, QUIET_BATCHES = 2e-5, 2
+# A run that gains so many times more than that shows the expectation to be wrong.
+SURPRISE = 10.0
 # Far runs can make a corner look like the optimum. So each such batch shrinks the radius by this
 # much, and the descent does not end before it is this small.
 QUIET_SHRINKAGE, CONFIRMED = 0.15, 1e-3
@@ -120,7 +123,7 @@ class Descent:
             self.safe = int(rivals[safer.argmin()])
         has_gained = gain > tolerance or safer.min() < proposals.to_beat - tolerance
         self._fruitless = 0 if has_gained else self._fruitless + 1
-        if safer.min() < proposals.to_beat - 10 * tolerance:
+        if safer.min() < proposals.to_beat - SURPRISE * tolerance:
             self._quiet = 0
         self._resize(proposals, runs.z[winner], gain / max(expected, tolerance))
         self.centre = int(winner)
@@ -168,7 +171,7 @@ class Descent:
             self.radius = max(QUIET_SHRINKAGE * self.radius, min(planned, shrunk), CONFIRMED)
         elif success < POOR_STEP:
             self.radius = shrunk
-        elif success > GOOD_STEP and taken > 0.9 * self.radius:
+        elif success > GOOD_STEP and taken > AT_RADIUS * self.radius:
             self.radius = min(GROWTH * max(self.radius, taken / 2), WIDEST)
         else:
             self.radius = min(self.radius, max(shrunk, RADIUS_PER_STEP * max(planned, taken)))

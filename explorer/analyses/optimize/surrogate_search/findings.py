@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.explain.shadow_prices import SPENT, Prices
 from explorer.analyses.optimize.surrogate_search.assessment import REACH, Assessment
 from explorer.analyses.optimize.surrogate_search.runs import Runs
-from explorer.analyses.optimize.tracker import Tracker
+from explorer.analyses.optimize.surrogate_search.tracked import Tracked
 from explorer.errors import Caveat, quoted
 
 # Shares of an output: a leave-one-out error that makes a fit poor, and a gain worth telling.
@@ -27,8 +27,9 @@ _UNSURE = "the surrogates do not agree on it; another limit may meet it here"
 class Findings:
     """To be made once the best design is final."""
 
-    def __init__(self, tracker: Tracker, runs: Runs) -> None:
-        self.tracker, self.problem, self.runs = tracker, tracker.problem, runs
+    def __init__(self, tracked: Tracked, runs: Runs) -> None:
+        self.tracked, self.runs = tracked, runs
+        self.tracker, self.problem = tracked.tracker, tracked.problem
 
     def complete(self, prices: Prices) -> list[str]:
         """Give those prices for which the budget left no runs. Returns notes."""
@@ -41,7 +42,8 @@ class Findings:
         if (multipliers := found.multipliers()) is None:
             return []
         problem, priced, before = self.problem, [], len(prices.missing)
-        weights = (problem.owner == np.array(wanted)[:, None]) * problem.sign
+        rows = self.tracked.rows
+        weights = (problem.owner[rows] == np.array(wanted)[:, None]) * problem.sign[rows]
         gains, errors = weights @ multipliers.whole, multipliers.errors(weights)
         for index, gain, error in zip(wanted, gains.tolist(), errors.tolist(), strict=True):
             condition = problem.conditions[index]
@@ -114,7 +116,7 @@ class Findings:
         problem, terms = self.problem, self.runs.columns.terms
         declaration = problem.declaration
         sources = [declaration.objectives[0]] if columns[:terms].any() else []
-        conditions = np.unique(problem.owner[~problem.rule][columns[terms:]])
+        conditions = np.unique(problem.owner[self.tracked.rows[np.flatnonzero(columns[terms:])]])
         names = [name for each in sources for name in each.names]
         names += [name for index in conditions for name in problem.conditions[index].names]
         outputs = [name for name in names if name in declaration.needed_outputs]

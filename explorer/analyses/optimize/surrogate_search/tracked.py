@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,9 @@ from explorer.analyses.optimize.tracker import Tracker
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.declare.space import Axis
 from explorer.declare.variables import Choice, Real, Rows
+
+# Beyond so many smooth outputs, neighbouring elements are fitted together, by their largest.
+MOST_COLUMNS = 1200
 
 
 class Tracked:
@@ -58,19 +62,27 @@ class Tracked:
         problem, failed = self.problem, np.isnan(values[:, 0])
         if failed.all():
             return Batch(u, values, values, ~failed, None)
-        counts = [len(each) for each in self._terms()]
-        owner = np.repeat(np.arange(len(counts)), counts)
-        columns = Columns(owner, problem.equality[~problem.rule])
-        values = values[:, self.kept_columns()]
+        rows, goal = problem.row_columns, self.tracker.goal
+        excess = np.where(problem.equality, np.abs(values[:, rows]), values[:, rows])
+        feasible = (excess <= goal.slack[: excess.shape[1]])[:, ~problem.rule].all(axis=1)
+        signed = np.zeros(values.shape)
+        signed[:, rows] = problem.sign * np.where(np.isfinite(limits), limits, 0.0)
+        members, columns = self._layout
+        worst = members[np.arange(len(members)), values[:, members].argmax(axis=2)]
+        values, signed = (np.take_along_axis(each, worst, axis=1) for each in (values, signed))
         values = np.where(np.abs(values) >= HUGE, np.copysign(np.inf, values), values)
-        feasible = (columns.excess(values) <= self.tracker.goal.slack[self._rows()]).all(axis=1)
-        limits = (problem.sign * np.where(np.isfinite(limits), limits, 0.0))[:, self._rows()]
-        limits = np.c_[np.zeros((len(u), len(owner))), limits]
-        return Batch(u, values, limits, feasible & ~failed, columns)
+        return Batch(u, values, signed, feasible & ~failed, columns)
 
-    def kept_columns(self) -> NDArray:
-        """For each column of a `Batch`, its place among the tracker's values."""
-        return np.concatenate([*self._terms(), self.problem.objective_count + self._rows()])
+    @property
+    def places(self) -> NDArray:
+        """For each column of a `Batch`, the first of the tracker's values that it stands for."""
+        return self._layout[0][:, 0]
+
+    @property
+    def rows(self) -> NDArray:
+        """The problem's row for each constraint's column of a `Batch`, and then the rules' rows."""
+        own = self.places[self._layout[1].terms :] - self.problem.objective_count
+        return np.r_[own, np.flatnonzero(self.problem.rule)]
 
     def admissible(self, u: NDArray) -> tuple[NDArray, NDArray[np.bool_]]:
         u, allowed = self.tracker.admissible(u)
@@ -84,12 +96,30 @@ class Tracked:
     def sample(self, count: int, rng: np.random.Generator) -> NDArray:
         return spread(self.tracker, count, rng)
 
-    def _terms(self) -> list[NDArray]:
-        pieces = map(self.problem.piece_columns, range(self.problem.objective_count))
-        return [each if len(each) else np.array([index]) for index, each in enumerate(pieces)]
-
-    def _rows(self) -> NDArray:
-        return np.flatnonzero(~self.problem.rule)
+    @cached_property
+    def _layout(self) -> tuple[NDArray, Columns]:
+        """The tracker's values of which each column is the largest: shape (columns, members)."""
+        problem, first = self.problem, self.problem.objective_count
+        groups = [problem.piece_columns(index) for index in range(first)]
+        groups = [each if len(each) else np.array([index]) for index, each in enumerate(groups)]
+        # The two sides of a range have prices of opposite sign, so they stay apart.
+        kinds = (2 * problem.owner + (problem.sign > 0))[~problem.rule]
+        groups += [first + np.flatnonzero(kinds == kind) for kind in np.unique(kinds)]
+        size = -(-sum(map(len, groups)) // MOST_COLUMNS)
+        is_equality = np.r_[
+            np.zeros(first, bool), problem.equality, np.zeros(len(problem.piece_of), bool)
+        ]
+        parts = [
+            np.repeat(each[:, None], size, axis=1)
+            if is_equality[each[0]]
+            else np.pad(each, (0, -len(each) % size), mode="edge").reshape(-1, size)
+            for each in groups
+        ]
+        members, owner = (
+            np.concatenate(parts),
+            np.repeat(np.arange(first), [len(each) for each in parts[:first]]),
+        )
+        return members, Columns(owner, is_equality[members[len(owner) :, 0]])
 
 
 def _side(axis: Axis, decides_length: bool) -> Side:

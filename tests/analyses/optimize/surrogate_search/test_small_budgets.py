@@ -155,8 +155,9 @@ def test_the_largest_of_several_distances_is_least_at_the_centre():
     assert study.optimize(budget=45).best["objective"] == pytest.approx(0.75**0.5, rel=1e-3)
 
 
-def test_a_thousand_elements_all_hold():
-    places = np.linspace(0, 1, 1000)
+@pytest.mark.parametrize("elements", [1000, 20_000])
+def test_many_elements_all_hold(elements):
+    places = np.linspace(0, 1, elements)
     study = over_vector(
         lambda x: {"area": x.sum(), "use": np.sqrt(1 + places) / (x[0] + (x[1] - x[0]) * places)},
         0.5,
