@@ -1,7 +1,7 @@
 """Limits on a step that no output gives: the study's rules, and where the model fails."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,7 +34,8 @@ def half_space(normal: NDArray, through: NDArray) -> Limits:
     return lambda z: (np.array([normal @ (through - z)]), -normal[None])
 
 
-class LinearRules(NamedTuple):
+@dataclass(frozen=True)
+class LinearRules:
     """The rules about one point. Each limit is `factor` times the excess of one of their `rows`."""
 
     rows: NDArray

@@ -5,7 +5,6 @@ terms, and the largest excess is penalised, so there is an answer even where not
 """
 
 from collections.abc import Sequence
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -126,7 +125,7 @@ class Subproblem:
             working[np.argsort(np.where(working, np.inf, behind))[:count]] = True
             working[scaled[:terms].argmax()] = True
             linear = [linearised(rules, self.coordinates, z)] if rules else []
-            others = list(chain[Limits](linear, limits, self.edge))
+            others: list[Limits] = [*linear, *limits, *self.edge]
             program = _Program(self, np.flatnonzero(working), offset, others, z, free, reach)
             z, multipliers, further, needed = program.solved(shortest)
             for each in linear:
