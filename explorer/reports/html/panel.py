@@ -45,7 +45,13 @@ def runs_panel(result: ResultView) -> dict[str, Any] | None:
     rows = runs_of(result, _MOST_NUMBERS // width if is_search else _MOST_DESIGNS)
     if rows is None:
         return None
-    order = [Column("run", None, rows.index, "run number")] if is_search else []
+    # The rows of a thinned table keep their order, but not their numbers.
+    is_whole = result._runs_frame.attrs.get("total", 0) <= len(result._runs_frame)
+    order = (
+        [Column("run", None, rows.index, "run number" if is_whole else "order of the runs")]
+        if is_search
+        else []
+    )
     panel = _panel(rows, result.meta, [*order, *rows.inputs])
     own = {"title": "Browse the runs", "noun": "run", "dimension": "run"}
     return panel and panel | own | {"open": is_search and "design" not in result.data.dims}

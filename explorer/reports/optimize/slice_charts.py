@@ -98,6 +98,9 @@ def slice_charts(result: ResultView, evaluated: ResultView | None) -> list[Chart
         f"One variable moves, and the others stay as in {choice.words}"
         + (f", at {case_name(meta, int(case))}." if cases else "."),
         source,
+        "It shows the nominal design, without scatter."
+        if meta["settings"].get("reliability")
+        else "",
         showing(len(rows), len(outputs), "outputs"),
         showing(len(shown), len(slices), "variables"),
     )

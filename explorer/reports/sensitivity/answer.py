@@ -28,7 +28,7 @@ def findings(result: ResultView) -> list[Finding]:
         small_print.append(shares if method.key == "ST" else f"The figures are {method.title}.")
     if "surrogate_error" in result.data:
         errors = [cells[name]["surrogate_error"].fillna(0).max().item() for name in names]
-        small_print.append(
+        blocks.append(
             f"From a surrogate, whose error is {error_percent(max(errors))} of the spread."
         )
     return [Finding(title, blocks, " ".join(small_print))]

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 # With the indices' names, for a table's cell, or for a reader who does not know the method.
 Style = Literal["full", "brief", "plain"]
 
-_MOST_NAMED = 3
+_MOST_NAMED, _MOST_STRETCHES = 3, 4
 # Of the leading index: a smaller one is not worth naming or ranking.
 _MINOR = 0.05
 # Of the greater of two indices. They are tied if they differ by less than the first share, or by
@@ -148,7 +148,7 @@ def _along(cell: "xr.Dataset", method: Method, meta: Meta) -> str:
         return ""
     # Where the lead passes from one input to another they tie, which is no stretch of its own.
     stretches = [(i, list(rows)) for i, rows in groupby(led, lambda row: np.nanargmax(values[row]))]
-    if not 1 < len(stretches) <= _MOST_NAMED:
+    if not 1 < len(stretches) <= _MOST_STRETCHES:
         return ""
     axis = (
         meta["declaration"].get("axes", {}).get(without_load_case(cell["output_array"].values[0]))
