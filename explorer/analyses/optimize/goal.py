@@ -26,6 +26,7 @@ _LEAST_RELIEF = 1e-3
 _MOST_LEANING = 1e-5
 # A positive variable's natural length is this many times its value, within these limits.
 _LENGTHS_IN_VALUE, _SHORTEST_LENGTH = 10, 1e-4
+_RECENT_POINTS = 16
 
 
 class Point(NamedTuple):
@@ -150,15 +151,20 @@ class Goal:
 
     def of(self, point: Point) -> NDArray:
         """The terms of one point. Do not change them."""
-        latest = self._latest
-        if latest[0] is not point.values:
-            latest[:] = point.values, self.terms(point.u, point.values)
-        return latest[1]
+        return self._judged(point)[1]
+
+    def _judged(self, point: Point) -> list[Any]:
+        """The values, terms and rank of a recent point, which are asked for again and again."""
+        if (known := self._recent.get(id(point.values))) is None:
+            if len(self._recent) >= _RECENT_POINTS:
+                self._recent.clear()
+            known = [point.values, self.terms(point.u, point.values), None]
+            self._recent[id(point.values)] = known
+        return known
 
     @cached_property
-    def _latest(self) -> list[Any]:
-        """The last point's values and terms, which a local method asks for again and again."""
-        return [None, None]
+    def _recent(self) -> dict[int, list[Any]]:
+        return {}
 
     def eased(self, relief: NDArray) -> "Goal":
         """This goal with each row's limit moved outwards."""
@@ -186,7 +192,11 @@ class Goal:
 
     def rank(self, point: Point) -> tuple[float, float]:
         """Violation and objective: of two points, the one with the lesser pair is better."""
-        terms = self.of(point)
+        known = self._judged(point)
+        known[2] = known[2] or self._rank(known[1])
+        return known[2]
+
+    def _rank(self, terms: NDArray) -> tuple[float, float]:
         if (objective := float(terms[0])) != objective:
             return np.inf, np.inf
         if not np.count_nonzero(self.excess(terms) > self.slack):

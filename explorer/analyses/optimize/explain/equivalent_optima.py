@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import FINE, Goal, Point, Task, visit
 from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.logarithms import LogProblem, straightest
-from explorer.analyses.optimize.local.polish import LONG_REACH, SHORT_REACH, polish
+from explorer.analyses.optimize.local.polish import LONG_REACH, polish
 from explorer.analyses.optimize.local.sqp import Sqp
 from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
 
@@ -106,7 +106,7 @@ def _pushed(goal: Goal, point: Point, free: NDArray, push: NDArray) -> Task[Poin
     u = point.u.copy()
     u[free] = np.clip(u[free] + push, 0, 1)
     start = yield from visit(goal.cube, u)
-    return (yield from polish(goal, start, free, precision=FINE, reach=SHORT_REACH))
+    return (yield from polish(goal, start, free, precision=FINE, reach=_PUSH / 2, known=[point]))
 
 
 def _furthest(

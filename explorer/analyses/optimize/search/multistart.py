@@ -21,12 +21,13 @@ from explorer.analyses.optimize.local.polish import (
 from explorer.analyses.optimize.local.sqp import Iterate
 from explorer.analyses.optimize.refinement import Refinement, calibrate_at
 from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
+from explorer.analyses.optimize.search.duality import lagrangian_above, strongest_objection
 from explorer.analyses.optimize.search.evolution import shade, with_pymoo
 from explorer.analyses.optimize.search.sampling import (
     MOST_SURVEYED_SIDES,
+    Survey,
     distinct,
     latin_hypercube,
-    survey,
 )
 from explorer.analyses.optimize.search.screening import screen
 
@@ -35,8 +36,8 @@ from explorer.analyses.optimize.search.screening import screen
 _OFF_CENTRE = 0.02
 # Starts in the first round, of which so many may be narrow basins; and in each later round.
 _FIRST_STARTS, _NARROW_STARTS, _STARTS = 5, 3, 8
-# With up to so many sides the survey is dense, and itself the better evidence: fewer starts do.
-_FEW_SIDES, _FEW_STARTS = 3, 3
+# A dense survey is itself evidence, so fewer starts do; and none if it bears out the Lagrangian.
+_STARTS_IF_DENSE = 3
 # Ends of polishing that differ by less than this share are taken for the same optimum.
 _SAME = 1e-5
 # There is one optimum if so many starts reach it, and this share of all; the rest got stuck.
@@ -80,8 +81,7 @@ class Multistart:
         self._confirmed = False  # whether the last round came upon the best design by itself
         self._cma_ends: list[Point] = []
         self._pymoo_runs, self._is_in_doubt = 0, False
-        is_dense = self.dimension <= _FEW_SIDES and not len(self.lattice.discrete)
-        self._first_starts = _FEW_STARTS if is_dense else _FIRST_STARTS
+        self._hits_needed = _CONVINCING_HITS
 
     def first_descent(self) -> None:
         """From the best design so far; with none, from the centre or else from a sample."""
@@ -187,47 +187,43 @@ class Multistart:
 
     def _first_round(self, guides: Population | None) -> None:
         tracker, lattice = self.tracker, self.lattice
-        narrow: list[Point] = []
         if tracker.has_succeeded and lattice.has_reals and self.dimension <= MOST_SURVEYED_SIDES:
-            sample, narrow = survey(tracker, self.ends, self.seed)
-            narrow = narrow[:_NARROW_STARTS]
+            starts, narrow = self._starts_from_survey(Survey(tracker, self.seed))
         else:
             sample = latin_hypercube(tracker, self._size(_QUICK_SIZE), self.rng)
+            starts, narrow = self._starts_from(sample, _FIRST_STARTS, []), []
         if not tracker.has_succeeded:
             return
-        taken, goal = [*self.ends, *narrow], tracker.goal
-        starts = self._below_dual_bound(sample)
-        # No point of a sample meets an equality, so it cannot show that there is no better basin.
-        self._is_in_doubt = bool(starts) and goal.has_equality
-        count = max(self._first_starts - len(narrow) - len(starts), 1 - len(starts))
-        starts += distinct(lattice, goal, sample, count, taken + starts)
         if len(lattice.discrete) and self.algorithm is None:  # where starts never agree
             size = self._size(_QUICK_SIZE)
             best = with_pymoo(tracker, "de", size, self._quick_points(size), self._pymoo_seed())
-            starts += distinct(lattice, goal, best, _NARROW_STARTS, [])
-        if guides is not None and (given := distinct(lattice, goal, guides, _NARROW_STARTS, taken)):
+            starts += distinct(lattice, tracker.goal, best, _NARROW_STARTS, [])
+        if guides and (given := distinct(lattice, tracker.goal, guides, _NARROW_STARTS, self.ends)):
             visited = tracker.visit(np.array([point.u for point in given]))
             starts += [point for point in visited if not point.failed]
         self.descend(starts, narrow)
 
-    def _below_dual_bound(self, sample: Population) -> list[Point]:
-        """The point that speaks most against the first optimum, if any does.
+    def _starts_from_survey(self, survey: Survey) -> tuple[list[Point], list[Point]]:
+        """Starts from anywhere, and starts in narrow basins."""
+        goal, sample = self.tracker.goal, survey.sample
+        if survey.is_dense and len(self.ends) == 1 and not self.refine.is_on_plateau:
+            above = lagrangian_above(goal, self.ends[0], sample)
+            if above is not None and np.count_nonzero(above > 0) > len(above) / 2:
+                self._hits_needed, self._idle_starts = 1, 0
+                return [], survey.local_minima(np.argsort(above), self.ends)[:_NARROW_STARTS]
+        count = _FIRST_STARTS
+        if survey.is_dense:
+            count, self._hits_needed = _STARTS_IF_DENSE, _STARTS_IF_DENSE + 1
+        narrow = survey.local_minima(goal.order(goal.terms(*sample)), self.ends)[:_NARROW_STARTS]
+        return self._starts_from(sample, max(count - len(narrow), 1), narrow), narrow
 
-        An optimum that minimizes its own Lagrangian is global. Where the Lagrangian is lower,
-        the objective gains more than the limits seem to be worth, even if the point violates them.
-        Of such points, this is the one with the most gain for its violation.
-        """
+    def _starts_from(self, sample: Population, count: int, taken: list[Point]) -> list[Point]:
         goal = self.tracker.goal
-        if not self.ends or (multipliers := self.ends[0].multipliers) is None or not goal.limits:
-            return []
-        terms = goal.terms(*sample)
-        lagrangian = terms[:, 0] + terms[:, 1 : 1 + goal.limits] @ multipliers[: goal.limits]
-        is_below = (lagrangian < self.ends[0].values[0]) & (terms[:, 0] < self.ends[0].values[0])
-        gain, violation = (
-            self.ends[0].values[0] - terms[is_below, 0],
-            goal.violation(terms[is_below]),
-        )
-        return sample.points(np.flatnonzero(is_below)[np.argsort(violation / gain)[:1]])
+        starts = strongest_objection(goal, self.ends[0], sample) if self.ends else []
+        # No point of a sample meets an equality, so it cannot show that there is no better basin.
+        self._is_in_doubt = bool(starts) and goal.has_equality
+        taken = [*self.ends, *taken, *starts]
+        return starts + distinct(self.lattice, goal, sample, count - len(starts), taken)
 
     def _evolve(self, depth: int) -> None:
         """At depth 0 the global search only finds starts; deeper, it runs to its own end."""
@@ -331,9 +327,7 @@ class Multistart:
             return quiet >= _BARREN_ROUNDS
         has_spare_budget = self.thorough and tracker.used < tracker.budget / 3
         more = 2 if has_spare_budget else 0
-        if self._has_one_optimum() and self._hits() >= min(
-            self._first_starts + 1, _CONVINCING_HITS
-        ):
+        if self._has_one_optimum() and self._hits() >= self._hits_needed:
             needed = 1 if self._is_in_doubt or not tracker.goal.holds(tracker.point) else 0
         elif self._hits() >= max(2 * _CONVINCING_HITS, _NEARLY_ALL * len(self.ends)):
             is_plain = self._starts_move() and not self.refine.is_on_plateau

@@ -54,32 +54,32 @@ def latin_hypercube(tracker: Tracker, size: int, rng: np.random.Generator) -> Po
     return sample
 
 
-def survey(tracker: Tracker, known: list[Point], seed: int) -> tuple[Population, list[Point]]:
-    """An even sample, and its points that beat all their neighbours, best first.
+class Survey:
+    """An even sample of the cube, which shows basins that are narrow but may be deep."""
 
-    Such a point away from the `known` optima may lie in a narrow basin, deeper than a wide one.
-    """
-    sides = tracker.problem.space.dimension
-    count = min(max(_POINTS_A_SIDE * sides, _LEAST_POINTS), _MOST_POINTS)
-    if tracker.problem.equality[~tracker.problem.rule].any():
-        count = _POINTS_WITH_EQUALITY
-    if (rules := tracker.problem.rules) is None:
-        u, nearest, radius = _even_points(count, sides, seed)
-    else:
-        u = rules.sample(count, seed)
-        nearest, radius = _neighbours(u)
-    u = tracker.lattice.snap(u)
-    sample = Population(u, tracker(u))
-    tracker.calibrate(sample.values)
-    goal = tracker.goal
-    order = goal.order(goal.terms(*sample))
-    place = np.argsort(order)
-    is_lowest = (place < place[nearest].min(axis=1)) & ~np.isnan(sample.values[:, 0])
-    minima = order[is_lowest[order]]
-    for optimum in known:
-        is_beside = np.linalg.norm(u[minima] - optimum.u, axis=1) < radius[minima]
-        minima = minima[~is_beside]
-    return sample, sample.points(minima)
+    def __init__(self, tracker: Tracker, seed: int) -> None:
+        problem, sides = tracker.problem, tracker.problem.space.dimension
+        count = min(max(_POINTS_A_SIDE * sides, _LEAST_POINTS), _MOST_POINTS)
+        self.is_dense = count >= _POINTS_A_SIDE * sides and not len(tracker.lattice.discrete)
+        if problem.equality[~problem.rule].any():
+            count, self.is_dense = _POINTS_WITH_EQUALITY, False
+        if problem.rules is None:
+            u, self._nearest, self._radius = _even_points(count, sides, seed)
+        else:
+            u = problem.rules.sample(count, seed)
+            self._nearest, self._radius = _neighbours(u)
+        u = tracker.lattice.snap(u)
+        self.sample = Population(u, tracker(u))
+        tracker.calibrate(self.sample.values)
+
+    def local_minima(self, order: NDArray, known: list[Point]) -> list[Point]:
+        """The points that come before all their neighbours in `order`, away from known optima."""
+        u, place = self.sample.u, np.argsort(order)
+        is_lowest = (place < place[self._nearest].min(axis=1)) & ~np.isnan(self.sample.values[:, 0])
+        minima = order[is_lowest[order]]
+        for optimum in known:
+            minima = minima[np.linalg.norm(u[minima] - optimum.u, axis=1) >= self._radius[minima]]
+        return self.sample.points(minima)
 
 
 @lru_cache(maxsize=4)  # the cases of a cube share it
