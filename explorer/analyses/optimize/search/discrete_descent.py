@@ -92,7 +92,9 @@ class DiscreteDescent:
         singles = self._singles(point, all_rows=False)
         if not len(singles.side):
             return None
-        onward = np.outer([1, 2, 4], last * lattice.ordered[lattice.discrete])[: 3 * last.any()]
+        # The last move is tried again, as it is and longer, to follow a slanted valley.
+        onward = np.outer([1, 2, 4] if last.any() else [], last * lattice.ordered[lattice.discrete])
+        onward = onward.astype(np.int64)
         tried = self._run(point, np.concatenate([singles.change, onward]))
         effects = np.array([goal.of(each) for each in tried[: len(singles.side)]]) - goal.of(point)
         combined = self._combined(goal, point, singles, effects)
@@ -109,7 +111,11 @@ class DiscreteDescent:
             if better := gaining(self._polished(goal, point, tried, rows.stride == 1, most)):
                 return better
         changes, near = self._pairs(goal, point, singles, effects, is_best)
-        if better := gaining(self._polished(goal, point, self._run(point, changes), near, most)):
+        tried = self._run(point, changes)
+        if is_best and lattice.has_reals:
+            here = _after_polishing(goal, point, point)
+            near |= np.array([_after_polishing(goal, point, each) < here for each in tried], bool)
+        if better := gaining(self._polished(goal, point, tried, near, most)):
             return better
         return gaining(self._at_other_lengths(goal, point, singles))
 
