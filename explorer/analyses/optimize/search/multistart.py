@@ -142,7 +142,9 @@ class Multistart:
         if not (starts := [*narrow, *starts]):
             return
         rival = min(self.ends, key=goal.rank, default=None)
-        optima = [rival] if rival and rival.converged and not len(lattice.discrete) else []
+        # Once there are several optima, a better one may lie right beside the best.
+        is_alone = rival and rival.converged and self._hits() == len(self.ends)
+        optima = [rival] if rival and is_alone and not len(lattice.discrete) else []
         if rival and rival.nonsmooth and len(self.ends) == 1:
             rival = None  # starts that are left on their first kink would show nothing
         ends = tracker.run(

@@ -12,7 +12,7 @@ from tests.structures import LISTED_TRUSSES
 @pytest.mark.parametrize("name", ["10 bars, 64 sections", "72 bars in 16 groups, 64 sections"])
 def test_a_truss_of_listed_sections_reaches_the_published_weight(name):
     study, published = LISTED_TRUSSES[name]
-    result = study.optimize(budget=1000)
+    result = study.optimize(budget=2500)
     assert result.best["weight"] == pytest.approx(published, rel=0.01)
     listed = set(study.variables["area"].element.options)
     assert set(result.runs.filter(like="area_").to_numpy().ravel()) <= listed
