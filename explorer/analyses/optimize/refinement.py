@@ -14,7 +14,7 @@ from explorer.analyses.optimize.local.polish import (
     polish,
     smooth_descent,
 )
-from explorer.analyses.optimize.local.probes import estimate_noise, variation
+from explorer.analyses.optimize.local.probes import estimate_noise, roughness, variation
 from explorer.analyses.optimize.tracker import Design, Tracker
 
 # Scales are measured again, and the design polished again, while a pass gains this share.
@@ -30,7 +30,7 @@ _LOOKS_ZERO = 1e-7
 # To find out, sides are shortened until it varies by this many times its value along each.
 _VARIATION_IN_VALUE, _STRONGEST_ZOOM, _MOST_ZOOMS = 1e2, 1e-4, 2
 # An objective with more noise than this share of itself is 0 but for round-off.
-_ALL_ROUND_OFF = 1e-4
+_ALL_ROUND_OFF = 1e-5
 # Noise of this share of a variation would pass for curvature, unless it is allowed for.
 _SPOILING_NOISE = 1e-5
 # A variable that moves no value by this share of its scale has no effect.
@@ -142,6 +142,8 @@ class Refinement:
     def _polish(self, end: Point | None) -> Point | None:
         tracker, scales = self.tracker, self.tracker.scales
         for _ in range(_MOST_PASSES):
+            if (cube := scales.cube).focus is not None:  # those lengths were for another design
+                scales.take_cube(replace(cube, lengths=np.ones(len(cube.zero)), focus=None))
             point, before = tracker.point, tracker.goal.resolution(tracker.point.values[0], FINE)
             is_sound = end is not None and end.converged
             has_noise = bool(scales.noise.any()) or not scales.noise_is_known
@@ -193,9 +195,9 @@ class Refinement:
             if objective >= _LOOKS_ZERO * tracker.goal.scale[0]:
                 if not end.converged:
                     break
-                probe = estimate_noise(scales.cube, tracker.point, free, scales.offset, self.rng)
-                (noise,) = tracker.run([probe])
-                if noise and noise.level[0] < _ALL_ROUND_OFF * objective:
+                sides = np.flatnonzero(scales.cube.lengths < 1).tolist()
+                lines = (roughness(scales.cube, tracker.point, each, self.rng) for each in sides)
+                if max(tracker.run(lines), default=np.inf) < _ALL_ROUND_OFF * objective:
                     scales.take_cube(replace(scales.cube, focus=tracker.point.u))
                     return
                 break

@@ -65,7 +65,7 @@ class Scales:
         relative_noise = ((noise + EPSILON * size * (size < HUGE)) / scale).max()
         slack = np.where(problem.equality, _SLACK_OF_EQUALITY, _SLACK) * self.scale[rows]
         slack += 8 * EPSILON * problem.size + 4 * problem.equality * self.noise[rows]
-        slack = np.minimum(slack, tolerance(problem.size) / 2)
+        slack = np.minimum(slack, np.minimum(tolerance(problem.size), HUGE) / 2)
         if self._weights is not None:
             scale[1 : 1 + len(slack)] = self._weights
         goal = Goal(

@@ -38,10 +38,18 @@ def test_a_wall_of_many_decades_does_not_hide_the_optimum_at_its_foot(span, fact
         (lambda a, b: np.cosh(a - 1) + (b - 2) ** 2, (-600, 700), 1),
         (lambda a, b: 1 + (a - 1) ** 2 + (b - 2) ** 2, (-1e9, 2e9), 1),
         (lambda a, b: -np.exp(-((a - 3) ** 2) - (b - 2) ** 2), (0, 25), -1),
+        (lambda a, b: (b - 2) ** 2 - a * np.exp(-a), (0, 200), -np.exp(-1)),
         (lambda a, b: np.exp(-a) * (1 + (b - 2) ** 2), (0, 100), np.exp(-100)),
         (lambda a, b: a**12 + a**-12.0 + (b - 2) ** 2, (0.01, 1000), 2),
     ],
-    ids=["two walls", "wide range", "flat tails", "tiny at its bound", "steep powers"],
+    ids=[
+        "two walls",
+        "wide range",
+        "flat tails",
+        "one flat tail",
+        "tiny at its bound",
+        "steep powers",
+    ],
 )
 def test_an_optimum_is_judged_at_its_own_scale(function, span, least):
     study = study_of(lambda a, b: {"f": function(a, b)}, {"a": span, "b": (0, 5)}, "f")
@@ -58,6 +66,15 @@ def test_a_limit_on_an_exponential_is_met_and_priced(limit, least, price):
 
     study = study_of(tail, {"a": (-80, 120), "b": (0, 5)}, "f", [limit])
     assert_unique_optimum(study.optimize(), least, [price])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_optimum_of_0_is_not_chased_into_its_round_off(seed):
+    variables = {"a": (-80, 100), "b": (0, 5)}
+    study = study_of(lambda a, b: {"f": np.cosh(a - 1) - 1 + (b - 2) ** 2}, variables, "f")
+    result = study.optimize(seed=seed)
+    assert (result.best["a"], result.best["b"]) == pytest.approx((1, 2), abs=1e-5)
+    assert (result.data.stop_reason, result.meta["notes"]) == ("converged", [])
 
 
 def test_integers_under_a_wall_of_many_decades_are_found_exactly():

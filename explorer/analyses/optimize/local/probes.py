@@ -90,6 +90,12 @@ def estimate_noise(
     return Noise(level, printed)
 
 
+def roughness(cube: Cube, point: Point, side: int, rng: np.random.Generator) -> Task[float]:
+    """The objective's scatter along one side; infinite if round-off leaves it flat."""
+    values = yield _line(cube, point, np.array([side]), rng).at(_ASIDE * (1 + np.arange(7) / 10))
+    return float(noise_along_line(values[:, :1])[0]) if np.diff(values[:, 0]).all() else np.inf
+
+
 class _Line(NamedTuple):
     origin: NDArray
     direction: NDArray
