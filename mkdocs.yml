@@ -63,6 +63,7 @@ nav:
       - methods/surrogate_search.md
       - methods/sensitivity.md
       - methods/reliability.md
+      - methods/reports.md
       - methods/tables.md
       - methods/models.md
   - architecture.md

@@ -74,10 +74,13 @@ def _ranking(cell: "xr.Dataset", key: str, style: Style) -> str:
     if np.isnan(half_widths[drivers]).any():
         return f"may depend {text} That is unsettled: there is no interval."
     tier_of = {i: number for number, tier in enumerate(tiers) for i in tier}
+    # Equal estimates with wide intervals may still hide an order.
+    is_wide = half_widths > _AS_GOOD_AS_EQUAL * values
     close = [
         f"{inputs[i]} against {inputs[j]}"
         for i, j in pairwise(ranked(values)[: min(len(drivers), _MOST_NAMED) + 1])
-        if tier_of[i] != tier_of.get(j) and values[i] - half_widths[i] <= values[j] + half_widths[j]
+        if (tier_of[i] != tier_of.get(j) or is_wide[i])
+        and values[i] - half_widths[i] <= values[j] + half_widths[j]
     ]
     if close and style != "full":
         return f"depends {text} That order is not certain."
