@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.point import Point
+from explorer.analyses.nominal_design import NominalDesign
 from explorer.analyses.tabulate import listed, output_count
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
@@ -51,7 +51,7 @@ class Sample(Analysis):
 class ScatterSample(Sample):
     """Real parts scatter across a rule too, so the rules play no part here."""
 
-    points: tuple[Point, ...]
+    points: tuple[NominalDesign, ...]
     uncertain: tuple[str, ...]
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
@@ -73,7 +73,11 @@ class ScatterSample(Sample):
 
 
 def prepare(
-    declaration: Declaration, n: Any, method: str, seed: int, points: tuple[Point, ...] | None
+    declaration: Declaration,
+    n: Any,
+    method: str,
+    seed: int,
+    points: tuple[NominalDesign, ...] | None,
 ) -> Sample:
     """`points` has each case's design for a sample of the scatter, and is None otherwise."""
     if points is None and not declaration.variables:

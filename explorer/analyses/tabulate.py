@@ -6,7 +6,7 @@ from explorer.analyses.fields import design_fields, quantity
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.case_result import CaseResult, Field
-from explorer.engine.evaluate.batches import Listed, Table
+from explorer.engine.evaluate.batches import Batch, Listed
 from explorer.engine.evaluate.design_calls import blank_evaluation, skipped_notes
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
@@ -37,7 +37,7 @@ def listed(
 
 def tabulate(
     evaluator: Evaluator,
-    table: Table,
+    table: Batch,
     dims: tuple[str, ...],
     shape: tuple[int, ...],
     finish: Finish,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses.given_inputs import check_settable, defaults_taken
-from explorer.analyses.point import Point
+from explorer.analyses.nominal_design import NominalDesign
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import as_value, takes_whole_numbers
@@ -16,7 +16,7 @@ from explorer.results.design import design_of
 from explorer.status import INFEASIBLE, OK
 
 
-def points_at(declaration: Declaration, at: Any) -> tuple[Point, ...]:
+def points_at(declaration: Declaration, at: Any) -> tuple[NominalDesign, ...]:
     """One point for each case. With no `at`, the variables take the model's defaults."""
     if isinstance(at, Result):
         _check_optimum(declaration, at)
@@ -39,7 +39,7 @@ def _without_outputs(declaration: Declaration, at: Mapping[str, Any]) -> Mapping
     return {name: value for name, value in at.items() if name not in computed}
 
 
-def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> Point:
+def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> NominalDesign:
     check_settable(declaration, values)
     design = {name: as_value(declaration.model, name, value) for name, value in values.items()}
     for name, value in design.items():
@@ -49,7 +49,7 @@ def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> 
     for name, rows in declaration.catalogs.items():
         place = rows.places(name, np.array([design[name]], dtype=object))[0]
         design |= {n: column.item(place) for n, column in rows.columns.items() if n not in design}
-    return Point(design, (*notes, *defaults_taken(declaration, design)))
+    return NominalDesign(design, (*notes, *defaults_taken(declaration, design)))
 
 
 def _check_optimum(declaration: Declaration, at: Result) -> None:
@@ -67,7 +67,7 @@ def _check_optimum(declaration: Declaration, at: Result) -> None:
             raise ExplorerError(f"at has {name!r} in {units[0]}, and this model takes {units[1]}")
 
 
-def _optimum_in(case: Case, at: Result) -> Point:
+def _optimum_in(case: Case, at: Result) -> NominalDesign:
     cell, notes = at.data, []
     for name, values in at.meta["declaration"]["cases"].items():
         wanted = case.values[name]
@@ -81,7 +81,7 @@ def _optimum_in(case: Case, at: Result) -> Point:
     if cell["status"] == INFEASIBLE:
         notes.append("The design is the least violating one: the optimization found none feasible.")
     elif cell["status"] != OK:
-        return Point(None, ("The optimization found no design for this case.",))
+        return NominalDesign(None, ("The optimization found no design for this case.",))
     design = design_of(cell, at.meta)
     values = {name: design[name] for name in at.meta["declaration"]["variables"]}
     return _point(case.declaration, values, *notes)

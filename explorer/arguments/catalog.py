@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from explorer.declare.variables import Rows
+from explorer.declare.variables import CatalogRows
 from explorer.errors import ExplorerError, warn_of_caveats
 
 MOST_ROWS = 100_000
 
 
-class Catalog(Rows):
+class Catalog(CatalogRows):
     """One row of a table, such as a steel or a bearing.
 
     A column that names an input of the model supplies it, and constraints, rules and objectives

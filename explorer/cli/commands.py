@@ -127,7 +127,7 @@ def evaluate(
         from explorer.cli import study_files
         from explorer.reports import summary
         from explorer.result import check_suffix
-        from explorer.spreadsheets.read.sources import Sheet
+        from explorer.spreadsheets.read.sources import NamedSheet
         from explorer.spreadsheets.write.table import write_csv
 
         table = table.absolute()  # the study file or its model may change folder
@@ -135,7 +135,7 @@ def evaluate(
             check_suffix(out := out.absolute())
             if out.exists() and table.exists() and out.samefile(table):
                 raise ExplorerError(f"--out would overwrite the table {table}; name another file")
-        designs = table if sheet is None else Sheet(table, sheet)
+        designs = table if sheet is None else NamedSheet(table, sheet)
         with redirect_stdout(sys.stderr):  # what the model prints is no part of the table
             result = study_files.load(study).study.evaluate(designs)
         if out is None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from explorer.declare.distributions import LogNormal, Normal
-from explorer.declare.variables import Choice, Rows
+from explorer.declare.variables import CatalogRows, Choice
 from explorer.errors import ExplorerError
 from explorer.study import Study
 
@@ -37,7 +37,9 @@ def with_settings(study: Study, settings: Iterable[str]) -> Study:
         uncertain[name] = type(uncertain[name])(std=uncertain[name].std)
     variables = {name: each for name, each in study.variables.items() if name not in values}
     for name, each in study.variables.items():
-        if name in values and isinstance(each, Rows):  # its label alone would bring no columns
+        if name in values and isinstance(
+            each, CatalogRows
+        ):  # its label alone would bring no columns
             variables[name] = _one_row(each, name, values.pop(name))
     grids = {"cases": study.cases, "load_cases": study.load_cases}
     return study.replace(
@@ -50,10 +52,10 @@ def with_settings(study: Study, settings: Iterable[str]) -> Study:
     )
 
 
-def _one_row(catalog: Rows, name: str, label: Any) -> Rows:
+def _one_row(catalog: CatalogRows, name: str, label: Any) -> CatalogRows:
     row = catalog.places(name, np.array([label], dtype=object))
     columns = {column: values[row] for column, values in catalog.columns.items()}
-    return Rows([catalog.options[row[0]]], columns, catalog.units)
+    return CatalogRows([catalog.options[row[0]]], columns, catalog.units)
 
 
 def _takes_labels(study: Study, name: str) -> bool:

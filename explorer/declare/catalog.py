@@ -9,7 +9,7 @@ from explorer.declare.model import Model
 from explorer.declare.names import check_name
 from explorer.declare.units import convert
 from explorer.declare.validity import check_range
-from explorer.declare.variables import Rows
+from explorer.declare.variables import CatalogRows
 from explorer.errors import ExplorerError, warn_two_readings
 
 # A positive column that spans more than this factor is compared by its ratios.
@@ -17,7 +17,9 @@ _WIDE_SPAN = 10.0
 _LONGEST_SYMBOL = 2
 
 
-def in_model_terms(model: Model, variable: str, rows: Rows, named: Collection[str]) -> Rows:
+def in_model_terms(
+    model: Model, variable: str, rows: CatalogRows, named: Collection[str]
+) -> CatalogRows:
     """The catalogue with its columns under the model's names, and in its units.
 
     `named` are the names in the study's texts.
@@ -46,7 +48,9 @@ def in_model_terms(model: Model, variable: str, rows: Rows, named: Collection[st
     return rows.with_columns(columns, units)
 
 
-def checked_for_use(model: Model, variable: str, rows: Rows, used: Collection[str]) -> Rows:
+def checked_for_use(
+    model: Model, variable: str, rows: CatalogRows, used: Collection[str]
+) -> CatalogRows:
     """The catalogue with the features of its rows, from the columns that the study uses."""
     used = [name for name in rows.columns if name in used or model.takes_any_input]
     if not used and variable not in model.inputs:
@@ -88,7 +92,7 @@ def _scaled(column: NDArray) -> NDArray:
     return (column - column.min()) / np.ptp(column)
 
 
-def _sorted(rows: Rows, features: NDArray) -> Rows:
+def _sorted(rows: CatalogRows, features: NDArray) -> CatalogRows:
     """Levels along the features' principal direction, so that the file's order plays no part."""
     by_label = np.argsort([str(label) for label in rows.options], kind="stable")
     centred = features[by_label] - features[by_label].mean(axis=0)

@@ -9,7 +9,7 @@ from explorer.declare.expressions.tree import is_linear
 from explorer.declare.names import check_name
 from explorer.declare.space import Space
 from explorer.declare.values import as_value
-from explorer.declare.variables import Choice, Real, Rows, Vector
+from explorer.declare.variables import CatalogRows, Choice, Real, Vector
 from explorer.errors import ExplorerError, suggestion, unknown
 
 
@@ -112,7 +112,7 @@ def _check_vectors(declaration: Declaration) -> None:
         for each in variable.length_inputs:
             declaration.model.check_input(each)
             followed = declaration.variables.get(each)
-            if isinstance(followed, Real | Vector | Rows) or each in (
+            if isinstance(followed, Real | Vector | CatalogRows) or each in (
                 *declaration.load_cases,
                 *declaration.catalog_columns,
             ):

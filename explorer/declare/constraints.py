@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from explorer.declare.expressions.calculate import Calculator, Lookup, summed
 from explorer.declare.expressions.dimensions import Term, amount_in, in_one_unit, with_units
-from explorer.declare.expressions.parse import NAME, Side, parse_comparison
+from explorer.declare.expressions.parse import NAME, ParsedSide, parse_comparison
 from explorer.declare.expressions.tree import Tree, has_kink, names_in
 from explorer.declare.units import conversion
 from explorer.errors import ExplorerError, warn_two_readings
@@ -160,7 +160,7 @@ class Statement:
     """A constraint or a rule that is parsed, but not yet in one unit."""
 
     label: str
-    sides: list[Side]
+    sides: list[ParsedSide]
     operator: str
     is_rule: bool
 

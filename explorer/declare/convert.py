@@ -23,7 +23,7 @@ from explorer.declare.names import check_name
 from explorer.declare.objectives import named_with_units, parse_objective
 from explorer.declare.units import is_quantity, to_unit
 from explorer.declare.values import as_axis, as_value, as_variable
-from explorer.declare.variables import Rows, Variable
+from explorer.declare.variables import CatalogRows, Variable
 from explorer.errors import Caveat, ExplorerError, recorded_readings
 
 MOST_CASES = 1_000_000
@@ -78,7 +78,7 @@ def _converted(
     catalogs = {
         n: catalog.in_model_terms(model, n, rows, [*named, *words])
         for n, rows in variables.items()
-        if isinstance(rows, Rows)
+        if isinstance(rows, CatalogRows)
     }
     roles = {"fixed": fixed, "a case": cases, "a load case": load_cases, "a variable": variables}
     _refuse_two_roles(roles | {f"a column of {n!r}": rows.columns for n, rows in catalogs.items()})

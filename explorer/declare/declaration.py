@@ -16,7 +16,7 @@ from explorer.declare.model import Model
 from explorer.declare.objectives import Objective
 from explorer.declare.units import is_number, is_quantity
 from explorer.declare.values import Columns, is_vector
-from explorer.declare.variables import Real, Rows, Variable, Vector
+from explorer.declare.variables import CatalogRows, Real, Variable, Vector
 from explorer.errors import ExplorerError, quoted
 
 
@@ -85,8 +85,10 @@ class Declaration:
         return self.constraints + self.rules
 
     @cached_property
-    def catalogs(self) -> dict[str, Rows]:
-        return {name: each for name, each in self.variables.items() if isinstance(each, Rows)}
+    def catalogs(self) -> dict[str, CatalogRows]:
+        return {
+            name: each for name, each in self.variables.items() if isinstance(each, CatalogRows)
+        }
 
     @cached_property
     def catalog_columns(self) -> dict[str, str]:
@@ -212,7 +214,7 @@ def _describe(variable: Variable) -> dict[str, Any]:
     if isinstance(variable, Vector):
         length = list(variable.length_inputs) if callable(variable.length) else variable.length
         return {"kind": "Vector", "element": _describe(variable.element), "length": length}
-    if isinstance(variable, Rows):
+    if isinstance(variable, CatalogRows):
         return {"kind": "Catalog", "options": variable.options}
     described = {"kind": type(variable).__name__, **vars(variable)}
     if isinstance(variable, Real) and variable.step is None:

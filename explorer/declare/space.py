@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 
 from explorer.declare.values import Columns
 from explorer.declare.variables import (
+    CatalogRows,
     Choice,
     Integer,
     Real,
-    Rows,
     Scalar,
     Variable,
     Vector,
@@ -55,21 +55,21 @@ class Axis:
     @cached_property
     def ordered(self) -> bool:
         """False for labels, whose order says nothing."""
-        if isinstance(self.variable, Rows):
+        if isinstance(self.variable, CatalogRows):
             return False
         return not isinstance(self.variable, Choice) or self.variable.numeric
 
     @property
     def features(self) -> NDArray | None:
         """For a catalogue, shape (levels, columns) within 0 to 1: distance there is unlikeness."""
-        return self.variable.features if isinstance(self.variable, Rows) else None
+        return self.variable.features if isinstance(self.variable, CatalogRows) else None
 
     @cached_property
     def _options(self) -> NDArray:
         choice = self.variable
         assert isinstance(choice, Choice)
         options = np.array(choice.options, dtype=None if choice.numeric else object)
-        if isinstance(choice, Rows):
+        if isinstance(choice, CatalogRows):
             return options[choice.order]
         return np.sort(options) if choice.numeric else options
 
@@ -137,7 +137,7 @@ class Space:
         self.axes = tuple(axis for axis in self._all if axis.levels != 1)
         self.dimension = len(self.axes)
         self._column = {(axis.name, axis.element): i for i, axis in enumerate(self.axes)}
-        self._catalogs = [axis for axis in self._all if isinstance(axis.variable, Rows)]
+        self._catalogs = [axis for axis in self._all if isinstance(axis.variable, CatalogRows)]
 
     @property
     def length_deciders(self) -> set[str]:

@@ -138,7 +138,7 @@ class Choice:
         return f"Choice({list(self.options)!r})"
 
 
-class Rows(Choice):
+class CatalogRows(Choice):
     """One row of a table, by its label. `explorer.Catalog` makes one from a file or a DataFrame.
 
     Attributes:
@@ -158,12 +158,14 @@ class Rows(Choice):
         order = np.arange(len(self.options))
         vars(self).update(columns=columns, units=units, order=order, features=None)
 
-    def with_columns(self, columns: Mapping[str, NDArray], units: Mapping[str, str]) -> "Rows":
+    def with_columns(
+        self, columns: Mapping[str, NDArray], units: Mapping[str, str]
+    ) -> "CatalogRows":
         changed = copy.copy(self)
         vars(changed).update(columns=columns, units=units)
         return changed
 
-    def with_levels(self, order: NDArray, features: NDArray) -> "Rows":
+    def with_levels(self, order: NDArray, features: NDArray) -> "CatalogRows":
         changed = copy.copy(self)
         vars(changed).update(order=order, features=features)
         return changed
@@ -197,7 +199,9 @@ class Vector:
     length: int | Callable[..., int] | None = None
 
     def __post_init__(self) -> None:
-        if not isinstance(self.element, Real | Integer | Choice) or isinstance(self.element, Rows):
+        if not isinstance(self.element, Real | Integer | Choice) or isinstance(
+            self.element, CatalogRows
+        ):
             raise ExplorerError(
                 f"a Vector's element is a Real, an Integer or a Choice, not {self.element!r}"
             )

@@ -47,7 +47,7 @@ class FailedDesigns:
     messages: NDArray
 
 
-class Runs(NamedTuple):
+class LoggedRuns(NamedTuple):
     """Calls of the model, each with its number among the calls of its case."""
 
     numbers: NDArray
@@ -55,9 +55,9 @@ class Runs(NamedTuple):
     inputs: Columns
     outputs: Columns
 
-    def take(self, rows: NDArray) -> "Runs":
+    def take(self, rows: NDArray) -> "LoggedRuns":
         inputs, outputs = ({n: c[rows] for n, c in each.items()} for each in self[2:])
-        return Runs(self.numbers[rows], self.failed[rows], inputs, outputs)
+        return LoggedRuns(self.numbers[rows], self.failed[rows], inputs, outputs)
 
 
 @dataclass
@@ -69,7 +69,7 @@ class Finished:
     evaluations: int
     failure_count: int
     failures: list[FailedDesigns]
-    runs: Runs
+    runs: LoggedRuns
     # False while it still runs; a case that was given up is complete.
     complete: bool = True
 

@@ -17,7 +17,7 @@ _OFTEN = 0.2
 
 
 @dataclass(frozen=True)
-class Part:
+class AnswerPart:
     """One result's share of the answer."""
 
     result: ResultView
@@ -29,7 +29,7 @@ class Part:
     reliable: ResultView | None = None
 
 
-def parts_of(results: Results) -> list[Part]:
+def parts_of(results: Results) -> list[AnswerPart]:
     """The designs first, and then the other analyses in their given order."""
     named = results if isinstance(results, Mapping) else {}
     given = list(results.values()) if isinstance(results, Mapping) else list(results)
@@ -61,16 +61,16 @@ def _compares(plain: ResultView, reliable: ResultView) -> bool:
     return is_pair and plain.meta["declaration"] == reliable.meta["declaration"]
 
 
-def _part(result: ResultView) -> Part:
+def _part(result: ResultView) -> AnswerPart:
     if result.data.data_vars:
         findings = kinds.part(result, "answer").findings(result)
     else:
         findings = [Finding(kinds.titles(result).section, summary.findings(result))]
     notes = summary.notes(result, hints=False)
-    return Part(result, findings[0].title, findings, summary.caveats(result), notes)
+    return AnswerPart(result, findings[0].title, findings, summary.caveats(result), notes)
 
 
-def _cost_part(plain: ResultView, reliable: ResultView) -> Part:
+def _cost_part(plain: ResultView, reliable: ResultView) -> AnswerPart:
     title = "What the reliability costs"
     said = [*summary.caveats(reliable), *summary.notes(reliable)]
     caveats, notes = (
@@ -78,7 +78,7 @@ def _cost_part(plain: ResultView, reliable: ResultView) -> Part:
         for texts in (summary.caveats(plain), summary.notes(plain, hints=False))
     )
     verdict: list[Block] = cost.blocks(plain, reliable)[:1]
-    return Part(plain, title, [Finding(title, verdict)], caveats, notes, reliable)
+    return AnswerPart(plain, title, [Finding(title, verdict)], caveats, notes, reliable)
 
 
 def _lies_on_its_limits(optimum: ResultView, checked: ResultView) -> bool:
@@ -96,12 +96,12 @@ def _lies_on_its_limits(optimum: ResultView, checked: ResultView) -> bool:
     return bool((binding[..., : often.shape[-1]] & often).any())
 
 
-def _retitled(part: Part, ending: str) -> Part:
+def _retitled(part: AnswerPart, ending: str) -> AnswerPart:
     findings = [replace(each, title=each.title + ending) for each in part.findings]
     return replace(part, title=part.title + ending, findings=findings)
 
 
-def _told_apart(parts: list[Part]) -> list[Part]:
+def _told_apart(parts: list[AnswerPart]) -> list[AnswerPart]:
     """Of several studies, each title names its own; titles that still repeat are numbered."""
     if len({part.result.meta["name"] for part in parts}) > 1:
         parts = [_retitled(part, f" ({part.result.meta['name']})") for part in parts]

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from explorer.reports import summary
-from explorer.reports.answers import Part, Results, parts_of
+from explorer.reports.answers import AnswerPart, Results, parts_of
 from explorer.reports.common.blocks import Block, Finding, Table, count, listed
 
 # Of a screen's 40 lines, this leaves four for what the command itself has to say.
@@ -31,7 +31,7 @@ def brief(results: Results, most_lines: int = MOST_LINES) -> str:
     return summary.printable("\n".join(line for each in pieces for line in each.lines).strip("\n"))
 
 
-def _pieces(part: Part, *, leads: bool) -> list[_Piece]:
+def _pieces(part: AnswerPart, *, leads: bool) -> list[_Piece]:
     main, *others = part.findings
     caveats = [_Piece(_CAVEAT, _lines(f"Caution: {text}")) for text in part.caveats]
     notes = [_Piece(_NOTE if leads else _SIDE_NOTE, _lines(f"Note: {n}")) for n in part.notes]

@@ -13,7 +13,7 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.names import free_name
 from explorer.declare.values import Columns
-from explorer.engine.case_result import Finished, Runs
+from explorer.engine.case_result import Finished, LoggedRuns
 from explorer.engine.evaluate.batches import Listed
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.run_log import (
@@ -80,7 +80,7 @@ def runs_of_cases(declaration: Declaration, cases: Sequence[Finished]) -> Callab
     return functools.partial(_joined, declaration, logs, sum(case.evaluations for case in cases))
 
 
-def _joined(declaration: Declaration, logs: dict[int, Runs], total: int) -> RunTable:
+def _joined(declaration: Declaration, logs: dict[int, LoggedRuns], total: int) -> RunTable:
     logs = _thinned({number: runs for number, runs in logs.items() if len(runs.numbers)})
     if not logs:
         return no_runs()
@@ -98,7 +98,7 @@ def _joined(declaration: Declaration, logs: dict[int, Runs], total: int) -> RunT
     return RunTable(columns | {"status": status}, units, total)
 
 
-def _thinned(logs: dict[int, Runs]) -> dict[int, Runs]:
+def _thinned(logs: dict[int, LoggedRuns]) -> dict[int, LoggedRuns]:
     if not logs:
         return logs
     width = max(sum(each[0].size for each in runs.outputs.values()) for runs in logs.values())
@@ -113,7 +113,7 @@ def _thinned(logs: dict[int, Runs]) -> dict[int, Runs]:
     }
 
 
-def _with_constants(case: Case, runs: Runs, varied: dict[str, None]) -> Columns:
+def _with_constants(case: Case, runs: LoggedRuns, varied: dict[str, None]) -> Columns:
     """The case's values, then the inputs that varied, then the others that the study sets."""
     columns = {}
     for name in (*case.values, *varied, *case.constants):

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses.fields import constraint_coords
-from explorer.analyses.point import Point
+from explorer.analyses.nominal_design import NominalDesign
 from explorer.analyses.reliability.active_learning import MOST_RUNS
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
     UNKNOWN,
-    Estimate,
-    Findings,
+    FailureEstimates,
+    Probability,
     within_bounds,
 )
 from explorer.analyses.reliability.form import form
@@ -50,7 +50,12 @@ _MOST_N = 10**10
 
 
 def prepare(
-    declaration: Declaration, *, points: tuple[Point, ...], method: str, n: int | None, seed: int
+    declaration: Declaration,
+    *,
+    points: tuple[NominalDesign, ...],
+    method: str,
+    n: int | None,
+    seed: int,
 ) -> "Reliability":
     if not isinstance(method, str) or method not in _METHODS:
         raise unknown("method", method, _METHODS)
@@ -97,7 +102,7 @@ def default_cap(method: str, constraints: int) -> int:
 @dataclass(frozen=True)
 class Reliability(Analysis):
     kind = "reliability"
-    points: tuple[Point, ...]
+    points: tuple[NominalDesign, ...]
     method: str
     n: int
     seed: int
@@ -105,7 +110,7 @@ class Reliability(Analysis):
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         declaration = evaluator.case.declaration
         design, notes = self.points[evaluator.case.number]
-        nothing = Findings([UNKNOWN] * len(inequalities(declaration)), UNKNOWN)
+        nothing = FailureEstimates([UNKNOWN] * len(inequalities(declaration)), UNKNOWN)
         evaluator.so_far = lambda: _result(evaluator, nothing, notes)
         if design is None:
             return evaluator.so_far()
@@ -143,7 +148,7 @@ class Reliability(Analysis):
 
 
 def constraint_fields(
-    declaration: Declaration, estimates: Sequence[Estimate], *, rules: bool = False
+    declaration: Declaration, estimates: Sequence[Probability], *, rules: bool = False
 ) -> dict[str, Field]:
     """The fields over `constraint`, from the inequalities' estimates; NaN for the others."""
     rows = np.full((len(declaration.conditions if rules else declaration.constraints), 4), np.nan)
@@ -154,7 +159,7 @@ def constraint_fields(
     }
 
 
-def no_answer_note(findings: Findings) -> str:
+def no_answer_note(findings: FailureEstimates) -> str:
     counted = "A failed evaluation counts as a failure of every constraint."
     if findings.no_answer < LEAST_BOUND:
         return f"{counted} The model failed only where the search went far out into the tails."
@@ -173,7 +178,7 @@ def _interval(name: str, dims: tuple[str, ...], values: Any) -> dict[str, Field]
     }
 
 
-def _result(evaluator: Evaluator, findings: Findings, notes: Sequence[str]) -> CaseResult:
+def _result(evaluator: Evaluator, findings: FailureEstimates, notes: Sequence[str]) -> CaseResult:
     declaration = evaluator.case.declaration
     data = constraint_fields(declaration, findings.constraints)
     system = within_bounds(findings.system, findings.constraints)

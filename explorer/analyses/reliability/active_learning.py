@@ -16,8 +16,8 @@ from explorer.analyses.reliability.estimates import LEAST_BOUND
 from explorer.analyses.reliability.fitted_margin import FittedMargin
 from explorer.analyses.reliability.limit_states import LimitStates, ModelStates
 from explorer.analyses.reliability.mixture import Mixture
-from explorer.analyses.reliability.runs import RunReader, Runs, from_start
-from explorer.analyses.reliability.subset import Population, descend
+from explorer.analyses.reliability.runs import MarginRuns, RunReader, from_start
+from explorer.analyses.reliability.subset import SubsetLevel, descend
 from explorer.analyses.shared_state import one_blas_thread
 
 MOST_RUNS = 400  # beyond these, a fit takes long and gains little
@@ -132,7 +132,7 @@ class Learner:
         """
         cautious = FittedStates(self._states, [self.fits[j]], _CAUTION, _UNLIMITED)
         z = rng.standard_normal((size, cautious.dimension))
-        last = descend(cautious, 0, Population(z, cautious(z)), size, _UNLIMITED, rng)
+        last = descend(cautious, 0, SubsetLevel(z, cautious(z)), size, _UNLIMITED, rng)
         views = [self._view(j, last.points, np.full(len(last.points), np.log(last.share)))]
         failed = self.points[self.runs.least(j)[len(self.runs) - len(self.points) :] < 0]
         if len(failed):
@@ -174,7 +174,9 @@ class Learner:
         self.tests += len(z)
 
 
-def _first_points(states: ModelStates, known: Runs | None, rng: np.random.Generator) -> NDArray:
+def _first_points(
+    states: ModelStates, known: MarginRuns | None, rng: np.random.Generator
+) -> NDArray:
     """The nominal design, some points at all distances, and both ends of every input.
 
     Runs that are known take the place of those in between, and of any that they repeat.

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
-    Estimate,
-    Findings,
+    FailureEstimates,
+    Probability,
     beyond_scan,
     from_terms,
 )
@@ -28,7 +28,7 @@ from explorer.analyses.reliability.mixture import effective_size, fit_mixtures
 from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SCAN_SIZE, SPREADS, find_regions, scan
-from explorer.analyses.reliability.subset import Population
+from explorer.analyses.reliability.subset import SubsetLevel
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.errors import Caveat, Hint, quoted
 
@@ -52,7 +52,7 @@ def usual_error(probability: float) -> float:
 class Survey:
     """The findings, and for each constraint the centres of its likeliest failure regions."""
 
-    findings: Findings
+    findings: FailureEstimates
     centres: dict[int, NDArray]
 
 
@@ -62,7 +62,7 @@ def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetEr
     z = rng.standard_normal((_PILOT, states.dimension))[
         : max(states.left // _PILOT_PARTS, _LEAST_PILOT)
     ]
-    plain = Population(z, states(z))
+    plain = SubsetLevel(z, states(z))
     counts.add(plain.margins)
     rare = [j for j in range(states.count) if counts.hits[j] < _LIKELY * counts.size]
     if likely := [j for j in range(states.count) if j not in rare]:
@@ -90,7 +90,7 @@ def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetEr
     return found
 
 
-def _worst_centres(plain: Population, j: int, rng: np.random.Generator) -> NDArray:
+def _worst_centres(plain: SubsetLevel, j: int, rng: np.random.Generator) -> NDArray:
     """Centres of the tenth of the plain sample that has the lowest margins."""
     margins = plain.margins[:, j]
     z = plain.points[margins <= np.sort(margins)[len(margins) // 10]]
@@ -103,7 +103,7 @@ def _worst_centres(plain: Population, j: int, rng: np.random.Generator) -> NDArr
 def _rare_failures(
     states: LimitStates,
     rare: list[int],
-    plain: Population,
+    plain: SubsetLevel,
     found: Survey,
     rng: np.random.Generator,
     target_error: TargetError,
@@ -152,14 +152,14 @@ def _rare_failures(
             "region of failure around which the margin gives no warning."
         )
     if len(rare) == states.count:
-        system = findings.system if findings.system.probability else Estimate(0.0, 0.0, 0.0)
+        system = findings.system if findings.system.probability else Probability(0.0, 0.0, 0.0)
         parts = findings.constraints
         unseen_high = max((each.high for each in parts if not each.probability), default=0.0)
         high = max(system.high + unseen_high, *(each.high for each in parts))
         findings.system = system._replace(high=min(high, plain_system.high))
 
 
-def _trusted_estimate(terms: NDArray, plain: Estimate, learnt: bool) -> Estimate:
+def _trusted_estimate(terms: NDArray, plain: Probability, learnt: bool) -> Probability:
     """The importance sample's estimate, with the plain sample's interval if it is doubtful.
 
     A poor proposal gives a few small terms that agree, and so a narrow interval that is too low.
@@ -171,4 +171,4 @@ def _trusted_estimate(terms: NDArray, plain: Estimate, learnt: bool) -> Estimate
         return estimate
     if not plain.low <= estimate.probability <= plain.high:
         return plain
-    return Estimate(estimate.probability, plain.low, plain.high)
+    return Probability(estimate.probability, plain.low, plain.high)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.precision import Difference
-from explorer.analyses.reliability.differences import Noise, gradients, is_finite
+from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
 
 Margin = Callable[[NDArray], NDArray]  # points (n, dimension) -> margins (n,)
 
@@ -31,7 +31,7 @@ class DesignPoints:
     margins: NDArray
     directions: NDArray  # unit normals, towards failure
     slopes: NDArray  # fall of the margin for each standard deviation; 0 if it has none
-    noise: Noise
+    noise: MarginNoise
     spent: int = 0
 
     @property
@@ -69,7 +69,13 @@ class DesignPoints:
 
 
 def search(
-    margin: Margin, noise: Noise, starts: NDArray, most: int, *, precision: float, iterations: int
+    margin: Margin,
+    noise: MarginNoise,
+    starts: NDArray,
+    most: int,
+    *,
+    precision: float,
+    iterations: int,
 ) -> DesignPoints:
     """Search from all the starts side by side, with at most `most` evaluations."""
     count, dimension = starts.shape

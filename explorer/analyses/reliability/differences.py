@@ -28,7 +28,7 @@ _LINE = np.array([0.0, 0.131, 0.317, 0.487, 0.659, 0.853, 1.0])
 _MOST_LINES = 3
 
 
-class Noise(NamedTuple):
+class MarginNoise(NamedTuple):
     """The noise of one margin: its standard deviation, and that as a share of the slope."""
 
     size: float = 0.0
@@ -66,7 +66,7 @@ def rounding_of_margins(sample: Evaluation) -> NDArray:
 
 def measure_noise(
     margins: Callable[[NDArray], NDArray], dimension: int, rounding: NDArray, most: int
-) -> list[Noise]:
+) -> list[MarginNoise]:
     """The noise of each margin, from up to three short lines near the nominal design.
 
     A line that crosses a kink looks noisy, so the cleanest line counts.
@@ -82,12 +82,12 @@ def measure_noise(
         slope = np.ptp(values, axis=0) / _LINE_LENGTH
         share = np.divide(noise, slope, out=np.full(len(noise), np.inf), where=slope > 0)
         size, relative = np.where(share < relative, noise, size), np.minimum(share, relative)
-        if not any(Noise(0, each).difference.central for each in relative[slope > 0]):
+        if not any(MarginNoise(0, each).difference.central for each in relative[slope > 0]):
             break
     # A margin that stayed flat on every line has steps wider than the lines, or no slope here.
     relative = np.where(np.isinf(relative), np.where(rounding > 0, 1.0, 0.0), relative)
     found = zip(size.tolist(), relative.tolist(), strict=True)
-    return [Noise(*each) if each[1] > _HARMLESS else Noise() for each in found]
+    return [MarginNoise(*each) if each[1] > _HARMLESS else MarginNoise() for each in found]
 
 
 def gradients(

@@ -15,7 +15,7 @@ LEAST_BOUND = 1e-9
 LEAST_PROBABILITY = 1e-300  # still has a logarithm and a reliability index
 
 
-class Estimate(NamedTuple):
+class Probability(NamedTuple):
     """A probability. The ends of its interval are NaN where that is withheld."""
 
     probability: float
@@ -29,15 +29,15 @@ class Estimate(NamedTuple):
         return float(-ndtri(bounded))
 
 
-UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+UNKNOWN = Probability(math.nan, math.nan, math.nan)
 
 
 @dataclass
-class Findings:
+class FailureEstimates:
     """What a method found, with an estimate for each inequality."""
 
-    constraints: list[Estimate]
-    system: Estimate
+    constraints: list[Probability]
+    system: Probability
     # The probability that the model gives no answer, which every estimate includes.
     no_answer: float = 0.0
     notes: list[str] = field(default_factory=list)
@@ -49,14 +49,14 @@ class Findings:
         return any(isinstance(note, Caveat) for note in self.notes)
 
 
-def from_counts(hits: int, size: int) -> Estimate:
+def from_counts(hits: int, size: int) -> Probability:
     """Clopper and Pearson's interval, which also holds for no hits or for all."""
     low = betaincinv(hits, size - hits + 1, 0.025) if hits else 0.0
     high = betaincinv(hits + 1, size - hits, 0.975) if hits < size else 1.0
-    return Estimate(float(hits / size), float(low), float(high))
+    return Probability(float(hits / size), float(low), float(high))
 
 
-def from_terms(terms: NDArray) -> Estimate:
+def from_terms(terms: NDArray) -> Probability:
     """The mean of independent terms, none negative and some positive.
 
     Such a mean is skewed, so the interval is Student's on a logarithmic scale, with as many
@@ -64,25 +64,25 @@ def from_terms(terms: NDArray) -> Estimate:
     """
     mean = float(terms.mean())
     if len(terms) < 2:
-        return Estimate(min(mean, 1.0), 0.0, 1.0)
+        return Probability(min(mean, 1.0), 0.0, 1.0)
     squares = np.square(terms / mean - 1)
     error = math.sqrt(squares.mean() / (len(terms) - 1))
     carrying = 2 * squares.sum() ** 2 / max(np.square(squares).sum(), 1e-300)
     factor = math.exp(stdtrit(np.clip(carrying, 1, len(terms) - 1), 0.975) * error)
-    return Estimate(min(mean, 1.0), min(mean / factor, 1.0), min(mean * factor, 1.0))
+    return Probability(min(mean, 1.0), min(mean / factor, 1.0), min(mean * factor, 1.0))
 
 
-def beyond_scan(size: int, spread: float) -> Estimate:
+def beyond_scan(size: int, spread: float) -> Probability:
     """The bound when none of `size` points with `spread` times the scatter failed.
 
     It is that of a failure region behind a plane, which the wider scatter brings nearer.
     """
     share = from_counts(0, size).high
     bound = ndtr(spread * ndtri(share)) if share < 0.5 else 1.0
-    return Estimate(0.0, 0.0, max(float(bound), LEAST_BOUND))
+    return Probability(0.0, 0.0, max(float(bound), LEAST_BOUND))
 
 
-def within_bounds(system: Estimate, parts: list[Estimate]) -> Estimate:
+def within_bounds(system: Probability, parts: list[Probability]) -> Probability:
     """A union is at least as likely as its likeliest part, and at most as all of them together.
 
     The ends of its interval keep to the same rule, so with one constraint the two are equal.
@@ -90,4 +90,4 @@ def within_bounds(system: Estimate, parts: list[Estimate]) -> Estimate:
     table = np.array(parts, dtype=float)
     least, most = table.max(axis=0), np.minimum(table.sum(axis=0), 1.0)
     probability, low, high = np.clip(np.array(system, dtype=float), least, most).tolist()
-    return Estimate(probability, min(low, probability), max(high, probability))
+    return Probability(probability, min(low, probability), max(high, probability))

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.reliability.differences import is_finite
-from explorer.analyses.reliability.runs import Runs
+from explorer.analyses.reliability.runs import MarginRuns
 from explorer.surrogates.gaussian_process import GaussianProcess
 from explorer.surrogates.validation import cross_validate
 
@@ -96,7 +96,7 @@ class FittedMargin:
         runs were than it had foreseen. It is greater while no run has reached the limit."""
         return self._miss_factor * (_EXTRAPOLATION_DOUBT if self._is_extrapolated else 1.0)
 
-    def update(self, runs: Runs) -> None:
+    def update(self, runs: MarginRuns) -> None:
         """Check the predictions for the new runs, and then fit to all."""
         if len(runs) == self.size:
             return

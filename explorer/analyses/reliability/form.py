@@ -15,11 +15,16 @@ from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
     LEAST_PROBABILITY,
     UNKNOWN,
-    Estimate,
-    Findings,
+    FailureEstimates,
+    Probability,
     beyond_scan,
 )
-from explorer.analyses.reliability.form_checks import Checks, OutOfRunsError, Plane, significant
+from explorer.analyses.reliability.form_checks import (
+    Checks,
+    OutOfRunsError,
+    TangentPlane,
+    significant,
+)
 from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.analyses.reliability.runs import RunReader
@@ -40,13 +45,13 @@ _STAND_IN_SIZE, _STAND_IN_SPREAD = 300, 3.0
 _UNION_DRAWS = 20_000
 
 
-def form(states: ModelStates, rng: np.random.Generator) -> Findings:
+def form(states: ModelStates, rng: np.random.Generator) -> FailureEstimates:
     probes = rng.standard_normal((_PROBES, states.dimension))
     at_probes = states(probes)
     noise, starts = states.noise, _element_starts(states)
-    findings = Findings([UNKNOWN] * states.count, UNKNOWN)
+    findings = FailureEstimates([UNKNOWN] * states.count, UNKNOWN)
     findings.importance = np.full((states.count, states.dimension), np.nan)
-    planes: dict[int, list[Plane]] = {}
+    planes: dict[int, list[TangentPlane]] = {}
     # A stream for each constraint, so that a larger n asks for the same points first.
     for j, stream in enumerate(rng.spawn(states.count)):
         share = states.left // (states.count - j)
@@ -100,7 +105,7 @@ def _element_starts(states: ModelStates) -> list[NDArray]:
     return starts
 
 
-def _first_plane(checks: Checks, lowest_probe: NDArray) -> Plane | None:
+def _first_plane(checks: Checks, lowest_probe: NDArray) -> TangentPlane | None:
     # The origin may be a summit or a saddle, or have an infinite margin: no slope to follow.
     for start in (0 * lowest_probe, lowest_probe):
         if plane := checks.plane_from(start, _ITERATIONS):
@@ -113,7 +118,9 @@ def _first_plane(checks: Checks, lowest_probe: NDArray) -> Plane | None:
     return checks.plane_from(starts[distance.argmin()], _ITERATIONS)
 
 
-def _checked(checks: Checks, planes: list[Plane], notes: list[str]) -> tuple[list[Plane], Estimate]:
+def _checked(
+    checks: Checks, planes: list[TangentPlane], notes: list[str]
+) -> tuple[list[TangentPlane], Probability]:
     """The planes of one constraint, and its estimate. Adds the notes that they need."""
     label = quoted([checks.states.labels[checks.j]])
     sampled, doubt = None, "its limit is too far from flat, or its failure region too thin"
@@ -123,7 +130,7 @@ def _checked(checks: Checks, planes: list[Plane], notes: list[str]) -> tuple[lis
         if not is_complete:
             doubt = "it also fails in other regions, which the estimate leaves out"
         elif ndtr(-planes[0].index) < _REMOTE and checks.holds_widely():
-            sampled = Estimate(0.0, 0.0, LEAST_BOUND)
+            sampled = Probability(0.0, 0.0, LEAST_BOUND)
         else:
             sampled = _sampled(checks, planes)
     except OutOfRunsError:
@@ -137,7 +144,7 @@ def _checked(checks: Checks, planes: list[Plane], notes: list[str]) -> tuple[lis
         notes.append(
             Caveat(f"FORM's estimate for {label} may be far off, and has no interval: {doubt}.")
         )
-        return planes, Estimate(probability, math.nan, math.nan)
+        return planes, Probability(probability, math.nan, math.nan)
     if len(planes) > 1 and nearest.index > 0:
         notes.append(f"{label} fails in {len(planes)} separate regions, which FORM has added up.")
     if sampled.probability and nearest.blur > _VISIBLE_BLUR:
@@ -151,17 +158,17 @@ def _checked(checks: Checks, planes: list[Plane], notes: list[str]) -> tuple[lis
         notes += _curvature_notes(label, probability, sampled)
     index, slack = -ndtri(probability), _INDEX_PRECISION + 2 * nearest.blur
     low, high = min(sampled.low, ndtr(-index - slack)), max(sampled.high, ndtr(-index + slack))
-    return planes, Estimate(probability, float(low), float(high))
+    return planes, Probability(probability, float(low), float(high))
 
 
-def _sampled(checks: Checks, planes: list[Plane]) -> Estimate | None:
+def _sampled(checks: Checks, planes: list[TangentPlane]) -> Probability | None:
     """Lines are the sharper check, but each must cross into failure once and stay there."""
     if len(planes) == 1 and checks.is_deep(planes[0]) and (found := checks.along_lines(planes[0])):
         return found
     return checks.about_design_points(planes)
 
 
-def _curvature_notes(label: str, probability: float, sampled: Estimate) -> list[str]:
+def _curvature_notes(label: str, probability: float, sampled: Probability) -> list[str]:
     ratio = max(sampled.probability / probability, probability / sampled.probability)
     if ratio < _OFF or sampled.high < LEAST_BOUND or sampled.low < probability < sampled.high:
         return []
@@ -172,7 +179,7 @@ def _curvature_notes(label: str, probability: float, sampled: Estimate) -> list[
     return [Caveat(note) if ratio > _FAR_OFF else note]
 
 
-def _probability(planes: list[Plane], rng: np.random.Generator) -> float:
+def _probability(planes: list[TangentPlane], rng: np.random.Generator) -> float:
     if len(planes) == 1:
         return max(float(ndtr(-planes[0].index)), LEAST_PROBABILITY)
     directions = np.array([each.direction for each in planes])
@@ -182,7 +189,7 @@ def _probability(planes: list[Plane], rng: np.random.Generator) -> float:
     return float(np.clip(_union(directions, indices, rng), LEAST_PROBABILITY, 1))
 
 
-def _importance(states: ModelStates, planes: list[Plane]) -> NDArray:
+def _importance(states: ModelStates, planes: list[TangentPlane]) -> NDArray:
     """Each input's share, with the regions weighted by their probabilities."""
     weights = np.maximum([ndtr(-abs(each.index)) for each in planes], LEAST_PROBABILITY)
     shares = [states.scatter.importance(each.direction) for each in planes]
@@ -190,7 +197,7 @@ def _importance(states: ModelStates, planes: list[Plane]) -> NDArray:
 
 
 def _stand_in(
-    states: ModelStates, lost: list[int], findings: Findings, rng: np.random.Generator
+    states: ModelStates, lost: list[int], findings: FailureEstimates, rng: np.random.Generator
 ) -> None:
     """Small samples for the constraints that have no design point."""
     size = min(_STAND_IN_SIZE, states.left // 2)
@@ -220,8 +227,8 @@ def _stand_in(
 
 
 def _system(
-    parts: list[Estimate], planes: dict[int, list[Plane]], rng: np.random.Generator
-) -> Estimate:
+    parts: list[Probability], planes: dict[int, list[TangentPlane]], rng: np.random.Generator
+) -> Probability:
     """The union of the half-spaces; a constraint without one counts as independent."""
     probabilities, lows, highs = np.array(parts).T
     half_spaces = []
@@ -238,7 +245,7 @@ def _system(
         if j not in planes:
             union += (1 - union) * part.probability
     union = float(np.clip(union, probabilities.max(), min(probabilities.sum(), 1)))
-    return Estimate(
+    return Probability(
         union, union - (probabilities - lows).sum(), union + (highs - probabilities).sum()
     )
 

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from explorer.analyses.reliability.design_points import DesignPoints, search
-from explorer.analyses.reliability.differences import Noise, is_finite
-from explorer.analyses.reliability.estimates import LEAST_PROBABILITY, Estimate, from_terms
+from explorer.analyses.reliability.differences import MarginNoise, is_finite
+from explorer.analyses.reliability.estimates import LEAST_PROBABILITY, Probability, from_terms
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.mixture import Mixture, effective_size
 
@@ -38,7 +38,7 @@ _LEAST_TERMS = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Plane:
+class TangentPlane:
     """The limit state to first order: the design fails where `z @ direction > index`."""
 
     direction: NDArray
@@ -47,7 +47,7 @@ class Plane:
     blur: float
 
     @classmethod
-    def of(cls, end: DesignPoints) -> "Plane":
+    def of(cls, end: DesignPoints) -> "TangentPlane":
         return cls(end.directions[0], *(float(v[0]) for v in (end.indices, end.slopes, end.blur)))
 
     @property
@@ -65,7 +65,7 @@ class Checks:
 
     states: LimitStates
     j: int
-    noise: Noise
+    noise: MarginNoise
     floor: int
     rng: np.random.Generator
 
@@ -78,15 +78,15 @@ class Checks:
             raise OutOfRunsError
         return self.states(z)[:, self.j]
 
-    def plane_from(self, start: NDArray, iterations: int) -> Plane | None:
+    def plane_from(self, start: NDArray, iterations: int) -> TangentPlane | None:
         end = search(
             self.margin, self.noise, start[None], self.left, precision=2e-3, iterations=iterations
         )
-        return Plane.of(end) if end.found[0] else None
+        return TangentPlane.of(end) if end.found[0] else None
 
-    def planes_from(self, starts: NDArray) -> list[Plane]:
+    def planes_from(self, starts: NDArray) -> list[TangentPlane]:
         """The distinct planes that searches from these points find. The nearest come first."""
-        planes: list[Plane] = []
+        planes: list[TangentPlane] = []
         tried = starts[:0]
         for start in starts:
             if planes and np.linalg.norm(start) > _SCAN_FACTOR * _matters_up_to(planes):
@@ -100,7 +100,7 @@ class Checks:
                     planes.append(plane)
         return sorted(planes, key=lambda each: each.index)
 
-    def rays(self, first: Plane | None) -> NDArray:
+    def rays(self, first: TangentPlane | None) -> NDArray:
         """Both ways along every input, the way opposite to the first plane, and a few others."""
         dimension = self.states.dimension
         rays = [np.eye(dimension), -np.eye(dimension)]
@@ -112,7 +112,7 @@ class Checks:
         z = np.concatenate(rays)
         return z / np.linalg.norm(z, axis=1, keepdims=True)
 
-    def add_other_regions(self, planes: list[Plane]) -> bool:
+    def add_other_regions(self, planes: list[TangentPlane]) -> bool:
         """Extend `planes`. False if the scan met failure that they do not account for.
 
         Where the nominal design fails, the regions are those in which it would hold.
@@ -151,12 +151,12 @@ class Checks:
         z = _WIDE_SPREAD * self.rng.standard_normal((_WIDE_POINTS, self.states.dimension))
         return bool((self.margin(z) >= 0).all())
 
-    def is_deep(self, plane: Plane) -> bool:
+    def is_deep(self, plane: TangentPlane) -> bool:
         """Whether failure goes on behind the plane, over 95% of the probability there."""
         depth = -ndtri(0.05 * max(ndtr(-plane.index), LEAST_PROBABILITY)) + 4 * plane.blur
         return bool(self.margin(depth * plane.direction[None])[0] < 0)
 
-    def along_lines(self, plane: Plane) -> Estimate | None:
+    def along_lines(self, plane: TangentPlane) -> Probability | None:
         """Line sampling: where random lines that are normal to the plane cross into failure.
 
         None if the crossings cannot be found, or a few lines with early failure decide the mean.
@@ -176,9 +176,9 @@ class Checks:
             return None
         mean, low, high = from_terms(terms)
         low, high = (mean * (end / mean) ** _LINE_WIDENING for end in (low, high))
-        return Estimate(mean, low, min(high, 1.0))
+        return Probability(mean, low, min(high, 1.0))
 
-    def _crossings(self, plane: Plane, count: int) -> NDArray:
+    def _crossings(self, plane: TangentPlane, count: int) -> NDArray:
         """By the secant method, kept inside a bracket; NaN where it does not settle."""
         feet = self.rng.standard_normal((count, len(plane.direction)))
         feet -= np.outer(feet @ plane.direction, plane.direction)
@@ -205,7 +205,7 @@ class Checks:
         place[safe >= far] = np.inf
         return np.where(going & (failing - safe > 10 * precision), np.nan, place)
 
-    def about_design_points(self, planes: list[Plane]) -> Estimate | None:
+    def about_design_points(self, planes: list[TangentPlane]) -> Probability | None:
         """Importance sampling, which assumes no shape. None if too few points carry the mean."""
         points = np.array([max(each.index, 0.0) * each.direction for each in planes])
         tails = log_ndtr([-each.index for each in planes])
@@ -219,26 +219,26 @@ class Checks:
         return from_terms(terms) if terms.any() and effective_size(terms) >= _LEAST_TERMS else None
 
 
-def significant(planes: list[Plane]) -> list[Plane]:
+def significant(planes: list[TangentPlane]) -> list[TangentPlane]:
     """Those that add to the probability, the nearest to the nominal design first."""
     planes = sorted(planes, key=lambda each: abs(each.index))
     least = log_ndtr(-abs(planes[0].index)) + math.log(_NEGLIGIBLE)
     return [each for each in planes if log_ndtr(-abs(each.index)) >= least]
 
 
-def _matters_up_to(planes: list[Plane]) -> float:
+def _matters_up_to(planes: list[TangentPlane]) -> float:
     """The distance beyond which a further region would be negligible."""
     return float(-ndtri(_NEGLIGIBLE * ndtr(-min(abs(each.index) for each in planes))))
 
 
-def _is_behind(planes: list[Plane], z: NDArray) -> bool:
+def _is_behind(planes: list[TangentPlane], z: NDArray) -> bool:
     """Whether a plane lies between the nominal design and this point."""
     return any(
         math.copysign(1, each.index) * (z @ each.direction) > abs(each.index) for each in planes
     )
 
 
-def _is_new(planes: list[Plane], plane: Plane) -> bool:
+def _is_new(planes: list[TangentPlane], plane: TangentPlane) -> bool:
     apart = _SAME_REGION + 4 * plane.blur * abs(plane.index)
     return all(np.linalg.norm(each.point - plane.point) > apart for each in planes)
 

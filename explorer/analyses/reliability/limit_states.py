@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.reliability.differences import (
     BOUNDLESS,
-    Noise,
+    MarginNoise,
     measure_noise,
     rounding_of_margins,
 )
@@ -45,8 +45,8 @@ class LimitStates:
         raise NotImplementedError
 
     @property
-    def noise(self) -> list[Noise]:
-        return [Noise()] * self.count
+    def noise(self) -> list[MarginNoise]:
+        return [MarginNoise()] * self.count
 
     def margin(self, j: int) -> Callable[[NDArray], NDArray]:
         return lambda z: self(z)[:, j]
@@ -68,7 +68,7 @@ class ModelStates(LimitStates):
         super().__init__(self.scatter.dimension, labels)
         self.first: Evaluation | None = None
         self._end, self._calls_each = evaluator.count + most, declaration.load_count
-        self._noise: list[Noise] | None = None
+        self._noise: list[MarginNoise] | None = None
         self._resting = np.zeros(self.count, dtype=bool)
         self._at_once = _FIRST_AT_ONCE
 
@@ -77,7 +77,7 @@ class ModelStates(LimitStates):
         return (self._end - self.evaluator.count) // self._calls_each
 
     @property
-    def noise(self) -> list[Noise]:
+    def noise(self) -> list[MarginNoise]:
         """Of each margin. Measuring it takes 7 to 21 points, the first time."""
         if self._noise is None:
             assert self.first is not None

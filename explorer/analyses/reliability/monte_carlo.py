@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.reliability.estimates import Findings, from_counts
+from explorer.analyses.reliability.estimates import FailureEstimates, from_counts
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
 
 _NUMBERS_AT_ONCE = 2_000_000
@@ -34,12 +34,14 @@ class PlainSample:
         for size in batch_sizes(total, dimension):
             self.add(self._states(self._rng.standard_normal((size, dimension))))
 
-    def findings(self) -> Findings:
+    def findings(self) -> FailureEstimates:
         each = [from_counts(hits, self.size) for hits in self.hits]
-        return Findings(each, from_counts(self.system, self.size), self.no_answer / self.size)
+        return FailureEstimates(
+            each, from_counts(self.system, self.size), self.no_answer / self.size
+        )
 
 
-def monte_carlo(states: LimitStates, rng: np.random.Generator) -> Findings:
+def monte_carlo(states: LimitStates, rng: np.random.Generator) -> FailureEstimates:
     counts = PlainSample(states, rng)
     counts.draw(states.left)
     return counts.findings()

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from explorer.analyses.reliability.design_points import Margin, search
-from explorer.analyses.reliability.differences import Noise
+from explorer.analyses.reliability.differences import MarginNoise
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.subset import (
     CHAIN,
     DEEPEST,
-    Population,
+    SubsetLevel,
     crank_nicolson_step,
     descend,
 )
@@ -69,18 +69,18 @@ class Regions:
         return z[~(z @ self.directions.T > self.indices - _BEFORE_PLANE).any(axis=1)]
 
 
-def scan(states: LimitStates, size: int, rng: np.random.Generator) -> Population:
+def scan(states: LimitStates, size: int, rng: np.random.Generator) -> SubsetLevel:
     """`size` points for each of the spreads. A larger scan holds the points of a smaller one."""
     z = rng.standard_normal((len(SPREADS), SCAN_SIZE, states.dimension))[:, :size]
     z = (np.array(SPREADS)[:, None, None] * z).reshape(-1, states.dimension)
-    return Population(z, states(z))
+    return SubsetLevel(z, states(z))
 
 
 def find_regions(
     states: LimitStates,
     j: int,
-    plain: Population,
-    wide: Population,
+    plain: SubsetLevel,
+    wide: SubsetLevel,
     most: int,
     rng: np.random.Generator,
 ) -> Regions:
@@ -116,7 +116,7 @@ def find_regions(
     return regions
 
 
-def _failed_points(j: int, *levels: Population) -> NDArray:
+def _failed_points(j: int, *levels: SubsetLevel) -> NDArray:
     """The failed points: the likeliest first, and among them those that fail by most."""
     z = np.concatenate([level.points[level.margins[:, j] < 0] for level in levels])
     margins = np.concatenate([level.margins[level.margins[:, j] < 0, j] for level in levels])
@@ -131,7 +131,7 @@ def _failed_points(j: int, *levels: Population) -> NDArray:
 
 
 def _search_from_seeds(
-    regions: Regions, margin: Margin, noise: Noise, seeds: NDArray, most: int
+    regions: Regions, margin: Margin, noise: MarginNoise, seeds: NDArray, most: int
 ) -> int:
     """Search until all seeds lie behind planes; returns the number of significant new ones."""
     total = idle = 0
@@ -147,7 +147,7 @@ def _search_from_seeds(
 
 
 def _add_planes(
-    regions: Regions, margin: Margin, noise: Noise, starts: NDArray, most: int
+    regions: Regions, margin: Margin, noise: MarginNoise, starts: NDArray, most: int
 ) -> tuple[int, int]:
     """Returns the number of significant planes in new directions, and of evaluations."""
     ends = search(

@@ -21,7 +21,7 @@ _ROUND_OFF = 1e-6
 
 
 @dataclass
-class Runs:
+class MarginRuns:
     """`margins` and `limits` have an array for each inequality, with a column for each smooth part.
 
     A limit has its sign reversed where the value must stay above it.
@@ -34,16 +34,16 @@ class Runs:
     def __len__(self) -> int:
         return len(self.inputs)
 
-    def __getitem__(self, rows: NDArray) -> "Runs":
-        return Runs(
+    def __getitem__(self, rows: NDArray) -> "MarginRuns":
+        return MarginRuns(
             self.inputs[rows], [m[rows] for m in self.margins], [m[rows] for m in self.limits]
         )
 
     def least(self, j: int) -> NDArray:
         return self.margins[j].min(axis=1)
 
-    def joined(self, other: "Runs") -> "Runs":
-        return Runs(
+    def joined(self, other: "MarginRuns") -> "MarginRuns":
+        return MarginRuns(
             np.concatenate([self.inputs, other.inputs]),
             [*map(np.concatenate, zip(self.margins, other.margins, strict=True))],
             [*map(np.concatenate, zip(self.limits, other.limits, strict=True))],
@@ -51,7 +51,7 @@ class Runs:
 
 
 class RunReader:
-    """Turns evaluations into `Runs`, all with the columns of the first that it is given."""
+    """Turns evaluations into `MarginRuns`, all with the columns of the first that it is given."""
 
     def __init__(self, states: ModelStates, first: Evaluation) -> None:
         self._states = states
@@ -64,16 +64,16 @@ class RunReader:
     def widths(self) -> list[int]:
         return [len(columns) for columns in self._columns]
 
-    def __call__(self, evaluation: Evaluation) -> Runs:
+    def __call__(self, evaluation: Evaluation) -> MarginRuns:
         margins, limits = self._margins_and_limits(evaluation)
         margins = tolerant(margins, limits, self._resting)
-        return Runs(
+        return MarginRuns(
             self._states.scatter.values(evaluation),
             [margins[:, columns] for columns in self._columns],
             [limits[:, columns] for columns in self._columns],
         )
 
-    def at(self, z: NDArray) -> Runs:
+    def at(self, z: NDArray) -> MarginRuns:
         return self(self._states.evaluate(z))
 
     def _margins_and_limits(self, evaluation: Evaluation) -> tuple[NDArray, NDArray]:
@@ -87,7 +87,7 @@ class RunReader:
         return np.where(absent, np.inf, -excess), limits * self._rows.sign
 
 
-def from_start(states: ModelStates) -> tuple[RunReader, Runs] | Caveat | None:
+def from_start(states: ModelStates) -> tuple[RunReader, MarginRuns] | Caveat | None:
     """The start table's runs within the scatter, if one of them comes out the same again."""
     case, scatter = states.evaluator.case, states.scatter
     known = known_runs(case, case.declaration.uncertain, states.design)

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
-    Estimate,
-    Findings,
+    FailureEstimates,
+    Probability,
     from_counts,
     from_terms,
 )
@@ -27,7 +27,7 @@ _ERROR = 0.035  # the standard error aimed at, as a share of the probability
 
 
 @dataclass
-class Population:
+class SubsetLevel:
     """Points of a region that holds all failure and has the probability `share`."""
 
     points: NDArray
@@ -43,8 +43,8 @@ def crank_nicolson_step(
 
 
 def descend(
-    states: LimitStates, j: int, level: Population, size: int, most: int, rng: np.random.Generator
-) -> Population:
+    states: LimitStates, j: int, level: SubsetLevel, size: int, most: int, rng: np.random.Generator
+) -> SubsetLevel:
     """From a plain sample to the level where constraint `j` fails, or as far as it can get."""
     floor, step = states.left - most, _FIRST_STEP
     while level.share > DEEPEST and states.left - floor >= size:
@@ -67,11 +67,11 @@ def descend(
             points.append(np.where(accepted, trial, points[-1]))
             margins.append(np.where(accepted, at_trial, margins[-1]))
             step = min(1.0, step * math.exp(_ADAPTATION * (accepted.mean() - _ACCEPTED)))
-        level = Population(np.concatenate(points), np.concatenate(margins), share)
+        level = SubsetLevel(np.concatenate(points), np.concatenate(margins), share)
     return level
 
 
-def subset(states: LimitStates, rng: np.random.Generator) -> Findings:
+def subset(states: LimitStates, rng: np.random.Generator) -> FailureEstimates:
     """Independent runs for each constraint; their scatter gives the interval."""
     parts, shares, no_answer = [], [], 0.0
     for j in range(states.count):
@@ -81,13 +81,15 @@ def subset(states: LimitStates, rng: np.random.Generator) -> Findings:
             shares.append(from_terms(runs[:, 1]))
             no_answer += runs[:, 2].mean()
         else:
-            parts.append(Estimate(0.0, 0.0, bound))
+            parts.append(Probability(0.0, 0.0, bound))
             shares.append(parts[-1])
         if (runs[:, 0] == 1).all():
             parts[-1] = from_counts(round(1 / bound), round(1 / bound))
     middle, low, high = np.array(shares).T
     total = middle.sum()
-    system = Estimate(total, total - math.hypot(*middle - low), total + math.hypot(*high - middle))
+    system = Probability(
+        total, total - math.hypot(*middle - low), total + math.hypot(*high - middle)
+    )
     notes = []
     if unseen := [label for label, p in zip(states.labels, parts, strict=True) if not p[0]]:
         notes.append(
@@ -97,7 +99,7 @@ def subset(states: LimitStates, rng: np.random.Generator) -> Findings:
         "Subset simulation follows the margin, and can miss a failure region to which that does "
         "not lead. method='auto' also looks for those."
     )
-    return Findings(parts, system, no_answer, notes)
+    return FailureEstimates(parts, system, no_answer, notes)
 
 
 def _runs(
@@ -111,11 +113,11 @@ def _runs(
     """
     floor, plain = states.left - most, 0
 
-    def run(size: int) -> Population:
+    def run(size: int) -> SubsetLevel:
         nonlocal plain
         plain += size
         z = rng.standard_normal((size, states.dimension))
-        start = Population(z, states(z))
+        start = SubsetLevel(z, states(z))
         return descend(states, j, start, size, states.left - floor, rng)
 
     def rounded(size: float) -> int:
@@ -145,13 +147,13 @@ def _runs(
     return np.array(rows), max(min(max(bounds), from_counts(0, plain).high), LEAST_BOUND)
 
 
-def _terms(level: Population, j: int) -> NDArray:
+def _terms(level: SubsetLevel, j: int) -> NDArray:
     fails = level.margins[:, j] < 0
     own = fails / np.maximum((level.margins < 0).sum(axis=1), 1)
     return level.share * np.array([fails, own, own * model_failed(level.margins)]).mean(axis=1)
 
 
-def _bound(level: Population) -> float:
+def _bound(level: SubsetLevel) -> float:
     """A chain's points are alike, so each chain counts once."""
     independent = len(level.points) // (CHAIN if level.share < 1 else 1)
     return level.share * from_counts(0, independent).high

@@ -18,7 +18,12 @@ from explorer.analyses.reliability.active_learning import (
     unit_vectors,
 )
 from explorer.analyses.reliability.auto import Survey, survey, usual_error
-from explorer.analyses.reliability.estimates import LEAST_BOUND, Estimate, Findings, within_bounds
+from explorer.analyses.reliability.estimates import (
+    LEAST_BOUND,
+    FailureEstimates,
+    Probability,
+    within_bounds,
+)
 from explorer.analyses.reliability.importance import TargetError
 from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.shared_state import one_blas_thread
@@ -38,7 +43,7 @@ _LEAST_TESTS = 4
 _DIRECTIONS = 1000
 
 
-def surrogate_or_sampling(states: ModelStates, rng: np.random.Generator) -> Findings:
+def surrogate_or_sampling(states: ModelStates, rng: np.random.Generator) -> FailureEstimates:
     """The default: sampling, unless there are too few runs for that."""
     return suitable_survey(states, rng, usual_error).findings
 
@@ -57,7 +62,7 @@ def suitable_survey(
     return min(survey(states, rng, target_error), fitted, key=_width)
 
 
-def surrogate(states: ModelStates, rng: np.random.Generator) -> Findings:
+def surrogate(states: ModelStates, rng: np.random.Generator) -> FailureEstimates:
     return _fitted_survey(states, rng).findings
 
 
@@ -89,23 +94,23 @@ def _estimated(states: ModelStates, learner: Learner, rng: np.random.Generator) 
     for j, estimate in enumerate(sampled.constraints):
         parts.append(_widened(estimate, learner.outlook(j, _LAST_LEVEL_SIZE, rng)))
         if _is_unchanged_flag(learner, j):
-            parts[j] = Estimate(0.0, 0.0, _beyond_runs(learner, rng))
+            parts[j] = Probability(0.0, 0.0, _beyond_runs(learner, rng))
     _, lower, higher = (np.array(parts) - np.array(sampled.constraints)).sum(axis=0)
     probability, low, high = sampled.system
-    system = within_bounds(Estimate(probability, low + lower, high + higher), parts)
-    return Survey(Findings(parts, system, sampled.no_answer), found.centres)
+    system = within_bounds(Probability(probability, low + lower, high + higher), parts)
+    return Survey(FailureEstimates(parts, system, sampled.no_answer), found.centres)
 
 
-def _widened(sampled: Estimate, outlook: Outlook) -> Estimate:
+def _widened(sampled: Probability, outlook: Outlook) -> Probability:
     """The interval of the sample on the surrogate, with the surrogate's own doubt."""
     if not (outlook.middle and sampled.probability):
-        return Estimate(sampled.probability, 0.0, max(sampled.high, outlook.high, LEAST_BOUND))
+        return Probability(sampled.probability, 0.0, max(sampled.high, outlook.high, LEAST_BOUND))
     # The outlook may see only one region of several, and then its ratios would say too much.
     whole = max(outlook.middle, sampled.probability)
     low = sampled.low * (1 - (outlook.middle - outlook.low) / whole)
     high = sampled.high * (1 + (outlook.high - outlook.middle) / outlook.middle)
     slack = _LEAST_DOUBT * min(sampled.probability, 1 - sampled.probability)
-    return Estimate(sampled.probability, max(low - slack, 0.0), min(high + slack, 1.0))
+    return Probability(sampled.probability, max(low - slack, 0.0), min(high + slack, 1.0))
 
 
 def _is_unchanged_flag(learner: Learner, j: int) -> bool:
@@ -124,7 +129,7 @@ def _beyond_runs(learner: Learner, rng: np.random.Generator) -> float:
     return max(float(ndtr(-np.quantile(reach, 0.05))), LEAST_BOUND)
 
 
-def _fits_poorly(estimate: Estimate, error: float, error_at_limit: float) -> bool:
+def _fits_poorly(estimate: Probability, error: float, error_at_limit: float) -> bool:
     """Errors far from the limit do no harm, unless the learning did not settle either."""
     is_unsettled = estimate.high > _UNSETTLED_RATIO * estimate.low
     is_wide = estimate.high > _POOR_RATIO * estimate.low
@@ -132,7 +137,7 @@ def _fits_poorly(estimate: Estimate, error: float, error_at_limit: float) -> boo
 
 
 def _caveats(
-    states: ModelStates, learner: Learner, findings: Findings, errors: NDArray
+    states: ModelStates, learner: Learner, findings: FailureEstimates, errors: NDArray
 ) -> list[str]:
     least = max(1.01 * LEAST_BOUND, _MATTERS * findings.system.probability)
     poor, beyond, flags = [], [], []

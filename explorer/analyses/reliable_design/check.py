@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from explorer.analyses.reliability.auto import Survey, survey
-from explorer.analyses.reliability.estimates import Estimate
+from explorer.analyses.reliability.estimates import Probability
 from explorer.analyses.reliability.limit_states import ModelStates, inequalities
 from explorer.analyses.reliability.surrogate import suitable_survey
 from explorer.analyses.reliable_design.inverse_form import DesignExcess, reached_radius, unit
@@ -50,7 +50,7 @@ def check_design(
     return method(states, np.random.default_rng(seed), target_error)
 
 
-def misses(estimate: Estimate, target: float) -> bool:
+def misses(estimate: Probability, target: float) -> bool:
     return estimate.low > target or estimate.probability > _MOST_OVER * target
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.precision import Difference
-from explorer.analyses.reliability.differences import Noise, gradients, is_finite
+from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
 
@@ -47,7 +47,7 @@ class DesignExcess:
         scheme = self.noise(row).difference
         return np.nan_to_num(gradients(lambda beside: self(beside)[:, row], z, values, scheme))
 
-    def noise(self, row: int) -> Noise:
+    def noise(self, row: int) -> MarginNoise:
         return self.problem.noise(self._u, self.left)[self.problem.owner[row]]
 
 
@@ -117,7 +117,9 @@ def _from_origin(excess: DesignExcess) -> tuple[NDArray, NDArray]:
     slopes = np.zeros((len(centre), dimension))
     rows = np.flatnonzero(is_finite(centre) & ~excess.problem.equality & ~excess.problem.rule)
     # One set of points serves every row, so the noisiest chooses the step.
-    first = max((excess.noise(row).difference for row in rows.tolist()), default=Noise().difference)
+    first = max(
+        (excess.noise(row).difference for row in rows.tolist()), default=MarginNoise().difference
+    )
     for scheme in (first, *(Difference(step, False) for step in _WIDE_STEPS if step > first.step)):
         if len(rows := rows[~slopes[rows].any(axis=1)]):
             found = gradients(excess, np.zeros((1, dimension)), centre[None], scheme)

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from explorer.analyses.optimize import Optimize
 from explorer.analyses.reliability import default_cap
 from explorer.analyses.reliability.auto import Survey
-from explorer.analyses.reliability.estimates import Estimate
+from explorer.analyses.reliability.estimates import Probability
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.check import Calibration, check_design, misses
 from explorer.analyses.reliable_design.inverse_form import (
@@ -201,7 +201,7 @@ class Rounds:
         failed = [(each.status != OK).all() and self.missed(each).any() for each in checked]
         return failed[-times:] == [True] * times
 
-    def _where(self, candidate: Candidate, test: Callable[[Estimate], bool]) -> NDArray:
+    def _where(self, candidate: Candidate, test: Callable[[Probability], bool]) -> NDArray:
         declaration = self.problem.declaration
         found = np.zeros((len(candidate.points), len(declaration.conditions)), dtype=bool)
         for i, check in candidate.checks.items():

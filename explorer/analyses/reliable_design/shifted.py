@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.problem import Answers, Problem
-from explorer.analyses.reliability.differences import Noise
+from explorer.analyses.reliability.differences import MarginNoise
 from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.declare.scatter import Scatter
 from explorer.engine.case_result import CaseResult
@@ -38,11 +38,11 @@ class ShiftedProblem(Problem):
         self.radii = np.full(len(self.declaration.constraints) + 1, radius)
         self.shifted = np.empty(0, dtype=int)
         self.directions = np.empty((0, self.scatter.dimension))
-        self._noise: list[Noise] | None = None
+        self._noise: list[MarginNoise] | None = None
 
-    def noise(self, u: NDArray, most: float) -> list[Noise]:
+    def noise(self, u: NDArray, most: float) -> list[MarginNoise]:
         """Of each constraint's margin, measured at the first design with evaluations to spare."""
-        noise = [Noise()] * len(self.declaration.constraints)
+        noise = [MarginNoise()] * len(self.declaration.constraints)
         if self._noise is None and most >= _LEAST_FOR_NOISE * self.declaration.load_count:
             states = ModelStates(self.evaluator, self.design(u), int(min(most, 10**6)))
             states(np.random.default_rng(0).standard_normal((_PROBES, states.dimension)))

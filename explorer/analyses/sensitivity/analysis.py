@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.point import Point
+from explorer.analyses.nominal_design import NominalDesign
 from explorer.analyses.sensitivity import layout
 from explorer.analyses.sensitivity.delta import Delta
 from explorer.analyses.sensitivity.fast import Fast
@@ -48,7 +48,7 @@ class Sensitivity(Analysis):
     budget: int | None
     outputs: tuple[str, ...] | None
     groups: Groups
-    points: tuple[Point, ...] | None
+    points: tuple[NominalDesign, ...] | None
     second_order: bool
     seed: int
 
@@ -143,7 +143,7 @@ def prepare(
     method: str,
     n: Any,
     outputs: Any,
-    points: tuple[Point, ...] | None,
+    points: tuple[NominalDesign, ...] | None,
     second_order: bool,
     seed: int,
     budget: Any = None,

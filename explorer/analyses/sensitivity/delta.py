@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from explorer.analyses.sensitivity.given_data import Column, Estimator, GivenData
+from explorer.analyses.sensitivity.given_data import Estimator, GivenData, SampledInput
 from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import OutputSample
 from explorer.analyses.sensitivity.slices import codes_of, first_order, quantiles, slices_of
@@ -50,14 +50,14 @@ class DeltaEstimator(Estimator):
         deviations = centred - centred.mean()
         self._coverage_factor = coverage_factor(deviations, deviations)
 
-    def indices(self, column: Column) -> dict[str, float]:
+    def indices(self, column: SampledInput) -> dict[str, float]:
         names = ("delta", "delta_conf", "S1", "S1_conf")
         return dict(zip(names, (*self._delta(column), *self._first_order(column)), strict=True))
 
-    def leading(self, column: Column) -> float:
+    def leading(self, column: SampledInput) -> float:
         return self._delta(column)[0]
 
-    def _delta(self, column: Column) -> tuple[float, float]:
+    def _delta(self, column: SampledInput) -> tuple[float, float]:
         """A coarse grid blurs the excess and a fine one mistakes noise for it. Both lower the
         held-out figure, so the best grid is taken, and the interval allows for both."""
         grids = self._grids(column)
@@ -78,7 +78,7 @@ class DeltaEstimator(Estimator):
         conf = _Z * grid.error + grid.optimism / 2 + blur + 3 / n
         return min(1.0, max(0.0, delta)), conf if n >= _LEAST_FOR_AN_INTERVAL else np.nan
 
-    def _grids(self, column: Column) -> list[GridEstimate]:
+    def _grids(self, column: SampledInput) -> list[GridEstimate]:
         """From fine to coarse. Labels have no neighbours, so they are never merged or smoothed."""
         rows, x = int(column.codes.max()) + 1, column.codes
         if column.ordered:
@@ -93,7 +93,7 @@ class DeltaEstimator(Estimator):
                 counts = counts[:, ::2] + counts[:, 1::2]
         return grids
 
-    def _first_order(self, column: Column) -> tuple[float, float]:
+    def _first_order(self, column: SampledInput) -> tuple[float, float]:
         y, n = self._centred, len(self._centred)
         if not np.ptp(y):
             return np.nan, np.nan

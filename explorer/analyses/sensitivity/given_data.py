@@ -20,7 +20,7 @@ _SHUFFLES = 19  # an input without effect beats all of them one time in twenty
 _MOST_TIED = 0.001  # of the designs, at one value of a continuous input
 
 
-class Column(NamedTuple):
+class SampledInput(NamedTuple):
     """One input's values in the sample."""
 
     codes: NDArray
@@ -34,10 +34,10 @@ class Estimator:
     def __init__(self, y: NDArray, centred: NDArray, half: NDArray) -> None:
         raise NotImplementedError
 
-    def indices(self, column: Column) -> dict[str, float]:
+    def indices(self, column: SampledInput) -> dict[str, float]:
         raise NotImplementedError
 
-    def leading(self, column: Column) -> float:
+    def leading(self, column: SampledInput) -> float:
         """The leading index alone, quickly."""
         raise NotImplementedError
 
@@ -77,7 +77,7 @@ class GivenData(Method):
         positions, shuffling = space.positions(u), int(generator.integers(2**63))
         shape = (len(sample.names), space.dimension)
         found = {name: np.full(shape, np.nan) for name in self.long_names}
-        columns: dict[bytes, list[Column]] = {}
+        columns: dict[bytes, list[SampledInput]] = {}
         infinite = (sample.infinite > 0) & (sample.missing <= self.most_missing)
         for i in np.flatnonzero(sample.usable | infinite):
             # Raw values for the ranks: beside a far tail, centring rounds small ones together.
@@ -108,12 +108,12 @@ class GivenData(Method):
             if len(columns) > 1
         ]
 
-    def _columns(self, positions: NDArray) -> list[Column]:
+    def _columns(self, positions: NDArray) -> list[SampledInput]:
         columns = []
         for factor, x in zip(self.space.factors, positions.T, strict=True):
             codes = codes_of(x)
             tied = np.bincount(codes).max() > 2 + _MOST_TIED * len(x)  # a discrete distribution
-            columns.append(Column(codes, factor.ordered, bool(factor.levels or tied)))
+            columns.append(SampledInput(codes, factor.ordered, bool(factor.levels or tied)))
         return columns
 
     def _by_group(self, found: dict[str, NDArray]) -> dict[str, NDArray]:
@@ -124,7 +124,7 @@ class GivenData(Method):
         return {name: np.take_along_axis(each, strongest, axis=1) for name, each in found.items()}
 
 
-def _kind(column: Column) -> bytes:
+def _kind(column: SampledInput) -> bytes:
     """A key that is equal for inputs with the same noise floor: all continuous ones, and discrete
     ones whose levels are equally often in the sample."""
     if not column.discrete:
@@ -132,7 +132,9 @@ def _kind(column: Column) -> bytes:
     return np.append(np.bincount(column.codes), column.ordered).tobytes()
 
 
-def _noise_floor(estimator: Estimator, column: Column, generator: np.random.Generator) -> float:
+def _noise_floor(
+    estimator: Estimator, column: SampledInput, generator: np.random.Generator
+) -> float:
     """The greatest index among shuffles of the input, which have no effect on the output."""
     shuffled = (generator.permutation(column.codes) for _ in range(_SHUFFLES))
     return max(estimator.leading(column._replace(codes=codes)) for codes in shuffled)

@@ -23,7 +23,7 @@ _OFF_THE_GRID = 1e-3  # of a step
 _PRINTED_STEP = 1e-4
 
 
-class Noise(NamedTuple):
+class NoiseShare(NamedTuple):
     """An output's variance between runs of the same design, as a share of its whole variance."""
 
     share: float
@@ -49,14 +49,14 @@ def make_twins(u: NDArray, among: int) -> NDArray:
     return np.transpose(chosen)
 
 
-def noise_of(differences: NDArray) -> Noise:
+def noise_of(differences: NDArray) -> NoiseShare:
     """From the differences within pairs of runs, in standard deviations of the output."""
     halves = differences[np.isfinite(differences)] ** 2 / 2
     if len(halves) < 2:
-        return Noise(0.0, 0.0)
+        return NoiseShare(0.0, 0.0)
     # A few pairs may agree by chance, so the error is at least that of normal noise.
     spread = max(halves.std(ddof=1), math.sqrt(2) * halves.mean())
-    return Noise(min(1.0, halves.mean()), spread / math.sqrt(len(halves)))
+    return NoiseShare(min(1.0, halves.mean()), spread / math.sqrt(len(halves)))
 
 
 def rounding_step(y: NDArray, *, discrete_inputs: bool) -> float:

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.given_data import SLICES, Column, Estimator, GivenData
+from explorer.analyses.sensitivity.given_data import SLICES, Estimator, GivenData, SampledInput
 from explorer.analyses.sensitivity.slices import slices_of
 
 _STATISTICS: dict[str, Callable[[NDArray], float]] = {
@@ -38,7 +38,7 @@ class PawnEstimator(Estimator):
         self._y = y = y[self._order]
         self._below, self._up_to = (np.searchsorted(y, y, s) / len(y) for s in ("left", "right"))
 
-    def indices(self, column: Column) -> dict[str, float]:
+    def indices(self, column: SampledInput) -> dict[str, float]:
         from SALib.analyze.pawn import analyze
 
         with np.errstate(invalid="ignore"):  # CV, if every distance is 0
@@ -50,10 +50,10 @@ class PawnEstimator(Estimator):
             found = analyze({"num_vars": 1, "names": ["x"]}, x, self._y, S=SLICES)
         return {name: found[name].item() for name in _STATISTICS}
 
-    def leading(self, column: Column) -> float:
+    def leading(self, column: SampledInput) -> float:
         return float(np.median(self._distances(column)))
 
-    def _distances(self, column: Column) -> NDArray:
+    def _distances(self, column: SampledInput) -> NDArray:
         """Kolmogorov-Smirnov's, of each slice."""
         slices = slices_of(column.codes, SLICES) if column.ordered else column.codes
         rows = np.argsort(slices[self._order], kind="stable")  # by slice, and by output within it

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.input_space import InputSpace
-from explorer.analyses.sensitivity.noise import NEGLIGIBLE, SUSPICIOUS, Noise, noise_of
+from explorer.analyses.sensitivity.noise import NEGLIGIBLE, SUSPICIOUS, NoiseShare, noise_of
 from explorer.analyses.sensitivity.output_labels import OutputLabels
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
@@ -96,7 +96,7 @@ class Sampler:
         gaps = self._scaled([self._twin_gaps], stds)
         return np.array([np.median(each) if each.size else 0.0 for each in gaps])
 
-    def noise(self, stds: NDArray, pairs: int) -> list[Noise]:
+    def noise(self, stds: NDArray, pairs: int) -> list[NoiseShare]:
         """Each output's random noise. If twins disagree, up to `pairs` designs are run twice."""
 
         def suspicious(batches: list[Outputs]) -> bool:

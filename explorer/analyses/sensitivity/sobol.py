@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.noise import NEGLIGIBLE, Noise
+from explorer.analyses.sensitivity.noise import NEGLIGIBLE, NoiseShare
 from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import OutputSample, screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler
@@ -108,7 +108,7 @@ class Sobol(Method):
     def _estimate(
         self,
         sample: OutputSample,
-        noise: list[Noise],
+        noise: list[NoiseShare],
         foremost: NDArray,
         generator: np.random.Generator,
     ) -> tuple[Estimate, bool]:

@@ -28,20 +28,20 @@ class TooLargeError(ExplorerError):
     """A text is too long or too deep to be read at all."""
 
 
-class Side(NamedTuple):
+class ParsedSide(NamedTuple):
     """One side of a comparison. A number with a unit is the leaf ("amount", 0.4, "mm")."""
 
     text: str
     tree: Tree
 
 
-def parse_comparison(text: str) -> tuple[list[Side], list[str]]:
+def parse_comparison(text: str) -> tuple[list[ParsedSide], list[str]]:
     """The sides of a text such as "a <= x <= b", and the operators between them."""
     _check_length(text)
     sides, operators, start = [], [], 0
     for index, part in enumerate(_COMPARISON.split(text)):
         if index % 2 == 0:
-            sides.append(Side(part.strip(), _side(text, start, start + len(part))))
+            sides.append(ParsedSide(part.strip(), _side(text, start, start + len(part))))
         elif part in _COMPARISONS:
             operators.append(_COMPARISONS[part])
         else:

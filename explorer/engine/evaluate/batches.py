@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from explorer.declare.values import Columns
 
 
-class Table(Protocol):
+class Batch(Protocol):
     count: int
     # What the rows are made from: the columns themselves, or a grid's axes.
     source: Mapping[str, NDArray]

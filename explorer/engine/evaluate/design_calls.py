@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from explorer.declare.case import Case
 from explorer.declare.values import Columns
-from explorer.engine.evaluate.batches import Table
+from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.status import INFEASIBLE
 
 _BLOCK = 65_536
 
 
-def blank_evaluation(case: Case, table: Table, *, rules: bool) -> Evaluation:
+def blank_evaluation(case: Case, table: Batch, *, rules: bool) -> Evaluation:
     """Every design is pending, or with `rules` infeasible already if it breaks one."""
     evaluation = Evaluation(case, table, {}, np.zeros(table.count, dtype=np.int8), rules=rules)
     for first in range(0, table.count, _BLOCK) if rules and case.declaration.rules else ():

@@ -13,7 +13,7 @@ from explorer.declare.constraints import Constraint, Governing, governing
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.units import is_number
 from explorer.declare.values import widened
-from explorer.engine.evaluate.batches import Table
+from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.errors import ExplorerError, unknown
 from explorer.status import FAILED, INFEASIBLE, OK, PENDING
@@ -43,7 +43,7 @@ class Evaluation:
     """
 
     case: Case
-    table: Table
+    table: Batch
     outputs: dict[str, NDArray]
     state: NDArray[np.int8]
     start: int = 0

@@ -11,7 +11,7 @@ from explorer.declare.case import Case
 from explorer.engine.case_result import CaseResult, FailedDesigns, Finished
 from explorer.engine.evaluate.backend import Answer, Backend, InProcess, Piece
 from explorer.engine.evaluate.batch_size import BatchSizer
-from explorer.engine.evaluate.batches import Listed, Table
+from explorer.engine.evaluate.batches import Batch, Listed
 from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
@@ -125,7 +125,7 @@ class Evaluator:
             evaluation.state.fill(OK)
         return evaluation
 
-    def stream(self, table: Table, *, log: bool = True) -> Iterator[Answer]:
+    def stream(self, table: Batch, *, log: bool = True) -> Iterator[Answer]:
         """The outcomes of all the table's rows, in pieces and in any order."""
         failures: dict[int, Failure] = {}
         first = self.count
@@ -153,7 +153,7 @@ class Evaluator:
     def _nothing_succeeded(self) -> bool:
         return self.count == self.failure_count
 
-    def _pieces(self, table: Table) -> Iterator[Answer]:
+    def _pieces(self, table: Batch) -> Iterator[Answer]:
         done: dict[int, int] = {}  # first row -> count
         if self._nothing_succeeded:
             yield from self._find_first_success(table, done)
@@ -162,7 +162,7 @@ class Evaluator:
             yield from self._run(table, [next(self._next_pieces(pending, table))])
         yield from self._run(table, self._next_pieces(pending, table))
 
-    def _find_first_success(self, table: Table, done: dict[int, int]) -> Iterator[Answer]:
+    def _find_first_success(self, table: Batch, done: dict[int, int]) -> Iterator[Answer]:
         """Try small pieces all over the table until one succeeds: a corner may fail as a whole."""
         spread = itertools.chain([0, table.count - 1], _spread(table.count))
         while self._nothing_succeeded and table.count:
@@ -204,7 +204,7 @@ class Evaluator:
         self._patience_spent += sum(_WEIGHT[cause] for cause in causes) + outcome.count - 1
         return False
 
-    def _next_pieces(self, pending: list[slice], table: Table) -> Iterator[slice]:
+    def _next_pieces(self, pending: list[slice], table: Batch) -> Iterator[slice]:
         """Takes pieces off `pending`, each sized only when it is wanted."""
         while pending:
             rows = pending.pop()
@@ -218,16 +218,16 @@ class Evaluator:
                 pending.append(slice(stop, rows.stop))
             yield slice(rows.start, min(stop, rows.stop))
 
-    def _run(self, table: Table, pieces: Iterable[slice]) -> Iterator[Answer]:
+    def _run(self, table: Batch, pieces: Iterable[slice]) -> Iterator[Answer]:
         work = (Piece(r.start, table.take(r), r.stop - r.start, table.count) for r in pieces)
         for start, outcome in self._backend.run(self.case, work):
             self.sizer.observe(outcome)
             yield start, self._judged(table, start, outcome)
 
-    def _judged(self, table: Table, start: int, answer: Outcome) -> Outcome:
+    def _judged(self, table: Batch, start: int, answer: Outcome) -> Outcome:
         return judged(self.case, answer, lambda: table.take(slice(start, start + answer.count)))
 
-    def _keep_failures(self, table: Table, failures: dict[int, Failure]) -> None:
+    def _keep_failures(self, table: Batch, failures: dict[int, Failure]) -> None:
         rows = sorted(failures)[: MOST_FAILURES_KEPT - self._kept]
         if rows:
             texts = {text: storable(text) for text, _ in set(failures.values())}

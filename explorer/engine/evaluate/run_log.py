@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from explorer.declare.case import Case
 from explorer.declare.values import Columns, is_vector, joined
-from explorer.engine.case_result import Runs
-from explorer.engine.evaluate.batches import Table
+from explorer.engine.case_result import LoggedRuns
+from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.status import FAILED, PENDING
@@ -46,7 +46,7 @@ class RunLog:
         self._most = self._allowed()
         self._bound = _RANKS  # only lower ranks are kept
 
-    def add(self, first: int, batch: Table, start: int, outcome: Outcome, foreseen: int) -> None:
+    def add(self, first: int, batch: Batch, start: int, outcome: Outcome, foreseen: int) -> None:
         """Enter a piece of a batch whose first call has the number `first`.
 
         The case is sure to make at least `foreseen` calls.
@@ -99,7 +99,7 @@ class RunLog:
             self._parts = [(runs.numbers, len(runs.numbers), failed, runs.inputs, runs.outputs)]
             self._held = len(runs.numbers)
 
-    def runs(self) -> Runs:
+    def runs(self) -> LoggedRuns:
         """What is kept so far, in the order of the batches' rows. Any thread may ask."""
         parts = list(self._parts)
         counts = [count for _, count, *_ in parts]
@@ -113,7 +113,7 @@ class RunLog:
                 failed[position + np.array(failed_rows)] = True
             position += count
         inputs = stacked([part[3] for part in parts], counts, self._case.nominal)
-        runs = Runs(numbers, failed, inputs, stacked([part[4] for part in parts], counts))
+        runs = LoggedRuns(numbers, failed, inputs, stacked([part[4] for part in parts], counts))
         rows = lowest(ranks(numbers, self._case.number), self._most)
         if len(rows) == len(numbers) and (numbers[1:] > numbers[:-1]).all():
             return runs

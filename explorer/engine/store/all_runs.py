@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from explorer.engine.case_result import Runs
+from explorer.engine.case_result import LoggedRuns
 from explorer.engine.evaluate.run_log import constant_column, stacked
 from explorer.engine.store.checkpoint import RUNS_FILE, description_in
 from explorer.engine.store.record_file import RecordFile
@@ -13,7 +13,7 @@ from explorer.engine.store.run_records import inputs_of, outcome_of
 from explorer.errors import ExplorerError
 
 
-def all_runs(folder: Path) -> tuple[Runs, dict[str, str]]:
+def all_runs(folder: Path) -> tuple[LoggedRuns, dict[str, str]]:
     """The runs that have not been set aside, in the order of storing, and the model's units."""
     description = description_in(folder) or {"units": {}, "defaults": {}}
     try:
@@ -30,7 +30,7 @@ def all_runs(folder: Path) -> tuple[Runs, dict[str, str]]:
             outcomes.append(outcome_of(record))
     counts = [each.count for each in outcomes]
     failed = [row in each.failures for each in outcomes for row in range(each.count)]
-    runs = Runs(
+    runs = LoggedRuns(
         np.arange(len(failed)),
         np.array(failed, dtype=bool),
         stacked(inputs, counts, description["defaults"]),

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 
-from explorer.reports.answers import Part
+from explorer.reports.answers import AnswerPart
 from explorer.reports.common.blocks import Table
 from explorer.reports.common.quantities import constrained, description, load_dims, objectives
 
@@ -14,7 +14,7 @@ _PAGE_LINES, _LINE_CHARACTERS, _HEADING_CHARACTERS = 47, 88, 50
 _LEAST_SCALE = 0.55  # smaller print could not be read
 
 
-def glossary(parts: Sequence[Part]) -> dict[str, str]:
+def glossary(parts: Sequence[AnswerPart]) -> dict[str, str]:
     """The quantities that the answer names, and that none of its tables explains."""
     found, explained = {}, set()
     for part in parts:
@@ -31,7 +31,7 @@ def glossary(parts: Sequence[Part]) -> dict[str, str]:
     return dict(wanted[:_MOST_NAMES])
 
 
-def _used(part: Part) -> set[str]:
+def _used(part: AnswerPart) -> set[str]:
     """The names in the study. A model's other names, such as `life`, may be mere words here."""
     meta = part.result.meta
     declaration = meta["declaration"]
@@ -39,7 +39,9 @@ def _used(part: Part) -> set[str]:
     return {*names, *objectives(meta), *constrained(meta), *load_dims(meta)}
 
 
-def print_scale(heading: str, preface: Sequence[str], parts: Sequence[Part], names: int) -> float:
+def print_scale(
+    heading: str, preface: Sequence[str], parts: Sequence[AnswerPart], names: int
+) -> float:
     """How far to shrink the question and its answer, so that they fit the first page."""
 
     def lines(text: str) -> float:

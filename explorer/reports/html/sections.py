@@ -8,7 +8,7 @@ from typing import Any
 
 from explorer.errors import Hint
 from explorer.reports import figures, kinds, summary
-from explorer.reports.answers import Part, Results, parts_of
+from explorer.reports.answers import AnswerPart, Results, parts_of
 from explorer.reports.common.blocks import Block, Finding, Table
 from explorer.reports.common.charts.canvas import Chart
 from explorer.reports.common.designs import chosen
@@ -33,8 +33,8 @@ class Image:
 
 
 @dataclass(frozen=True)
-class Section:
-    part: Part
+class PageSection:
+    part: AnswerPart
     # The summary's paragraphs before the pictures, and the rest of it after them.
     opening: list[Block]
     details: list[Block]
@@ -49,12 +49,12 @@ class Section:
         return self.part.findings
 
 
-def sections_of(results: Results, slices: ResultView | None = None) -> list[Section]:
+def sections_of(results: Results, slices: ResultView | None = None) -> list[PageSection]:
     """`slices` is the result for the `slice_designs` of the first optimum, if they were run."""
     return [_section(part, None if i else slices) for i, part in enumerate(parts_of(results))]
 
 
-def _section(part: Part, slices: ResultView | None) -> Section:
+def _section(part: AnswerPart, slices: ResultView | None) -> PageSection:
     result, notes = part.result, list(part.notes)
     stem = file_name(kinds.titles(result).analysis)
     if part.reliable is not None:
@@ -71,7 +71,7 @@ def _section(part: Part, slices: ResultView | None) -> Section:
     rest = [block for block in without_hints(blocks) if block not in answered]
     opening = list(takewhile(lambda block: not isinstance(block, Table), rest))
     images, lost = _images(charts)
-    return Section(
+    return PageSection(
         part,
         opening,
         details=rest[len(opening) :],

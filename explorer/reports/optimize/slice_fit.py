@@ -33,7 +33,7 @@ _Z95 = 1.96
 
 
 @dataclass(frozen=True)
-class Estimate:
+class SliceBand:
     """One output along each slice: the rows are its mean and the ends of its 95% band."""
 
     lines: list[NDArray]
@@ -46,7 +46,7 @@ def estimated(
     slices: list[Slice],
     shown: list[Slice],
     names: Sequence[str],
-) -> tuple[dict[str, Estimate], int]:
+) -> tuple[dict[str, SliceBand], int]:
     """The outputs that the runs can support, and the number of runs that were fitted."""
     if len(slices) > _MOST_VARIABLES or not (
         found := _comparable_runs(result, cell, slices, names)
@@ -56,7 +56,7 @@ def estimated(
     centre = np.zeros(x.shape[1])
     centre[: len(slices)] = [_scaled(each, each.optimum) for each in slices]
     kept = _spread_about(x, centre)
-    estimates: dict[str, Estimate] = {}
+    estimates: dict[str, SliceBand] = {}
     for name, y in outputs.items():
         known = kept[np.isfinite(y[kept])]
         if len(known) >= max(_FEWEST_RUNS, _RUNS_FOR_A_VARIABLE * len(centre)):
@@ -161,7 +161,7 @@ def _spread_about(x: NDArray, centre: NDArray) -> NDArray:
 
 def _fitted(
     x: NDArray, y: NDArray, centre: NDArray, slices: list[Slice], shown: list[Slice]
-) -> Estimate | None:
+) -> SliceBand | None:
     logarithmic = bool((y > 0).all())
     z = np.log(y) if logarithmic else y
     if not z.std():
@@ -188,4 +188,4 @@ def _fitted(
             reach & (band <= _WIDEST_BAND * z.std()), [mean, mean - band, mean + band], np.nan
         )
         lines.append(np.exp(line) if logarithmic else line)
-    return Estimate(lines, error) if np.isfinite(np.hstack(lines)).any() else None
+    return SliceBand(lines, error) if np.isfinite(np.hstack(lines)).any() else None

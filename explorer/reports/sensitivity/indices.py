@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Method:
+class IndexLayout:
     title: str
     columns: tuple[str, ...]  # the first ranks the inputs
     reading: str
@@ -36,21 +36,23 @@ _SHARES = (
     "it causes alone."
 )
 _METHODS = {
-    "sobol": Method("Sobol indices", ("ST", "S1"), f"{_SHARES} ± gives the 95% interval."),
-    "fast": Method("FAST indices", ("ST", "S1"), f"{_SHARES} FAST has no confidence intervals."),
-    "morris": Method(
+    "sobol": IndexLayout("Sobol indices", ("ST", "S1"), f"{_SHARES} ± gives the 95% interval."),
+    "fast": IndexLayout(
+        "FAST indices", ("ST", "S1"), f"{_SHARES} FAST has no confidence intervals."
+    ),
+    "morris": IndexLayout(
         "Morris effects",
         ("mu_star", "mu", "sigma"),
         "mu_star is the mean size of the output's change across an input's range, with its 95% "
         "interval; mu keeps the sign; sigma shows curvature or interaction.",
     ),
-    "pawn": Method(
+    "pawn": IndexLayout(
         "PAWN indices",
         ("median", "maximum", "noise_floor"),
         "They tell, from 0 to 1, how far knowing an input shifts the output's distribution. They "
         "have no confidence intervals; a median below noise_floor may be chance.",
     ),
-    "delta": Method(
+    "delta": IndexLayout(
         "Delta indices",
         ("delta", "S1", "noise_floor"),
         "delta tells, from 0 to 1, how far knowing an input shifts the output's density. ± gives "
@@ -59,7 +61,7 @@ _METHODS = {
 }
 
 
-def method_of(result: ResultView) -> Method:
+def method_of(result: ResultView) -> IndexLayout:
     return _METHODS[result.meta["settings"]["method"]]
 
 

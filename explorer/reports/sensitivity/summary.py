@@ -18,7 +18,7 @@ from explorer.reports.common.blocks import (
 from explorer.reports.common.quantities import spelled
 from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import (
-    Method,
+    IndexLayout,
     by_row,
     method_of,
     outputs_of,
@@ -102,7 +102,7 @@ def _shortened(rows: list[list[str]]) -> list[list[str]]:
     return [*rows[:_MOST_INPUTS], [f"{len(rows) - _MOST_INPUTS:,} more", *[""] * len(rows[0][1:])]]
 
 
-def _table(cell: "xr.Dataset", method: Method, name: str) -> Table:
+def _table(cell: "xr.Dataset", method: IndexLayout, name: str) -> Table:
     values, inputs = cell[method.key].values, cell["input"].values.tolist()
     rows = [
         [inputs[i], *(_with_interval(cell, index, i) for index in method.columns)]
@@ -132,7 +132,7 @@ def _pairs(cell: "xr.Dataset", name: str) -> list[Block]:
     return [Table(f"Interactions in {name}", ["inputs", "S2"], _shortened(rows))]
 
 
-def _table_across(cell: "xr.Dataset", method: Method, name: str) -> Table:
+def _table_across(cell: "xr.Dataset", method: IndexLayout, name: str) -> Table:
     key, inputs = method.key, cell["input"].values.tolist()
     values = by_row(cell, key)
     columns = {"least": np.fmin.reduce(values), "greatest": np.fmax.reduce(values)}
@@ -146,7 +146,7 @@ def _table_across(cell: "xr.Dataset", method: Method, name: str) -> Table:
     return Table(title, ["input", *columns], _shortened(rows))
 
 
-def _title(cell: "xr.Dataset", method: Method, name: str) -> str:
+def _title(cell: "xr.Dataset", method: IndexLayout, name: str) -> str:
     return heading(name, unit_of(cell) if method.key == "mu_star" else None)
 
 

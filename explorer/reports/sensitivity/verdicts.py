@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from explorer.reports.common.blocks import about, amount, listed, percent, rounded
 from explorer.reports.common.view import Meta
 from explorer.reports.sensitivity.indices import (
-    Method,
+    IndexLayout,
     by_row,
     is_array,
     ranked,
@@ -34,7 +34,7 @@ _MINOR = 0.05
 _EQUAL, _AS_GOOD_AS_EQUAL, _VAGUE = 0.02, 0.1, 0.25
 
 
-def verdict(cell: "xr.Dataset", method: Method, meta: Meta, style: Style = "full") -> str:
+def verdict(cell: "xr.Dataset", method: IndexLayout, meta: Meta, style: Style = "full") -> str:
     if is_array(cell) and not cell["evaluations"].dims and (text := _along(cell, method, meta)):
         return text
     if cell[method.key].ndim > 1:
@@ -142,7 +142,7 @@ def _led_by(leaders: tuple[int, ...], inputs: list[str]) -> str:
     return _names([inputs[i] for i in leaders], inputs) + (" equally" if leaders[1:] else "")
 
 
-def _along(cell: "xr.Dataset", method: Method, meta: Meta) -> str:
+def _along(cell: "xr.Dataset", method: IndexLayout, meta: Meta) -> str:
     """Where along an array each input leads; empty if the lead changes too often to tell."""
     values, inputs = by_row(cell, method.key), cell["input"].values.tolist()
     leaders, positions = _leaders(cell, method.key), cell["output_position"].values
@@ -165,7 +165,7 @@ def _along(cell: "xr.Dataset", method: Method, meta: Meta) -> str:
     return f"depends most {listed(parts)}."
 
 
-def _across(cell: "xr.Dataset", method: Method) -> str:
+def _across(cell: "xr.Dataset", method: IndexLayout) -> str:
     """In how many of the cases, load cases or elements each input leads."""
     key, inputs = method.key, cell["input"].values.tolist()
     leaders, constant = _leaders(cell, key), int(cell["constant"].sum())

@@ -22,7 +22,7 @@ _NETCDF = b"\x89HDF"
 
 
 @dataclass(frozen=True)
-class Sheet:
+class NamedSheet:
     """One named sheet of a workbook."""
 
     path: Path
@@ -30,7 +30,7 @@ class Sheet:
 
 
 def read_cells(given: Any, vocabulary: Vocabulary) -> Cells:
-    if isinstance(given, Sheet):
+    if isinstance(given, NamedSheet):
         return _read_file(given.path, vocabulary, given.name)
     if isinstance(given, pd.DataFrame):
         return read_frame(given)

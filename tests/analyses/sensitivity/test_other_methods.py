@@ -5,7 +5,7 @@ from SALib.sample.morris import sample as salib_trajectories
 from scipy import stats
 
 import explorer as ex
-from explorer.analyses.sensitivity.given_data import Column
+from explorer.analyses.sensitivity.given_data import SampledInput
 from explorer.analyses.sensitivity.morris import statistics
 from explorer.analyses.sensitivity.pawn import PawnEstimator
 from explorer.analyses.sensitivity.slices import codes_of, slices_of
@@ -110,7 +110,7 @@ def test_pawn_distances_equal_scipy_s_even_with_ties(discrete, tolerance):
     x = generator.random(500)
     y, slices = np.round(4 * x + generator.normal(size=500)), slices_of(codes_of(x), 10)
     theirs = [stats.ks_2samp(y[slices == s], y, method="asymp").statistic for s in range(10)]
-    ours = PawnEstimator(y, None, None).indices(Column(codes_of(x), True, discrete))
+    ours = PawnEstimator(y, None, None).indices(SampledInput(codes_of(x), True, discrete))
     expected = [min(theirs), np.median(theirs), np.mean(theirs), max(theirs), np.std(theirs)]
     found = [ours[name] for name in ("minimum", "median", "mean", "maximum", "stdev")]
     assert found == pytest.approx(expected, abs=tolerance)

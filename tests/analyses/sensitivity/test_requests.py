@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import explorer as ex
-from explorer.analyses.point import Point
+from explorer.analyses.nominal_design import NominalDesign
 from explorer.analyses.sensitivity import prepare
 from explorer.engine.options import Options
 from explorer.study import _run
@@ -99,7 +99,7 @@ def test_a_case_without_a_design_is_nan_and_keeps_its_note():
         cases={"load": [1, 2]},
         uncertain={"a": ex.Normal(std=0.1)},
     )
-    points = (Point(None, ("No design here.",)), Point({"a": 0.5}))
+    points = (NominalDesign(None, ("No design here.",)), NominalDesign({"a": 0.5}))
     settings = {"method": "sobol", "n": 64, "outputs": None, "second_order": False, "seed": 0}
     analysis = prepare(study._declaration, points=points, **settings)
     result = _run(study._declaration, analysis, Options(0, 1, None, None, None, False))

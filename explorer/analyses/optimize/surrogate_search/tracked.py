@@ -14,7 +14,7 @@ from explorer.analyses.optimize.surrogate_search.runs import Batch, Columns, Rul
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.declare.space import Axis
-from explorer.declare.variables import Choice, Real, Rows
+from explorer.declare.variables import CatalogRows, Choice, Real
 
 # Beyond so many smooth outputs, neighbouring elements are fitted together, by their largest.
 MOST_COLUMNS = 1200
@@ -139,14 +139,14 @@ def _side(axis: Axis, decides_length: bool) -> Side:
 def _table(axis: Axis) -> NDArray:
     """A catalogue's numbers, if they tell its rows apart; else a column for each label too."""
     table = np.empty((axis.levels, 0))
-    if isinstance(rows := axis.variable, Rows):
+    if isinstance(rows := axis.variable, CatalogRows):
         table = _numbers(rows)
     if len(np.unique(table, axis=0)) < axis.levels or not table.size:
         table = np.c_[table, np.eye(axis.levels)]
     return table
 
 
-def _numbers(rows: Rows) -> NDArray:
+def _numbers(rows: CatalogRows) -> NDArray:
     """The columns that the features were scaled from, since a power law needs the true values."""
     features = np.empty((len(rows.order), 0)) if rows.features is None else rows.features
     columns = [
