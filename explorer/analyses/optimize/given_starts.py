@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.optimize.dominance import normalised, spread_out, undominated
 from explorer.analyses.optimize.goal import Population, joined
-from explorer.analyses.optimize.pareto.archive import normalised, spread_out, undominated
 from explorer.analyses.optimize.problem import Answers
 from explorer.analyses.optimize.tracker import Design, Tracker
 from explorer.analyses.start import start_record, starts

@@ -61,7 +61,7 @@ def joined(*populations: Population) -> Population:
     return Population(*(np.concatenate(parts) for parts in zip(*populations, strict=True)))
 
 
-class Rules(Protocol):
+class RuleSet(Protocol):
     """The study's rules, which cost no call of the model. `columns` are theirs among the values."""
 
     columns: slice
@@ -84,7 +84,7 @@ class Cube:
 
     zero: NDArray
     lengths: NDArray
-    rules: Rules | None = None
+    rules: RuleSet | None = None
     focus: NDArray | None = None
 
     def natural_lengths(self, u: NDArray) -> NDArray:

@@ -59,14 +59,24 @@ class Optimum:
         with suppress(BudgetSpent):
             starts.run()
         self.notes += starts.notes
+        is_brief = False
         if (everything := tracker.every_design(self.thorough)) is not None:
             self._enumerate(everything)
         else:
             if self._guided:
                 with suppress(BudgetSpent):
                     self._guided.run(starts, self.refinement)
-            self._search(starts.known(), widely=True)
+            # A slow model's runs are not spent on a second search for other optima.
+            is_brief = self._guided is not None and self._starts_agree()
+            self._search(starts.known(), widely=not is_brief)
         self._finish()
+        is_cut_short = self.reason == "budget" and self._starts_agree()
+        if is_cut_short or (is_brief and self.reason == "converged"):
+            self.reason = "converged"
+            self.notes.append(
+                "Other starts led to the same design, but the budget left little room to look "
+                "for a better one elsewhere."
+            )
         for design in starts.feasible():
             best = tracker.best
             assert best is not None
@@ -87,6 +97,17 @@ class Optimum:
             self.reason = "converged"
         self._finish()
         return self._result()
+
+    def _starts_agree(self) -> bool:
+        """Whether the best design is a true local optimum, and all other starts came to it too."""
+        tracker, refinement, others = self.tracker, self.refinement, len(self.search.ends) - 1
+        if len(tracker.lattice.discrete) or not (refinement.is_current and refinement.converged):
+            return False
+        if self._guided:
+            if self._guided.restarts.differing:
+                return False
+            others = max(others, self._guided.restarts.agreeing)
+        return others > 0 and self.search.is_unanimous and tracker.goal.holds(tracker.point)
 
     def _enumerate(self, u: NDArray) -> None:
         tracker = self.tracker

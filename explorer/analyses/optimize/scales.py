@@ -134,9 +134,10 @@ class Scales:
     def narrow(self, values: NDArray) -> None:
         """Let no sample make an objective look like 0 at the design that has these values."""
         count = self.problem.objective_count
-        most = _MOST_SCALE_IN_VALUE * np.abs(values[:count])
-        is_wide = ~self._is_measured[:count] & (most > 0) & (self.scale[:count] > most)
-        self.scale[:count][is_wide] = most[is_wide]
+        size = np.abs(values[:count])
+        is_wide = (self.scale[:count] / _MOST_SCALE_IN_VALUE > size) & (size > 0)
+        is_wide &= ~self._is_measured[:count]
+        self.scale[:count][is_wide] = _MOST_SCALE_IN_VALUE * size[is_wide]
         self._changed()
 
     def take_noise(self, noise: NDArray, printed: NDArray | None = None) -> None:

@@ -169,3 +169,20 @@ def test_a_cell_of_a_cube_equals_that_case_alone():
 def test_what_cannot_be_optimized_is_refused(changes, options, message):
     with pytest.raises(ex.ExplorerError, match=message):
         over_vector(bowl, 0, 1, 2).replace(**changes).optimize(**options)
+
+
+@pytest.mark.parametrize("budget", [150, 301])
+def test_a_small_budget_converges_where_its_starts_agree_and_says_how_briefly_it_looked(budget):
+    result = ex.Study(
+        lambda b, h: {"area": b * h, "stress": 3e6 / (b * h * h)},
+        {"b": ex.Real(5, 50), "h": ex.Real(10, 100)},
+        minimize="area",
+        constraints=["stress <= 160", "h <= 4 * b"],
+    ).optimize(budget=budget)
+    assert result.best["area"] == pytest.approx(4 * (3e6 / 160 / 16) ** (2 / 3))
+    assert result.data.stop_reason == "converged"
+    assert "little room to look" in " ".join(str(result).split())
+
+
+def test_a_budget_that_ends_while_other_optima_turn_up_is_not_called_converged():
+    assert AWKWARD["Rastrigin, 2"].study.optimize(budget=400).data.stop_reason == "budget"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.goal import HUGE, Goal, Point, Rules, Task
+from explorer.analyses.optimize.goal import HUGE, Goal, Point, RuleSet, Task
 
 # A direction is used if this share of it is left after the rules have turned it.
 _INDEPENDENT = 1e-2
@@ -79,7 +79,7 @@ def second_order(slopes: NDArray, around: Stencil) -> NDArray:
     return np.where(np.isnan(both), np.fmax(near, far), both)
 
 
-def _inferred(rules: Rules, centre: Point, around: Stencil) -> Task[NDArray]:
+def _inferred(rules: RuleSet, centre: Point, around: Stencil) -> Task[NDArray]:
     """The values of a stencil that leaves the rules, from steps that stay inside them.
 
     Across an equality nothing can be learnt, and the model's slope that way is taken as 0.
@@ -111,7 +111,7 @@ def _solved(moves: NDArray, changes: NDArray) -> NDArray:
     return np.linalg.lstsq(moves[good], changes[good], rcond=1e-6)[0]
 
 
-def _allowed_steps(rules: Rules, u: NDArray, sides: NDArray, lengths: NDArray) -> NDArray:
+def _allowed_steps(rules: RuleSet, u: NDArray, sides: NDArray, lengths: NDArray) -> NDArray:
     """Points about a step away that the rules allow, in as many independent directions as exist."""
     from scipy.linalg import qr
 

@@ -4,11 +4,12 @@ import itertools
 
 import numpy as np
 
+from explorer.analyses.optimize.dominance import span
 from explorer.analyses.optimize.goal import Goal, Point, Population, Task, visit
 from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.polish import SHORT_REACH, make_strictly_feasible, polish
 from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
-from explorer.analyses.optimize.pareto.archive import Archive, span
+from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.optimize.pareto.scalarization import across, capped
 from explorer.analyses.optimize.pareto.selection import Gap, Selection
 from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent

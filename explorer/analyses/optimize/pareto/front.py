@@ -7,14 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize import result_fields
+from explorer.analyses.optimize.dominance import hypervolume, normalised, undominated
 from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
 from explorer.analyses.optimize.given_starts import GivenStarts
-from explorer.analyses.optimize.pareto.archive import (
-    Archive,
-    hypervolume,
-    normalised,
-    undominated,
-)
+from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.optimize.pareto.fill_gaps import SIZE, GapFiller
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.refinement import Refinement, calibrate_at, repeat_best

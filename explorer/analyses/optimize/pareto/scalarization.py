@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.optimize.dominance import span
 from explorer.analyses.optimize.goal import Goal
-from explorer.analyses.optimize.pareto.archive import Archive, span
+from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.precision import EPSILON
 
 # The weight of the other objectives, which keeps a design from being better in none of them.

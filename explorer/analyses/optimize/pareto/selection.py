@@ -5,14 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.optimize.dominance import normalised, span, spread_out, undominated
 from explorer.analyses.optimize.goal import Point
-from explorer.analyses.optimize.pareto.archive import (
-    Archive,
-    normalised,
-    span,
-    spread_out,
-    undominated,
-)
+from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.optimize.tracker import Design
 
 # Distances are shares of the front's span. Nearer designs are one design.

@@ -119,6 +119,10 @@ class Multistart:
         tracker = self.tracker
         if self.algorithm is not None and self._pymoo_runs == 0:
             self._evolve(0)
+        if self.thorough and self.ends and not len(self.lattice.discrete):
+            # The budget may end within the first round, so get one second opinion before it.
+            sample = latin_hypercube(tracker, 2 * self.dimension + 2, self.rng)
+            self.descend(distinct(self.lattice, tracker.goal, sample, 1, self.ends))
         self._first_round(guides)
         quiet, deep_rounds, rounds = 0, 0, self._pymoo_runs
         while not self._is_convinced(quiet):
@@ -162,6 +166,11 @@ class Multistart:
         ends.sort(key=goal.rank)
         self.ends += ends
         self._go_on_from(ends)
+
+    @property
+    def is_unanimous(self) -> bool:
+        """Whether every start so far has led to the best design, and that is on no plateau."""
+        return not self.refine.is_on_plateau and (not self.ends or self._hits() == len(self.ends))
 
     def rivals(self) -> list[Point]:
         return [*self.ends, *self.descent.ends.values()]
@@ -208,7 +217,7 @@ class Multistart:
     def _starts_from_survey(self, survey: Survey) -> tuple[list[Point], list[Point]]:
         """Starts from anywhere, and starts in narrow basins."""
         goal, sample = self.tracker.goal, survey.sample
-        if survey.is_dense and len(self.ends) == 1 and not self.refine.is_on_plateau:
+        if survey.is_dense and self.ends and self.is_unanimous:
             above = lagrangian_above(goal, self.ends[0], sample)
             if above is not None and np.count_nonzero(above > 0) > len(above) / 2:
                 self._hits_needed, self._idle_starts = 1, 0

@@ -54,6 +54,7 @@ class SurrogateSearch:
         self.rng = np.random.default_rng([seed, 2])
         self.tracked = Tracked(tracker)
         self.runs = Runs(self.tracked)
+        self.restarts = multistart.Restarts()
         self._notes: list[str] = []
 
     def run(self, starts: GivenStarts, polish: Callable[[], object] | None = None) -> None:
@@ -105,7 +106,7 @@ class SurrogateSearch:
         if is_exact and self.problem.declaration.model.vectorized:
             descent.run(most_batches=MOST_RUNS_OF_FORMULA // descent.size)
         else:
-            multistart.go_on(descent, after_gain)
+            multistart.go_on(descent, after_gain, self.restarts)
 
     def _report_noise(self) -> None:
         runs, scales = self.runs, self.tracker.scales

@@ -49,12 +49,14 @@ class Descent:
         centre: the best run by a penalty function. It may be slightly infeasible.
         safe: the best feasible run of this descent.
         visited: all of its runs.
+        has_returned: whether it was given up on its way to a known optimum.
     """
 
     def __init__(self, runs: Runs, start: int, radius: float, rng: np.random.Generator) -> None:
         self.runs, self.centre, self.radius, self.rng = runs, start, radius, rng
         self.safe = start if runs.feasible[start] else None
         self.visited, self._last_expected = [start], np.inf
+        self.has_returned = False
         self.sides = len(runs.coordinates.sides)
         self.size = batch_size(self.sides)
         self._quiet = self._fruitless = self._batches = self._misses = 0
@@ -95,7 +97,8 @@ class Descent:
         expected = proposals.to_beat - lead.objective
         is_hopeless = HOPELESS * max(expected, self._last_expected) < behind
         self._last_expected = expected
-        return bool(is_hopeless or (is_near & (proposals.to_beat >= known)).any())
+        self.has_returned = bool((is_near & (proposals.to_beat >= known)).any())
+        return self.has_returned or bool(is_hopeless)
 
     def _step(self, proposals: Proposals) -> None:
         runs, subproblem, lead = self.runs, proposals.subproblem, proposals.lead

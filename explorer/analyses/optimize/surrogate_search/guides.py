@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.given_starts import GivenStarts
-from explorer.analyses.optimize.surrogate_search.runs import Batch, Runs
+from explorer.analyses.optimize.surrogate_search.runs import RunResults, Runs
 from explorer.analyses.optimize.surrogate_search.tracked import Tracked
 from explorer.errors import Caveat
 
@@ -42,12 +42,12 @@ def learn_from(
     return []
 
 
-def _rows_of(batch: Batch, rows: NDArray) -> Batch:
+def _rows_of(batch: RunResults, rows: NDArray) -> RunResults:
     u, values, limits, feasible, columns = batch
-    return Batch(u[rows], values[rows], limits[rows], feasible[rows], columns)
+    return RunResults(u[rows], values[rows], limits[rows], feasible[rows], columns)
 
 
-def _agree(runs: Runs, repeated: Batch) -> bool:
+def _agree(runs: Runs, repeated: RunResults) -> bool:
     if not len(runs):
         return True
     distance = runs.coordinates.distance(runs.coordinates.of(repeated.u), runs.z)

@@ -1,6 +1,7 @@
 """One objective: a first sample, a descent from its best run, and restarts from elsewhere."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,14 @@ FRUITLESS_RESTARTS, GAIN = 6, 1e-4
 BATCHES_BEFORE_NOISE_CHECK = 4
 
 
+@dataclass
+class Restarts:
+    """How many restarts led to the first optimum, and how many anywhere else."""
+
+    agreeing: int = 0
+    differing: int = 0
+
+
 def begin(runs: Runs, radius: float, rng: np.random.Generator) -> Descent:
     """The first steps from the best of the runs, and the check for noise."""
     descent = Descent(runs, int(order(runs)[0]), radius, rng)
@@ -26,7 +35,7 @@ def begin(runs: Runs, radius: float, rng: np.random.Generator) -> Descent:
     return descent
 
 
-def go_on(descent: Descent, after_gain: Callable[[], None]) -> None:
+def go_on(descent: Descent, after_gain: Callable[[], None], restarts: Restarts) -> None:
     """Finish the descent, and restart. `after_gain` follows each descent to a new best design."""
     runs, rng = descent.runs, descent.rng
     visited: list[int] = []
@@ -34,8 +43,14 @@ def go_on(descent: Descent, after_gain: Callable[[], None]) -> None:
     while True:
         descent.run()
         visited += descent.visited
-        found = _least_objective(runs)
+        found = _objective(runs, runs.best())
         fruitless = 0 if found + GAIN * abs(found) < best else fruitless + 1
+        if len(visited) > len(descent.visited):
+            own = _objective(runs, descent.safe)
+            if fruitless and (descent.has_returned or own <= best + GAIN * abs(best)):
+                restarts.agreeing += 1
+            else:
+                restarts.differing += 1
         best = min(best, found)
         if not fruitless:
             after_gain()
@@ -47,9 +62,8 @@ def go_on(descent: Descent, after_gain: Callable[[], None]) -> None:
         descent = Descent(runs, start, RESTART_RADIUS, rng)
 
 
-def _least_objective(runs: Runs) -> float:
-    best = runs.best()
-    return np.inf if best is None else float(runs.columns.objectives(runs.values[best])[0])
+def _objective(runs: Runs, run: int | None) -> float:
+    return np.inf if run is None else float(runs.columns.objectives(runs.values[run])[0])
 
 
 def _furthest_good_run(runs: Runs, visited: list[int]) -> int | None:

@@ -41,7 +41,7 @@ class Columns(NamedTuple):
         return np.where(self.equality, np.abs(rows), rows)
 
 
-class Batch(NamedTuple):
+class RunResults(NamedTuple):
     """Answers at points of the cube.
 
     Attributes:
@@ -73,7 +73,7 @@ class Simulator(Protocol):
     @property
     def left(self) -> int: ...
 
-    def run(self, u: NDArray) -> Batch: ...
+    def run(self, u: NDArray) -> RunResults: ...
 
     def admissible(self, u: NDArray) -> tuple[NDArray, NDArray[np.bool_]]:
         """Near points that keep the rules, and for which of them that worked."""
@@ -107,7 +107,7 @@ class Runs:
     def tried(self) -> NDArray:
         return np.concatenate([self.z, self.failed])
 
-    def add(self, batch: Batch) -> NDArray:
+    def add(self, batch: RunResults) -> NDArray:
         """Returns the indices of the runs that succeeded."""
         z, good, first = self.coordinates.of(batch.u), ~np.isnan(batch.values[:, 0]), len(self)
         self.failed = np.concatenate([self.failed, z[~good]])
@@ -182,7 +182,7 @@ class OneObjective(Runs):
         self.columns = Columns(np.zeros(own.sum(), dtype=int), whole.columns.equality)
         self.catch_up()
 
-    def add(self, batch: Batch) -> NDArray:
+    def add(self, batch: RunResults) -> NDArray:
         added = self._whole.add(batch)
         self.catch_up()
         return added

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import HUGE
 from explorer.analyses.optimize.search.sampling import spread
 from explorer.analyses.optimize.surrogate_search.coordinates import Coordinates, Side
-from explorer.analyses.optimize.surrogate_search.runs import Batch, Columns, Rules
+from explorer.analyses.optimize.surrogate_search.runs import Columns, Rules, RunResults
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.declare.space import Axis
@@ -50,18 +50,18 @@ class Tracked:
             yield
         self._threads.enter_context(one_blas_thread())
 
-    def run(self, u: NDArray) -> Batch:
+    def run(self, u: NDArray) -> RunResults:
         with self.running():
             designs = self.tracker.designs_at(u)
         values = np.array([design.point.values for design in designs])
         self.tracker.calibrate(values)
         return self.batch(u, values, designs[0].answers.limits)
 
-    def batch(self, u: NDArray, values: NDArray, limits: NDArray) -> Batch:
+    def batch(self, u: NDArray, values: NDArray, limits: NDArray) -> RunResults:
         """From the tracker's values. A rule is left out, and an objective is given by its terms."""
         problem, failed = self.problem, np.isnan(values[:, 0])
         if failed.all():
-            return Batch(u, values, values, ~failed, None)
+            return RunResults(u, values, values, ~failed, None)
         rows, goal = problem.row_columns, self.tracker.goal
         excess = np.where(problem.equality, np.abs(values[:, rows]), values[:, rows])
         feasible = (excess <= goal.slack[: excess.shape[1]])[:, ~problem.rule].all(axis=1)
@@ -71,16 +71,16 @@ class Tracked:
         worst = members[np.arange(len(members)), values[:, members].argmax(axis=2)]
         values, signed = (np.take_along_axis(each, worst, axis=1) for each in (values, signed))
         values = np.where(np.abs(values) >= HUGE, np.copysign(np.inf, values), values)
-        return Batch(u, values, signed, feasible & ~failed, columns)
+        return RunResults(u, values, signed, feasible & ~failed, columns)
 
     @property
     def places(self) -> NDArray:
-        """For each column of a `Batch`, the first of the tracker's values that it stands for."""
+        """For each column of the runs, the first of the tracker's values that it stands for."""
         return self._layout[0][:, 0]
 
     @property
     def rows(self) -> NDArray:
-        """The problem's row for each constraint's column of a `Batch`, and then the rules' rows."""
+        """The problem's row for each constraint's column of the runs, and then the rules'."""
         own = self.places[self._layout[1].terms :] - self.problem.objective_count
         return np.r_[own, np.flatnonzero(self.problem.rule)]
 
