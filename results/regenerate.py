@@ -61,7 +61,7 @@ def _results(name: str) -> dict[str, ex.Result]:
 
 def _answer(sections: list[Section]) -> Iterator[str]:
     for section in sections:
-        yield from (f"> {caveat}" for caveat in section.part.caveats)
+        yield from (f"> **A caveat to what follows.** {caveat}" for caveat in section.part.caveats)
         for finding in section.findings:
             first, *rest = map(_markdown, finding.blocks)
             yield f"**{finding.title}.** {first}"
