@@ -9,6 +9,7 @@ import xarray as xr
 
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError
+from explorer.spreadsheets.column_units import ColumnUnits
 from explorer.status import PENDING, STATUS_WORDS
 
 # Quantities with a unit for each constraint, and the coordinates that hold those.
@@ -45,7 +46,7 @@ def to_frame(data: xr.Dataset) -> pd.DataFrame:
         if "design" in rows:  # a shorter front is padded to the longest
             frame = frame[frame["status"] != PENDING].reset_index(drop=True)
         frame["status"] = np.array(STATUS_WORDS, dtype=object)[frame["status"]]
-    frame.attrs["units"] = units
+    frame.attrs["units"] = ColumnUnits(units)
     return frame
 
 

@@ -23,6 +23,7 @@ from explorer.engine.evaluate.run_log import (
     ranks,
     stacked,
 )
+from explorer.spreadsheets.column_units import ColumnUnits
 from explorer.status import FAILED, OK, STATUS_WORDS
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ class RunTable(NamedTuple):
         frame = pd.DataFrame(
             {n: c.tolist() if c.dtype.kind in "OUT" else c for n, c in flat.items()}
         )
-        frame.attrs = {"units": units, "total": self.total}
+        frame.attrs = {"units": ColumnUnits(units), "total": self.total}
         if note := self.thinning_note:
             frame.attrs["note"] = note
         return frame

@@ -1,4 +1,4 @@
-"""Runs every benchmark, each in a process of its own, and prints the tables of the docs."""
+"""Runs every benchmark, each in a process of its own, and prints its tables."""
 
 import os
 import platform
@@ -7,21 +7,25 @@ import sys
 from importlib import metadata
 
 BENCHMARKS = [
+    "few_runs",
+    "optimizer_smooth",
     "optimizer_classics",
     "optimizer_g_suite",
     "optimizer_fronts",
     "optimizer_cube",
+    "optimizer_discrete",
+    "optimizer_arrays",
     "optimizer_awkward",
     "optimizer_held_out",
+    "sensitivity_budget",
     "sensitivity",
     "reliability",
     "sweep",
+    "store",
     "peers",
     "workers",
     "start_up",
-    "belt_splice",
-    "spiral_cleaner",
-    "rope_splice",
+    "models",
 ]
 
 libraries = (f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "pymoo", "SALib"))

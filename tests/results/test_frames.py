@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -56,3 +58,11 @@ def test_an_output_cannot_silently_take_the_place_of_a_vectors_element():
     result = ex.Study(lambda x: {"x_1": 9.0}).evaluate({"x": [[1, 2]]})
     with pytest.raises(ex.ExplorerError, match="'x_1' would name both"):
         result.to_dataframe()
+
+
+def test_a_tables_units_are_copied_and_pickled_as_a_plain_dict():
+    model = ex.model(lambda x: {"y": [x, x]}, units={"y": "mm"})
+    frame = ex.Study(model).sweep({"x": [1]}).to_dataframe()
+    frame.copy().attrs["units"]["y_1"] = "m"
+    assert frame.attrs["units"]["y_1"] == "mm"
+    assert b"explorer" not in pickle.dumps(frame)

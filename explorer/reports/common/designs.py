@@ -167,6 +167,6 @@ def _of_optimization(data: "xr.Dataset") -> tuple[int | None, str]:
     elif "design" in data["status"].dims:
         marked = eligible & data.get("is_compromise", data["feasible"]).values.astype(bool)
         eligible, words = (marked, "the compromise") if marked.any() else (eligible, "a design")
-    elif not data["stop_reason"].isin(["converged", "enumerated", ""]).all():
+    elif data["stop_reason"].values.flat[eligible.argmax()] not in ("converged", "enumerated", ""):
         words = "the best design found"
     return (int(eligible.argmax()) if eligible.any() else None), words

@@ -23,6 +23,8 @@ _MOST_CELLS = 80_000
 _MOST_SAMPLED_CELLS = 20_000
 # The runs of a slow model are costly, and are never left out.
 _FEWEST_RUNS = 300
+# Unless they hold long arrays, which would make the page too large to send.
+_MOST_RUN_CELLS = 400_000
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?(e[-+]\d+)?")
 
 
@@ -68,7 +70,11 @@ def downloads_of(result: ResultView, stem: str) -> list[Download]:
             if len(runs) == total
             else f"{len(runs):,} of {total:,} runs"
         )
-        found.append(Download(f"{stem}_runs.csv", what, _address(runs)))
+        if runs.size > _MOST_RUN_CELLS:
+            what = "The runs are too large for this page; the result's saved file has them."
+            found.append(Download("", what, ""))
+        else:
+            found.append(Download(f"{stem}_runs.csv", what, _address(runs)))
     return found
 
 

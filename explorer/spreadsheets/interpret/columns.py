@@ -21,6 +21,7 @@ from explorer.spreadsheets.cells import (
     shown,
     text_of,
 )
+from explorer.spreadsheets.column_units import ColumnUnits
 from explorer.spreadsheets.headers import AnyNames, Input, Match, Vocabulary, split_unit, tidy
 from explorer.spreadsheets.interpret import carried
 from explorer.spreadsheets.interpret.values import TRUTH, read_numbers
@@ -101,7 +102,7 @@ def read_table(
             columns[name] = _texts(table, column)
     frame = pd.DataFrame(columns, index=range(len(table.row_numbers)))
     frame.index = frame.index if index is None else index
-    frame.attrs["units"] = found
+    frame.attrs["units"] = ColumnUnits(found)
     return NamedColumns(frame, found, table.notes)
 
 
