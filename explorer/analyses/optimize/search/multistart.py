@@ -1,7 +1,7 @@
 """The search for one objective: one descent first, then more starts until they are convincing.
 
-What it asks for does not depend on the budget, which only ends it. A larger budget therefore
-repeats the same designs first, and a store of runs has them.
+Unless the budget is large, it only ends the search and does not steer it. A raised budget
+therefore asks for the same designs first, and a store of runs has them.
 """
 
 from collections.abc import Sequence
@@ -50,6 +50,9 @@ _QUICK_SIZE, _DEEP_SIZE = (10, 20, 60), (6, 30, 120)
 # Each deep round's population grows by this factor, up to this many times the first.
 _GROWTH, _MOST_GROWTH = 1.5, 4
 _QUICK_GENERATIONS, _DEEP_GENERATIONS, _DEEP_GENERATIONS_A_SIDE = 6, 40, 25
+# From this budget on, a deep round is shortened so that it converges before the budget ends.
+# Such a model is cheap, and its optimum matters more than the reuse of its runs.
+_LARGE_BUDGET = 10_000
 # So many of a round's best ends descend over the levels: with real sides, and without.
 _DESCENTS_IF_MIXED, _DESCENTS = 2, 4
 # CMA-ES takes over from a stalled end within this share of the best, unless it has been nearby.
@@ -245,7 +248,7 @@ class Multistart:
         else:
             size = self._size(_QUICK_SIZE)
             points = self._quick_points(size)
-        if depth and not self.thorough:  # near the cap, which no later call will raise
+        if depth and (not self.thorough or tracker.budget >= _LARGE_BUDGET):
             points = min(points, 2 * tracker.left // 3)
         sample = latin_hypercube(tracker, size, rng)
         if not tracker.has_succeeded:
