@@ -261,7 +261,9 @@ class Multistart:
             best = joined(best, screen(tracker, rng))
         # The sample's starts owe nothing to each other, so their agreement means something.
         starts = distinct(lattice, tracker.goal, best, 2 if depth else 3, [])
-        starts += distinct(lattice, tracker.goal, sample, _STARTS - len(starts), starts)
+        # Where the first round has plainly disagreed, more of them would only say so again.
+        if depth or self.algorithm is not None or self._is_found_often() or len(self.ends) < 2:
+            starts += distinct(lattice, tracker.goal, sample, _STARTS - len(starts), starts)
         self.descend(starts)
 
     def _go_on_from(self, ends: list[Point]) -> None:
