@@ -127,7 +127,7 @@ def draw(result, folder):
 
 @pytest.fixture(scope="module")
 def cluster():
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as started:
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as started:
         yield started
 
 

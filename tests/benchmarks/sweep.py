@@ -45,7 +45,7 @@ def main():
     peak, seconds, size = in_fresh_process(__spec__.name, "streamed_fifty_million")
     show(
         "Sweeps",
-        "The cam plate with its 11 outputs and 3 constraints. The bare call is the model's own "
+        "The cam plate with its 12 outputs and 3 constraints. The bare call is the model's own "
         "function on ready arrays, with no checks. Best wall time of five or more; memory in a "
         "fresh process.",
         ["measure", "figure", "target"],

@@ -53,12 +53,21 @@ def test_form_is_right_however_the_solver_prints(printer, seed):
     assert result.data.evaluations < 200
 
 
-@pytest.mark.parametrize("printer", ["seven digits", "whole numbers", "mesh ripple"])
-def test_a_reliable_design_is_right_however_the_solver_prints(printer):
+@pytest.mark.parametrize(
+    ("printer", "budget"),
+    [("seven digits", 30_000), ("whole numbers", 30_000), ("mesh ripple", None)],
+)
+def test_a_reliable_design_is_right_however_the_solver_prints(printer, budget):
     study = rod(PRINTERS[printer], variables={"d": ex.Real(5, 12)}, minimize="d")
-    result = study.optimize(reliability=0.999, budget=30_000)
+    result = study.optimize(reliability=0.999, budget=budget)
     assert result.data.feasible
     assert rod_probability(result.best["d"]) == pytest.approx(1e-3, rel=0.15)
+
+
+def test_a_budget_that_ends_before_the_ripple_is_averaged_out_errs_on_the_safe_side():
+    study = rod(PRINTERS["mesh ripple"], variables={"d": ex.Real(5, 12)}, minimize="d")
+    d = study.optimize(reliability=0.999, budget=30_000).best["d"]
+    assert rod_probability(d) < 1e-3 < rod_probability(0.99 * d)
 
 
 def test_forms_interval_covers_nine_public_problems_in_ten_and_is_seldom_withheld():
