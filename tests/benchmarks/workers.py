@@ -2,12 +2,9 @@
 
 import time
 
-import numpy as np
-
 import explorer as ex
 from tests.benchmarks.tables import best_seconds, show
 from tests.problems import WELDED_BEAM_BOUNDS, WELDED_BEAM_LIMITS, welded_beam
-from tests.studies.paper_plate import PAPER_PLATE
 
 
 def computing(**design):
@@ -25,10 +22,6 @@ def sleeping(**design):
 def row(title, function, workers, analysis, target):
     variables = {name: ex.Real(*bounds) for name, bounds in WELDED_BEAM_BOUNDS.items()}
     study = ex.Study(function, variables, minimize="cost", constraints=WELDED_BEAM_LIMITS)
-    return timed(title, study, workers, analysis, target)
-
-
-def timed(title, study, workers, analysis, target):
     one, many = (best_seconds(lambda n=n: analysis(study, workers=n), 1) for n in (1, workers))
     return [title, str(workers), f"{one:.1f}", f"{many:.1f}", f"{one / many:.2f}×", target]
 
@@ -38,13 +31,11 @@ def sample(n):
 
 
 def main():
-    cases = {"speed": np.linspace(1.1, 1.2, 40), "cam_angle": np.linspace(45, 47.5, 25)}
-    cube = PAPER_PLATE.replace(cases=cases)
     ex.Study(lambda x: {"y": x}, {"x": ex.Real(0, 1)}, minimize="y").optimize()  # loads libraries
     show(
         "Workers",
-        "The welded beam, slowed down, and a cube of cam plates. Wall time of the whole call, the "
-        "cluster's start and end included.",
+        "The welded beam, slowed down. Wall time of the whole call, the cluster's start and end "
+        "included.",
         ["run", "workers", "one process, s", "workers, s", "speed-up", "target"],
         [
             row("20 ms of CPU, sample of 3,072", computing, 2, sample(3072), "≥ 1.8×"),
@@ -53,7 +44,6 @@ def main():
             row("100 ms asleep, sample of 2,048", sleeping, 8, sample(2048), "≥ 7×"),
             row("100 ms asleep, sample of 256", sleeping, 8, sample(256), ""),
             row("100 ms asleep, one optimization", sleeping, 8, ex.Study.optimize, ""),
-            timed("1,000 optimizations of the cam plate", cube, 2, ex.Study.optimize, "≥ 1.7×"),
         ],
     )
 
