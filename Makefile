@@ -38,7 +38,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml .ci/pins.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -c .ci/pins.txt -e '.[dev]'
+	$(BIN)/python -m pip install -q --no-compile -c .ci/pins.txt -e '.[dev]'
 	touch $@ .venv/installed
 
 .venv/installed-bench: .venv/installed-dev

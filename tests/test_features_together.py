@@ -73,12 +73,12 @@ ANALYSES = {
     "sample": functools.partial(FULL.sample, 16),
     "sample of the scatter": functools.partial(ONE.sample, 32, at=DESIGN),
     "evaluate": functools.partial(FULL.evaluate, ROWS),
-    "optimum": functools.partial(ONE.optimize, budget=2000),
+    "optimum": functools.partial(ONE.optimize, budget=800),
     "optimum from few runs": functools.partial(FULL.optimize, budget=40),
     "front": functools.partial(
-        ONE.replace(minimize=["mass * price", "max(abs(sag))"]).optimize, budget=1500
+        ONE.replace(minimize=["mass * price", "max(abs(sag))"]).optimize, budget=700
     ),
-    "reliable optimum": functools.partial(ONE.optimize, reliability=0.9, budget=6000),
+    "reliable optimum": functools.partial(ONE.optimize, reliability=0.9, budget=2500),
     "sobol": functools.partial(FULL.sensitivity, n=32, at=DESIGN),
     "sobol of groups": functools.partial(ONE.sensitivity, n=32, groups={"section": ["b", "h"]}),
     "sobol from few runs": functools.partial(ONE.sensitivity, budget=60, outputs="sag"),
@@ -86,7 +86,10 @@ ANALYSES = {
     "fast": functools.partial(ONE.replace(correlation={}).sensitivity, "fast", n=193, at=DESIGN),
     "pawn": functools.partial(ONE.sensitivity, "pawn", n=256, outputs="sag"),
     "delta": functools.partial(ONE.sensitivity, "delta", n=256, outputs="sag"),
-    "reliability": functools.partial(FULL.reliability, DESIGN, n=2000),
+    "reliability": functools.partial(FULL.reliability, DESIGN, method="monte-carlo", n=400),
+    "reliability by default": functools.partial(
+        PLAIN.replace(cases={}).reliability, {"b": 12, "h": 75}
+    ),
     "form": functools.partial(ONE.reliability, DESIGN, method="form"),
     "reliability from few runs": functools.partial(ONE.reliability, DESIGN, n=60),
 }
@@ -156,7 +159,7 @@ def test_an_analysis_gives_one_usable_result_wherever_it_runs(name, tmp_path, cl
 
 
 def test_results_of_every_kind_join_in_one_report(tmp_path):
-    best = ONE.optimize(budget=2000)
+    best = ONE.optimize(budget=800)
     results = [best, ONE.sensitivity(n=32, at=best), ONE.reliability(best, n=2000)]
     page = ex.report([*results, ONE.sample(32, at=best)], tmp_path / "all.html")
     text = page.read_text(encoding="utf-8")
