@@ -6,7 +6,9 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/explorer run cam_plate
 
+# The tests start many processes. Where Python writes no bytecode, each would compile explorer anew.
 test: lint
+	$(BIN)/python -m compileall -q explorer
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 test-lowest: | $(BIN)/python
@@ -38,7 +40,7 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml .ci/pins.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q --no-compile -c .ci/pins.txt -e '.[dev]'
+	$(BIN)/python -m pip install -q -c .ci/pins.txt -e '.[dev]'
 	touch $@ .venv/installed
 
 .venv/installed-bench: .venv/installed-dev
