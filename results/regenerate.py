@@ -12,7 +12,7 @@ from PIL import Image
 import explorer as ex
 from explorer.cli import study_files
 from explorer.reports.common.blocks import Block
-from explorer.reports.html.sections import Section, sections_of
+from explorer.reports.html.sections import PageSection, sections_of
 from explorer.reports.html.tables import numeric_columns
 
 _WIDTH, _COLOURS = 800, 256
@@ -59,7 +59,7 @@ def _results(name: str) -> dict[str, ex.Result]:
         return {path.stem: ex.load(path) for path in sorted(Path(out).glob("*.nc"))}
 
 
-def _answer(sections: list[Section]) -> Iterator[str]:
+def _answer(sections: list[PageSection]) -> Iterator[str]:
     for section in sections:
         yield from (f"> **A caveat to what follows.** {caveat}" for caveat in section.part.caveats)
         for finding in section.findings:
