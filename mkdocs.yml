@@ -26,7 +26,8 @@ plugins:
             show_bases: false
             show_root_heading: true
             show_source: false
-            filters: ["!^_"]
+            # The last four serve the analyses, and are no part of the public interface.
+            filters: ["!^_", "!^(size|size_count|length_inputs|from_normal)$"]
 validation:
   anchors: warn
   omitted_files: warn
