@@ -24,7 +24,7 @@ RULE_TOLERANCE = 1e-12
 _REVERSED = {"<=": ">=", ">=": "<=", "==": "=="}
 
 
-def tolerance(limit: Any, share: float = TOLERANCE) -> NDArray:
+def tolerance(limit: Any, share: float | NDArray = TOLERANCE) -> NDArray:
     """The violation that still counts as feasible: relative, but absolute at 0 and infinity."""
     size = np.abs(limit)
     return share * np.where((size > 0) & (size < np.inf), size, 1.0)
@@ -77,7 +77,6 @@ class Governing(NamedTuple):
 
     margin: NDArray
     limit: NDArray
-    above: NDArray  # the value less the limit
     cell: NDArray
 
 
@@ -87,13 +86,13 @@ def governing(comparisons: Sequence[Comparison], lookup: Lookup, cells: int) -> 
     for each in comparisons:
         excess, limit = each.excess(Calculator(lookup))
         margin = -np.abs(excess) if each.operator == "==" else 0.0 - excess
-        parts.append((margin, limit, each.sign * excess))
+        parts.append((margin, limit))
     if len(parts) == cells == parts[0][0].shape[1] == 1:
-        margin, limit, above = parts[0]
-        return Governing(margin[:, 0], limit[:, 0], above[:, 0], np.zeros(1, dtype=int))
-    rows = max(cells, *(len(margin) for margin, _, _ in parts))
-    shapes = [(rows, margin.shape[1]) for margin, _, _ in parts]
-    margins, limits, aboves = (
+        margin, limit = parts[0]
+        return Governing(margin[:, 0], limit[:, 0], np.zeros(1, dtype=int))
+    rows = max(cells, *(len(margin) for margin, _ in parts))
+    shapes = [(rows, margin.shape[1]) for margin, _ in parts]
+    margins, limits = (
         np.hstack(list(map(np.broadcast_to, each, shapes))).reshape(rows // cells, -1)
         for each in zip(*parts, strict=True)
     )
@@ -101,7 +100,7 @@ def governing(comparisons: Sequence[Comparison], lookup: Lookup, cells: int) -> 
     ranked = np.where(np.isnan(margins), np.inf, np.minimum(margins, np.finfo(float).max))
     place = np.arange(len(margins)), ranked.argmin(axis=1)
     cell = place[1] // (margins.shape[1] // cells)
-    return Governing(margins[place], limits[place], aboves[place], cell)
+    return Governing(margins[place], limits[place], cell)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any, overload
 
 import numpy as np
 
-from explorer.declare.units import is_number, is_quantity, split_amount, to_unit
+from explorer.declare.units import is_amount, is_number, is_quantity, to_unit
 from explorer.declare.validity import check_range
 from explorer.declare.variables import Choice, Variable, Vector
 from explorer.errors import ExplorerError, quoted, unknown, whole_number
@@ -116,7 +116,7 @@ class Model:
         """A value for an input, with any unit converted away."""
         if is_quantity(value) or (isinstance(value, str) and self.takes_numbers(name)):
             return to_unit(value, self.units.get(name), name)
-        if type(value) in (list, tuple) and any(_has_unit(each) for each in value):
+        if type(value) in (list, tuple) and any(is_amount(each) for each in value):
             return [self.plain(name, each) for each in value]
         return value
 
@@ -200,10 +200,6 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<model {self.name}({', '.join(self.inputs)})>"
-
-
-def _has_unit(value: object) -> bool:
-    return is_quantity(value) or (isinstance(value, str) and split_amount(value) is not None)
 
 
 def _shaped(value: Any, shape: tuple[int, ...]) -> Any:

@@ -34,6 +34,11 @@ def split_amount(text: str) -> tuple[float, str] | None:
     return (float(match[1]), match[2] or "") if match else None
 
 
+def is_amount(value: object) -> bool:
+    """Whether this is a pint quantity, or a text such as "0.6 g"."""
+    return is_quantity(value) or (isinstance(value, str) and split_amount(value) is not None)
+
+
 def to_unit(value: Any, unit: str | None, name: str, *, difference: bool = False) -> Any:
     """`value` as a plain number in `unit`, which is None where the model declares none.
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.units import is_number, is_quantity, split_amount
+from explorer.declare.units import is_amount, is_number, is_quantity
 from explorer.errors import ExplorerError, unknown, warn_two_readings, whole_number
 
 LONGEST_VECTOR = 10_000
@@ -43,7 +43,7 @@ class Real:
             return
         if self.log:
             raise ExplorerError(f"{self}: give either step or log; or list the sizes in a Choice")
-        if not (0 < self.step < math.inf if is_number(self.step) else _has_unit(self.step)):
+        if not (0 < self.step < math.inf if is_number(self.step) else is_amount(self.step)):
             raise ExplorerError(f"{self}: the step is a number above 0, with or without a unit")
         if plain and is_number(self.step) and (self.high - self.low) / self.step > 2**50:
             raise ExplorerError(f"{self}: the step is too fine for the range; leave it out")
@@ -229,10 +229,6 @@ def checked_length(length: object, what: str) -> int:
     return number
 
 
-def _has_unit(value: object) -> bool:
-    return is_quantity(value) or (isinstance(value, str) and split_amount(value) is not None)
-
-
 def _check_bounds(variable: Real | Integer) -> bool:
     """Check plain bounds. False for bounds with units, which are checked once converted."""
     bounds = (variable.low, variable.high)
@@ -240,7 +236,7 @@ def _check_bounds(variable: Real | Integer) -> bool:
         if is_number(bound):
             if not math.isfinite(bound):
                 raise ExplorerError(f"{variable}: the bounds must be finite")
-        elif not _has_unit(bound):
+        elif not is_amount(bound):
             raise ExplorerError(f"{variable}: a bound is a finite number, with or without a unit")
     if not all(is_number(bound) for bound in bounds):
         return False

@@ -24,12 +24,6 @@ def limit_of(data: "xr.Dataset", meta: Meta, constraint: Meta) -> "xr.DataArray"
     return _like_status(data, _governing(data, meta, constraint).limit)
 
 
-def value_of_constraint(data: "xr.Dataset", meta: Meta, constraint: Meta) -> "xr.DataArray":
-    """The constrained quantity that goes with `margin_of`."""
-    found = _governing(data, meta, constraint)
-    return _like_status(data, found.limit + found.above)
-
-
 def worst_objective(data: "xr.Dataset", meta: Meta, name: str) -> "xr.DataArray":
     """An objective for each design: with load cases, its worst value."""
     over = [dim for dim in meta["declaration"].get("load_cases", ()) if dim in data[name].dims]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.constraints import Comparison, Constraint
+from explorer.declare.constraints import Comparison, Constraint, tolerance
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.expressions.tree import has_kink, names_in
 from explorer.declare.values import widened
@@ -131,8 +131,7 @@ class SmoothRows:
         The excess is NaN for an element that a design lacks, and for a design with no answer.
         """
         excess, limits = self.excess_and_limits(evaluation)
-        size = np.abs(limits)
-        return excess, self._shares * np.where((size > 0) & (size < np.inf), size, 1.0)
+        return excess, tolerance(limits, self._shares)
 
     def limits(self, evaluation: Evaluation) -> NDArray:
         return self.excess_and_limits(evaluation)[1]
