@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.expressions.calculate import Calculator, Lookup, summed
-from explorer.declare.expressions.dimensions import Term, amount_in, in_one_unit, with_units
+from explorer.declare.expressions.dimensions import Term, amount_in, compared
 from explorer.declare.expressions.parse import NAME, ParsedSide, parse_comparison
 from explorer.declare.expressions.tree import Tree, has_kink, names_in
 from explorer.declare.units import conversion
@@ -210,10 +210,8 @@ class Statement:
         return Constraint(self.label, tuple(comparisons), like.known_unit, **more)
 
     def _in_one_unit(self, units: Mapping[str, str]) -> tuple[Term, list[Tree]]:
-        trees = [side.tree for side in self.sides]
         try:
-            terms = [Term(t) if t[0] == "amount" else with_units(t, units) for t in trees]
-            return in_one_unit(terms)
+            return compared([side.tree for side in self.sides], units)
         except ExplorerError as error:
             raise ExplorerError(f"{self.title}: {error}") from None
 

@@ -99,6 +99,19 @@ def is_unit(text: str) -> bool:
     return True
 
 
+@functools.lru_cache(maxsize=1024)
+def root_units(text: str) -> tuple[dict[str, float], float] | None:
+    """A unit's powers of gram, metre, second, radian..., and its size in those.
+
+    None for one that pint does not know, and for one such as °C that is no multiple of them.
+    """
+    with suppress(ExplorerError):
+        zero, one = (_registry().Quantity(x, parse_unit(text, "")).to_root_units() for x in (0, 1))
+        if zero.magnitude == 0:
+            return dict(one.unit_items()), float(one.magnitude)
+    return None
+
+
 def ambiguity(number: float, given: str, unit: str | None, name: str) -> str | None:
     """A sentence with both readings of an amount such as 1 ton, or None if it has only one."""
     found = _other_reading(given, unit, name) if unit and given != unit else None
@@ -158,6 +171,7 @@ def linear_map(given: str, unit: str | None, name: str) -> tuple[float, float]:
     return _linear_map(parse_unit(given, name), parse_unit(unit, name), given, unit, name)
 
 
+@np.errstate(all="ignore")  # dB overflows on the way to being refused
 def _linear_map(source: Any, target: Any, given: str, unit: str, name: str) -> tuple[float, float]:
     wanted = f"is in {unit}" if unit not in ("", "1") else "has no unit"
     if source.dimensionality != target.dimensionality:

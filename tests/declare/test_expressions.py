@@ -138,6 +138,7 @@ def study_of(**arguments):
         ("max(hot, air) <= 373.15 K", 20, "degC"),
         ("share * force <= 20 kN", 5, "kN"),
         ("torque * spin <= 4 kW", 1000, "m*N*rad/s"),
+        ("torque * turns / 1000 <= 1 W", 30 / np.pi - 6, "m*N*rpm"),
         ("sqrt(area / 2) <= 1.2 cm", 2, "mm"),
         ("0.3 cm < sag < 1 cm", 1, "mm"),
         ("5 >= abs(-sag)", 1, "mm"),
@@ -156,7 +157,7 @@ def test_units_are_converted(text, margin, unit):
         "max(sag, force) <= 1",
         "sag * span <= 2 m",
         "hot + air <= 400",
-        "span * turns <= 3 m/s",
+        "k * turns <= 3 Hz",
         "force / k <= 2 MPa",
         "2**sag <= 3",
     ],
@@ -200,6 +201,12 @@ def test_a_model_keeps_the_name_objective(workers):
     study = ex.Study(lambda x: {"objective": 7, "y": x}, minimize="2 * y")
     result = study.sweep({"x": [3.0]}, workers=workers)
     assert (result.data.objective.item(), result.data.objective_.item()) == (7, 6)
+
+
+def test_a_search_on_workers_leaves_the_name_objective_to_the_model():
+    study = ex.Study(lambda x: {"objective": x, "y": x - 1}, {"x": ex.Real(0, 2)}, minimize="y * y")
+    best = study.optimize(workers=2).best
+    assert (best["objective"], best["objective_"]) == pytest.approx((1, 0), abs=1e-5)
 
 
 def test_undefined_arithmetic_never_counts_as_feasible():

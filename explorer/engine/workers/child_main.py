@@ -14,7 +14,7 @@ from typing import Any
 
 from explorer.engine.user_code.unpack import unpack
 from explorer.engine.workers.channel import listen, send
-from explorer.errors import ExplorerError, RunError
+from explorer.errors import ExplorerError, NameTakenError, RunError
 from explorer.processes import end_descendants, on_windows
 
 # It leaves when it is idle for this long, in case its run was killed; a request starts a new one.
@@ -42,6 +42,8 @@ def main(scratch: str) -> None:
                     gc.freeze()  # the libraries stay, so no collection need look at them again
                 else:
                     reply = request(job)
+            except NameTakenError as error:
+                reply = error
             except ExplorerError as error:
                 reply = (RunError if isinstance(error, RunError) else ExplorerError)(str(error))
             except Exception:
