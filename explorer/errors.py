@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 _READINGS: ContextVar[list[str] | None] = ContextVar("readings", default=None)
 
@@ -80,6 +81,12 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> ExplorerError:
 
 def quoted(names: Iterable[object]) -> str:
     return ", ".join(repr(name) for name in names)
+
+
+def first_few(values: Any, most: int = 10) -> str:
+    """The start of an array of numbers or labels."""
+    shown = (f"{each:g}" if type(each) is float else str(each) for each in values[:most].tolist())
+    return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
 def whole_number(name: str, value: object, *, least: int) -> int:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses.fields import constraint_coords
-from explorer.analyses.given_inputs import check_settable, defaults_taken, first_few, outside_ranges
+from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
 from explorer.analyses.tabulate import listed
 from explorer.declare.declaration import Declaration
 from explorer.declare.names import free_name
@@ -17,7 +17,7 @@ from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
-from explorer.errors import Caveat
+from explorer.errors import Caveat, first_few
 from explorer.spreadsheets.headers import output_in
 from explorer.spreadsheets.interpret.carried import Carried
 from explorer.spreadsheets.interpret.designs import computed_anew, read_designs

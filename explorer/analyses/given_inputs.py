@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.names import check_name
-from explorer.declare.units import is_number
 from explorer.declare.validity import outside_variable
 from explorer.declare.values import Columns
 from explorer.errors import ExplorerError
@@ -43,8 +42,3 @@ def outside_ranges(declaration: Declaration, columns: Columns) -> dict[str, NDAr
     variables = declaration.variables
     found = {n: outside_variable(variables[n], c) for n, c in columns.items() if n in variables}
     return {name: rows for name, rows in found.items() if rows.any()}
-
-
-def first_few(values: NDArray, most: int = 10) -> str:
-    shown = (f"{each:g}" if is_number(each) else str(each) for each in values[:most].tolist())
-    return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")

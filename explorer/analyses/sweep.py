@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from explorer.analyses.fields import quantity
-from explorer.analyses.given_inputs import check_settable, defaults_taken, first_few, outside_ranges
+from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
 from explorer.analyses.tabulate import output_count, tabulate
 from explorer.declare.declaration import Declaration
 from explorer.declare.units import to_unit
@@ -19,7 +19,7 @@ from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
-from explorer.errors import Caveat, ExplorerError
+from explorer.errors import Caveat, ExplorerError, first_few
 
 _LONGEST_AXIS = 100_000_000
 

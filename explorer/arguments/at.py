@@ -10,7 +10,7 @@ from explorer.analyses.nominal_design import NominalDesign
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import as_value, takes_whole_numbers
-from explorer.errors import ExplorerError
+from explorer.errors import Caveat, ExplorerError, warn_of_caveats
 from explorer.result import Result
 from explorer.results.design import design_of
 from explorer.status import INFEASIBLE, OK
@@ -49,7 +49,10 @@ def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> 
     for name, rows in declaration.catalogs.items():
         place = rows.places(name, np.array([design[name]], dtype=object))[0]
         design |= {n: column.item(place) for n, column in rows.columns.items() if n not in design}
-    return NominalDesign(design, (*notes, *defaults_taken(declaration, design)))
+    own = {name: value for name, value in design.items() if name not in declaration.catalog_columns}
+    replaced = [*map(Caveat, declaration.replaced_by_scatter(own, "the design"))]
+    warn_of_caveats(replaced)
+    return NominalDesign(design, (*notes, *replaced, *defaults_taken(declaration, design)))
 
 
 def _check_optimum(declaration: Declaration, at: Result) -> None:

@@ -1,16 +1,18 @@
 """Refuses a declaration whose parts do not fit together."""
 
 import itertools
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from explorer.declare.declaration import Declaration
-from explorer.declare.expressions.tree import is_linear
+from explorer.declare.expressions.tree import is_linear, names_in, reductions_in
 from explorer.declare.names import check_name
 from explorer.declare.space import Space
-from explorer.declare.values import as_value
+from explorer.declare.values import Columns, as_value
 from explorer.declare.variables import CatalogRows, Choice, Real, Vector
-from explorer.errors import ExplorerError, suggestion, unknown
+from explorer.errors import ExplorerError, suggestion, unknown, warn_two_readings
 
 
 def check_declaration(declaration: Declaration) -> None:
@@ -19,6 +21,7 @@ def check_declaration(declaration: Declaration) -> None:
     _check_conditions(declaration)
     _check_vectors(declaration)
     _check_uncertain(declaration)
+    _warn_of_two_values(declaration)
 
 
 def _check_quantity(declaration: Declaration, name: str, role: str) -> None:
@@ -149,3 +152,38 @@ def _check_uncertain(declaration: Declaration) -> None:
                 f"uncertain[{name!r}] is scatter about the present value, but {name!r} has none; "
                 "give a mean, or a value in fixed"
             )
+
+
+def _warn_of_two_values(declaration: Declaration) -> None:
+    """Design codes do pair a characteristic value with a higher mean, so this is not refused."""
+    places: dict[str, Mapping[str, Any]] = {"fixed": declaration.fixed, "cases": declaration.cases}
+    for name, rows in declaration.catalogs.items():
+        places[f"the catalogue {name!r}"] = rows.columns
+    for where, values in places.items():
+        for sentence in declaration.replaced_by_scatter(values, where):
+            warn_two_readings(sentence)
+
+
+def reductions_of_one_number(declaration: Declaration, outputs: Columns) -> list[str]:
+    """A sentence for each text with mean(y) or the like, where y is one number in these runs."""
+    model = declaration.model
+    nominal = {**model.defaults, **declaration.means, **declaration.fixed}
+
+    def is_one_number(name: str) -> bool:
+        if name not in declaration.input_names:
+            return name in outputs and outputs[name].ndim == 1 and name not in model.axes
+        kind = declaration.variables.get(name, model.valid.get(name))
+        return not isinstance(kind, Vector) and not np.ndim(nominal.get(name, 0))
+
+    trees = {each.text: [each.tree] for each in declaration.objectives}
+    for each in declaration.conditions:
+        trees[each.label] = [side for c in each.comparisons for side in (c.value, c.limit)]
+    loads = " A limit holds in every load case, and an objective is its worst value."
+    return [
+        f"In {text!r}, {function}() gets one number, and so changes nothing. It runs over the "
+        "elements of an array, and not over the scatter, the cases or the load cases."
+        + (loads if declaration.load_cases else "")
+        for text, sides in trees.items()
+        for function, operand in reductions_in(*sides)
+        if all(map(is_one_number, names_in(operand)))
+    ]

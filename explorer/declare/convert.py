@@ -38,7 +38,7 @@ def declare(model: Any, *, returned: Collection[str] = (), **arguments: Any) -> 
     model = model if isinstance(model, Model) else Model(model)
     with recorded_readings() as readings:
         declaration = _converted(model, returned, **arguments)
-    check_declaration(declaration)
+        check_declaration(declaration)
     return replace(declaration, notes=tuple(map(Caveat, readings)))
 
 

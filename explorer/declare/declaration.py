@@ -17,7 +17,7 @@ from explorer.declare.objectives import Objective
 from explorer.declare.units import is_number, is_quantity
 from explorer.declare.values import Columns, is_vector
 from explorer.declare.variables import CatalogRows, Real, Variable, Vector
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import ExplorerError, first_few, quoted
 
 
 class StartTable(NamedTuple):
@@ -164,6 +164,24 @@ class Declaration:
                 places = rows.places(name, columns[name])
                 completed |= {n: c[places] for n, c in rows.columns.items() if n not in columns}
         return completed
+
+    def replaced_by_scatter(self, values: Mapping[str, Any], where: str) -> list[str]:
+        """A sentence for each of these values that a distribution's own mean replaces."""
+        sentences = []
+        for name in (name for name in self.uncertain if name in values):
+            distribution, given = self.uncertain[name], np.ravel(values[name])
+            mean = distribution.mean
+            if mean is None or not math.isfinite(mean) or given.dtype.kind not in "iuf":
+                continue
+            if not np.allclose(given, mean, rtol=1e-6, atol=0):
+                unit = f" {self.unit(name)}" if self.unit(name) else ""
+                sentences.append(
+                    f"{name} is {first_few(given, 3)}{unit} in {where}, but its scatter, "
+                    f"{distribution!r}, has a mean of its own, {mean:g}{unit}. Whatever allows for "
+                    "scatter uses that mean, and not the other value. For scatter about the value, "
+                    "leave the mean out: ex.Normal(std=...)."
+                )
+        return sentences
 
     def check_labels(self, columns: Mapping[str, NDArray]) -> None:
         """Refuse a label that its catalogue lacks, before anything is run."""

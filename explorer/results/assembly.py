@@ -17,6 +17,7 @@ from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.evaluator import MOST_FAILURES_KEPT
+from explorer.engine.run.run_cases import caveats_on_texts
 from explorer.errors import Caveat, Hint
 from explorer.results.cube import data_cube, history_cube
 from explorer.results.netcdf import FORMAT_VERSION
@@ -119,8 +120,9 @@ def failure_columns(declaration: Declaration, cases: Sequence[Finished]) -> Colu
 def _notes(declaration: Declaration, cases: Sequence[Finished]) -> list[dict[str, Any]]:
     """Each distinct note, with the numbers of its cases, or None if it holds for all."""
     found = defaultdict(list)
+    general = [*declaration.model.notes, *declaration.notes, *caveats_on_texts(declaration, cases)]
     for case in cases:
-        notes = [*declaration.model.notes, *declaration.notes, *case.result.notes]
+        notes = [*general, *case.result.notes]
         if case.complete and case.all_failed:
             notes.append(f"Every design that was tried failed: {case.failures[0].messages[0]}")
         for text in dict.fromkeys(notes):

@@ -1,6 +1,6 @@
 """The probability that a design's constraints fail, given the scatter of its inputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -118,7 +118,7 @@ class Reliability(Analysis):
             evaluator.expected = self.n
         states = ModelStates(evaluator, design, self.n)
         findings = _METHODS[self.method](states, np.random.default_rng(self.seed))
-        result = _result(evaluator, findings, [*notes, *overridden(declaration, design)])
+        result = _result(evaluator, findings, list(notes))
         if evaluator.failure_count:
             result.notes.append(no_answer_note(findings))
         if findings.surrogate_error is not None:
@@ -191,21 +191,3 @@ def _result(evaluator: Evaluator, findings: FailureEstimates, notes: Sequence[st
             "left out of the system's. To count it, write the band that may be used as two limits."
         )
     return CaseResult(data, constraint_coords(declaration), notes=notes)
-
-
-def overridden(declaration: Declaration, design: Mapping[str, Any]) -> list[str]:
-    """A note for each value that a distribution with a mean of its own replaces."""
-    roles = {
-        "the design's": design,
-        "the case's": declaration.cases,
-        "the fixed": declaration.fixed,
-    }
-    return [
-        f"{name} follows {distribution!r}, which has a mean of its own, so {role} value is not "
-        "used. For scatter about that value, leave the mean out: ex.Normal(std=...)."
-        for name, distribution in declaration.uncertain.items()
-        for role, values in roles.items()
-        if name in values
-        and distribution.mean is not None
-        and (values is not declaration.fixed or np.any(values[name] != distribution.mean))
-    ]

@@ -9,7 +9,6 @@ from explorer.analyses import optimize
 from explorer.analyses.reliability import (
     constraint_fields,
     no_answer_note,
-    overridden,
     require_scatter,
 )
 from explorer.analyses.reliability.estimates import UNKNOWN
@@ -82,7 +81,7 @@ class ReliableDesign(Analysis):
         result.data["evaluations"].values = evaluator.count
         if not rounds.is_front:
             result.history = _joined([each for each in rounds.histories if each])
-        result.notes += [*overridden(evaluator.case.declaration, {}), *_notes(rounds, answer)]
+        result.notes += _notes(rounds, answer)
         return result
 
     def settings(self) -> dict[str, Any]:

@@ -32,13 +32,7 @@ def on_inputs(case: Case, method: Method, design: Mapping[str, Any] | None) -> l
             for name in declaration.variables
             if name not in varied
         ]
-    set_here = {*declaration.variables, *declaration.cases, *design}
-    notes = [
-        f"{name} is drawn from {each!r}, which has a mean of its own, so the "
-        f"{'case' if name in declaration.cases else 'design'}'s value of it is not used."
-        for name, each in declaration.uncertain.items()
-        if name in set_here and each.mean is not None
-    ]
+    notes = []
     for columns in space.correlated:
         names = listed([space.factors[column].label for column in columns])
         if method.given_data:

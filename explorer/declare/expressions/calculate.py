@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.expressions.tree import Tree, has_kink, names_in
+from explorer.declare.expressions.tree import Tree, has_kink, is_reduction, names_in
 from explorer.errors import ExplorerError, quoted
 
 # A name's value: a number, or an array of shape (rows,) or (rows, elements), padded with NaN.
@@ -25,7 +25,6 @@ _ELEMENTWISE: dict[str, Callable[..., NDArray]] = {
     "min": lambda *parts: functools.reduce(np.minimum, parts),
     "max": lambda *parts: functools.reduce(np.maximum, parts),
 }
-_REDUCTIONS = ("min", "max", "sum", "mean")
 # A sum of two maxima has a term for every pair. Past this many, one of them stays a kink.
 _MOST_PAIRS = 64
 
@@ -47,7 +46,7 @@ class Calculator:
             found = np.asarray(self._lookup(tree[1]) if operation == "name" else tree[1], float)
             return found if found.ndim == 2 else found.reshape(-1, 1)
         parts = self.aligned([self.value(each) for each in tree[1:]], tree[1:])
-        reduces = operation in _REDUCTIONS and len(parts) == 1
+        reduces = is_reduction(tree)
         with np.errstate(all="ignore"):
             result = _reduced(operation, *parts) if reduces else _ELEMENTWISE[operation](*parts)
         if operation not in ("**", "sum") and not np.isnan(result).any():

@@ -23,6 +23,18 @@ def names_in(*trees: Tree) -> tuple[str, ...]:
     return tuple(dict.fromkeys(found))
 
 
+def is_reduction(tree: Tree) -> bool:
+    """Whether it makes one number of an array. With more arguments, min and max do not."""
+    return tree[0] in ("min", "max", "sum", "mean") and len(tree) == 2
+
+
+def reductions_in(*trees: Tree) -> list[Tree]:
+    found = []
+    for tree in trees:
+        found += [tree] * is_reduction(tree) + reductions_in(*operands(tree))
+    return found
+
+
 def has_kink(tree: Tree) -> bool:
     return tree[0] in ("abs", "min", "max") or any(map(has_kink, operands(tree)))
 

@@ -2,19 +2,21 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from explorer.declare.case import Case
+from explorer.declare.consistency import reductions_of_one_number
 from explorer.declare.declaration import Declaration
+from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.options import Options
 from explorer.engine.run import progress
 from explorer.engine.run.run_state import RunState
 from explorer.engine.store.checkpoint import Checkpoint
-from explorer.errors import RunError
+from explorer.errors import Caveat, RunError, warn_of_caveats
 from explorer.external.kept_folders import begin_analysis
 
 SavePartial = Callable[[list[Finished], Path], None]
@@ -31,7 +33,16 @@ def run(
     """Run every case. It is an error if the model has no answer in any of them."""
     cases = run_cases(declaration, analysis, options, save_partial)
     _refuse_if_all_failed(declaration, cases)
+    warn_of_caveats(caveats_on_texts(declaration, cases))
     return cases
+
+
+def caveats_on_texts(declaration: Declaration, cases: Sequence[Finished]) -> list[Caveat]:
+    """What only the model's answers show about the study's texts."""
+    outputs: Columns = {}
+    for case in cases:
+        outputs |= {n: c for n, c in case.runs.outputs.items() if c.ndim > 1 or n not in outputs}
+    return [*map(Caveat, dict.fromkeys(reductions_of_one_number(declaration, outputs)))]
 
 
 def run_cases(

@@ -85,10 +85,11 @@ def tolerances():
 
 
 def test_about_a_design_the_uncertain_inputs_are_spanned():
-    result = tolerances().sensitivity(at={"a": 2, "c": 1}, n=4096)
+    with pytest.warns(UserWarning, match="c is 1 in the design"):
+        result = tolerances().sensitivity(at={"a": 2, "c": 1}, n=4096)
     variances = np.array([4 * 2**2 * 0.1**2 + 2 * 0.1**4, 0.3**2, 0.6**2 / 12])
     assert within_intervals(result.data, "ST", variances / variances.sum()).all()
-    assert "c is drawn from Uniform(0.0, 0.6), which has a mean of its own" in words(result)
+    assert "Uniform(0.0, 0.6), has a mean of its own" in words(result)
     assert "a is drawn" not in words(result)
 
 
