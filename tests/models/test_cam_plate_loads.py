@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import explorer as ex
 from explorer.declare.validity import InvalidDesignError
 from explorer.models import cam_plate
 from tests.models.blow_stepping import beam, blow
@@ -107,6 +108,42 @@ def test_a_dense_row_of_needles_is_a_uniform_load():
     out = cam_plate(load_position=0.01, impact_rate=1e5, speed=0.01, sliding_share=1e-4)
     load = 5e-4 * 1e4 * np.cos(np.radians(47.5))
     assert out["steady_stress"] == approx(load * 25**2 / 12 * 6 / (2 * 0.8**2), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("machine", "rate"),
+    [
+        ({}, 600),
+        ({"speed": 2}, 1000),
+        ({"speed": 2, "needle_pitch": "0.4 cm"}, 500),
+        ({"speed": 2, "needle_pitch": 4, "impact_rate": 600}, 600),
+    ],
+)
+def test_every_needle_that_passes_strikes_unless_the_rate_is_given(machine, rate):
+    out = cam_plate(**machine)
+    assert out["life_cycles"] / (3600 * out["life"]) == approx(rate)
+
+
+@pytest.mark.parametrize("speed", [0.6, 2])
+def test_the_sliding_needles_keep_their_pitch_at_any_speed(speed):
+    machine = {"speed": speed, "needle_pitch": 3, "sliding_share": 1}
+    at = np.arange(25 / 4, 25, 3 / np.cos(np.radians(47.5)))[1:]
+    moment = (5 * at * (1 - at / 25) ** 2).sum()
+    assert cam_plate(**machine)["steady_stress"] == approx(moment * 6 / (2 * 0.8**2))
+    assert cam_plate.curves(**machine).steady_moment[0] == approx(-moment)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"variables": {"impact_rate": ex.Real(200, 400)}},
+        {"uncertain": {"impact_rate": ex.Normal(300, 10)}},
+        {"uncertain": {"impact_rate": ex.Normal(std=10)}, "fixed": {"impact_rate": "300 Hz"}},
+    ],
+)
+def test_a_study_may_set_the_rate_of_blows(arguments):
+    data = ex.Study(cam_plate, **arguments).sample(8).data
+    assert (data.life_cycles / (3600 * data.life)).values == approx(data.impact_rate.values)
 
 
 def test_transient_curves_reach_the_reported_peaks():

@@ -41,13 +41,14 @@ __all__ = ["cam_plate"]
         "knee_cycles": ("", "cycles at the knee of the fatigue curve", Real(1e3, 1e10)),
         "endurance_scatter": ("", "coefficient of variation of the endurance", Real(0, 1)),
         "stress_scatter": ("", "coefficient of variation of the stress", Real(0, 1)),
-        "impact_rate": ("1/s", "impacts a second", Real(1e-3, 1e5)),
+        "impact_rate": ("1/s", "impacts a second; if not given, speed over pitch", Real(1e-3, 1e5)),
         "sliding_share": (
             "",
             "share of its drag with which each sliding needle bears on the plate",
             Real(0, 1),
         ),
         "clamp_factor": ("", "stress at a clamp over that of a slender beam", Real(1, 3)),
+        "needle_pitch": ("mm", "distance between needles round the cylinder", Real(0.1, 100)),
     },
     outputs={
         "mass": ("g", "plate mass"),
@@ -88,12 +89,15 @@ def cam_plate(
     knee_cycles: Array = 2e6,
     endurance_scatter: Array = 0.1,
     stress_scatter: Array = 0.1,
-    impact_rate: Array = 600.0,
+    impact_rate: Array = None,
     *,
     sliding_share: Array = 0.0,
     clamp_factor: Array = 1.0,
+    needle_pitch: Array = 2.0,
 ) -> dict[str, Array]:
     """Impact, deflection and fatigue of a knitting cam's flexible plate."""
+    if impact_rate is None:
+        impact_rate = physics.impact_rate(speed, needle_pitch)
     near = length * np.minimum(load_position, 1 - load_position)
     far = length - near
     mass = density * 1e-6 * thickness * width * length

@@ -26,13 +26,16 @@ def curves(
     damping: float,
     impact_law: str,
     modulus: float,
-    impact_rate: float,
+    impact_rate: float | None,
+    needle_pitch: float,
     sliding_share: float,
     mass: float,
     impact_force: float,
     plate_stiffness: float,
     **_: Any,
 ) -> dict[str, Curve]:
+    if impact_rate is None:
+        impact_rate = physics.impact_rate(speed, needle_pitch)
     rigidity = modulus * physics.second_moment(width, thickness)
     loading = {"force": impact_force}
     if impact_law == "transient":

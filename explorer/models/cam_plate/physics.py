@@ -93,6 +93,11 @@ class Needle:
         return 12.55 + linear + squares + products
 
 
+def impact_rate(speed: Array, needle_pitch: Array) -> Array:
+    """Blows a second, V/t, for a speed in m/s: every needle that passes strikes once."""
+    return 1e3 * speed / needle_pitch
+
+
 def needle_spacing(speed: Array, angle: Array, impact_rate: Array) -> Array:
     """Distance between needles along the sloping face, mm, for a speed in m/s."""
     return 1e3 * speed / (impact_rate * np.cos(np.radians(angle)))
