@@ -130,6 +130,27 @@ def test_breaking_force_is_the_wires_strength_less_a_spinning_loss(construction)
     assert 0.8 < rope_splice(1, construction)["breaking_force"] / (1.77 * area) < 0.93
 
 
+@pytest.mark.parametrize(("lay", "gap"), [(25, 0.03), (35, 0.03), (15, 0.3)])
+def test_a_steep_lay_or_a_wide_gap_lowers_the_breaking_force_with_the_wires_pull(lay, gap):
+    def pull(lay, gap):
+        layers = rope_by_wires.strand("1x19", np.radians(lay), gap)
+        twist = np.tan(np.radians(lay)) / layers[0][2]
+        return sum(count * size**2 / np.hypot(1, twist * r) for count, size, r in layers)
+
+    rope = {"construction": "1x19", "wire_lay_angle": lay, "strand_gap": gap}
+    expected = 0.525 * 1600 * 1.77 * pull(lay, gap) / pull(15, 0.03)
+    assert rope_splice(**rope)["breaking_force"] == approx(expected, rel=0.01)
+    assert rope_splice(**rope, breaking_factor=0.5)["breaking_force"] == approx(0.5 * 1600 * 1.77)
+
+
+@pytest.mark.parametrize("construction", ALL)
+def test_no_rope_is_stronger_than_its_steel_or_than_the_standard_says(construction):
+    lay, gap = np.ix_([5, 18, 35], [0, 0.3])
+    out = rope_splice(40, construction, lay, lay, strand_gap=gap)
+    assert (out["breaking_force"] < 1770 * out["mass"] / 7.85).all()
+    assert out["breaking_force"].max() == rope_splice(40, construction)["breaking_force"]
+
+
 def test_rope_sized_for_half_a_hand_over_is_too_thin_for_a_whole_one():
     rope = {"construction": "6x25", "strand_lay_angle": 18.2207, "wire_lay_angle": 12}
     assert rope_splice(32.4717, **rope)["discard_margin"] == approx(0.1, abs=1e-4)

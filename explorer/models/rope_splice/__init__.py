@@ -1,6 +1,6 @@
 """The knot of a long splice in a steel haul rope."""
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -52,7 +52,7 @@ CAP = 1e12
         "discard_waviness": ("", "waviness ratio at which the rope is discarded", Real(1, 10)),
         "breaking_factor": (
             "",
-            "breaking force over diameter² and wire strength; if not given, from the construction",
+            "breaking force over diameter² and wire strength; if not given, from the section",
             Real(0.05, 0.785),
         ),
     },
@@ -103,8 +103,6 @@ def rope_splice(
             f"a single-lay rope needs a wire_lay_angle of at least {LEAST_LAY_ANGLE} degree, "
             "of either sign: its lay length is the pitch of the wave",
         )
-    if breaking_factor is None:
-        breaking_factor = BREAKING_FACTORS[construction]
     columns = {
         "diameter": diameter,
         "strand_lay_angle": strand_lay_angle,
@@ -120,10 +118,18 @@ def rope_splice(
         "sheave_ratio": sheave_ratio,
         "discard_waviness": discard_waviness,
         "breaking_factor": breaking_factor,
+        "waviness": waviness,
     }
-    if waviness is not None:
-        columns["waviness"] = waviness
-    return in_chunks(partial(_knot, construction), columns, rows=1024)
+    given = {name: value for name, value in columns.items() if value is not None}
+    return in_chunks(partial(_knot, construction), given, rows=1024)
+
+
+@cache
+def _usual_bearing_area(construction: str) -> Array:
+    """Of the rope for which BREAKING_FACTORS holds: that of the default lay and gap."""
+    strand_lay, wire_lay, gap, unused = np.array([[18], [15], [0.03], [0]])
+    section = knot_section(construction, strand_lay, wire_lay, unused, unused, unused, gap)
+    return physics.bearing_area(section)
 
 
 def _knot(
@@ -136,7 +142,7 @@ def _knot(
     required_safety: Array,
     sheave_ratio: Array,
     discard_waviness: Array,
-    breaking_factor: Array,
+    breaking_factor: Array | None = None,
     waviness: Array | None = None,
     **geometry: Array,
 ) -> dict[str, Array]:
@@ -162,6 +168,10 @@ def _knot(
         twisting=pull / modulus * np.abs(response.moment_twist),
     )
     steel = physics.total(section.present * physics.steel_volume(section))
+    if breaking_factor is None:
+        # A steep lay or a wide gap weakens the rope. No maker promises more for a flat one.
+        share = physics.bearing_area(section) / _usual_bearing_area(construction)
+        breaking_factor = BREAKING_FACTORS[construction] * np.minimum(share, 1)
     breaking_force = breaking_factor * diameter**2 * wire_strength / 1e3
     return {
         "strand_radius": radius * diameter,

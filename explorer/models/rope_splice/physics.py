@@ -48,6 +48,12 @@ def steel_volume(section: Section) -> Array:
     return area / (cosine(section.wire_slope) * cosine(section.strand_slope))
 
 
+def bearing_area(section: Section) -> Array:
+    """Σ A_w cos α cos β: the unspliced rope's force when every wire has a unit stress."""
+    area = section.present * section.wires * np.pi / 4 * section.wire_size**2
+    return total(area * cosine(section.wire_slope) * cosine(section.strand_slope))
+
+
 def strain_gradient(section: Section) -> tuple[Array, Array, Array]:
     """A wire's strain for a unit ε, θ and χ: (31), which is (30) for strands of one wire."""
     cos2_beta = 1 / (1 + section.strand_slope**2)
