@@ -192,6 +192,24 @@ def test_eulers_law_balances_once_the_frictions_own_component_is_counted():
     assert normal + friction == approx(tight + slack)
 
 
+def test_a_belt_twice_as_wide_is_twice_as_heavy_unless_its_mass_is_given():
+    wide = belt_drive(belt_width=1600)
+    assert wide == belt_drive(belt_width=1600, belt_mass=30)
+    assert wide["tension_2"] == approx(20 / 2 + 30 * 2**2 / 1e3)
+    assert belt_drive(belt_width=1600, belt_mass=15)["power"] == belt_drive()["power"]
+
+
+@pytest.mark.parametrize(("strand", "spacing", "mass"), [("carry", 1.2, 14), ("return", 3, 5)])
+def test_twice_as_many_idlers_have_twice_the_resistance_unless_their_mass_is_given(
+    strand, spacing, mass
+):
+    closer = {f"{strand}_idler_spacing": spacing / 2}
+    usual = belt_drive()["drive_force"]
+    added = 1.45 * 0.025 * 9.80665 * 200 * mass / 1e3
+    assert belt_drive(**closer)["drive_force"] == approx(usual + added)
+    assert belt_drive(**closer, **{f"{strand}_idler_mass": mass})["drive_force"] == usual
+
+
 def test_the_linear_law_promises_9_percent_more_grip_at_the_defaults():
     ratio = belt_drive(friction_law="linear")["slip_safety"] / belt_drive()["slip_safety"]
     assert ratio == approx(1.09, abs=5e-3)

@@ -19,9 +19,17 @@ __all__ = ["belt_drive", "friction_from_slip"]
         "incline": ("degree", "rise towards the drive; negative downhill", Real(-90, 90)),
         "speed": ("m/s", "belt speed", Real(0.01, 30)),
         "capacity": ("t/h", "mass flow of the load", Real(0, 1e5)),
-        "belt_mass": ("kg/m", "mass of the belt", Real(0.01, 1000)),
-        "carry_idler_mass": ("kg/m", "turning mass of the carrying idlers", Real(0, 1000)),
-        "return_idler_mass": ("kg/m", "turning mass of the return idlers", Real(0, 1000)),
+        "belt_mass": ("kg/m", "mass of the belt; if not given, from its width", Real(0.01, 1000)),
+        "carry_idler_mass": (
+            "kg/m",
+            "turning mass of the carrying idlers; if not given, from their spacing",
+            Real(0, 1000),
+        ),
+        "return_idler_mass": (
+            "kg/m",
+            "turning mass of the return idlers; if not given, from their spacing",
+            Real(0, 1000),
+        ),
         "resistance": ("", "coefficient of resistance to motion", Real(0, 1)),
         "secondary_factor": (
             "",
@@ -64,9 +72,9 @@ def belt_drive(
     incline: Array = 5.0,
     speed: Array = 2.0,
     capacity: Array = 500.0,
-    belt_mass: Array = 15.0,
-    carry_idler_mass: Array = 14.0,
-    return_idler_mass: Array = 5.0,
+    belt_mass: Array = None,
+    carry_idler_mass: Array = None,
+    return_idler_mass: Array = None,
     resistance: Array = 0.025,
     secondary_factor: Array = None,
     friction: Array = 0.3,
@@ -83,6 +91,12 @@ def belt_drive(
     if secondary_factor is None:
         require(length >= 3, "a length below 3 m needs a secondary_factor")
         secondary_factor = physics.secondary_factor(length)
+    if belt_mass is None:
+        belt_mass = physics.belt_mass(belt_width)
+    if carry_idler_mass is None:
+        carry_idler_mass = physics.carry_idler_mass(carry_idler_spacing)
+    if return_idler_mass is None:
+        return_idler_mass = physics.return_idler_mass(return_idler_spacing)
     angle = np.radians(incline)
     load = capacity / (3.6 * speed)
     loaded = load + belt_mass

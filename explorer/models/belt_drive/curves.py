@@ -13,8 +13,7 @@ POINTS = 181
 def curves(
     *,
     length: float,
-    speed: float,
-    belt_mass: float,
+    take_up_force: float,
     friction: float,
     wrap_angle: float,
     tension_1: float,
@@ -25,7 +24,7 @@ def curves(
     distance, angle = np.linspace(0, 2 * length, POINTS), np.linspace(0, wrap_angle, POINTS)
     loop = np.interp(distance, [0, length, 2 * length], [tension_1, tension_2, tension_4])
     linear = np.linspace(tension_4, tension_1, POINTS)
-    centrifugal = belt_mass * speed**2 / 1e3
+    centrifugal = tension_2 - take_up_force / 2
     reaching, leaving = tension_4 - centrifugal, tension_1 - centrifugal
     if min(reaching, leaving) > 0:
         net = physics.euler_tension(

@@ -24,6 +24,21 @@ def secondary_factor(length: Array) -> Array:
     return np.interp(length, list(SECONDARY_FACTORS), list(SECONDARY_FACTORS.values()))
 
 
+def belt_mass(belt_width: Array) -> Array:
+    """Of a usual belt, kg/m, for a width in mm: 15 kg/m at 800 mm."""
+    return 15 * belt_width / 800
+
+
+def carry_idler_mass(carry_idler_spacing: Array) -> Array:
+    """Of usual carrying idlers, kg/m: 14 kg/m if they are 1.2 m apart."""
+    return 14 * (1.2 / carry_idler_spacing)
+
+
+def return_idler_mass(return_idler_spacing: Array) -> Array:
+    """Of usual return idlers, kg/m: 5 kg/m if they are 3 m apart."""
+    return 5 * (3 / return_idler_spacing)
+
+
 def main_resistance(
     resistance: Array, length: Array, incline: Array, moving_mass: Array, idler_mass: Array
 ) -> Array:
