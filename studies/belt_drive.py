@@ -20,8 +20,8 @@ study = ex.Study(
     start={"speed": 2, "wrap_angle": 210, "take_up_force": 55},
     uncertain={
         "friction": ex.LogNormal(std=0.02),
-        "resistance": ex.LogNormal(0.025, 0.002),
-        "capacity": ex.Normal(500, 25),
+        "resistance": ex.LogNormal(std=0.002),
+        "capacity": ex.Normal(std=25),
         "take_up_force": ex.Normal(std=0.5),
     },
 )

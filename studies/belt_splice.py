@@ -22,6 +22,6 @@ study = ex.Study(
         "steps": ex.LogNormal(std=2),
         "tension": ex.Normal(std=3),
         "rubber_thickness": ex.Normal(std=0.05),
-        "shear_modulus": ex.LogNormal(1, 0.1),
+        "shear_modulus": ex.LogNormal(std=0.1),
     },
 )

@@ -126,8 +126,8 @@ study = ex.Study(
     # The bracket that exists: a straight taper, cut from 8 mm plate.
     start={"root_height": 60, "middle_height": 45, "tip_height": 30, "thickness": 8},
     uncertain={
-        "force": ex.Normal(2000, 100),
-        "modulus": ex.Normal(210_000, 4000),
+        "force": ex.Normal(std=100),
+        "modulus": ex.Normal(std=4000),
         "thickness": ex.Uniform(tolerance=0.1),
     },
 )

@@ -29,6 +29,6 @@ study = ex.Study(
         "strand_lay_angle": ex.Normal(std=0.2),
         "wire_lay_angle": ex.Normal(std=0.2),
         "tension": ex.Normal(std=7.5),
-        "wire_strength": ex.LogNormal(1770, 40),
+        "wire_strength": ex.LogNormal(std=40),
     },
 )

@@ -37,8 +37,8 @@ study = ex.Study(
         "wire_diameter": ex.Normal(std=0.06),
         "radius": ex.Normal(std=0.4),
         "speed": ex.Normal(std=0.5),
-        "load": ex.LogNormal(1000, 60),
-        "modulus": ex.Normal(200000, 3000),
-        "damping_ratio": ex.LogNormal(0.05, 0.01),
+        "load": ex.LogNormal(std=60),
+        "modulus": ex.Normal(std=3000),
+        "damping_ratio": ex.LogNormal(std=0.01),
     },
 )

@@ -30,5 +30,5 @@ study = ex.Study(
     fixed={"length": "0.5 m"},
     minimize="mass",
     constraints=["stress <= 160 MPa", "sag <= 2 mm", "aspect <= 4"],
-    uncertain={"force": ex.Normal(1000, 50), "height": ex.Normal(std=0.1)},
+    uncertain={"force": ex.Normal(std=50), "height": ex.Normal(std=0.1)},
 )
