@@ -22,6 +22,12 @@ def check_declaration(declaration: Declaration) -> None:
     _check_vectors(declaration)
     _check_uncertain(declaration)
     _warn_of_two_values(declaration)
+    for name in sorted(declaration.held.keys() - declaration.variables.keys()):
+        warn_two_readings(
+            f"{name} is not given, and the study needs its value. It is taken as "
+            f"{declaration.held[name]:g} {declaration.unit(name)}, and does not follow other "
+            "inputs where they vary."
+        )
 
 
 def _check_quantity(declaration: Declaration, name: str, role: str) -> None:
@@ -145,7 +151,7 @@ def _check_uncertain(declaration: Declaration) -> None:
                 raise ExplorerError(f"uncertain[{name!r}] has no mean; give it a value in fixed")
             if name not in declaration.variables:
                 as_value(model, name, declaration.means[name])
-        given = (*declaration.variables, *declaration.fixed, *declaration.cases)
+        given = (*declaration.variables, *declaration.fixed, *declaration.cases, *declaration.held)
         has_value = name in given or name in declaration.catalog_columns
         if distribution.mean is None and not has_value and model.defaults.get(name) is None:
             raise ExplorerError(

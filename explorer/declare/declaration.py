@@ -124,13 +124,25 @@ class Declaration:
         return (*self.computed_objectives, *self.needed_outputs)
 
     @cached_property
+    def held(self) -> dict[str, float]:
+        """Inputs that would follow others, but of which the study needs a nominal value."""
+        needed = {*self.variables, *self.uncertain}
+        needed.update(*(each.names for each in self.objectives))
+        needed.update(*(each.names for each in self.conditions))
+        needed -= {*self.fixed, *self.cases, *self.load_cases, *self.catalog_columns}
+        means = {name: each.mean for name, each in self.uncertain.items() if each.mean is not None}
+        needed -= means.keys() - self.variables.keys()
+        nominal = {**self.model.defaults, **means, **self.fixed}
+        return {name: law(nominal) for name, law in self.model.follows.items() if name in needed}
+
+    @cached_property
     def means(self) -> dict[str, Any]:
         """The nominal values that distributions supply; a vector keeps its default's length."""
         defaults = self.model.defaults
         supplied = {*self.fixed, *self.cases, *(self.variables.keys() & defaults.keys())}
         supplied |= {*self.load_cases, *self.catalog_columns}
         means = {name: each.mean for name, each in self.uncertain.items() if name not in supplied}
-        return {
+        return self.held | {
             name: np.full(len(defaults[name]), mean) if np.ndim(defaults.get(name, 0)) else mean
             for name, mean in means.items()
             if mean is not None

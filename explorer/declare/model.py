@@ -23,6 +23,9 @@ Drawing = Callable[[Any, Mapping[str, Any]], None]
 class Model:
     """A user's or a built-in model. Made by `model`, and callable like its function."""
 
+    # For an input that follows others unless it is given: its value, from the inputs by name.
+    follows: Mapping[str, Callable[[Mapping[str, Any]], float]] = MappingProxyType({})
+
     def __init__(
         self,
         function: Function,

@@ -1,7 +1,8 @@
 """Declares a built-in model from one table of inputs and one of outputs."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from explorer.declare.model import Function, Model, model
@@ -23,11 +24,13 @@ def built_in(
     outputs: Mapping[str, tuple[str, str]],
     curves: Callable[..., Mapping[str, Curve]],
     draw: Callable[[Any, Mapping[str, Any], "Dataset"], None],
+    follows: Sequence[Function] = (),
 ) -> Callable[[Function], Model]:
     """Each row is (unit, description), and for an input its valid range. "" is no unit.
 
     `curves` takes one design's inputs and outputs by keyword. `draw` takes an empty figure, a dict
-    of the same, and the curves.
+    of the same, and the curves. Each of `follows` has the name of an input, and gives its value
+    from others if it is not given.
     """
     rows = {**inputs, **outputs}
 
@@ -51,10 +54,15 @@ def built_in(
             figure=figure,
             curves=dataset,
         )
+        declared.follows = {law.__name__: partial(_called_by_name, law) for law in follows}
         declared.__doc__ = _docstring(declared)
         return declared
 
     return declare
+
+
+def _called_by_name(law: Function, inputs: Mapping[str, Any]) -> float:
+    return float(law(*(inputs[name] for name in inspect.signature(law).parameters)))
 
 
 def _docstring(declared: Model) -> str:

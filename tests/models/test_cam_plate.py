@@ -149,6 +149,11 @@ def test_regression_is_refused_where_the_plate_makes_the_pair_too_soft():
         cam_plate(impact_law="regression", thickness=0.3)
 
 
+def test_no_steel_yields_above_its_ultimate_strength():
+    out = cam_plate(ultimate_strength=900)
+    assert out["static_safety"] * out["stress"] == approx(900)
+
+
 # Second methods
 
 

@@ -146,6 +146,16 @@ def test_a_study_may_set_the_rate_of_blows(arguments):
     assert (data.life_cycles / (3600 * data.life)).values == approx(data.impact_rate.values)
 
 
+@pytest.mark.filterwarnings("ignore:impact_rate is not given")
+def test_a_tolerance_or_a_limit_on_the_rate_of_blows_takes_it_from_the_speed():
+    study = ex.Study(cam_plate, fixed={"speed": 2})
+    drawn = study.replace(uncertain={"impact_rate": ex.Normal(std=10)}).sample(64)
+    assert float(drawn.data.impact_rate.mean()) == approx(1000, abs=1)
+    limited = study.replace(constraints="impact_rate <= 1200").evaluate({"width": [2]})
+    assert limited.data.margin.item() == approx(200)
+    assert "impact_rate is not given" in str(limited)
+
+
 def test_transient_curves_reach_the_reported_peaks():
     for design in rows(designs(6)):
         design |= {"impact_law": "transient"}

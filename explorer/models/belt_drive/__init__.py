@@ -66,6 +66,7 @@ __all__ = ["belt_drive", "friction_from_slip"]
     },
     curves=curves,
     draw=draw,
+    follows=[physics.belt_mass, physics.carry_idler_mass, physics.return_idler_mass],
 )
 def belt_drive(
     length: Array = 200.0,

@@ -66,6 +66,7 @@ __all__ = ["cam_plate"]
     },
     curves=curves,
     draw=draw,
+    follows=[physics.impact_rate],
 )
 def cam_plate(
     thickness: Array = 0.8,
@@ -161,7 +162,8 @@ def cam_plate(
         "plate_stiffness": plate,
         "deflection": deflection,
         "stress": stress,
-        "static_safety": yield_strength / stress,
+        # A yield strength above the ultimate one is left over from another steel.
+        "static_safety": np.minimum(yield_strength, ultimate_strength) / stress,
         "fatigue_safety": safety,
         "life_cycles": cycles,
         "life": cycles / (3600 * impact_rate),
