@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-lowest lint bench docs results
+.PHONY: demo test test-quick test-lowest golden designs lint bench docs results
 
 demo: .venv/installed
 	$(BIN)/explorer run cam_plate
@@ -10,6 +10,16 @@ demo: .venv/installed
 test: lint
 	$(BIN)/python -m compileall -q explorer
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-quick: .venv/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
+
+golden: .venv/installed-dev
+	find tests -path '*/golden/*.txt' -delete
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q --rewrite-golden tests
+
+designs: .venv/installed-dev
+	OMP_NUM_THREADS=1 $(BIN)/python -m tests.benchmarks.designs_asked
 
 test-lowest: | $(BIN)/python
 	$(PYTHON) -m venv --clear .venv-lowest

@@ -1,6 +1,7 @@
 """Every analysis, in every place where it can run, with all that can be done with its result."""
 
 import functools
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 from dask.distributed import Client, LocalCluster
 
 import explorer as ex
+
+pytestmark = pytest.mark.slow
 
 LOADS = {"down": (2000.0, 200.0), "side": (200.0, 1200.0)}
 
@@ -134,28 +137,27 @@ def cluster():
         yield started
 
 
-@pytest.mark.parametrize("name", ANALYSES)
-def test_an_analysis_gives_one_usable_result_wherever_it_runs(name, tmp_path, cluster):
-    here, local, remote = (tmp_path / place for place in ("process", "workers", "client"))
-    for folder in (here, local, remote):
-        folder.mkdir()
+# A user's cluster differs from `workers` only in how the work travels, which these three span:
+# single designs, whole cases, and an analysis that must stay in this process.
+ON_A_CLIENT = ("optimum from few runs", "plain optimum", "streamed sweep")
 
+
+@pytest.mark.parametrize("name", ANALYSES)
+def test_an_analysis_gives_one_usable_result_wherever_it_runs(name, tmp_path, request):
+    here, away = tmp_path / "process", tmp_path / "workers"
     expected = analyse(name, here)
     assert len(expected.runs) == expected.meta["evaluations"]
-    print_and_save(expected, here)
 
-    on_workers = analyse(name, local, workers=2, checkpoint=local / "work")
-    assert_same(on_workers, expected)
-    print_and_save(on_workers, local)
-    assert_same(analyse(name, local, checkpoint=local / "work"), expected)
-
-    with Client(cluster) as client:
-        on_client = analyse(name, remote, client=client, checkpoint=remote / "work")
-        assert_same(on_client, expected)
-        assert len(ex.load(remote / "work").runs) > 0
-        # Drawing is slow, and the three results are the same. So one is drawn, the hardest way:
-        # from its file, with the client open.
-        draw(print_and_save(on_client, remote), remote)
+    with ExitStack() as stack:
+        options = {"workers": 2}
+        if name in ON_A_CLIENT:
+            options = {"client": stack.enter_context(Client(request.getfixturevalue("cluster")))}
+        found = analyse(name, away, checkpoint=away / "work", **options)
+        assert_same(found, expected)
+        assert len(ex.load(away / "work").runs) > 0
+        # The results are the same, so one is drawn, the hardest way: from its file.
+        draw(print_and_save(found, away), away)
+    assert_same(analyse(name, away, checkpoint=away / "work"), expected)
 
 
 def test_results_of_every_kind_join_in_one_report(tmp_path):

@@ -31,7 +31,7 @@ def beam(model=beam_physics, figure=None, **changes):
         "variables": {"width": ex.Real(2, 20), "height": ex.Real(10, 30)},
         "minimize": "area",
         "constraints": ["stress <= 200 MPa", "sag <= 1 mm"],
-        "uncertain": {"load": ex.Normal(1000, 50), "width": ex.Normal(std=0.05)},
+        "uncertain": {"load": ex.Normal(std=50), "width": ex.Normal(std=0.05)},
     }
     wrapped = ex.model(model, name="beam", units=UNITS, vectorized=True, figure=figure)
     return ex.Study(wrapped, **declared | changes)

@@ -33,10 +33,11 @@ def test_notes_that_do_not_fit_are_counted_and_a_caveat_outlasts_them():
 
 
 @pytest.mark.parametrize("name", awkward.NAMES)
-def test_any_result_has_a_brief_without_control_codes(name):
-    lines = brief([result(name)]).split("\n")
-    assert 2 <= len(lines) <= 36
-    assert all(line.isprintable() for line in lines)
+def test_wording(name, golden):
+    short = brief([result(name)])
+    assert 2 <= len(short.splitlines()) <= 36
+    assert all(line.isprintable() for line in short.split("\n"))
+    golden(brief([result(name)], most_lines=200), result(name))
 
 
 def test_no_number_of_caveats_pushes_the_design_off_the_screen():

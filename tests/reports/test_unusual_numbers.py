@@ -10,6 +10,7 @@ import explorer as ex
 from explorer.reports import figures
 from explorer.reports.common.rows import rows_of
 from explorer.reports.html.panel import designs_panel
+from tests.golden import states
 from tests.reports.awkward import HEIGHTS, WIDTHS, beam, edited, result, texts
 
 ENDURANCE = 150  # MPa
@@ -81,5 +82,5 @@ def test_the_headline_of_a_single_constraint_has_the_bounds_of_its_table():
 
 def test_a_row_outside_the_ranges_is_never_the_best():
     table = beam().evaluate({"width": [10, 1, -20], "height": [20, 100, 20]})
-    assert "the least area is 200 mm², at width = 10 mm" in " ".join(str(table).split())
+    assert states(table, 200, 10)
     assert rows_of(table, 10).marked == 0

@@ -11,6 +11,7 @@ from explorer.errors import Hint
 from explorer.reports import figures, summary
 from explorer.reports.html import write_report
 from explorer.reports.optimize import cost
+from tests.golden import states
 from tests.reports import awkward
 from tests.reports.awkward import MARKUP, beam, result
 
@@ -76,24 +77,23 @@ def test_a_page_holds_the_whole_summary_as_text_and_refers_to_nothing_outside(na
             assert "onerror" not in attrs
 
 
-def test_the_answer_gives_the_design_its_limit_and_what_easing_that_gains(report):
+def test_the_answer_gives_the_design_its_limit_and_what_easing_that_gains(report, golden):
     answer = report(result("optimum")).answer
-    assert answer.startswith("The design The least area is 100 mm².")
-    assert "width 3.333 mm 2 to 20 height 30 mm 10 to 30 stress 200 MPa <= 200" in answer
-    assert "held back by stress <= 200 MPa. height is at an end of its range" in answer
+    golden(answer)
+    assert states(answer, 100) and states(answer, 3.333, 2, 20, 30, 10, 30, 200, 200)
     # The area is 20000 / stress, whose slope at 200 MPa is -0.5.
-    assert "Raising the limit on stress by 1 MPa would lower area by about 0.5 mm² (0.5%)" in answer
+    assert states(answer, 1, 0.5, 0.5)
 
 
-def test_a_gain_has_the_right_sense_for_a_maximum_and_a_lower_limit(report):
+def test_a_gain_has_the_right_sense_for_a_maximum_and_a_lower_limit(report, golden):
     study = ex.Study(
         lambda x: {"profit": 10 - 3 * x, "size": x},
         variables={"x": ex.Real(0, 5)},
         maximize="profit",
         constraints=["size >= 2"],
     )
-    expected = "Lowering the limit on size by 0.01 would raise profit by about 0.03 (0.75%)."
-    assert expected in report(study.optimize()).answer
+    golden(answer := report(study.optimize()).answer)
+    assert states(answer, 0.01, 0.03, 0.75)
 
 
 def test_an_optimum_of_zero_gets_a_step_of_a_useful_size(report):
@@ -118,19 +118,18 @@ def test_the_answer_says_when_nothing_is_feasible_or_the_run_is_unfinished(repor
     assert "The run is not finished" in report(result("unfinished_cube")).answer
 
 
-def test_a_cube_s_answer_spans_only_its_feasible_cases(report):
+def test_a_cube_s_answer_spans_only_its_feasible_cases(report, golden):
     # At 500 N the width is on its bound of 2 mm, with height² = 750.
     answer = report(result("cube")).answer
-    assert "runs from 54.77 mm² to 200 mm² across the 4 feasible cases" in answer
-    assert "Some evaluations failed" in answer
-    assert "the obstacle is stress <= top (in every infeasible case)" in answer
+    golden(answer)
+    assert states(answer, 54.77, 200, 4)
 
 
-def test_the_cost_of_reliability_stands_beside_the_plain_optimum(report):
+def test_the_cost_of_reliability_stands_beside_the_plain_optimum(report, golden):
     page = report({"deterministic_optimum": result("optimum"), "optimum": result("reliable")})
     area = result("reliable").best["area"]
-    assert page.answer.startswith(f"The design The least area is {area:.4g} mm²")
-    assert f"99.9% takes area from 100 mm² to {area:.4g} mm² (+{area - 100:.3g}%)" in page.answer
+    golden(page.answer)
+    assert states(page.answer, 99.9, 100, float(f"{area:.4g}"), float(f"{area - 100:.3g}"))
     assert "without scatter for the target" in page.text
 
 

@@ -1,6 +1,7 @@
 import pytest
 
 import explorer as ex
+from tests.golden import states
 from tests.reports.awkward import answer, words
 
 
@@ -10,22 +11,18 @@ def checked(*constraints):
     return ex.Study(model, constraints=constraints, uncertain=uncertain).reliability(method="form")
 
 
-@pytest.mark.parametrize(
-    ("constraints", "expected"),
-    [
-        (["force <= 0"], "About half of the parts will exceed force <= 0 (probability 0.5"),
-        (["force <= -9"], "Nearly all of the parts will exceed force <= -9 ("),
-        # A normal distribution has 0.00135 beyond three deviations, and 0.159 beyond one.
-        (["gap >= -3"], "About 1 part in 740 will fall short of gap >= -3"),
-        (
-            ["gap >= -1", "force <= 0"],
-            "About half of the parts will exceed force <= 0; about 16% will fall short of "
-            "gap >= -1. In all, about 58% will violate some limit",
-        ),
-    ],
-)
-def test_the_verdict_names_the_limit_and_how_often_it_is_violated(constraints, expected):
+# A normal distribution has 0.00135 beyond three deviations, and 0.159 beyond one.
+VERDICTS = {
+    "half": (["force <= 0"], (0, 0.5)),
+    "nearly all": (["force <= -9"], (-9,)),
+    "rare": (["gap >= -3"], (1, 740, -3)),
+    "two": (["gap >= -1", "force <= 0"], (0, 16, -1, 58)),
+}
+
+
+@pytest.mark.parametrize(("constraints", "numbers"), VERDICTS.values(), ids=VERDICTS)
+def test_the_verdict_names_the_limit_and_how_often_it_is_violated(constraints, numbers, golden):
     found = checked(*constraints)
-    assert expected in answer(found)
-    assert expected in words(found)
+    golden(answer(found), found)
+    assert states(answer(found), *numbers) and states(found, *numbers)
     assert "probability of 1" not in words(found)
