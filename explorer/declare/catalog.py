@@ -15,6 +15,8 @@ from explorer.errors import ExplorerError, warn_two_readings
 # A positive column that spans more than this factor is compared by its ratios.
 _WIDE_SPAN = 10.0
 _LONGEST_SYMBOL = 2
+# Each category is a coordinate, and takes runs to learn.
+_MOST_CATEGORIES = 16
 
 
 def in_model_terms(
@@ -49,16 +51,15 @@ def in_model_terms(
 
 
 def checked_for_use(
-    model: Model, variable: str, rows: CatalogRows, used: Collection[str]
+    model: Model, variable: str, rows: CatalogRows, named: Collection[str]
 ) -> CatalogRows:
-    """The catalogue with the features of its rows, from the columns that the study uses."""
-    used = [name for name in rows.columns if name in used or model.takes_any_input]
+    """The catalogue with the numbers that describe its rows, from the columns in use."""
+    used = [name for name in rows.columns if name in named or model.takes_any_input]
     if not used and variable not in model.inputs:
         raise ExplorerError(
             f"the catalogue {variable!r} changes nothing: none of its columns "
             f"({', '.join(rows.columns)}) is an input of {model.name}, or is named in the study"
         )
-    features = []
     for name in used:
         column = rows.columns[name]
         blank = column == "" if column.dtype == object else np.isnan(column)
@@ -72,11 +73,25 @@ def checked_for_use(
                 except ExplorerError as error:
                     raise ExplorerError(f"catalogue {variable!r}, row {label!r}: {error}") from None
     # A model that takes only the label looks the row up for itself, so any column may matter.
-    for name in used or rows.columns:
-        column = rows.columns[name]
-        if column.dtype != object and np.isfinite(column).all() and np.ptp(column.astype(float)):
-            features.append(_scaled(column.astype(float)))
-    return _sorted(rows, np.stack(features, axis=1)) if features else rows
+    columns = {name: rows.columns[name] for name in used or rows.columns}
+    measured = [each.astype(float) for each in columns.values() if _is_measure(each)]
+    if not measured:
+        return rows
+    texts = [each for name, each in columns.items() if each.dtype == object and name in named]
+    categories = [codes for codes in map(_codes, texts) if codes.max() < _MOST_CATEGORIES]
+    numbers = np.column_stack([*measured, *map(_coordinates, categories)])
+    others = [each for each in columns.values() if not _is_measure(each)]
+    if variable in named or model.takes_any_input:
+        others.append(np.array(rows.options, dtype=object))
+    numbers = np.column_stack([numbers, _coordinates(_rank_among_equals(numbers, others))])
+    return _sorted(rows, numbers[:, np.ptp(numbers, axis=0) > 0])
+
+
+def scaled(numbers: NDArray) -> NDArray:
+    """Each column from 0 to 1."""
+    low, high = numbers.min(axis=0), numbers.max(axis=0)
+    numbers = np.log(numbers, out=numbers.copy(), where=(low > 0) & (high > _WIDE_SPAN * low))
+    return (numbers - numbers.min(axis=0)) / np.ptp(numbers, axis=0)
 
 
 def _spelling(header: str, wanted: Collection[str]) -> str:
@@ -86,17 +101,37 @@ def _spelling(header: str, wanted: Collection[str]) -> str:
     return alike[0] if len(alike) == 1 and len(key) > _LONGEST_SYMBOL else header
 
 
-def _scaled(column: NDArray) -> NDArray:
-    if column.min() > 0 and column.max() > _WIDE_SPAN * column.min():
-        column = np.log(column)
-    return (column - column.min()) / np.ptp(column)
+def _is_measure(column: NDArray) -> bool:
+    return bool(column.dtype != object and np.isfinite(column).all() and np.ptp(column))
 
 
-def _sorted(rows: CatalogRows, features: NDArray) -> CatalogRows:
+def _codes(column: NDArray) -> NDArray:
+    return np.unique(column.astype(str), return_inverse=True)[1]
+
+
+def _coordinates(codes: NDArray) -> NDArray:
+    """One-hot, so that no category lies between two others. Two, or very many, get one column."""
+    count = codes.max() + 1
+    return codes[:, None] == np.arange(count) if 2 < count <= _MOST_CATEGORIES else codes
+
+
+def _rank_among_equals(numbers: NDArray, others: list[NDArray]) -> NDArray:
+    """0, 1, ... for rows whose numbers are equal, and which the model can tell apart by `others`.
+
+    Rows that are equal in those too are one design, and stay one point.
+    """
+    group = np.unique(numbers, axis=0, return_inverse=True)[1].ravel()
+    keys = np.column_stack([group, *map(_codes, others)])
+    distinct, place = np.unique(keys, axis=0, return_inverse=True)
+    return place.ravel() - np.searchsorted(distinct[:, 0], group)
+
+
+def _sorted(rows: CatalogRows, numbers: NDArray) -> CatalogRows:
     """Levels along the features' principal direction, so that the file's order plays no part."""
+    features = scaled(numbers)
     by_label = np.argsort([str(label) for label in rows.options], kind="stable")
     centred = features[by_label] - features[by_label].mean(axis=0)
     direction = np.linalg.svd(centred, full_matrices=False)[2][0]
     direction *= np.sign(direction[np.abs(direction).round(9).argmax()])
     order = by_label[np.argsort((centred @ direction).round(12), kind="stable")]
-    return rows.with_levels(order, features[order])
+    return rows.with_levels(order, numbers[order])

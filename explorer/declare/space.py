@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.declare.catalog import scaled
 from explorer.declare.values import Columns
 from explorer.declare.variables import (
     CatalogRows,
@@ -60,9 +61,20 @@ class Axis:
         return not isinstance(self.variable, Choice) or self.variable.numeric
 
     @property
+    def numbers(self) -> NDArray | None:
+        """What describes a catalogue's rows, shape (levels, columns). None for mere labels."""
+        return self.variable.numbers if isinstance(self.variable, CatalogRows) else None
+
+    @cached_property
     def features(self) -> NDArray | None:
-        """For a catalogue, shape (levels, columns) within 0 to 1: distance there is unlikeness."""
-        return self.variable.features if isinstance(self.variable, CatalogRows) else None
+        """`numbers` within 0 to 1: distance there is unlikeness."""
+        return None if self.numbers is None else scaled(self.numbers)
+
+    def features_at(self, u: NDArray) -> NDArray:
+        """For an axis without order, shape (n, columns): `features`, or a label as one-hot."""
+        if self.features is None:
+            return self.level(u)[:, None] == np.arange(self.levels)
+        return self.features[self.level(u)]
 
     @cached_property
     def _options(self) -> NDArray:

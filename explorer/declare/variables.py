@@ -143,20 +143,20 @@ class CatalogRows(Choice):
 
     Attributes:
         order: the rows in the order in which they stand along a side of the cube.
-        features: for each row in that order, the numbers by which it is near to others or far.
+        numbers: for each row in that order, what the model can know of it, as numbers.
     """
 
     columns: Mapping[str, NDArray]
     units: Mapping[str, str]
     order: NDArray
-    features: NDArray | None
+    numbers: NDArray | None
 
     def __init__(
         self, labels: Iterable[Any], columns: Mapping[str, NDArray], units: Mapping[str, str]
     ) -> None:
         super().__init__(labels)
         order = np.arange(len(self.options))
-        vars(self).update(columns=columns, units=units, order=order, features=None)
+        vars(self).update(columns=columns, units=units, order=order, numbers=None)
 
     def with_columns(
         self, columns: Mapping[str, NDArray], units: Mapping[str, str]
@@ -165,9 +165,9 @@ class CatalogRows(Choice):
         vars(changed).update(columns=columns, units=units)
         return changed
 
-    def with_levels(self, order: NDArray, features: NDArray) -> "CatalogRows":
+    def with_levels(self, order: NDArray, numbers: NDArray) -> "CatalogRows":
         changed = copy.copy(self)
-        vars(changed).update(order=order, features=features)
+        vars(changed).update(order=order, numbers=numbers)
         return changed
 
     def places(self, name: str, labels: NDArray) -> NDArray:

@@ -76,3 +76,37 @@ def test_the_order_of_the_rows_plays_no_part():
 def test_a_catalogue_that_does_not_fit_is_refused(columns, arguments, message):
     with pytest.raises(ex.ExplorerError, match=message):
         ex.Study(tie, {"steel": ex.Catalog(pd.DataFrame(columns, index=["a", "b"]))}, **arguments)
+
+
+def axis_of(model, table):
+    (axis,) = Case(ex.Study(model, {"row": ex.Catalog(table)})._declaration).space.axes
+    return axis
+
+
+@pytest.mark.parametrize(
+    ("model", "points", "columns"),
+    [
+        (lambda size: {}, 1000, 1),
+        (lambda size, grade: {}, 3000, 1 + 3),
+        (lambda size, code: {}, 3000, 1 + 3),
+        (lambda size, row: {}, 6000, 1 + 6),
+    ],
+)
+def test_rows_are_as_many_points_as_the_model_can_tell_apart_in_few_columns(model, points, columns):
+    rows = [(size, grade, f"{grade}{size}") for size in range(1000) for grade in "abcabc"]
+    table = pd.DataFrame(rows, [f"R{i}" for i in range(6000)], ["size", "grade", "code"])
+    assert np.unique(axis_of(model, table).features, axis=0).shape == (points, columns)
+
+
+def test_a_small_budget_finds_the_lightest_beam_among_twins_and_grades():
+    b, h = np.random.default_rng(0).uniform([20, 40], [100, 300], (100, 2)).T
+    sections = pd.DataFrame({"area": b * h, "Sx": b * h**2 / 6})
+    table = pd.concat([sections.assign(grade=grade) for grade in ("S235", "S355", "S355")])
+    study = ex.Study(
+        lambda area, Sx, grade: {"usage": (2e7 + 100 * area) / Sx / float(grade[1:])},
+        {"section": ex.Catalog(table.set_axis([f"R{i}" for i in range(300)]))},
+        minimize="area",
+        constraints="usage <= 1",
+    )
+    lightest = sections.query("(2e7 + 100 * area) / Sx <= 355").area.min()
+    assert study.optimize(budget=25).best["area"] == lightest

@@ -28,7 +28,7 @@ class Lattice:
         self.discrete = np.flatnonzero(~self.real)
         self.ordered = np.array([axis.ordered for axis in space.axes], dtype=bool)
         features = {side: axis.features for side, axis in enumerate(space.axes)}
-        self.catalogs = {side: f for side, f in features.items() if f is not None and f.size}
+        self.catalogs = {side: f for side, f in features.items() if f is not None}
         self.zero = np.array([_zero(axis) for axis in space.axes])
         vectors = dict.fromkeys(axis.name for axis in space.axes if axis.element is not None)
         self.elastic = [name for name in vectors if space.length_varies(name)]
@@ -93,31 +93,21 @@ class Lattice:
 
     def features(self, u: NDArray) -> NDArray:
         """Coordinates in which near means alike: a catalogue's columns, and labels one-hot."""
-        parts = [u[:, self.ordered]]
-        for side in np.flatnonzero(~self.ordered).tolist():
-            level, count = self._level_along(u, side), self.levels[side]
-            is_catalog = side in self.catalogs
-            parts.append(
-                self.catalogs[side][level] if is_catalog else level[:, None] == range(count)
-            )
-        return np.concatenate(parts, axis=1)
+        axes, unordered = self.space.axes, np.flatnonzero(~self.ordered).tolist()
+        parts = [axes[side].features_at(u[:, side]) for side in unordered]
+        return np.concatenate([u[:, self.ordered], *parts], axis=1)
 
     def distance(self, points: NDArray, u: NDArray) -> NDArray:
         """The largest difference along any side that counts."""
         apart = np.abs(points - u)
         if len(self.discrete):
             apart = np.where(self.ordered, apart, apart > 0)
-            for side, columns in self.catalogs.items():
-                rows = (
-                    columns[self._level_along(points, side)] - columns[self._level_along(u, side)]
-                )
+            for side in self.catalogs:
+                axis = self.space.axes[side]
+                rows = axis.features_at(points[..., side]) - axis.features_at(u[..., side])
                 apart[..., side] = np.abs(rows).max(axis=-1)
             apart = apart * self.in_use(np.atleast_2d(u))
         return np.atleast_2d(apart).max(axis=-1, initial=0.0)
-
-    def _level_along(self, u: NDArray, side: int) -> NDArray:
-        count = self.levels[side]
-        return np.minimum((u[..., side] * count).astype(np.int64), count - 1)
 
 
 def _zero(axis: Axis) -> float:

@@ -15,7 +15,6 @@ from explorer.analyses.start import known_runs
 from explorer.declare.case import Case
 from explorer.declare.region import Region
 from explorer.declare.scatter import Scatter
-from explorer.declare.space import Axis
 from explorer.declare.values import Columns
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.errors import ExplorerError
@@ -134,13 +133,10 @@ class VariableSpace(InputSpace):
 
     def features(self, u: NDArray) -> list[NDArray]:
         """A number as it is, a catalogue's row as its columns, and a label as ones and zeros."""
-        found = []
-        for axis, column in zip(self._axes, u.T, strict=True):
-            if axis.ordered:
-                found.append(axis.decode(column)[:, None].astype(float))
-            else:
-                found.append(_by_level(axis)[axis.level(column)])
-        return found
+        return [
+            (axis.decode(each)[:, None] if axis.ordered else axis.features_at(each)).astype(float)
+            for axis, each in zip(self._axes, u.T, strict=True)
+        ]
 
     def known_runs(self) -> tuple[Evaluation, NDArray, NDArray] | None:
         variables = self._case.declaration.variables
@@ -202,13 +198,6 @@ class ScatterSpace(InputSpace):
             values = np.column_stack(self.values(points))
             found[:, mixed] = np.quantile(values[:, mixed], shares, axis=0)
         return found
-
-
-def _by_level(axis: Axis) -> NDArray:
-    """Shape (levels, columns). A catalogue's numbers serve if they tell all of its rows apart."""
-    if axis.features is not None and len(np.unique(axis.features, axis=0)) == axis.levels:
-        return axis.features
-    return np.eye(axis.levels)
 
 
 class SobolSequence:

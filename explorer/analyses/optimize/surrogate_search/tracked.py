@@ -14,7 +14,7 @@ from explorer.analyses.optimize.surrogate_search.runs import Columns, Rules, Run
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.analyses.shared_state import one_blas_thread
 from explorer.declare.space import Axis
-from explorer.declare.variables import CatalogRows, Choice, Real
+from explorer.declare.variables import Choice, Real
 
 # Beyond so many smooth outputs, neighbouring elements are fitted together, by their largest.
 MOST_COLUMNS = 1200
@@ -125,7 +125,8 @@ class Tracked:
 def _side(axis: Axis, decides_length: bool) -> Side:
     variable, levels = axis.variable, axis.levels
     if not axis.ordered:
-        return Side(levels=levels, table=_table(axis))
+        # Not the scaled features, since a power law needs the true values.
+        return Side(levels=levels, table=np.eye(levels) if axis.numbers is None else axis.numbers)
     if decides_length:  # nothing lies between two lengths, so it cannot be relaxed
         numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
         return Side(levels=levels, table=numbers[:, None])
@@ -134,34 +135,3 @@ def _side(axis: Axis, decides_length: bool) -> Side:
         numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
         return Side(low, high, levels=levels, numbers=numbers)
     return Side(low, high, isinstance(variable, Real) and variable.log and not levels, levels)
-
-
-def _table(axis: Axis) -> NDArray:
-    """A catalogue's numbers, if they tell its rows apart; else a column for each label too."""
-    table = np.empty((axis.levels, 0))
-    if isinstance(rows := axis.variable, CatalogRows):
-        table = _numbers(rows)
-    if len(np.unique(table, axis=0)) < axis.levels or not table.size:
-        table = np.c_[table, np.eye(axis.levels)]
-    return table
-
-
-def _numbers(rows: CatalogRows) -> NDArray:
-    """The columns that the features were scaled from, since a power law needs the true values."""
-    features = np.empty((len(rows.order), 0)) if rows.features is None else rows.features
-    columns = [
-        each[rows.order].astype(float) for each in rows.columns.values() if each.dtype != object
-    ]
-    table = features.copy()
-    for index, feature in enumerate(features.T):
-        for column in columns:
-            if np.isfinite(column).all() and _is_scaled(column, feature):
-                table[:, index] = column
-    return table
-
-
-def _is_scaled(column: NDArray, feature: NDArray) -> bool:
-    forms = [column, np.log(column)] if (column > 0).all() else [column]
-    return any(
-        np.ptp(each) and np.allclose(each - each.min(), feature * np.ptp(each)) for each in forms
-    )
