@@ -245,7 +245,7 @@ def _describe(variable: Variable) -> dict[str, Any]:
         length = list(variable.length_inputs) if callable(variable.length) else variable.length
         return {"kind": "Vector", "element": _describe(variable.element), "length": length}
     if isinstance(variable, CatalogRows):
-        return {"kind": "Catalog", "options": variable.options}
+        return {"kind": "Catalog", "options": variable.options, "digest": variable.digest}
     described = {"kind": type(variable).__name__, **vars(variable)}
     if isinstance(variable, Real) and variable.step is None:
         del described["step"]

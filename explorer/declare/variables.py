@@ -1,6 +1,7 @@
 """The kinds of design variable. A model's valid ranges are written with the same four."""
 
 import copy
+import hashlib
 import inspect
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -138,36 +139,44 @@ class Choice:
         return f"Choice({list(self.options)!r})"
 
 
+@dataclass(frozen=True, init=False)
 class CatalogRows(Choice):
     """One row of a table, by its label. `explorer.Catalog` makes one from a file or a DataFrame.
 
     Attributes:
+        digest: stands for the columns and their units, wherever catalogues are compared.
         order: the rows in the order in which they stand along a side of the cube.
         numbers: for each row in that order, what the model can know of it, as numbers.
     """
 
-    columns: Mapping[str, NDArray]
-    units: Mapping[str, str]
-    order: NDArray
-    numbers: NDArray | None
+    digest: str | None
+    columns: Mapping[str, NDArray] = field(compare=False)
+    units: Mapping[str, str] = field(compare=False)
+    order: NDArray = field(compare=False)
+    numbers: NDArray | None = field(compare=False)
 
     def __init__(
         self, labels: Iterable[Any], columns: Mapping[str, NDArray], units: Mapping[str, str]
     ) -> None:
         super().__init__(labels)
-        order = np.arange(len(self.options))
-        vars(self).update(columns=columns, units=units, order=order, numbers=None)
+        vars(self).update(columns=columns, units=units, digest=_digest(columns, units))
+        vars(self).update(order=np.arange(len(self.options)), numbers=None)
 
     def with_columns(
         self, columns: Mapping[str, NDArray], units: Mapping[str, str]
     ) -> "CatalogRows":
-        changed = copy.copy(self)
-        vars(changed).update(columns=columns, units=units)
-        return changed
+        return self._with(columns=columns, units=units, digest=_digest(columns, units))
 
     def with_levels(self, order: NDArray, numbers: NDArray) -> "CatalogRows":
+        return self._with(order=order, numbers=numbers)
+
+    def known_by_labels(self) -> "CatalogRows":
+        """With the hash that earlier releases gave it."""
+        return self._with(digest=None)
+
+    def _with(self, **changes: Any) -> "CatalogRows":
         changed = copy.copy(self)
-        vars(changed).update(order=order, numbers=numbers)
+        vars(changed).update(changes)
         return changed
 
     def places(self, name: str, labels: NDArray) -> NDArray:
@@ -227,6 +236,15 @@ def checked_length(length: object, what: str) -> int:
     if number > LONGEST_VECTOR:
         raise ExplorerError(f"{what} is {number:,}; the limit is {LONGEST_VECTOR:,}")
     return number
+
+
+def _digest(columns: Mapping[str, NDArray], units: Mapping[str, str]) -> str:
+    digest = hashlib.blake2b(digest_size=12)
+    for name, column in sorted(columns.items()):
+        digest.update(ascii((name, units.get(name))).encode())
+        is_text = column.dtype == object
+        digest.update(ascii(column.tolist()).encode() if is_text else column.astype("<f8").data)
+    return digest.hexdigest()
 
 
 def _check_bounds(variable: Real | Integer) -> bool:

@@ -28,18 +28,19 @@ from explorer.results.assembly import attributes, failure_columns
 from explorer.results.block_writer import BlockWriter
 from explorer.results.cube import as_variable, case_coords, load_coords
 from explorer.results.runs import runs_of_cases
-from explorer.results.zarr_store import open_group, write_coords, write_tables
+from explorer.results.zarr_store import open_group, read, write_coords, write_tables
 from explorer.status import PENDING
 
 
 def fill_store(declaration: Declaration, axes: Columns, where: Any, options: Options) -> Path:
     path = as_path(where).absolute()
+    sweep = _StreamedSweep(axes, str(path))
     with fingerprint(declaration, axes) as found:
-        _check_target(path, found.request)
+        _check_target(declaration, sweep, found.request)
         _check_space(path, Grid(axes).count * declaration.case_count, declaration)
         try:
             with locked(path, path.with_name(f".{path.name}.lock")):
-                _fill(declaration, _StreamedSweep(axes, str(path)), found.request, options)
+                _fill(declaration, sweep, found.request, options)
         except OSError as error:
             raise RunError(f"cannot write {path}: {error.strerror or error}") from error
         except NameTakenError:  # the study starts over under other names, as another sweep
@@ -63,17 +64,32 @@ def _fill(
     zarr.consolidate_metadata(path, zarr_format=2)
 
 
-def _check_target(path: Path, identity: str) -> None:
+def _check_target(declaration: Declaration, sweep: "_StreamedSweep", identity: str) -> None:
+    path = Path(sweep.path)
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
     try:
-        same = json.loads((path / ".zattrs").read_text()).get("run") == identity
+        stored = json.loads((path / ".zattrs").read_text()).get("run")
+        same = stored == identity or _is_from_earlier_release(declaration, sweep, stored)
     except (OSError, ValueError):
         same = False
     if not same:
         raise ExplorerError(
             f"{path} exists and does not hold this very sweep; remove it, or name another store"
         )
+
+
+def _is_from_earlier_release(
+    declaration: Declaration, sweep: "_StreamedSweep", stored: str
+) -> bool:
+    """Those hashed only a catalogue's labels, so its columns are compared with the store's."""
+    catalogs = {name: rows.known_by_labels() for name, rows in declaration.catalogs.items()}
+    earlier = dataclasses.replace(declaration, variables=declaration.variables | catalogs)
+    with fingerprint(earlier, sweep.axes) as found:
+        if found.request != stored:
+            return False
+    held, coords = read(Path(sweep.path)).data.variables, sweep.frame(declaration).coords
+    return all(n in held and held[n].equals(as_variable(n, each)) for n, each in coords.items())
 
 
 def _check_space(path: Path, designs: int, declaration: Declaration) -> None:

@@ -110,3 +110,14 @@ def test_a_small_budget_finds_the_lightest_beam_among_twins_and_grades():
     )
     lightest = sections.query("(2e7 + 100 * area) / Sx <= 355").area.min()
     assert study.optimize(budget=25).best["area"] == lightest
+
+
+def test_catalogues_are_equal_only_if_their_cells_and_units_are():
+    def catalog(header="modulus (GPa)", cells=(1, 2), maker="A"):
+        return ex.Catalog(pd.DataFrame({header: cells, "maker": maker}, index=["a", "b"]))
+
+    others = [catalog(cells=(1, 3)), catalog("modulus (MPa)"), catalog(maker="B")]
+    assert catalog() == catalog(cells=(1.0, 2.0))
+    assert len({catalog(), catalog(), *others}) == 4
+    studies = [ex.Study(tie, {"steel": each}, fixed={"area": 1}) for each in (catalog(), *others)]
+    assert len({str(each.sweep({"steel": ["a"]}).meta["declaration"]) for each in studies}) == 4

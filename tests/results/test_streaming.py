@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 import explorer as ex
+from explorer.declare import variables
 from explorer.results import block_writer
 
 
@@ -97,3 +98,19 @@ def test_rules_load_cases_catalogues_and_growing_arrays_stream_too(block, tmp_pa
         streamed = study.sweep(grid, store=tmp_path / "s.zarr")
         xr.testing.assert_identical(streamed.data.compute(), expected.data)
     pd.testing.assert_frame_equal(streamed.runs, expected.runs)
+
+
+@pytest.mark.parametrize("earlier_release", [False, True])
+def test_a_sweep_of_another_catalogue_leaves_a_store_alone(earlier_release, tmp_path, monkeypatch):
+    def sweep(factors):
+        table = pd.DataFrame({"k": factors, "note": ["", "new"], "gap": [np.nan, 1]}, ["a", "b"])
+        study = ex.Study(lambda k: {"y": 2 * k}, {"steel": ex.Catalog(table)})
+        return study.sweep({"steel": ["a", "b"]}, store=tmp_path / "s.zarr")
+
+    with monkeypatch.context() as patch:
+        if earlier_release:
+            patch.setattr(variables, "_digest", lambda *_: None)
+        sweep([1, 2])
+    with pytest.raises(ex.ExplorerError, match="does not hold this very sweep"):
+        sweep([1, 3])
+    assert sweep([1, 2]).data.y.values.tolist() == [2, 4]
