@@ -28,7 +28,13 @@ from explorer.results.assembly import attributes, failure_columns
 from explorer.results.block_writer import BlockWriter
 from explorer.results.cube import as_variable, case_coords, load_coords
 from explorer.results.runs import runs_of_cases
-from explorer.results.zarr_store import open_group, read, write_coords, write_tables
+from explorer.results.zarr_store import (
+    open_group,
+    read,
+    write_coords,
+    write_empty_chunks,
+    write_tables,
+)
 from explorer.status import PENDING
 
 
@@ -57,8 +63,11 @@ def _fill(
     group.attrs.update(attributes(declaration, sweep, options.seed, []), run=identity)
     coords = case_coords(declaration) | load_coords(declaration) | sweep.frame(declaration).coords
     write_coords(group, {name: as_variable(name, field) for name, field in coords.items()})
-    cases = run(declaration, sweep, options)
-    write_tables(path, failure_columns(declaration, cases), runs_of_cases(declaration, cases)())
+    try:
+        cases = run(declaration, sweep, options)
+        write_tables(path, failure_columns(declaration, cases), runs_of_cases(declaration, cases)())
+    finally:
+        write_empty_chunks(path)
     group = open_group(path)  # again, since the cases may have added attributes
     group.attrs.update(attributes(declaration, sweep, options.seed, cases))
     zarr.consolidate_metadata(path, zarr_format=2)

@@ -66,6 +66,17 @@ def write_tables(path: Path, failures: Columns, runs: RunTable) -> None:
         table.to_zarr(path, group=name, mode="w", zarr_format=2, consolidated=False)
 
 
+def write_empty_chunks(path: Path) -> None:
+    """Without a fill value a missing chunk is undefined, yet zarr 3 leaves out those of zeros."""
+    for _, member in open_group(path).members(max_depth=None):
+        if isinstance(member, zarr.Array) and member.fill_value is None and member.size:
+            config: Any = {"write_empty_chunks": True}
+            array = zarr.Array(zarr.AsyncArray(member.metadata, member.store_path, config))
+            for index in np.ndindex(array.cdata_shape):
+                if not (path / array.path / array.metadata.encode_chunk_key(index)).exists():
+                    array.blocks[index] = array.blocks[index]
+
+
 def arrays_in(group: Any) -> dict[str, Any]:
     """The arrays by their names in the result."""
     real = {stored: name for name, stored in group.attrs.get(_RENAMED, {}).items()}
@@ -99,7 +110,7 @@ def create_array(group: Any, name: str, like: xr.Variable, shape: Any, chunks: A
         shape=shape,
         chunks=chunks,
         dtype=like.dtype,
-        # xarray masks the fill value, so only floats have one; other unwritten blocks read as 0.
+        # xarray masks the fill value, so only floats have one; see `write_empty_chunks`.
         fill_value=np.nan if like.dtype.kind == "f" else None,
         attributes={
             **{key: np.asarray(value).tolist() for key, value in like.attrs.items()},

@@ -1,3 +1,4 @@
+import json
 import os
 
 import numpy as np
@@ -21,6 +22,24 @@ STUDY = ex.Study(model, cases={"grade": ["a", "bb"]}, constraints=["y <= 200", "
 GRID = {"a": range(3), "b": range(5), "c": range(4)}
 
 
+def assert_every_chunk_is_defined(store):
+    """By version 2 of the Zarr specification: a chunk has a file, or its array has a fill value."""
+    for file in store.rglob(".zarray"):
+        array = json.loads(file.read_text())
+        if array["fill_value"] is None:
+            chunks = np.ceil(np.divide(array["shape"], array["chunks"])).prod()
+            assert len(list(file.parent.glob("[0-9]*"))) == chunks, file
+
+
+def test_chunks_of_zeros_and_empty_texts_are_defined_for_any_reader(tmp_path):
+    table = pd.DataFrame({"k": [0], "note": [""]}, index=["a"])
+    study = ex.Study(lambda k, n: {"y": k + n}, {"steel": ex.Catalog(table)}, constraints="y >= 1")
+    grid = {"steel": ["a"], "n": [0]}
+    streamed = study.sweep(grid, store=tmp_path / "s.zarr")
+    assert_every_chunk_is_defined(tmp_path / "s.zarr")
+    xr.testing.assert_identical(streamed.data.compute(), study.sweep(grid).data)
+
+
 @pytest.mark.parametrize("block", [3, 9, 1000])
 def test_a_streamed_sweep_equals_one_in_memory_and_opens_lazily(block, tmp_path, monkeypatch):
     monkeypatch.setattr(block_writer, "_BLOCK_NUMBERS", block)
@@ -38,6 +57,7 @@ def test_an_interrupted_store_shows_pending_designs_and_the_same_call_completes_
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setenv("INTERRUPT", "1")
         STUDY.sweep(GRID, store=store)
+    assert_every_chunk_is_defined(store)
     partial = ex.load(store)
     assert "60 pending" in str(partial)
     assert partial.data.y.sel(grade="bb").isnull().all()
