@@ -76,3 +76,10 @@ class Finished:
     @property
     def all_failed(self) -> bool:
         return 0 < self.failure_count == self.evaluations
+
+
+class Work(NamedTuple):
+    """The cases of a run, and how often it has really called the model."""
+
+    cases: list[Finished]
+    calls: int

@@ -11,7 +11,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +52,7 @@ class Solver:
     # Where folders are kept has no effect on the outputs, so it is no part of the model's identity.
     keep_failed: str | None = field(compare=False)
     kept: KeptFolders | None = field(compare=False)
+    on_run: Callable[[], None] | None = field(default=None, compare=False)
 
     @property
     def inputs(self) -> tuple[str, ...]:
@@ -77,10 +78,6 @@ class Solver:
                 except OSError:  # a program may be executable but not readable
                     digest.update(repr(_stamp(path)).encode())
         return digest.digest()
-
-    def afresh(self) -> "Solver":
-        """A copy that runs the program even for a design whose folder is kept."""
-        return replace(self, kept=None)
 
     def set_aside(self) -> None:
         """Use none of the folders that have been kept so far."""
@@ -165,6 +162,8 @@ class Solver:
 
     def _run(self, folder: Path, values: Mapping[str, Any]) -> None:
         before = {path: _stamp(path) for path in self.named_files if os.path.isfile(path)}
+        if self.on_run:
+            self.on_run()
         # Into files: a pipe would hold all of it in memory, and wait for the solver's children.
         with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
             process = subprocess.Popen(

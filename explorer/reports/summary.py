@@ -38,8 +38,20 @@ def caveats(result: ResultView) -> list[str]:
 def notes(result: ResultView, *, hints: bool = True) -> list[str]:
     """The other notes. Hints are advice to the programmer."""
     meta = result.meta
-    unfinished = [] if meta["complete"] else ["The run is not finished: this is its work so far."]
-    return [*unfinished, *_notes_of_kind(meta, {None, "hint"} if hints else {None})]
+    unfinished = ["The run is not finished: this is its work so far."]
+    first = _true_cost(meta) if meta["complete"] else unfinished
+    return [*first, *_notes_of_kind(meta, {None, "hint"} if hints else {None})]
+
+
+def _true_cost(meta: dict[str, Any]) -> list[str]:
+    evaluations = meta["evaluations"]
+    calls = meta.get("calls", evaluations)  # earlier releases did not count them
+    if calls == evaluations:
+        return []
+    reason = "retries and checks add runs" if calls > evaluations else "the rest needed no new run"
+    return [
+        f"The model ran {count(calls, 'time')} for {count(evaluations, 'evaluation')}: {reason}."
+    ]
 
 
 def _notes_of_kind(meta: dict[str, Any], kinds: set[str | None]) -> list[str]:

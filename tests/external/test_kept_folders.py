@@ -53,6 +53,7 @@ def test_a_changed_read_costs_one_run(options):
     assert (paid(), len(list(Path("kept").iterdir()))) == (4, 4)
     result = study("y", "z").evaluate(DESIGNS, **options)
     assert (paid(), result.data.z.values.tolist()) == (1, [2, 3, 4, 5])
+    assert result.meta["calls"] == 1
 
 
 def test_a_change_that_no_hash_sees_is_found_by_that_run():

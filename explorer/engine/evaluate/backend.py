@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from explorer.declare.case import Case
 from explorer.declare.values import Columns
 from explorer.engine.evaluate.batch_size import PIECE_SECONDS
+from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.call_model import ModelCaller
 from explorer.engine.evaluate.outcome import Outcome
 
@@ -46,12 +47,13 @@ class InProcess:
     slots = 1
     piece_seconds = PIECE_SECONDS
 
-    def __init__(self, case: Case) -> None:
-        self._caller = ModelCaller(case)
+    def __init__(self, case: Case, calls: CallCount | None = None) -> None:
+        self._calls = calls or CallCount()
+        self._caller = ModelCaller(case, self._calls)
 
     def run(self, case: Case, pieces: Iterable[Piece]) -> Iterator[Answer]:
         for piece in pieces:
             yield piece.start, self._caller(piece.columns, piece.size)
 
     def rerun(self, case: Case, design: Columns) -> Outcome:
-        return ModelCaller(case, afresh=True)(design, 1)
+        return ModelCaller(case, self._calls, afresh=True)(design, 1)

@@ -3,7 +3,8 @@
 import copy
 import time
 import traceback
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
 from types import FunctionType
@@ -17,6 +18,7 @@ from explorer.declare.model import Function, Model
 from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import Columns, is_vector, takes_whole_numbers
 from explorer.declare.variables import Integer, Real, Vector
+from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.engine.evaluate.read_outputs import PLAIN, OutputReader, as_dict
 from explorer.errors import ExplorerError
@@ -32,12 +34,15 @@ _LARGEST_SAFE_INTEGER = 1000  # its sixth power still fits an int64
 class ModelCaller:
     """The model, with one case's constants. With `afresh`, a solver ignores its kept folders."""
 
-    def __init__(self, case: Case, *, afresh: bool = False) -> None:
+    def __init__(self, case: Case, calls: CallCount, *, afresh: bool = False) -> None:
         self.declaration = declaration = case.declaration
         self.model = model = declaration.model
-        if afresh and isinstance(model.function, Solver):
-            self.model = copy.copy(model)
-            self.model.function = model.function.afresh()
+        self._count_calls: Callable[..., None] = calls.add
+        if isinstance(solver := model.function, Solver):
+            # Only the solver knows when it reads a kept folder, and when it runs to check one.
+            self.model, self._count_calls = copy.copy(model), lambda *_: None
+            kept = None if afresh else solver.kept
+            self.model.function = replace(solver, kept=kept, on_run=calls.add)
         self._withheld = declaration.withheld
         self.constants = {n: v for n, v in case.constants.items() if n not in self._withheld}
         if model.vectorized and not model.broadcast:
@@ -51,7 +56,7 @@ class ModelCaller:
             columns = {n: c for n, c in columns.items() if n not in self._withheld}
         # Warnings about NaN would only repeat what `failures` says.
         with np.errstate(all="ignore" if np.geterr()["invalid"] == "warn" else None):
-            outcome = self._checked(columns, count)
+            outcome = self._attempt(columns, count)
             for _ in range(self.model.retries if retry else 0):
                 self._retry(columns, outcome)
         outcome.seconds = time.perf_counter() - began
@@ -59,10 +64,16 @@ class ModelCaller:
 
     def _retry(self, columns: Columns, outcome: Outcome) -> None:
         if rows := outcome.worth_retrying():
-            again = self._checked({n: column[rows] for n, column in columns.items()}, len(rows))
+            again = self._attempt({n: column[rows] for n, column in columns.items()}, len(rows))
             for row in rows:
                 del outcome.failures[row]
             outcome.insert(np.array(rows), again)
+
+    def _attempt(self, columns: Columns, count: int) -> Outcome:
+        # Once for each design: how often a batch is split depends on its size, and so on the clock.
+        if self.model.vectorized:
+            self._count_calls(count)
+        return self._checked(columns, count)
 
     def _checked(self, columns: Columns, count: int) -> Outcome:
         if self.model.vectorized and count > MOST_ROWS:
@@ -131,6 +142,7 @@ class ModelCaller:
         returned: list[Any] = []
         plain = False
         for row in zip(*ordered, strict=True) if ordered else repeat((), count):
+            self._count_calls()
             try:
                 result = function(*row)
                 # Copied, since a model may hand out the same dict or array every time.

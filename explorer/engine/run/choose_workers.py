@@ -76,7 +76,7 @@ def seconds_per_call(declaration: Declaration, options: Options, *, once: bool =
         cases={name: values[:1] for name, values in declaration.cases.items()},
         load_cases={name: values[:1] for name, values in declaration.load_cases.items()},
     )
-    (case,) = run_cases(one_call, _Timing(once), options)
+    (case,) = run_cases(one_call, _Timing(once), options).cases
     return case.result.meta.get("seconds", 0.0)
 
 

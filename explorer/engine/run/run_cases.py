@@ -11,7 +11,7 @@ from explorer.declare.consistency import reductions_of_one_number
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import Finished
+from explorer.engine.case_result import Finished, Work
 from explorer.engine.options import Options
 from explorer.engine.run import progress
 from explorer.engine.run.run_state import RunState
@@ -19,7 +19,7 @@ from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import Caveat, RunError, warn_of_caveats
 from explorer.external.kept_folders import begin_analysis
 
-SavePartial = Callable[[list[Finished], Path], None]
+SavePartial = Callable[[Work, Path], None]
 _PROGRESS_SECONDS, _SAVE_SECONDS = 0.25, 0.5
 _BACKGROUND_SHARE = 0.02
 
@@ -29,12 +29,12 @@ def run(
     analysis: Analysis,
     options: Options,
     save_partial: SavePartial | None = None,
-) -> list[Finished]:
+) -> Work:
     """Run every case. It is an error if the model has no answer in any of them."""
-    cases = run_cases(declaration, analysis, options, save_partial)
-    _refuse_if_all_failed(declaration, cases)
-    warn_of_caveats(caveats_on_texts(declaration, cases))
-    return cases
+    work = run_cases(declaration, analysis, options, save_partial)
+    _refuse_if_all_failed(declaration, work.cases)
+    warn_of_caveats(caveats_on_texts(declaration, work.cases))
+    return work
 
 
 def caveats_on_texts(declaration: Declaration, cases: Sequence[Finished]) -> list[Caveat]:
@@ -50,7 +50,7 @@ def run_cases(
     analysis: Analysis,
     options: Options,
     save_partial: SavePartial | None = None,
-) -> list[Finished]:
+) -> Work:
     begin_analysis()
     checkpoint = options.checkpoint
     if isinstance(checkpoint, Path):
@@ -68,9 +68,12 @@ def run_cases(
             stack.callback(bar.close)
             stack.enter_context(_every(_PROGRESS_SECONDS, bar.refresh))
         _run_all(state, options)
+        if checkpoint:
+            checkpoint.computed += state.calls.total
         if checkpoint is not options.checkpoint:
             checkpoint.finish()
-    return [state.finished[number] for number in range(declaration.case_count)]
+    cases = [state.finished[number] for number in range(declaration.case_count)]
+    return Work(cases, state.calls.total)
 
 
 def _run_all(state: RunState, options: Options) -> None:
@@ -82,7 +85,7 @@ def _run_all(state: RunState, options: Options) -> None:
         from explorer.engine.workers.backend import open_workers
         from explorer.engine.workers.messages import Job
 
-        with open_workers(Job(state.declaration, state.analysis), options) as workers:
+        with open_workers(Job(state.declaration, state.analysis), options, state.calls) as workers:
             dispatch(state, workers, timed=options.time_limit is not None)
 
 

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import CaseResult, Finished
+from explorer.engine.case_result import CaseResult, Finished, Work
 from explorer.engine.evaluate.backend import Backend, InProcess, Piece
+from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.outcome import Outcome
 
@@ -26,6 +27,7 @@ class RunState:
         self.declaration, self.analysis, self.store = declaration, analysis, store
         self.finished: dict[int, Finished] = {}
         self.running: dict[int, Evaluator] = {}
+        self.calls = CallCount()
         # Over the finished cases.
         self.evaluations = self.failures = 0
         self.lock = threading.Lock()
@@ -33,7 +35,7 @@ class RunState:
     def run_here(self, number: int, backend: Backend | None = None, answers: Answers = ()) -> None:
         """Run a case's analysis in this thread. `answers` are those that it has had on a worker."""
         case = Case(self.declaration, number)
-        backend = backend or InProcess(case)
+        backend = backend or InProcess(case, self.calls)
         if self.store or answers:
             from explorer.engine.store.reuse import with_stored_runs
 
@@ -52,12 +54,12 @@ class RunState:
             self.evaluations += case.evaluations
             self.failures += case.failure_count
 
-    def so_far(self) -> list[Finished]:
+    def so_far(self) -> Work:
         """Copies of the finished cases, and what the running ones have to show."""
         with self.lock:
             finished, running = list(self.finished.values()), list(self.running.values())
         cases = finished + [each.finished(each.so_far(), complete=False) for each in running]
-        return [
+        copies = [
             dataclasses.replace(
                 case,
                 result=dataclasses.replace(
@@ -66,3 +68,4 @@ class RunState:
             )
             for case in cases
         ]
+        return Work(copies, self.calls.total)

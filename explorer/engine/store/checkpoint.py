@@ -33,7 +33,7 @@ class Checkpoint:
 
     Attributes:
         reused: the runs that came from earlier calls.
-        computed: the runs that this call has made, those that check the store included.
+        computed: the runs that this call has made, with retries and checks.
         seconds: the model's time for both, as it was when they were made.
     """
 
@@ -77,7 +77,6 @@ class Checkpoint:
                     yield store
                 finally:
                     self.reused += store.tally.reused
-                    self.computed += store.tally.computed
                     self.seconds += store.tally.seconds
 
     @property

@@ -53,7 +53,6 @@ def keep(store: RunStore, case: Case, answers: Sequence[tuple[Piece, Outcome]]) 
         if cost.is_worth_storing(piece, outcome, store.count, vectorized=vectorized):
             store.add(constants, _given(case, piece), outcome)
     with store.lock:
-        store.tally.computed += sum(outcome.count for _, outcome in answers)
         store.tally.seconds += sum(outcome.seconds for _, outcome in answers)
 
 
@@ -164,7 +163,6 @@ class StoredBackend:
         self._surplus_seconds += outcome.seconds - break_even
         with self._store.lock:
             self._store.tally.seconds += outcome.seconds
-            self._store.tally.computed += 0 if computed is None else computed.count
         self._has_succeeded |= len(outcome.failures) < outcome.count
         while self._has_succeeded and self._second_failures:
             self._store.add(self._constants, *self._second_failures.pop(0))

@@ -29,10 +29,9 @@ _VARIES = object()
 
 @dataclass
 class Tally:
-    """Counts of model calls, and the seconds that they took when they were made."""
+    """The runs that were reused, and the seconds that all runs took when they were made."""
 
     reused: int = 0
-    computed: int = 0
     seconds: float = 0.0
 
 

@@ -25,8 +25,6 @@ def check_call(
     # A zero often hides a factor: at no load, a changed stiffness does not show.
     columns, stored = min(runs, key=_zeros_in)
     fresh = rerun(columns)
-    with store.lock:
-        store.tally.computed += 1
     design = ", ".join(f"{name} = {column.tolist()[0]!r}" for name, column in columns.items())
     where = f" at {design[:200]}" if design else ""
     if fresh.failures:

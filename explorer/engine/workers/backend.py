@@ -1,6 +1,7 @@
 """The model processes of a run, wherever they are, as a backend for its evaluators."""
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
@@ -10,6 +11,7 @@ from explorer.declare.case import Case
 from explorer.declare.values import Columns
 from explorer.engine.evaluate.backend import Answer, Piece
 from explorer.engine.evaluate.batch_size import PIECE_SECONDS
+from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.options import Options
 from explorer.engine.user_code.pack import pack
@@ -23,8 +25,11 @@ MOST_IN_FLIGHT = 1024
 class WorkerBackend:
     piece_seconds = PIECE_SECONDS
 
-    def __init__(self, servers: DaskWorkers | ProcessPool, threads: ThreadPoolExecutor) -> None:
-        self._servers, self._threads = servers, threads
+    def __init__(
+        self, servers: DaskWorkers | ProcessPool, threads: ThreadPoolExecutor, calls: CallCount
+    ) -> None:
+        self._servers, self._threads, self._calls = servers, threads, calls
+        self._lock = threading.Lock()
         self._batches: set[object] = set()
 
     @property
@@ -37,7 +42,13 @@ class WorkerBackend:
         return 1 if isinstance(self._servers, ProcessPool) else min(2 * self.slots, MOST_IN_FLIGHT)
 
     def submit(self, request: Any) -> Future:
-        return self._threads.submit(self._servers.serve, request)
+        return self._threads.submit(self._serve, request)
+
+    def _serve(self, request: Any) -> Any:
+        reply, calls = self._servers.serve(request)
+        with self._lock:
+            self._calls.add(calls)
+        return reply
 
     def stop(self) -> None:
         """Make everything that waits on a request raise."""
@@ -66,7 +77,7 @@ class WorkerBackend:
 
 
 @contextmanager
-def open_workers(job: Job, options: Options) -> Iterator[WorkerBackend]:
+def open_workers(job: Job, options: Options, calls: CallCount) -> Iterator[WorkerBackend]:
     model, on_cluster = job.declaration.model, options.workers > 1 or options.client is not None
     settings = PoolSettings(
         pack(job), options.time_limit, model.vectorized, model.retries, on_cluster
@@ -78,4 +89,4 @@ def open_workers(job: Job, options: Options) -> Iterator[WorkerBackend]:
         threads = stack.enter_context(ThreadPoolExecutor(MOST_IN_FLIGHT, "explorer-request"))
         servers = ProcessPool(settings) if client is None else DaskWorkers(client, settings)
         stack.callback(servers.close)
-        yield WorkerBackend(servers, threads)
+        yield WorkerBackend(servers, threads, calls)

@@ -6,6 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import IO, Any
 
+# In a model process's scratch folder: its count of calls, which a reply cannot bring after a crash.
+CALLS_FILE = ".calls"
+
 
 def send(pipe: IO[bytes], message: Any) -> None:
     data = pickle.dumps(message, protocol=5)

@@ -10,10 +10,12 @@ import signal
 import sys
 import traceback
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
+from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.user_code.unpack import unpack
-from explorer.engine.workers.channel import listen, send
+from explorer.engine.workers.channel import CALLS_FILE, listen, send
 from explorer.errors import ExplorerError, NameTakenError, RunError
 from explorer.processes import end_descendants, on_windows
 
@@ -32,7 +34,7 @@ def main(scratch: str) -> None:
     # The parent decides what Ctrl-C means. A handler, unlike SIG_IGN, is not passed on to solvers.
     signal.signal(signal.SIGINT, lambda *_: None)
     inbox = listen(requests, at_end=lambda: _orphaned(scratch))
-    job = None
+    job, calls = None, CallCount(Path(scratch, CALLS_FILE))
     try:
         while (data := inbox.get(timeout=_IDLE_SECONDS)) and (request := pickle.loads(data)):
             reply: Any = None
@@ -41,7 +43,7 @@ def main(scratch: str) -> None:
                     job = _load(request)
                     gc.freeze()  # the libraries stay, so no collection need look at them again
                 else:
-                    reply = request(job)
+                    reply = request(job, calls)
             except NameTakenError as error:
                 reply = error
             except ExplorerError as error:

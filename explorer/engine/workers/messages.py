@@ -15,6 +15,7 @@ from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.backend import Answer, InProcess, Piece
 from explorer.engine.evaluate.batch_size import BatchSizer
+from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.call_model import ModelCaller
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.outcome import Outcome
@@ -41,8 +42,8 @@ class Job:
 
 
 @functools.lru_cache(maxsize=64)
-def _caller(job: Job, case: int, afresh: bool) -> ModelCaller:
-    return ModelCaller(Case(job.declaration, case), afresh=afresh)
+def _caller(job: Job, case: int, calls: CallCount, afresh: bool) -> ModelCaller:
+    return ModelCaller(Case(job.declaration, case), calls, afresh=afresh)
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,9 @@ class PieceRequest:
     afresh: bool = False
     retry: bool = True  # False if the sender makes the retries
 
-    def __call__(self, job: Job) -> Outcome:
-        return _caller(job, self.case, self.afresh)(self.columns, self.count, retry=self.retry)
+    def __call__(self, job: Job, calls: CallCount) -> Outcome:
+        caller = _caller(job, self.case, calls, self.afresh)
+        return caller(self.columns, self.count, retry=self.retry)
 
     def part(self, rows: np.ndarray) -> "PieceRequest":
         columns = {name: column[rows] for name, column in self.columns.items()}
@@ -79,18 +81,18 @@ class CasesRequest:
     numbers: tuple[int, ...]
     checkpointed: bool
 
-    def __call__(self, job: Job) -> bytes:
+    def __call__(self, job: Job, calls: CallCount) -> bytes:
         """The replies, pickled here so that those who pass them on need not take them apart."""
-        return pickle.dumps(self._replies(job), protocol=5)
+        return pickle.dumps(self._replies(job, calls), protocol=5)
 
     def handed_back(self) -> bytes:
         return pickle.dumps([CaseReply(number, None, []) for number in self.numbers])
 
-    def _replies(self, job: Job) -> list[CaseReply]:
+    def _replies(self, job: Job, calls: CallCount) -> list[CaseReply]:
         replies: list[CaseReply] = []
         for position, number in enumerate(self.numbers):
             case = Case(job.declaration, number)
-            backend = _WhileQuick(case, self.checkpointed)
+            backend = _WhileQuick(case, calls, self.checkpointed)
             try:
                 finished = Evaluator(case, backend, backend.sizer).run(job.analysis)
             except _TooSlow:
@@ -109,8 +111,8 @@ class _TooSlow(BaseException):
 class _WhileQuick(InProcess):
     """Calls the model and notes its answers, until a batch would be better shared out."""
 
-    def __init__(self, case: Case, checkpointed: bool) -> None:
-        super().__init__(case)
+    def __init__(self, case: Case, calls: CallCount, checkpointed: bool) -> None:
+        super().__init__(case, calls)
         self.answers: list[tuple[Piece, Outcome]] = []
         self.sizer = BatchSizer(case.declaration.model.vectorized)
         self._checkpointed = checkpointed

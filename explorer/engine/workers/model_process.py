@@ -11,9 +11,11 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from explorer.engine.workers.channel import listen, send
+from explorer.engine.evaluate.call_count import BYTES
+from explorer.engine.workers.channel import CALLS_FILE, listen, send
 from explorer.errors import ExplorerError, RunError
 from explorer.processes import end_tree, on_windows
 
@@ -40,6 +42,10 @@ class LostError(Exception):
 class ModelProcess:
     def __init__(self, *, one_thread: bool) -> None:
         self._scratch = tempfile.mkdtemp(prefix="explorer-")
+        self._calls = 0
+        # Held open, since a model may clear its temporary folder.
+        self._calls_file = Path(self._scratch, CALLS_FILE).open("w+b", buffering=0)  # noqa: SIM115
+        self._calls_file.write(bytes(BYTES))
         threads = dict.fromkeys(_THREAD_COUNTS, "1") if one_thread else {}
         # In a group of its own, Ctrl-C passes it by, and so is never taken for a crash.
         own_group: dict[str, Any] = (
@@ -70,6 +76,13 @@ class ModelProcess:
     @property
     def alive(self) -> bool:
         return self._process.poll() is None
+
+    def count_calls(self) -> int:
+        """The calls of the model so far, also those of a request that got no answer."""
+        with suppress(ValueError):  # once the file is closed, the last reading stands
+            self._calls_file.seek(0)
+            self._calls = int.from_bytes(self._calls_file.read(BYTES), sys.byteorder)
+        return self._calls
 
     def load(self, payload: bytes) -> None:
         try:
@@ -130,6 +143,8 @@ class ModelProcess:
         self._process.wait()
         with suppress(OSError):
             self._pipe.close()
+        self.count_calls()
+        self._calls_file.close()
         shutil.rmtree(self._scratch, ignore_errors=True)
 
 

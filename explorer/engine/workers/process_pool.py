@@ -36,16 +36,16 @@ class ProcessPool:
         self._idle: list[ModelProcess] = []
         self._busy: set[ModelProcess] = set()
         self._closed = False
+        self._unreported_calls = 0
         self._lock = threading.Lock()
         self._last_used = time.monotonic()
 
-    def serve(self, request: PieceRequest | CasesRequest) -> Any:
-        if isinstance(request, PieceRequest):
-            return self._evaluate(request)
-        try:
-            return self._ask(request, None)
-        except LostError:
-            return request.handed_back()
+    def serve(self, request: PieceRequest | CasesRequest) -> tuple[Any, int]:
+        """The reply, and the calls of the model that no earlier reply has reported."""
+        reply = self._evaluate(request) if isinstance(request, PieceRequest) else self._run(request)
+        with self._lock:
+            calls, self._unreported_calls = self._unreported_calls, 0
+        return reply, calls
 
     @property
     def forgotten(self) -> bool:
@@ -61,6 +61,12 @@ class ProcessPool:
             process.dismiss()
         for process in idle:
             process.wait_then_kill()
+
+    def _run(self, request: CasesRequest) -> Any:
+        try:
+            return self._ask(request, None)
+        except LostError:
+            return request.handed_back()
 
     def _evaluate(self, request: PieceRequest) -> Outcome:
         if request.count == 1:
@@ -98,6 +104,7 @@ class ProcessPool:
             process = self._take()
         except StartError:  # it may have been killed from outside while it started
             process = self._take()
+        calls_before = process.count_calls()
         try:
             return process.ask(request, timeout)
         except BaseException as error:
@@ -107,6 +114,7 @@ class ProcessPool:
         finally:
             with self._lock:
                 self._busy.discard(process)
+                self._unreported_calls += process.count_calls() - calls_before
                 self._last_used = time.monotonic()
                 if process.alive:
                     self._idle.append(process)

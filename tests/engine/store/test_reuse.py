@@ -6,12 +6,12 @@ import time
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import explorer as ex
 from explorer.engine.run.choose_workers import plan_run
 from explorer.engine.store.checkpoint import Checkpoint
-from tests.engine.processes import lines_in
+from explorer.reports.brief import brief
+from tests.engine.processes import assert_same_but_for_calls, lines_in
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BOX = {"a": ex.Real(0, 1), "b": ex.Real(0, 1)}
@@ -51,14 +51,14 @@ def test_a_doubled_sample_costs_half_and_a_changed_limit_one_run(
     study = ex.Study(ex.model(plate, vectorized=vectorized), BOX, constraints="y <= 2")
     study.sample(32, checkpoint=tmp_path, **options)
     assert paid() == 32
-    study.sample(64, checkpoint=tmp_path, **options)
-    assert paid() == 32 + 1
+    doubled = study.sample(64, checkpoint=tmp_path, **options)
+    assert paid() == doubled.meta["calls"] == 32 + 1
     stricter = study.replace(constraints="y <= 1", minimize="2 * y")
     reused = stricter.sample(64, checkpoint=tmp_path)
     assert paid() == 1
     assert len(ex.load(tmp_path).runs) == 64
     fresh = stricter.sample(64)
-    xr.testing.assert_identical(reused.data, fresh.data)
+    assert_same_but_for_calls(reused.data, fresh.data)
     assert reused.runs.equals(fresh.runs)
 
 
@@ -72,7 +72,7 @@ def test_a_run_is_found_however_its_inputs_were_given(paid, tmp_path):
     ):
         found = study.evaluate({"a": [2.0, 1.0]}, checkpoint=tmp_path)
         assert paid() == 1
-        xr.testing.assert_identical(found.data, study.evaluate({"a": [2.0, 1.0]}).data)
+        assert_same_but_for_calls(found.data, study.evaluate({"a": [2.0, 1.0]}).data)
         paid()
     other = ex.Study(plate, fixed={"b": 0.25}).evaluate({"a": [2.0]}, checkpoint=tmp_path)
     assert other.data.y.item() == 2.5
@@ -89,7 +89,7 @@ def test_whole_cases_from_a_worker_are_stored(paid, tmp_path):
     study = ex.Study(plate, BOX, cases={"k": [1, 2, 3]}, minimize="y")
     first = study.optimize(timeout=math.inf, checkpoint=tmp_path)
     assert paid() == first.meta["evaluations"] == len(ex.load(tmp_path).runs)
-    xr.testing.assert_identical(study.optimize(checkpoint=tmp_path).data, first.data)
+    assert_same_but_for_calls(study.optimize(checkpoint=tmp_path).data, first.data)
     assert paid() == 0
 
 
@@ -101,7 +101,7 @@ def test_identical_rows_are_separate_runs_and_come_back_as_they_were(paid, tmp_p
     table = {"a": [1.0] * 6 + [2.0]}
     first, again = (ex.Study(noisy).evaluate(table, checkpoint=tmp_path).data for _ in range(2))
     assert paid() == len(set(first.y.values)) == 7
-    xr.testing.assert_identical(again, first)
+    assert_same_but_for_calls(again, first)
 
 
 def test_labels_vectors_large_integers_arrays_and_infinity_come_back_exactly(paid, tmp_path):
@@ -120,7 +120,7 @@ def test_labels_vectors_large_integers_arrays_and_infinity_come_back_exactly(pai
         study = ex.Study(model, fixed={"table": {"E": modulus}})
         found = study.evaluate(designs, checkpoint=tmp_path)
         assert paid() == cost
-        xr.testing.assert_identical(found.data, study.evaluate(designs).data)
+        assert_same_but_for_calls(found.data, study.evaluate(designs).data)
         paid()
 
 
@@ -216,6 +216,20 @@ def test_retries_try_a_failing_design_so_many_more_times(retries, failed, option
     result = ex.Study(model).sweep({"a": [0, 1, 2]}, **options)
     assert result.data.a[result.data.status == 3].values.tolist() == failed
     assert [len(lines_in(tmp_path / name)) for name in "012"] == [1, 2, retries + 1]
+    assert (result.meta["calls"], result.meta["evaluations"]) == (retries + 4, 3)
+    for text in (str(result), brief({"sweep": result})):
+        assert f"The model ran {retries + 4} times for 3 evaluations" in text
+
+
+def test_calls_count_also_when_a_crash_loses_a_whole_case_on_a_worker(paid):
+    def model(a, k):
+        note(a)
+        if (a, k) == (5, 2):
+            os._exit(1)
+        return {"y": a}
+
+    result = ex.Study(model, cases={"k": [1, 2, 3]}).sweep({"a": range(8)}, workers=2)
+    assert result.meta["calls"] == paid() > result.meta["evaluations"] == 24
 
 
 def test_a_command_counts_its_reuse_checks_once_and_can_start_fresh(paid, tmp_path):
