@@ -22,6 +22,8 @@ _SMALL_BATCH = 1024
 
 def as_dict(result: Any) -> Any:
     """A named tuple, a dataclass, a Series or a DataFrame as a dict; anything else as it is."""
+    if isinstance(result, Mapping):  # it may offer its keys as attributes, such as `index`
+        return result
     if hasattr(result, "_asdict"):
         return result._asdict()
     if dataclasses.is_dataclass(result):

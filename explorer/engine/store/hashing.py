@@ -14,7 +14,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path, PurePath
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -35,6 +35,8 @@ from explorer.external.solver import Solver
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
 _SETTINGS = (int, float, str, list, tuple, dict, np.ndarray)
 _CLASS_NOISE = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__"}
+# Among these are work arrays of uninitialised memory.
+_OF_A_SPLINE = {"ext", "_data", "_eval_args", "_spline_class"}
 _GLOBAL_GENERATOR = getattr(np.random.random_sample, "__self__", object())
 _CACHED_FUNCTION: Any = type(functools.cache(len))
 _BUILT_IN_MODELS = PACKAGE / "models"
@@ -98,7 +100,7 @@ class Hasher:
             return value
         if isinstance(value, set | frozenset):
             return sorted(map(self.of, value))
-        if type(value).__name__ in ("dict", "mappingproxy"):
+        if type(value) in (dict, MappingProxyType):
             return list(value.items())
         if type(value) is np.ndarray:
             data = value.tolist() if value.dtype == object else value.tobytes()
@@ -179,9 +181,9 @@ class Hasher:
             return []
         if isinstance(value, ctypes.CDLL):
             return [value._name, self._file(str(value._name))]
-        if hasattr(kind, "get_knots") and hasattr(kind, "get_coeffs") and "ext" in vars(value):
-            # SciPy's UnivariateSpline also keeps work arrays of uninitialised memory.
-            return [kind, value.get_knots(), value.get_coeffs(), value.ext]
+        if _is_a(value, "scipy.interpolate", "UnivariateSpline"):
+            own = [item for item in vars(value).items() if item[0] not in _OF_A_SPLINE]
+            return [kind, value.get_knots(), value.get_coeffs(), value.ext, *own]
         if kind.__module__ == "pint.registry" and hasattr(kind, "get_root_units"):
             return [kind, _unit_sizes(value)]  # its caches differ in every process
         if isinstance(value, Model):
@@ -193,22 +195,36 @@ class Hasher:
             return [value.fget]
         if isinstance(value, functools.cached_property):
             return [value.func]
-        has_files = callable(getattr(kind, "fingerprint", None))
-        extra = [self._files.setdefault(id(value), value.fingerprint())] if has_files else []
+        if isinstance(value, Solver):
+            files, settings = (
+                self._files.setdefault(id(value), value.fingerprint()),
+                _settings(value),
+            )
+            self.named += [(f"the command's {name}", each) for name, each in settings.items()]
+            self.named.append(("the command's program, template or files", [files]))
+            return [files, settings]
         if kind.__module__.startswith("explorer.") and dataclasses.is_dataclass(value):
-            settings = _settings(value)
-            if isinstance(value, Solver):
-                self.named += [(f"the command's {name}", each) for name, each in settings.items()]
-                self.named.append(("the command's program, template or files", extra))
-            return [*extra, settings]
+            return [_settings(value)]
         try:
             recipe = value.__reduce_ex__(4)
         except Exception:  # an open file, a lock, a loaded library
             recipe = None
         if not isinstance(recipe, tuple):
-            return [kind, *extra, recipe, *_inside(value)]
-        method = getattr(value, "__func__", None)
-        return [*extra, method, *recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+            return [kind, recipe, *_inside(value)]
+        method = value.__func__ if isinstance(value, MethodType) else None
+        return [method, *recipe[:3], *(list(items or ()) for items in recipe[3:5])]
+
+
+def _is_a(value: Any, module: str, name: str) -> bool:
+    """`isinstance`, without importing a library that the model does not use."""
+    return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def _attribute(value: Any, name: str) -> Any:
+    try:
+        return getattr(value, name)
+    except Exception:  # a user's `__getattr__` may raise anything, often KeyError
+        return None
 
 
 def _has_own_entry(value: Any) -> bool:
@@ -245,7 +261,7 @@ def _inside(value: Any) -> list[Any]:
     modules = filter(is_local, list(sys.modules.values())) if callable(value) else ()
     compiled = (m for m in modules if not (vars(m).get("__file__") or ".py").endswith(".py"))
     homes = [module for module in compiled if _among(value, list(vars(module).values()))]
-    return [*(getattr(value, name, None) for name in names), *homes]
+    return [*(_attribute(value, name) for name in names), *homes]
 
 
 def _picked(namespace: Mapping[str, Any], names: list[str]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.interpolate import UnivariateSpline
 
 import explorer as ex
 from explorer.engine.store.fingerprint import fingerprint
@@ -169,3 +170,42 @@ model = ex.model(lambda x: {"y": ex.Real(0, x).high}, valid={"x": ex.Real(0, 9)}
     monkeypatch.setattr("pathlib.Path.read_bytes", lambda path: b"upgraded")
     assert fingerprint_of(source) == first
     assert fingerprint_of(source.replace("0, 9", "0, 8")) != first
+
+
+class Lookalike:
+    """Its members have names that mean something in other classes."""
+
+    def __init__(self, size):
+        self.size, self.ext = size, ".inp"
+
+    def fingerprint(self, number):
+        return number
+
+    get_knots = get_coeffs = fingerprint
+
+
+class Settings(dict):
+    __getattr__ = dict.__getitem__
+
+
+class LockedSettings(Settings):
+    def __reduce_ex__(self, protocol):
+        raise TypeError("it holds a lock")
+
+    def __init__(self, size):
+        vars(self)["size"] = size
+
+
+class ScaledSpline(UnivariateSpline):
+    def __init__(self, size):
+        super().__init__(range(6), range(6))
+        self.size = size
+
+
+@pytest.mark.parametrize("kind", [Lookalike, Settings, LockedSettings, ScaledSpline])
+def test_an_object_counts_by_its_data_whatever_its_members_are_called(kind):
+    assert hash_of(kind(size=1)) == hash_of(kind(size=1)) != hash_of(kind(size=2))
+
+
+def test_a_model_may_return_a_dict_whose_keys_are_attributes():
+    assert ex.Study(lambda x: Settings(y=2 * x)).sweep({"x": [3]}).data.y.item() == 6
