@@ -51,6 +51,20 @@ def local_cluster(slots: int) -> Iterator[Any]:
         yield client
 
 
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    """For any call of a client: dask reports a lost scheduler in many ways."""
+    try:
+        yield
+    except ExplorerError:
+        raise
+    except (Exception, CancelledError) as error:
+        raise RunError(
+            f"the cluster failed: {type(error).__name__}: {error}. Once its scheduler runs again, "
+            "connect to it and repeat this call; with a checkpoint, the finished runs are reused."
+        ) from error
+
+
 def _pool_caller() -> Callable[..., Any]:
     # A local function travels by value, so a worker without explorer cannot hang on it.
     def explorer(name: str, *arguments: Any) -> Any:
@@ -91,19 +105,16 @@ class DaskWorkers:
         from distributed import KilledWorker
 
         data, losses = pickle.dumps(request, protocol=5), 0
-        while True:
-            try:
-                if (reply := self._submit(data)) is not None:
-                    break
-                self._install()
-            except ExplorerError:
-                raise
-            except KilledWorker as error:
-                # The model runs apart from the worker, so this was bad luck: try again.
-                if (losses := losses + 1) == _MOST_LOSSES:
-                    raise RunError(f"the cluster keeps losing workers: {error}") from error
-            except (Exception, CancelledError) as error:
-                raise RunError(f"the cluster failed: {type(error).__name__}: {error}") from error
+        with _cluster_errors():
+            while True:
+                try:
+                    if (reply := self._submit(data)) is not None:
+                        break
+                    self._install()
+                except KilledWorker as error:
+                    # The model runs apart from the worker, so this was bad luck: try again.
+                    if (losses := losses + 1) == _MOST_LOSSES:
+                        raise RunError(f"the cluster keeps losing workers: {error}") from error
         reply = pickle.loads(reply)
         if isinstance(reply, ExplorerError):
             raise reply
@@ -134,7 +145,7 @@ class DaskWorkers:
 
     def _install(self) -> int:
         """Send the job to the workers that do not have it, and count all workers."""
-        with self._lock:
+        with self._lock, _cluster_errors():
             held = self._client.run(self._call, "holds", self._token, on_error="return")
             for worker, reply in held.items():
                 if isinstance(reply, ImportError):

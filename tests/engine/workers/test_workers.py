@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+from unittest import mock
 
 import numpy as np
 import psutil
@@ -300,3 +301,13 @@ def test_a_separate_cluster_that_cannot_import_the_study_and_loses_a_worker(
     assert workers[0].wait(5) == -signal.SIGKILL
     xr.testing.assert_equal(after_loss.data, study.sample(32).data)
     assert client.status == "running"
+
+
+@pytest.mark.parametrize("calls_that_work", [0, 1])
+def test_a_scheduler_that_is_lost_while_the_model_is_sent_gives_our_error(calls_that_work):
+    from distributed.comm import CommClosedError
+
+    client = mock.Mock(status="running", asynchronous=False)
+    client.run.side_effect = [{"worker": False}] * calls_that_work + [CommClosedError("closed")]
+    with pytest.raises(ex.ExplorerError, match=r"the cluster failed.*repeat this call"):
+        ex.Study(lambda x: {"y": x}).sweep({"x": [1]}, client=client)
