@@ -69,9 +69,9 @@ def write_tables(path: Path, failures: Columns, runs: RunTable) -> None:
 def write_empty_chunks(path: Path) -> None:
     """Without a fill value a missing chunk is undefined, yet zarr 3 leaves out those of zeros."""
     for _, member in open_group(path).members(max_depth=None):
-        if isinstance(member, zarr.Array) and member.fill_value is None and member.size:
+        if not isinstance(member, zarr.Group) and member.fill_value is None and member.size:
             config: Any = {"write_empty_chunks": True}
-            array = zarr.Array(zarr.AsyncArray(member.metadata, member.store_path, config))
+            array: Any = zarr.Array(zarr.AsyncArray(member.metadata, member.store_path, config))
             for index in np.ndindex(array.cdata_shape):
                 if not (path / array.path / array.metadata.encode_chunk_key(index)).exists():
                     array.blocks[index] = array.blocks[index]

@@ -158,7 +158,7 @@ def relay(token: str, request: bytes) -> bytes | None:
     if (pool := _POOLS.get(token)) is None:
         return None
     try:
-        reply = pool.serve(pickle.loads(request))
+        reply: Any = pool.serve(pickle.loads(request))
     except ExplorerError as error:  # as a value, so that the worker logs no traceback
         reply = error
     return pickle.dumps(reply, protocol=5)

@@ -15,7 +15,14 @@ import xarray as xr
 
 import explorer as ex
 from explorer.cli import study_files
-from tests.engine.processes import finish, lines_in, start, wait_for, write
+from tests.engine.processes import (
+    assert_same_but_for_calls,
+    finish,
+    lines_in,
+    start,
+    wait_for,
+    write,
+)
 from tests.studies.paper_plate import PAPER_PLATE
 
 
@@ -284,7 +291,10 @@ def test_a_separate_cluster_that_cannot_import_the_study_and_loses_a_worker(
     finish(
         start(tmp_path, "-m", "explorer", "run", folder / "far_study.py", "--scheduler", address)
     )
-    assert_same(ex.load(tmp_path / "results/far_study/optimum.nc"), alone)
+    saved = ex.load(tmp_path / "results/far_study/optimum.nc")
+    assert_same_but_for_calls(saved.data, alone.data)  # it reuses the run that timed the model
+    xr.testing.assert_identical(saved.history, alone.history)
+    assert saved.failures.equals(alone.failures)
 
     sys.path.remove(str(folder))  # now not even the model's processes can find the files
     assert_same(study.optimize(client=client), alone)
