@@ -50,6 +50,7 @@ class Result:
         picture: bytes | None = None,
         runs: RunTable | Callable[[], RunTable] = no_runs,
         stored_runs: Callable[[], RunTable] | None = None,
+        calls: int | None = None,
     ) -> None:
         self.data = data
         self.history = history
@@ -58,11 +59,13 @@ class Result:
         self._stored_picture = picture
         self._runs = runs
         self._stored_runs = stored_runs
+        self._calls = calls
 
     @cached_property
     def meta(self) -> dict[str, Any]:
         """The record: analysis, declaration, settings, seed, counts, notes and versions."""
-        return json.loads(self.data.attrs["explorer"])
+        counted = {} if self._calls is None else {"calls": self._calls}
+        return json.loads(self.data.attrs["explorer"]) | counted
 
     @cached_property
     def failures(self) -> "pd.DataFrame":
@@ -150,7 +153,7 @@ class Result:
         target = as_path(path)
         if check_suffix(target) == ".nc":
             parts = (self.data, self.history, self._failures, self._picture, self._run_table)
-            netcdf.write(target, netcdf.Contents(*parts))
+            netcdf.write(target, netcdf.Contents(*parts, self._calls))
         else:
             from explorer.spreadsheets.write.table import write_table
 
@@ -230,12 +233,13 @@ def _load_checkpoint(root: Path) -> Result:
     if (folder / RUNS_FILE).stat().st_size < _READ_AT_ONCE_BYTES:
         stored()
     try:
-        data, history, failures, picture, runs = netcdf.read(folder / RESULT_FILE)
+        return _result_of(netcdf.read(folder / RESULT_FILE), stored)
     except ExplorerError:  # it is only a copy, and the runs must not be lost with it
         return Result(*without_analysis(description), runs=stored(), stored_runs=stored)
-    return Result(data, history, failures, picture=picture, runs=runs, stored_runs=stored)
 
 
-def _result_of(contents: netcdf.Contents) -> Result:
-    data, history, failures, picture, runs = contents
-    return Result(data, history, failures, picture=picture, runs=runs)
+def _result_of(contents: netcdf.Contents, stored: Callable[[], RunTable] | None = None) -> Result:
+    data, history, failures, picture, runs, calls = contents
+    return Result(
+        data, history, failures, picture=picture, runs=runs, stored_runs=stored, calls=calls
+    )

@@ -14,8 +14,9 @@ from explorer.results.runs import runs_of_cases
 
 def run_analysis(declaration: Declaration, analysis: Analysis, options: Options) -> Result:
     def result_of(work: Work) -> Result:
-        parts = assemble(declaration, analysis, options.seed, work)
-        return Result(*parts, declared=declaration, runs=runs_of_cases(declaration, work.cases))
+        parts = assemble(declaration, analysis, options.seed, work.cases)
+        runs = runs_of_cases(declaration, work.cases)
+        return Result(*parts, declared=declaration, runs=runs, calls=work.calls)
 
     def save_partial(work: Work, path: Path) -> None:
         result = result_of(work)

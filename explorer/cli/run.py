@@ -16,6 +16,7 @@ from explorer.declare.declaration import Declaration
 from explorer.engine.options import Options
 from explorer.engine.run.choose_workers import plan_run, seconds_per_call
 from explorer.engine.store.checkpoint import Checkpoint
+from explorer.engine.workers.dask_backend import cluster_errors
 from explorer.errors import ExplorerError, RunError, whole_number
 from explorer.external.solver import Solver
 from explorer.files import locked
@@ -124,7 +125,8 @@ def _where_to_run(
             timing = Options(client=client, checkpoint=store, timeout=timeout, progress=False)
             seconds = seconds_per_call(declaration, timing)
     if flags.budget is None and seconds >= _SLOW_CALL_SECONDS:
-        workers = max(len(client.nthreads()), 1) if client else options.get("workers", 1)
+        with cluster_errors():
+            workers = max(len(client.nthreads()), 1) if client else options.get("workers", 1)
         print(_forecast(declaration, chosen, seconds, workers), end="\n\n", flush=True)
     return options if flags.timeout is None else options | {"timeout": flags.timeout}
 

@@ -39,19 +39,17 @@ def notes(result: ResultView, *, hints: bool = True) -> list[str]:
     """The other notes. Hints are advice to the programmer."""
     meta = result.meta
     unfinished = ["The run is not finished: this is its work so far."]
-    first = _true_cost(meta, savings=hints) if meta["complete"] else unfinished
+    first = _extra_calls(meta) if meta["complete"] else unfinished
     return [*first, *_notes_of_kind(meta, {None, "hint"} if hints else {None})]
 
 
-def _true_cost(meta: dict[str, Any], *, savings: bool) -> list[str]:
-    """A short summary omits savings: most commands reuse the run that timed the model."""
-    evaluations = meta["evaluations"]
-    calls = meta.get("calls", evaluations)  # earlier releases did not count them
-    if calls == evaluations or (calls < evaluations and not savings):
+def _extra_calls(meta: dict[str, Any]) -> list[str]:
+    calls, evaluations = meta.get("calls", 0), meta["evaluations"]
+    if calls <= evaluations:
         return []
-    reason = "retries and checks add runs" if calls > evaluations else "the rest needed no new run"
     return [
-        f"The model ran {count(calls, 'time')} for {count(evaluations, 'evaluation')}: {reason}."
+        f"The model ran {count(calls, 'time')} for {count(evaluations, 'evaluation')}: retries and "
+        "checks add runs."
     ]
 
 

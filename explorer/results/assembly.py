@@ -15,7 +15,7 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import Finished, Work
+from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.evaluator import MOST_FAILURES_KEPT
 from explorer.engine.run.run_cases import caveats_on_texts
 from explorer.errors import Caveat, Hint
@@ -28,20 +28,19 @@ _NOTE_KINDS: dict[type, str] = {Caveat: "caveat", Hint: "hint"}
 
 
 def assemble(
-    declaration: Declaration, analysis: Analysis, seed: int, work: Work
+    declaration: Declaration, analysis: Analysis, seed: int, cases: Sequence[Finished]
 ) -> tuple[xr.Dataset, xr.Dataset, Columns]:
     """The cube, the history and the table of failures."""
-    cases = sorted(work.cases, key=lambda case: case.number)
+    cases = sorted(cases, key=lambda case: case.number)
     data = data_cube(declaration, cases)
-    data.attrs = attributes(declaration, analysis, seed, Work(cases, work.calls))
+    data.attrs = attributes(declaration, analysis, seed, cases)
     return data, history_cube(declaration, cases), failure_columns(declaration, cases)
 
 
 def attributes(
-    declaration: Declaration, analysis: Analysis, seed: int, work: Work
+    declaration: Declaration, analysis: Analysis, seed: int, cases: Sequence[Finished]
 ) -> dict[str, Any]:
     """The root attributes. They hold no time, path or host, so equal runs give equal files."""
-    cases = work.cases
     meta = {
         "analysis": analysis.kind,
         "name": declaration.name,
@@ -49,7 +48,6 @@ def attributes(
         "settings": analysis.settings(),
         "seed": seed,
         "evaluations": sum(case.evaluations for case in cases),
-        "calls": work.calls,
         "failed": sum(case.failure_count for case in cases),
         "complete": sum(case.complete for case in cases) == declaration.case_count,
         "notes": _notes(declaration, cases),
@@ -75,7 +73,6 @@ def without_analysis(model: Mapping[str, Any]) -> tuple[xr.Dataset, xr.Dataset, 
         "settings": {},
         "seed": 0,
         "evaluations": 0,
-        "calls": 0,
         "failed": 0,
         "complete": False,
         "notes": [{"text": note, "cases": None}],

@@ -30,13 +30,15 @@ class Contents(NamedTuple):
     # The model's drawing of the design as PNG, since the file must do without the model's code.
     picture: bytes | None
     runs: RunTable
+    # How often the model really ran. It stands apart from the cube, which a resume leaves the same.
+    calls: int | None
 
 
 def write(path: Path, contents: Contents) -> None:
     import xarray as xr
 
     groups = {"": contents.data, "_history": contents.history}
-    groups["_failures"] = failures_group(contents.failures)
+    groups["_failures"] = failures_group(contents.failures, contents.calls)
     if contents.runs.total:
         groups[free_name("_runs", {*map(str, contents.data.variables)})] = runs_group(contents.runs)
     if contents.picture:
@@ -93,7 +95,8 @@ def read(path: Path) -> Contents:
         picture = loaded["picture"]["png"].values.tobytes() if "picture" in loaded else None
         failures = columns_of(loaded["failures"])
         runs = run_table(loaded["runs"]) if "runs" in loaded else no_runs()
-        return Contents(loaded[""], loaded["history"], failures, picture, runs)
+        calls = loaded["failures"].attrs.get("calls")
+        return Contents(loaded[""], loaded["history"], failures, picture, runs, calls)
     except ExplorerError:
         raise
     except Exception as error:  # HDF5 reports damage in many ways
@@ -141,8 +144,8 @@ def _plain(group: "xr.Dataset") -> "xr.Dataset":
     return dataset
 
 
-def failures_group(columns: Columns) -> "xr.Dataset":
-    return _numbered(columns, "failure_row")
+def failures_group(columns: Columns, calls: int | None) -> "xr.Dataset":
+    return _numbered(columns, "failure_row").assign_attrs({} if calls is None else {"calls": calls})
 
 
 def runs_group(runs: RunTable) -> "xr.Dataset":

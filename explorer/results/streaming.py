@@ -13,7 +13,7 @@ from explorer.analyses.sweep import Sweep
 from explorer.analyses.tabulate import output_count
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns
-from explorer.engine.case_result import CaseResult, Work
+from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation, skipped_notes
 from explorer.engine.evaluate.evaluation import Evaluation
@@ -60,17 +60,17 @@ def _fill(
 ) -> None:
     path = Path(sweep.path)
     group = open_group(path)
-    group.attrs.update(attributes(declaration, sweep, options.seed, Work([], 0)), run=identity)
+    group.attrs.update(attributes(declaration, sweep, options.seed, []), run=identity)
     coords = case_coords(declaration) | load_coords(declaration) | sweep.frame(declaration).coords
     write_coords(group, {name: as_variable(name, field) for name, field in coords.items()})
     try:
-        work = run(declaration, sweep, options)
-        cases = work.cases
-        write_tables(path, failure_columns(declaration, cases), runs_of_cases(declaration, cases)())
+        cases, calls = run(declaration, sweep, options)
+        failures, runs = failure_columns(declaration, cases), runs_of_cases(declaration, cases)()
+        write_tables(path, failures, runs, calls)
     finally:
         write_empty_chunks(path)
     group = open_group(path)  # again, since the cases may have added attributes
-    group.attrs.update(attributes(declaration, sweep, options.seed, work))
+    group.attrs.update(attributes(declaration, sweep, options.seed, cases))
     zarr.consolidate_metadata(path, zarr_format=2)
 
 

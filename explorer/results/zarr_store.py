@@ -29,9 +29,10 @@ def read(path: Path) -> netcdf.Contents:
     try:
         data = xr.open_zarr(path, **_OPEN)
         netcdf.check_format(path, data.attrs)
-        failures, runs = {"message": np.empty(0, dtype=str)}, no_runs()
+        failures, runs, calls = {"message": np.empty(0, dtype=str)}, no_runs(), None
         if (path / _FAILURES).exists():
-            failures = netcdf.columns_of(xr.open_zarr(path, group=_FAILURES, chunks=None, **_OPEN))
+            group = xr.open_zarr(path, group=_FAILURES, chunks=None, **_OPEN)
+            failures, calls = netcdf.columns_of(group), group.attrs.get("calls")
         if (path / _RUNS / ".zgroup").exists():
             runs = netcdf.run_table(xr.open_zarr(path, group=_RUNS, chunks=None, **_OPEN))
     except (OSError, ValueError, KeyError) as error:
@@ -48,7 +49,7 @@ def read(path: Path) -> netcdf.Contents:
     data = data.set_coords([name for name in coords if name in data.variables])
     # The store lists its arrays in no fixed order.
     data = data[sorted(map(str, data.data_vars)) or list(data.coords)]
-    return netcdf.Contents(data.drop_encoding(), xr.Dataset(), failures, None, runs)
+    return netcdf.Contents(data.drop_encoding(), xr.Dataset(), failures, None, runs, calls)
 
 
 def write_coords(group: Any, coords: Mapping[str, xr.Variable]) -> None:
@@ -58,9 +59,9 @@ def write_coords(group: Any, coords: Mapping[str, xr.Variable]) -> None:
         group.attrs[_COORDS] = beside
 
 
-def write_tables(path: Path, failures: Columns, runs: RunTable) -> None:
+def write_tables(path: Path, failures: Columns, runs: RunTable, calls: int) -> None:
     for name, table in (
-        (_FAILURES, netcdf.failures_group(failures)),
+        (_FAILURES, netcdf.failures_group(failures, calls)),
         (_RUNS, netcdf.runs_group(runs)),
     ):
         table.to_zarr(path, group=name, mode="w", zarr_format=2, consolidated=False)

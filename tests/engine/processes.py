@@ -1,13 +1,10 @@
 """Helpers for tests that start real processes."""
 
-import json
 import subprocess
 import sys
 import textwrap
 import time
 from pathlib import Path
-
-import xarray as xr
 
 ROOT = Path(__file__).parents[2]
 
@@ -46,10 +43,3 @@ def wait_for(condition, seconds=90):
 
 def lines_in(path):
     return path.read_text().splitlines() if path.exists() else []
-
-
-def assert_same_but_for_calls(first, second):
-    """Two cubes and their records, of which one may have drawn on stored runs."""
-    records = [json.loads(each.attrs["explorer"]) | {"calls": None} for each in (first, second)]
-    assert records[0] == records[1]
-    xr.testing.assert_identical(first.drop_attrs(deep=False), second.drop_attrs(deep=False))

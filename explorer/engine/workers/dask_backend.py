@@ -52,7 +52,7 @@ def local_cluster(slots: int) -> Iterator[Any]:
 
 
 @contextmanager
-def _cluster_errors() -> Iterator[None]:
+def cluster_errors() -> Iterator[None]:
     """For any call of a client: dask reports a lost scheduler in many ways."""
     try:
         yield
@@ -105,7 +105,7 @@ class DaskWorkers:
         from distributed import KilledWorker
 
         data, losses = pickle.dumps(request, protocol=5), 0
-        with _cluster_errors():
+        with cluster_errors():
             while True:
                 try:
                     if (reply := self._submit(data)) is not None:
@@ -145,7 +145,7 @@ class DaskWorkers:
 
     def _install(self) -> int:
         """Send the job to the workers that do not have it, and count all workers."""
-        with self._lock, _cluster_errors():
+        with self._lock, cluster_errors():
             held = self._client.run(self._call, "holds", self._token, on_error="return")
             for worker, reply in held.items():
                 if isinstance(reply, ImportError):

@@ -9,14 +9,7 @@ import pytest
 import xarray as xr
 
 import explorer as ex
-from tests.engine.processes import (
-    assert_same_but_for_calls,
-    finish,
-    lines_in,
-    start,
-    wait_for,
-    write,
-)
+from tests.engine.processes import finish, lines_in, start, wait_for, write
 
 ANALYSES = {
     "optimize": {},
@@ -57,13 +50,13 @@ def test_an_interrupted_analysis_resumes_inside_a_case_to_the_same_numbers(
     assert "not finished" in str(ex.load(tmp_path))
     before = len(calls)
     resumed = analysis(**ANALYSES[name], checkpoint=tmp_path)
-    assert_same_but_for_calls(resumed.data, unbroken.data)
+    xr.testing.assert_identical(resumed.data, unbroken.data)
     xr.testing.assert_identical(resumed.history, unbroken.history)
     assert len(calls) - before < total / 2
     calls.clear()
-    assert_same_but_for_calls(analysis(**ANALYSES[name], checkpoint=tmp_path).data, unbroken.data)
+    xr.testing.assert_identical(analysis(**ANALYSES[name], checkpoint=tmp_path).data, unbroken.data)
     assert calls == []
-    assert_same_but_for_calls(ex.load(tmp_path).data, unbroken.data)
+    xr.testing.assert_identical(ex.load(tmp_path).data, unbroken.data)
 
 
 SCRIPT = """
@@ -103,7 +96,7 @@ def test_a_run_on_workers_that_is_killed_resumes_in_one_process(tmp_path):
     finish(start(tmp_path, "script.py", 1, "work", env=quick))
     assert len(lines_in(calls)) < total * 0.7
     resumed, unbroken = (ex.load(tmp_path / f"{name}.nc") for name in ("work", "unbroken"))
-    assert_same_but_for_calls(resumed.data, unbroken.data)
+    xr.testing.assert_identical(resumed.data, unbroken.data)
     xr.testing.assert_identical(resumed.history, unbroken.history)
 
 
@@ -124,7 +117,7 @@ def test_a_full_disk_is_a_clear_error_that_spoils_nothing(tmp_path):
             except ex.ExplorerError as error:
                 print(error)
         resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))
-        print(study.sample(4000, checkpoint="work").data.equals(study.sample(4000).data))
+        print(study.sample(4000, checkpoint="work").data.identical(study.sample(4000).data))
         """,  # noqa: E501
     )
     out, err = finish(start(tmp_path, "script.py"))

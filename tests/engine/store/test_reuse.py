@@ -6,12 +6,13 @@ import time
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import explorer as ex
 from explorer.engine.run.choose_workers import plan_run
 from explorer.engine.store.checkpoint import Checkpoint
 from explorer.reports.brief import brief
-from tests.engine.processes import assert_same_but_for_calls, lines_in
+from tests.engine.processes import lines_in
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 BOX = {"a": ex.Real(0, 1), "b": ex.Real(0, 1)}
@@ -53,12 +54,13 @@ def test_a_doubled_sample_costs_half_and_a_changed_limit_one_run(
     assert paid() == 32
     doubled = study.sample(64, checkpoint=tmp_path, **options)
     assert paid() == doubled.meta["calls"] == 32 + 1
+    assert ex.load(doubled.save(tmp_path / "doubled.nc")).meta == doubled.meta
     stricter = study.replace(constraints="y <= 1", minimize="2 * y")
     reused = stricter.sample(64, checkpoint=tmp_path)
     assert paid() == 1
     assert len(ex.load(tmp_path).runs) == 64
     fresh = stricter.sample(64)
-    assert_same_but_for_calls(reused.data, fresh.data)
+    xr.testing.assert_identical(reused.data, fresh.data)
     assert reused.runs.equals(fresh.runs)
 
 
@@ -72,7 +74,7 @@ def test_a_run_is_found_however_its_inputs_were_given(paid, tmp_path):
     ):
         found = study.evaluate({"a": [2.0, 1.0]}, checkpoint=tmp_path)
         assert paid() == 1
-        assert_same_but_for_calls(found.data, study.evaluate({"a": [2.0, 1.0]}).data)
+        xr.testing.assert_identical(found.data, study.evaluate({"a": [2.0, 1.0]}).data)
         paid()
     other = ex.Study(plate, fixed={"b": 0.25}).evaluate({"a": [2.0]}, checkpoint=tmp_path)
     assert other.data.y.item() == 2.5
@@ -89,7 +91,7 @@ def test_whole_cases_from_a_worker_are_stored(paid, tmp_path):
     study = ex.Study(plate, BOX, cases={"k": [1, 2, 3]}, minimize="y")
     first = study.optimize(timeout=math.inf, checkpoint=tmp_path)
     assert paid() == first.meta["evaluations"] == len(ex.load(tmp_path).runs)
-    assert_same_but_for_calls(study.optimize(checkpoint=tmp_path).data, first.data)
+    xr.testing.assert_identical(study.optimize(checkpoint=tmp_path).data, first.data)
     assert paid() == 0
 
 
@@ -101,7 +103,7 @@ def test_identical_rows_are_separate_runs_and_come_back_as_they_were(paid, tmp_p
     table = {"a": [1.0] * 6 + [2.0]}
     first, again = (ex.Study(noisy).evaluate(table, checkpoint=tmp_path).data for _ in range(2))
     assert paid() == len(set(first.y.values)) == 7
-    assert_same_but_for_calls(again, first)
+    xr.testing.assert_identical(again, first)
 
 
 def test_labels_vectors_large_integers_arrays_and_infinity_come_back_exactly(paid, tmp_path):
@@ -120,7 +122,7 @@ def test_labels_vectors_large_integers_arrays_and_infinity_come_back_exactly(pai
         study = ex.Study(model, fixed={"table": {"E": modulus}})
         found = study.evaluate(designs, checkpoint=tmp_path)
         assert paid() == cost
-        assert_same_but_for_calls(found.data, study.evaluate(designs).data)
+        xr.testing.assert_identical(found.data, study.evaluate(designs).data)
         paid()
 
 

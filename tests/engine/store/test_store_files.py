@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import xarray as xr
 
 import explorer as ex
 from explorer.engine.store.record_file import RecordFile
-from tests.engine.processes import assert_same_but_for_calls
 
 FIXTURES = Path(__file__).with_name("fixtures")
 CALLS = []
@@ -50,7 +50,7 @@ def test_damage_costs_only_the_runs_that_it_touches(where, tmp_path):
     assert len(ex.load(tmp_path).runs) >= 97
     before = len(CALLS)
     with pytest.warns(UserWarning, match="damaged"):
-        assert_same_but_for_calls(study.sample(100, checkpoint=tmp_path).data, whole.data)
+        xr.testing.assert_identical(study.sample(100, checkpoint=tmp_path).data, whole.data)
     assert len(CALLS) - before <= 4
     with warnings.catch_warnings(action="error"):
         study.sample(100, checkpoint=tmp_path)

@@ -16,7 +16,6 @@ import xarray as xr
 import explorer as ex
 from explorer.cli import study_files
 from tests.engine.processes import (
-    assert_same_but_for_calls,
     finish,
     lines_in,
     start,
@@ -292,7 +291,7 @@ def test_a_separate_cluster_that_cannot_import_the_study_and_loses_a_worker(
         start(tmp_path, "-m", "explorer", "run", folder / "far_study.py", "--scheduler", address)
     )
     saved = ex.load(tmp_path / "results/far_study/optimum.nc")
-    assert_same_but_for_calls(saved.data, alone.data)  # it reuses the run that timed the model
+    xr.testing.assert_identical(saved.data, alone.data)
     xr.testing.assert_identical(saved.history, alone.history)
     assert saved.failures.equals(alone.failures)
 
