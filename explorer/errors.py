@@ -7,7 +7,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any
+
+from explorer.words import quoted
 
 _READINGS: ContextVar[list[str] | None] = ContextVar("readings", default=None)
 
@@ -77,16 +78,6 @@ def suggestion(name: object, known: Iterable[str]) -> str:
 def unknown(kind: str, name: object, known: Iterable[str]) -> ExplorerError:
     """An error such as: unknown input 'thicknes'; did you mean 'thickness'?"""
     return ExplorerError(f"unknown {kind} {name!r}; {suggestion(name, known)}")
-
-
-def quoted(names: Iterable[object]) -> str:
-    return ", ".join(repr(name) for name in names)
-
-
-def first_few(values: Any, most: int = 10) -> str:
-    """The start of an array of numbers or labels."""
-    shown = (f"{each:g}" if type(each) is float else str(each) for each in values[:most].tolist())
-    return ", ".join(shown) + (f" and {len(values) - most:,} more" if len(values) > most else "")
 
 
 def whole_number(name: str, value: object, *, least: int) -> int:

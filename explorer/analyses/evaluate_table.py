@@ -17,11 +17,12 @@ from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
-from explorer.errors import Caveat, first_few
+from explorer.errors import Caveat
 from explorer.spreadsheets.headers import output_in
 from explorer.spreadsheets.interpret.carried import Carried
 from explorer.spreadsheets.interpret.designs import computed_anew, read_designs
 from explorer.status import OK
+from explorer.words import first_few
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,6 @@ from explorer.analyses.fields import quantity
 from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
 from explorer.analyses.tabulate import output_count, tabulate
 from explorer.declare.declaration import Declaration
-from explorer.declare.units import to_unit
 from explorer.declare.validity import describe_range
 from explorer.declare.values import Columns, as_axis
 from explorer.engine.analysis import Analysis
@@ -19,7 +18,9 @@ from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
-from explorer.errors import Caveat, ExplorerError, first_few
+from explorer.errors import Caveat, ExplorerError
+from explorer.units.conversion import to_unit
+from explorer.words import first_few
 
 _LONGEST_AXIS = 100_000_000
 

@@ -13,8 +13,9 @@ from explorer.declare.declaration import Declaration, StartTable
 from explorer.declare.validity import describe_range, outside_variable
 from explorer.declare.values import Columns, as_column
 from explorer.declare.variables import Choice, Vector
-from explorer.errors import ExplorerError, quoted, unknown, warn_of_caveats
+from explorer.errors import ExplorerError, unknown, warn_of_caveats
 from explorer.result import Result
+from explorer.words import quoted
 
 
 def kept_copy(declaration: Declaration, given: Any) -> Any:

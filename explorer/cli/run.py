@@ -21,11 +21,11 @@ from explorer.errors import ExplorerError, RunError, whole_number
 from explorer.external.solver import Solver
 from explorer.files import locked
 from explorer.reports.brief import brief
-from explorer.reports.common.blocks import count
 from explorer.reports.html import write_report
 from explorer.reports.optimize.slices import slice_designs
 from explorer.result import Result
 from explorer.study import Study
+from explorer.words import count
 
 _RESULTS = ("optimum", "deterministic_optimum", "sensitivity", "reliability")
 _CONNECT_SECONDS = 10

@@ -15,9 +15,9 @@ from importlib.util import module_from_spec
 from pathlib import Path
 from types import ModuleType
 
-from explorer.declare.units import is_number
 from explorer.errors import ExplorerError, RunError, suggestion
 from explorer.study import Study
+from explorer.units.conversion import is_number
 
 _loaded: dict[str, ModuleType] = {}
 

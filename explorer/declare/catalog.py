@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from explorer.declare.model import Model
 from explorer.declare.names import check_name
-from explorer.declare.units import convert
 from explorer.declare.validity import check_range
 from explorer.declare.variables import CatalogRows
 from explorer.errors import ExplorerError, warn_two_readings
+from explorer.units.conversion import convert
 
 # A positive column that spans more than this factor is compared by its ratios.
 _WIDE_SPAN = 10.0

@@ -15,8 +15,8 @@ from explorer.declare.expressions.calculate import Calculator, Lookup, summed
 from explorer.declare.expressions.dimensions import Term, amount_in, compared
 from explorer.declare.expressions.parse import NAME, ParsedSide, parse_comparison
 from explorer.declare.expressions.tree import Tree, has_kink, names_in
-from explorer.declare.units import conversion
 from explorer.errors import ExplorerError, warn_two_readings
+from explorer.units.conversion import conversion
 
 TOLERANCE = 1e-6
 # A model may refuse a design that breaks a rule by any amount, so a rule allows only round-off.

@@ -21,10 +21,10 @@ from explorer.declare.expressions.tree import summands
 from explorer.declare.model import Model
 from explorer.declare.names import check_name
 from explorer.declare.objectives import named_with_units, parse_objective
-from explorer.declare.units import is_quantity, to_unit
 from explorer.declare.values import as_axis, as_value, as_variable
 from explorer.declare.variables import CatalogRows, Variable
 from explorer.errors import Caveat, ExplorerError, recorded_readings
+from explorer.units.conversion import is_quantity, to_unit
 
 MOST_CASES = 1_000_000
 MOST_LOAD_CASES = 10_000

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.distributions import Distribution, FromSciPy, LogNormal, Normal
-from explorer.declare.units import is_number
-from explorer.errors import ExplorerError, quoted, unknown
+from explorer.errors import ExplorerError, unknown
+from explorer.units.conversion import is_number
+from explorer.words import quoted
 
 Correlation = dict[tuple[str, str], float]
 

@@ -14,10 +14,11 @@ from explorer.declare.constraints import Constraint
 from explorer.declare.distributions import Distribution
 from explorer.declare.model import Model
 from explorer.declare.objectives import Objective
-from explorer.declare.units import is_number, is_quantity
 from explorer.declare.values import Columns, is_vector
 from explorer.declare.variables import CatalogRows, Real, Variable, Vector
-from explorer.errors import ExplorerError, first_few, quoted
+from explorer.errors import ExplorerError
+from explorer.units.conversion import is_number, is_quantity
+from explorer.words import first_few, quoted
 
 
 class StartTable(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.units import is_number, to_unit
 from explorer.declare.validity import InvalidDesignError
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_number, to_unit
 
 # Further out, many of SciPy's quantiles are NaN, infinite or of the wrong sign.
 _LEAST_TAIL = 1e-15

@@ -10,10 +10,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from explorer.declare.units import is_amount, is_number, is_quantity, to_unit
 from explorer.declare.validity import check_range
 from explorer.declare.variables import Choice, Variable, Vector
-from explorer.errors import ExplorerError, quoted, unknown, whole_number
+from explorer.errors import ExplorerError, unknown, whole_number
+from explorer.units.conversion import is_amount, is_number, is_quantity, to_unit
+from explorer.words import quoted
 
 Function = Callable[..., Any]
 # Draws one design, a dict of its inputs and outputs, on an empty matplotlib figure.

@@ -12,7 +12,8 @@ from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.space import Space
 from explorer.declare.uniform_inside import UniformInside
 from explorer.declare.values import Columns
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import ExplorerError
+from explorer.words import quoted
 
 _PROBES = 64  # random points from which each row's spread is taken
 _NEWTON_STEPS = 25

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from explorer.declare.case import Case
 from explorer.declare.correlation import correlated_groups, mixing_matrix
-from explorer.declare.units import is_number
 from explorer.declare.values import Columns, widened
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_number
 
 _REACH = 8.0  # standard deviations, beyond which lies a probability of 1e-15
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from explorer.declare.variables import Choice, Integer, Variable, Vector
-from explorer.errors import ExplorerError, quoted, suggestion
+from explorer.errors import ExplorerError, suggestion
+from explorer.words import quoted
 
 _ROUND_OFF = 1e-12
 

@@ -13,10 +13,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.model import Model
-from explorer.declare.units import is_number, is_quantity, to_unit
 from explorer.declare.validity import check_range, describe_range
 from explorer.declare.variables import Choice, Integer, Real, Scalar, Variable, Vector
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_number, is_quantity, to_unit
 
 Columns = dict[str, NDArray]
 

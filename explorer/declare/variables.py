@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.units import is_amount, is_number, is_quantity
 from explorer.errors import ExplorerError, unknown, warn_two_readings, whole_number
+from explorer.units.conversion import is_amount, is_number, is_quantity
 
 LONGEST_VECTOR = 10_000
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from explorer.declare.units import is_number
 from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import ExplorerError, whole_number
+from explorer.units.conversion import is_number
 
 MOST_WORKERS = 256
 

@@ -20,8 +20,8 @@ from typing import Any
 
 import numpy as np
 
-from explorer.declare.units import is_quantity
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_quantity
 
 RECORD = "explorer-run.json"
 _FORMAT = 1

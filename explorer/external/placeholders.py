@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from explorer.declare.units import is_quantity
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_quantity
 
 # CalculiX and many other Fortran programs silently drop what follows a number's 20th character.
 LONGEST_NUMBER = 20

@@ -17,12 +17,12 @@ from typing import Any
 
 import numpy as np
 
-from explorer.declare.units import is_quantity
 from explorer.errors import ExplorerError
 from explorer.external.kept_folders import KeptFolders, record_of, write_record
 from explorer.external.placeholders import filled, words
 from explorer.external.solver_log import STDERR, STDOUT, failure_message
 from explorer.processes import end_tree
+from explorer.units.conversion import is_quantity
 
 Location = str | os.PathLike[str]
 Reader = Callable[[Path], Mapping[str, Any]]

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from explorer.reports import summary
 from explorer.reports.answers import AnswerPart, Results, parts_of
-from explorer.reports.common.blocks import Block, Finding, Table, count, listed
+from explorer.reports.common.blocks import Block, Finding, Table
+from explorer.words import count, listed
 
 # Of a screen's 40 lines, this leaves four for what the command itself has to say.
 MOST_LINES = 36

@@ -1,8 +1,8 @@
 """A model's inputs and outputs as rows of text."""
 
 from explorer.declare.model import Model
-from explorer.declare.units import is_number
 from explorer.declare.validity import describe_range
+from explorer.units.conversion import is_number
 
 INPUT_COLUMNS = ("input", "unit", "default", "valid range", "meaning")
 OUTPUT_COLUMNS = ("output", "unit", "meaning")

@@ -8,12 +8,12 @@ import numpy as np
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Integer
-from explorer.reports.common.blocks import capital
 from explorer.reports.common.charts.canvas import Sheet, png
 from explorer.reports.common.charts.grid import stated
 from explorer.reports.common.designs import chosen, governing_loads
 from explorer.reports.common.view import ResultView
 from explorer.results.design import design_of
+from explorer.words import capital
 
 DPI = 150
 

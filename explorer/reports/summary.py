@@ -7,8 +7,9 @@ from typing import Any
 
 from explorer.errors import Hint
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Table, case_name, count
+from explorer.reports.common.blocks import Block, Table, case_name
 from explorer.reports.common.view import ResultView
+from explorer.words import count
 
 WIDTH = 100
 _MOST_NOTES = 20

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from explorer.declare.declaration import Declaration
-from explorer.declare.units import is_number
 from explorer.declare.variables import Choice, Variable, Vector
 from explorer.spreadsheets.numerals import numeral
-from explorer.spreadsheets.unit_names import is_unit_of
+from explorer.units.conversion import is_number
+from explorer.units.in_tables import is_unit_of
 
 _LONGEST_HEADER = 300
 # difflib's likeness of a header to a name: one wrong letter in five, and a looser resemblance.

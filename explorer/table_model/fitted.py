@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.shared_state import one_blas_thread
 from explorer.declare.validity import check_range, require
 from explorer.declare.variables import Choice, Real, Variable, Vector
 from explorer.errors import ExplorerError
+from explorer.shared_state import one_blas_thread
 from explorer.surrogates.products import row_by_row
 from explorer.surrogates.selection import Surrogate, fit_surrogate, fitted_together
 from explorer.surrogates.validation import FOLDS, folds_of, neighbourhoods

@@ -4,12 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.errors import Caveat, ExplorerError
 from explorer.surrogates.learning_curve import POOR_ERROR, advice_on_runs
 from explorer.surrogates.validation import neighbourhoods, ranges
 from explorer.table_model.columns import TableRuns
 from explorer.table_model.fitted import MOST_ROWS, FittedFunction, fit_output
+from explorer.words import a_few, error_percent
 
 _MOST_LEVELS_OF_A_GRID = 5
 _TRIAL_POINTS = 1_000
@@ -21,7 +21,7 @@ _MOST_IN_GAPS = 0.15  # of the box; the corners of an even sample make up less
 def notes_on(runs: TableRuns, function: FittedFunction) -> list[str]:
     x = function.features(runs.inputs)
     ranked = sorted(function.error, key=function.error.__getitem__, reverse=True)
-    errors = listed([f"{_percent(function.error[name])} for {name}" for name in ranked])
+    errors = a_few([f"{error_percent(function.error[name])} for {name}" for name in ranked])
     rows = f"{len(x):,}" if len(x) <= MOST_ROWS else f"{MOST_ROWS:,} of {len(x):,}"
     what = (
         f"The model is a surrogate, fitted to {rows} runs. Its cross-validated error, as a share "
@@ -43,10 +43,6 @@ def notes_on(runs: TableRuns, function: FittedFunction) -> list[str]:
     return [*notes, *_on_levels(runs), *runs.notes]
 
 
-def _percent(share: float) -> str:
-    return "under 0.01%" if share < 1e-4 else f"{float(f'{100 * share:.2g}'):g}%"
-
-
 def _on_poor_fit(
     runs: TableRuns, function: FittedFunction, x: NDArray, ranked: list[str]
 ) -> list[str]:
@@ -60,7 +56,7 @@ def _on_poor_fit(
         error_of_half = np.nan
     advice = advice_on_runs(count, function.error[worst], error_of_half)
     return [
-        f"The surrogate fits {listed(poor)} poorly, so its numbers are only a rough guide. "
+        f"The surrogate fits {a_few(poor)} poorly, so its numbers are only a rough guide. "
         f"{advice} No number of runs makes up for noise, or for an input that the table lacks."
     ]
 
@@ -109,6 +105,6 @@ def _on_levels(runs: TableRuns) -> list[str]:
     if not coarse:
         return []
     return [
-        f"The surrogate's table has only a few values of {listed(coarse)}. The error was measured "
+        f"The surrogate's table has only a few values of {a_few(coarse)}. The error was measured "
         "at those values, and may be larger between them."
     ]

@@ -4,8 +4,8 @@ import pint
 import pytest
 
 import explorer as ex
-from explorer.declare.units import to_unit
 from explorer.models import cam_plate
+from explorer.units.conversion import to_unit
 
 
 @pytest.mark.parametrize(

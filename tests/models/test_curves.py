@@ -5,8 +5,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from explorer import models
-from explorer.declare.units import to_unit
 from explorer.errors import ExplorerError
+from explorer.units.conversion import to_unit
 
 ALL = pytest.mark.parametrize(
     "model", [getattr(models, name) for name in models.__all__], ids=models.__all__

@@ -30,7 +30,8 @@ from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
-from explorer.errors import ExplorerError, quoted, unknown, whole_number
+from explorer.errors import ExplorerError, unknown, whole_number
+from explorer.words import quoted
 
 _METHODS = {
     "auto": surrogate_or_sampling,

@@ -18,7 +18,7 @@ from explorer.analyses.reliability.limit_states import LimitStates, ModelStates
 from explorer.analyses.reliability.mixture import Mixture
 from explorer.analyses.reliability.runs import MarginRuns, RunReader, from_start
 from explorer.analyses.reliability.subset import SubsetLevel, descend
-from explorer.analyses.shared_state import one_blas_thread
+from explorer.shared_state import one_blas_thread
 
 MOST_RUNS = 400  # beyond these, a fit takes long and gains little
 _REACH = 6.0  # of the first runs: a probability of 1e-9

@@ -29,8 +29,9 @@ from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SCAN_SIZE, SPREADS, find_regions, scan
 from explorer.analyses.reliability.subset import SubsetLevel
-from explorer.analyses.shared_state import one_blas_thread
-from explorer.errors import Caveat, Hint, quoted
+from explorer.errors import Caveat, Hint
+from explorer.shared_state import one_blas_thread
+from explorer.words import quoted
 
 ERROR = 0.025  # the standard error aimed at, as a share of the probability
 _ROUGH_ERROR = 0.15  # for a probability too small to matter

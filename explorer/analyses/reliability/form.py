@@ -28,7 +28,8 @@ from explorer.analyses.reliability.form_checks import (
 from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.analyses.reliability.runs import RunReader
-from explorer.errors import Caveat, Hint, quoted
+from explorer.errors import Caveat, Hint
+from explorer.words import quoted
 
 _PROBES = 4
 _ITERATIONS = 60

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
 from explorer.analyses.reliability.monte_carlo import batch_sizes
 from explorer.analyses.reliability.proposal import Proposal
-from explorer.analyses.shared_state import one_blas_thread
+from explorer.shared_state import one_blas_thread
 
 # The relative standard error that is wanted for a probability of about this size.
 TargetError = Callable[[float], float]

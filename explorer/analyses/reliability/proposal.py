@@ -9,7 +9,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from explorer.analyses.reliability.design_points import Margin
 from explorer.analyses.reliability.mixture import Mixture, effective_size, fit_mixture, fit_mixtures
 from explorer.analyses.reliability.regions import Regions
-from explorer.analyses.shared_state import one_blas_thread
+from explorer.shared_state import one_blas_thread
 
 _MOST_ROUNDS = 9
 # A proposal's cost is the squared relative error of one point. A plane at β = 5 costs about 6.

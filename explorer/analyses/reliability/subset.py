@@ -14,7 +14,7 @@ from explorer.analyses.reliability.estimates import (
     from_terms,
 )
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
-from explorer.errors import quoted
+from explorer.words import quoted
 
 CHAIN = 10  # the length of a chain, so that a level keeps a tenth of its points
 DEEPEST = 1e-10  # the probability at which the levels end

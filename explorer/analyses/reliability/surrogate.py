@@ -26,8 +26,9 @@ from explorer.analyses.reliability.estimates import (
 )
 from explorer.analyses.reliability.importance import TargetError
 from explorer.analyses.reliability.limit_states import ModelStates
-from explorer.analyses.shared_state import one_blas_thread
-from explorer.errors import Caveat, Hint, quoted
+from explorer.errors import Caveat, Hint
+from explorer.shared_state import one_blas_thread
+from explorer.words import quoted
 
 LEAST_RUNS, LEAST_SAMPLED = 30, 100
 # "auto" fits a surrogate below so many runs, and up to so many inputs.

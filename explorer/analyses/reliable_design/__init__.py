@@ -17,12 +17,13 @@ from explorer.analyses.reliable_design.rounds import LEAST_CHECK, Candidate, Rou
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.distributions import LogNormal
-from explorer.declare.units import is_number
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
-from explorer.errors import Caveat, ExplorerError, quoted
+from explorer.errors import Caveat, ExplorerError
 from explorer.status import INFEASIBLE, OK
+from explorer.units.conversion import is_number
+from explorer.words import quoted
 
 _LEAST_FAILURE = 1e-8
 

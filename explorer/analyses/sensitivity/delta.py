@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
 from explorer.analyses.sensitivity.given_data import Estimator, GivenData, SampledInput
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import OutputSample
 from explorer.analyses.sensitivity.slices import codes_of, first_order, quantiles, slices_of
 from explorer.analyses.sensitivity.tails import coverage_factor
+from explorer.words import a_few
 
 _SMOOTHING = 0.8  # in cells
 _FINEST, _COARSEST = 512, 4  # cells to a side
@@ -147,7 +147,7 @@ class Delta(GivenData):
             "has no interval. Its delta needs no variance.",
         }
         return super().notes(sample, found) + [
-            reason.format(listed(np.array(sample.names)[loose]))
+            reason.format(a_few(np.array(sample.names)[loose]))
             for name, reason in reasons.items()
             if (loose := sample.usable & np.isnan(found[name]).all(axis=1)).any()
         ]

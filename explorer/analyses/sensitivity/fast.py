@@ -16,10 +16,10 @@ from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.input_space import SobolSequence
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import make_twins
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler
 from explorer.analyses.sensitivity.slices import codes_of, first_order
+from explorer.words import a_few
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
 _DEFAULT_N = 2**14 + 1  # gives about 0.01 on smooth models
@@ -109,11 +109,11 @@ class Fast(Method):
         notes = []
         if too_sharp:
             notes.append(
-                f"The indices of {listed(too_sharp)} may be far off: FAST's curves cannot follow "
+                f"The indices of {a_few(too_sharp)} may be far off: FAST's curves cannot follow "
                 "so sharp a change. Sobol indices can."
             )
         if joint:
-            names = listed([list(space.groups)[place] for place in joint])
+            names = a_few([list(space.groups)[place] for place in joint])
             notes.append(f"FAST cannot take {names} as a whole, so Sobol's estimators did that.")
         return Estimate(sample, n, {"S1": first, "ST": total}, notes)
 

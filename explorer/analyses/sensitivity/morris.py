@@ -15,10 +15,10 @@ from scipy.stats import t as student
 from explorer.analyses.sensitivity.input_space import Factor
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import TWINS, beside
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import screen
 from explorer.analyses.sensitivity.sampler import Sampler
 from explorer.errors import Hint
+from explorer.words import a_few
 
 _MOST_KURTOSIS = 10  # of the output; with more, the intervals cover too rarely
 _SALIB_STEP = 2 / 3  # on its grid of four levels
@@ -89,12 +89,12 @@ class Morris(Method):
         notes: list[str] = []
         if loose.any():
             notes.append(
-                f"An input's effect on {listed(names[loose])} rests on a few steps, so it may be "
+                f"An input's effect on {a_few(names[loose])} rests on a few steps, so it may be "
                 "far off and has no interval. More runs would help."
             )
         if heavy.any():
             notes += [
-                f"A heavy tail may make the intervals of {listed(names[heavy])} too narrow.",
+                f"A heavy tail may make the intervals of {a_few(names[heavy])} too narrow.",
                 Hint("Analyse the logarithm, or use method='pawn' or 'delta'."),
             ]
         return Estimate(sample, n, indices, notes)

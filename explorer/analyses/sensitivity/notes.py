@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from explorer.analyses.sensitivity.failures import locate_failures
 from explorer.analyses.sensitivity.method import Method
 from explorer.analyses.sensitivity.noise import NEGLIGIBLE
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import OutputSample
 from explorer.analyses.sensitivity.pawn import Pawn
 from explorer.analyses.sensitivity.sampler import Sampler
 from explorer.declare.case import Case
 from explorer.errors import Caveat, Hint
+from explorer.words import a_few, percent
 
 # Noise is measured with one pair of runs for this many designs of the sample, within limits.
 _DESIGNS_FOR_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS = 20, 4, 256
@@ -34,7 +34,7 @@ def on_inputs(case: Case, method: Method, design: Mapping[str, Any] | None) -> l
         ]
     notes = []
     for columns in space.correlated:
-        names = listed([space.factors[column].label for column in columns])
+        names = a_few([space.factors[column].label for column in columns])
         if method.given_data:
             notes.append(
                 f"{names} are correlated, so each one's index includes what it tells of the rest."
@@ -100,7 +100,7 @@ def _on_noise(sampler: Sampler, method: Method, sample: OutputSample) -> list[st
     def scatters(i: int) -> str:
         return (
             f"{names[i]} is noisy: runs of the same design scatter by about "
-            f"{amount(i, std[i] * math.sqrt(shares[i]))}, which is {_percent(shares[i])} of its "
+            f"{amount(i, std[i] * math.sqrt(shares[i]))}, which is {percent(shares[i])} of its "
             f"variance. {method.effect_of_noise}"
         )
 
@@ -123,10 +123,6 @@ def _on_noise(sampler: Sampler, method: Method, sample: OutputSample) -> list[st
         notes += _for_each_output(sampler, np.where(found, size, 0), text)
         told |= found
     return notes
-
-
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"
 
 
 def _on_infinity(sampler: Sampler, method: Method, sample: OutputSample) -> list[str]:

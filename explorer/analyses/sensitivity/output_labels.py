@@ -1,7 +1,7 @@
 """The entries along `output`: one for each number, array element and load case of the outputs."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,6 @@ from explorer.engine.evaluate.evaluation import Element, Evaluation
 from explorer.errors import ExplorerError, unknown
 
 _ELEMENT_AND_LOAD = re.compile(r"(_[0-9]+)?(: .*)?")
-_MOST_NAMED = 3
 
 
 class OutputLabels:
@@ -118,11 +117,3 @@ def checked_outputs(declaration: Declaration, outputs: Any) -> tuple[str, ...] |
 def _is_part_of(label: str, outputs: Iterable[str]) -> bool:
     rests = (label.removeprefix(name) for name in outputs if label.startswith(name))
     return any(map(_ELEMENT_AND_LOAD.fullmatch, rests))
-
-
-def listed(labels: Sequence[str] | NDArray) -> str:
-    """For a note, which must stay short even for an array of a thousand elements."""
-    names = list(labels)
-    if len(names) > _MOST_NAMED + 1:
-        names[_MOST_NAMED:] = [f"{len(names) - _MOST_NAMED:,} more"]
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.noise import TWINS, beside
-from explorer.analyses.shared_state import one_blas_thread
+from explorer.shared_state import one_blas_thread
 
 RESAMPLES = 100
 LEAST_ROWS = 16

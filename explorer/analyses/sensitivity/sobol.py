@@ -9,11 +9,11 @@ from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import NEGLIGIBLE, NoiseShare
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import OutputSample, screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler
 from explorer.analyses.sensitivity.tails import coverage_factor
 from explorer.errors import Hint
+from explorer.words import a_few
 
 TIGHT = 0.02  # the half-width of an interval
 # The sample doubles from the first size, until it would pass a limit.
@@ -171,7 +171,7 @@ def too_few_designs(names: list[str]) -> list[str]:
     if not names:
         return []
     return [
-        f"The variance of {listed(names)} rests on too few designs, so its indices may be far off "
+        f"The variance of {a_few(names)} rests on too few designs, so its indices may be far off "
         "and have no interval.",
         Hint(
             "Analyse the logarithm, or use method='pawn' or 'delta', which need no variance. More "

@@ -15,16 +15,16 @@ from scipy.stats import t as student
 from explorer.analyses.sensitivity import saltelli, sobol
 from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.sampler import Sampler
 from explorer.analyses.sensitivity.sobol import TIGHT, largest_power_of_two
 from explorer.analyses.sensitivity.tails import coverage_factor
 from explorer.analyses.sensitivity.training import Training
-from explorer.analyses.shared_state import one_blas_thread
 from explorer.errors import Caveat, Hint
+from explorer.shared_state import one_blas_thread
 from explorer.surrogates.learning_curve import POOR_ERROR, advice_on_runs
 from explorer.surrogates.selection import LEAST_RUNS, Surrogate
 from explorer.surrogates.validation import ranges
+from explorer.words import a_few
 
 _MOST_RUNS = 2_000  # more would slow the fit, and seldom improve it
 # The estimators on the surrogate: at the most rows they are good to about 0.001.
@@ -157,7 +157,7 @@ class SurrogateSobol(Method):
         names = [training.sample.names[i] for i in order]
         whose = f"the error of {names[0]}" if len(names) > 1 else "its error"
         text = (
-            f"The surrogate fits {listed(names)} poorly: {whose} is {error[worst]:.0%} of the "
+            f"The surrogate fits {a_few(names)} poorly: {whose} is {error[worst]:.0%} of the "
             "standard deviation, so the indices are only a rough guide. "
         )
         loads = sampler.evaluator.case.declaration.load_count

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from explorer.analyses.sensitivity.noise import beside
-from explorer.analyses.sensitivity.output_labels import listed
 from explorer.analyses.sensitivity.output_sample import screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler, joined, scattered_rows
 from explorer.surrogates.selection import LEAST_RUNS, Surrogate, fit_surrogate, fitted_together
 from explorer.surrogates.validation import NEAR, folds_of, neighbourhoods, ranges
+from explorer.words import a_few
 
 _RUNS_FOR_A_TWIN, _MOST_TWINS = 50, 3
 _SAME = 1e-5  # of a range: a table's run this near a point of the sample is that point's run
@@ -84,11 +84,11 @@ class Training:
             )
         if self._spoiled:
             notes.append(
-                f"The earlier values of {listed(self._spoiled)} disagree with the new runs, "
+                f"The earlier values of {a_few(self._spoiled)} disagree with the new runs, "
                 "so they were left out. Has the model changed?"
             )
         if self._too_few:
-            notes.append(f"Too few runs gave {listed(self._too_few)} for a surrogate.")
+            notes.append(f"Too few runs gave {a_few(self._too_few)} for a surrogate.")
         return notes
 
     def fits(self, reference: NDArray) -> Iterator[tuple[NDArray, Surrogate, NDArray]]:

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.expressions.tree import Tree, has_kink, is_reduction, names_in
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import ExplorerError
+from explorer.words import quoted
 
 # A name's value: a number, or an array of shape (rows,) or (rows, elements), padded with NaN.
 Lookup = Callable[[str], Any]

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from explorer.declare.expressions import unit_algebra as algebra
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.expressions.tree import Tree, names_in, operands
-from explorer.declare.units import convert
 from explorer.errors import ExplorerError, warn_two_readings
+from explorer.units import algebra
+from explorer.units.conversion import convert
 
 _ABSOLUTE_SCALE = {"°C": "K", "°F": "°R"}
 _TEMPERATURES = ("°C", "°F", "Δ°C", "Δ°F", "K", "°R")
@@ -87,7 +87,7 @@ def amount_in(number: float, given: str, like: Term) -> float:
     except ExplorerError:
         if like.unit is None:
             raise
-        return number * algebra.scale_and_offset(given, like.unit, like.title)[0]
+        return number * algebra.product_conversion(given, like.unit, like.title)[0]
 
 
 def _term(tree: Tree, units: Mapping[str, str]) -> Term:
@@ -147,7 +147,7 @@ def _converted(part: Term, like: Term, added: bool) -> Tree:
     if part.unit is None or like.unit is None or part.unit == like.unit:
         return part.tree
     try:
-        scale, offset = algebra.scale_and_offset(part.unit, like.unit, like.title)
+        scale, offset = algebra.product_conversion(part.unit, like.unit, like.title)
     except ExplorerError:
         if part.guessed:
             return part.tree
@@ -244,7 +244,7 @@ def _from_absolute_zero(tree: Tree, term: Term, units: Mapping[str, str]) -> Ter
         if part[0] != "name" or not (symbol := _celsius_symbol(units.get(name := part[1]))):
             return part
         changed[name] = _ABSOLUTE_SCALE[symbol]
-        zero = algebra.scale_and_offset(symbol, changed[name], name)[1]
+        zero = algebra.product_conversion(symbol, changed[name], name)[1]
         warn_two_readings(
             f"In a ratio or a power, {name} is counted from absolute zero: 0 {symbol} is "
             f"{zero:g} {changed[name]}. To say so, write ({name} + {zero:g}). If {name} is a rise "

@@ -6,8 +6,8 @@ import re
 from typing import NamedTuple
 
 from explorer.declare.expressions.tree import Tree
-from explorer.declare.units import NUMBER, split_amount
 from explorer.errors import ExplorerError, suggestion
+from explorer.units.conversion import NUMBER, split_amount
 
 LONGEST_TEXT = 1_000
 MOST_BRACKETS = 30

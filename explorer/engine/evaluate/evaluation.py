@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from explorer.declare.case import Case
 from explorer.declare.constraints import Constraint, Governing, governing
 from explorer.declare.expressions.calculate import Calculator
-from explorer.declare.units import is_number
 from explorer.declare.values import widened
 from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.errors import ExplorerError, unknown
 from explorer.status import FAILED, INFEASIBLE, OK, PENDING
+from explorer.units.conversion import is_number
 
 # The status of a long table is found in blocks of about this many numbers, to spare memory.
 _BLOCK = 65_536

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from explorer.declare.declaration import Declaration
 from explorer.declare.names import check_name
-from explorer.declare.units import is_quantity, to_unit
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_quantity, to_unit
 
 PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
 # Up to this size, one copy of all outputs together is cheaper than a look at each.

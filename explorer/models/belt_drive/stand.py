@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from explorer.declare.units import is_quantity
 from explorer.declare.validity import check_range, require
 from explorer.declare.variables import Choice, Real
 from explorer.errors import ExplorerError
 from explorer.models.belt_drive import physics
 from explorer.models.sheet import Array
+from explorer.units.conversion import is_quantity
 
 FRICTION_LAWS = Choice(["euler", "linear"])
 WRAP_ANGLES = Real(10, 1080)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.declare.expressions.tree import names_in
-from explorer.reports.common.blocks import Block, amount, heading, number, table
+from explorer.reports.common.blocks import Block, table
 from explorer.reports.common.quantities import (
     differs_along,
     envelope,
@@ -24,6 +24,7 @@ from explorer.reports.common.view import Meta, ResultView
 from explorer.results.design import within_ranges
 from explorer.results.margins import limit_of, margin_of
 from explorer.status import INFEASIBLE, OK
+from explorer.words import amount, heading, number
 
 if TYPE_CHECKING:
     import xarray as xr

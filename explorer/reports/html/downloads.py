@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.errors import ExplorerError
-from explorer.reports.common.blocks import Table, count
+from explorer.reports.common.blocks import Table
 from explorer.reports.common.runs import varying_columns
 from explorer.reports.common.view import ResultView
 from explorer.spreadsheets.write.table import write_csv
+from explorer.words import count
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
-from explorer.reports.common.blocks import shown_unit
 from explorer.reports.common.charts.canvas import is_logarithmic, sentences, showing
 from explorer.reports.common.quantities import objectives
 from explorer.reports.common.rows import Column, Rows, rows_of
@@ -13,6 +12,7 @@ from explorer.reports.common.runs import runs_of, varying_columns
 from explorer.reports.common.view import Meta, ResultView
 from explorer.reports.html.downloads import has_own_runs
 from explorer.status import INFEASIBLE, OK, STATUS_WORDS
+from explorer.words import shown_unit
 
 _MOST_DESIGNS, _LEAST_DESIGNS, _MOST_COLUMNS, _MOST_AXES = 2_000, 5, 80, 9
 # A search's runs are all shown, as far as about 2 MB of numbers hold them.

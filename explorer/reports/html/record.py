@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from explorer.reports.common.blocks import Table, number, shown_unit
+from explorer.reports.common.blocks import Table
 from explorer.reports.common.designs import is_scatter
 from explorer.reports.common.quantities import catalog_columns, load_dims, spelled
 from explorer.reports.common.view import Meta, ResultView
+from explorer.words import number, shown_unit
 
 _MOST_VALUES = 24
 

@@ -7,20 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from explorer.reports.common.blocks import (
-    SHORT_DIGITS,
-    Block,
-    Finding,
-    Table,
-    about,
-    case_name,
-    count,
-    heading,
-    rounded,
-    share,
-    shown_unit,
-    table,
-)
+from explorer.reports.common.blocks import Block, Finding, Table, case_name, table
 from explorer.reports.common.quantities import (
     conditions,
     constrained,
@@ -40,6 +27,7 @@ from explorer.reports.optimize.start import against_start, against_starts, start
 from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_sentence
 from explorer.reports.optimize.trade import front_against_start, trade
 from explorer.status import FAILED, INFEASIBLE
+from explorer.words import SHORT_DIGITS, about, count, heading, rounded, share, shown_unit
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.blocks import Block, Table, about, case_name, heading, number
+from explorer.reports.common.blocks import Block, Table, case_name
 from explorer.reports.common.quantities import constrained, envelope, label_of, objectives, spelled
 from explorer.reports.common.view import ResultView
+from explorer.words import about, heading, number
 
 _MOST_ROWS = 30
 _COLUMNS = ("without scatter", "for the target", "change")

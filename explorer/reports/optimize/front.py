@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name, listed, number
+from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -36,6 +36,7 @@ from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.view import ResultView
 from explorer.reports.table.samples import place
 from explorer.status import INFEASIBLE, OK
+from explorer.words import listed, number
 
 _MOST_POINTS, _MOST_VARIABLES, _MOST_AXES = 4_000, 6, 9
 # By its legend's label, the rows of each front.

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import amount, count, listed, number, percent, share, shown_unit
 from explorer.reports.common.designs import governing_name
 from explorer.reports.common.quantities import conditions, envelope, objectives, spelled
 from explorer.reports.common.view import Meta, ResultView
 from explorer.results.margins import limit_of
 from explorer.status import FAILED, INFEASIBLE, OK
+from explorer.words import amount, count, listed, number, percent, share, shown_unit
 
 if TYPE_CHECKING:
     import xarray as xr

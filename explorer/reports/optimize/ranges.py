@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.blocks import amount, number
 from explorer.reports.common.charts.canvas import (
     BLUE,
     MUTED,
@@ -26,6 +25,7 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.view import Meta
 from explorer.reports.optimize.start import start_value
+from explorer.words import amount, number
 
 _MOST_ROWS = 20
 

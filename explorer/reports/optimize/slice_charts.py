@@ -10,7 +10,7 @@ import xarray as xr
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name, listed, percent
+from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -39,6 +39,7 @@ from explorer.reports.common.quantities import (
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize.slice_fit import estimated
 from explorer.reports.optimize.slices import MOST_SLICES, Slice, centre_of, slices_through
+from explorer.words import listed, percent
 
 _MOST_OUTPUTS, _FEWEST_OUTPUTS, _MOST_COLUMNS = 7, 4, 4
 _ROW_HEIGHT = 1.2  # inches

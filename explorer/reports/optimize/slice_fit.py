@@ -8,12 +8,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.analyses.shared_state import one_blas_thread
 from explorer.reports.common.quantities import catalog_columns, load_dims, worst_end, worst_of
 from explorer.reports.common.rows import Column
 from explorer.reports.common.runs import runs_of
 from explorer.reports.common.view import Meta, ResultView
 from explorer.reports.optimize.slices import Slice
+from explorer.shared_state import one_blas_thread
 from explorer.status import INFEASIBLE, OK
 from explorer.surrogates.gaussian_process import GaussianProcess
 from explorer.surrogates.validation import cross_validate

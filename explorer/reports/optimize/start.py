@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from explorer.declare.constraints import tolerance
-from explorer.reports.common.blocks import about, listed, percent, rounded
 from explorer.reports.common.quantities import (
     envelope,
     in_table,
@@ -16,6 +15,7 @@ from explorer.reports.common.quantities import (
 )
 from explorer.reports.common.view import Meta
 from explorer.results.margins import limit_of, margin_of
+from explorer.words import about, listed, percent, rounded
 
 if TYPE_CHECKING:
     import xarray as xr

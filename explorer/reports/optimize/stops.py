@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from explorer.reports.common.blocks import count
 from explorer.status import FAILED
+from explorer.words import count
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,19 +7,7 @@ import numpy as np
 
 from explorer.declare.names import RESERVED
 from explorer.errors import Hint
-from explorer.reports.common.blocks import (
-    MOST_ROWS,
-    Block,
-    about,
-    amount,
-    count,
-    heading,
-    listed,
-    number,
-    rounded,
-    shown_unit,
-    table,
-)
+from explorer.reports.common.blocks import MOST_ROWS, Block, table
 from explorer.reports.common.designs import governing_name, load_case_table
 from explorer.reports.common.quantities import (
     abscissas,
@@ -40,6 +28,7 @@ from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_se
 from explorer.reports.optimize.trade import trade
 from explorer.reports.reliability.summary import reliable_design_blocks
 from explorer.status import FAILED, INFEASIBLE, OK, STATUS_WORDS
+from explorer.words import about, amount, count, heading, listed, number, rounded, shown_unit
 
 if TYPE_CHECKING:
     import xarray as xr

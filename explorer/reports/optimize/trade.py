@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import about, capital, listed, percent, rounded
 from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.view import Meta
 from explorer.reports.optimize.start import TIMES, change, start_of, start_value
+from explorer.words import about, capital, listed, percent, rounded
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from explorer.reports.common.blocks import Block, count, number, shown_unit, table
+from explorer.reports.common.blocks import Block, table
 from explorer.reports.common.view import ResultView
+from explorer.words import count, number, shown_unit
 
 if TYPE_CHECKING:
     import xarray as xr

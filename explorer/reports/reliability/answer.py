@@ -1,9 +1,10 @@
 """The short answer of a reliability analysis: which limit is violated, and how often."""
 
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Finding, error_percent
+from explorer.reports.common.blocks import Block, Finding
 from explorer.reports.common.view import ResultView
 from explorer.reports.reliability.summary import verdict
+from explorer.words import error_percent
 
 
 def findings(result: ResultView) -> list[Finding]:

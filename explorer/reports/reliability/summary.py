@@ -6,21 +6,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import (
-    Block,
-    Table,
-    amount,
-    capital,
-    case_name,
-    count,
-    error_percent,
-    number,
-    percent,
-    table,
-)
+from explorer.reports.common.blocks import Block, Table, case_name, table
 from explorer.reports.common.designs import place_in
 from explorer.reports.common.quantities import violating
 from explorer.reports.common.view import ResultView
+from explorer.words import amount, capital, count, error_percent, number, percent
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,11 +1,12 @@
 """The short answer of a sensitivity analysis: what drives the objectives."""
 
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Finding, error_percent
+from explorer.reports.common.blocks import Block, Finding
 from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import method_of, outputs_of
 from explorer.reports.sensitivity.verdicts import verdict
+from explorer.words import error_percent
 
 _MOST_OUTPUTS = 3
 

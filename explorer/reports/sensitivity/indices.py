@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import number
 from explorer.reports.common.quantities import (
     abscissas,
     constrained,
@@ -15,6 +14,7 @@ from explorer.reports.common.quantities import (
     objectives,
 )
 from explorer.reports.common.view import ResultView
+from explorer.words import number
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -5,16 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.errors import Hint
-from explorer.reports.common.blocks import (
-    Block,
-    Table,
-    amount,
-    count,
-    error_percent,
-    heading,
-    listed,
-    table,
-)
+from explorer.reports.common.blocks import Block, Table, table
 from explorer.reports.common.quantities import spelled
 from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import (
@@ -28,6 +19,7 @@ from explorer.reports.sensitivity.indices import (
     written,
 )
 from explorer.reports.sensitivity.verdicts import verdict
+from explorer.words import amount, count, error_percent, heading, listed
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import about, amount, listed, percent, rounded
 from explorer.reports.common.view import Meta
 from explorer.reports.sensitivity.indices import (
     IndexLayout,
@@ -19,6 +18,7 @@ from explorer.reports.sensitivity.indices import (
     without_load_case,
     written,
 )
+from explorer.words import about, amount, listed, percent, rounded
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,11 +1,12 @@
 """The short answer of a table of designs: the best one, or the scatter of one."""
 
 from explorer.reports import kinds
-from explorer.reports.common.blocks import SHORT_DIGITS, Block, Finding, listed, share
+from explorer.reports.common.blocks import Block, Finding
 from explorer.reports.common.designs import is_scatter
 from explorer.reports.common.quantities import conditions
 from explorer.reports.common.view import ResultView
 from explorer.reports.table import scatter, summary
+from explorer.words import SHORT_DIGITS, listed, share
 
 _MOST_OUTPUTS, _MOST_LIMITS = 8, 4
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name, percent
+from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     MUTED,
@@ -34,6 +34,7 @@ from explorer.reports.common.designs import constant_bounds
 from explorer.reports.common.quantities import envelope, output_names
 from explorer.reports.common.view import ResultView
 from explorer.status import INFEASIBLE, OK
+from explorer.words import percent
 
 _MOST_OUTPUTS, _MOST_CASES = 9, 4
 _FEWEST_BINS, _MOST_BINS = 8, 40

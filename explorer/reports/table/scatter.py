@@ -6,16 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.declare.constraints import tolerance
-from explorer.reports.common.blocks import (
-    Block,
-    case_name,
-    count,
-    listed,
-    percent,
-    rounded,
-    shown_unit,
-    table,
-)
+from explorer.reports.common.blocks import Block, case_name, table
 from explorer.reports.common.designs import place_in
 from explorer.reports.common.quantities import (
     description,
@@ -28,6 +19,7 @@ from explorer.reports.common.quantities import (
 from explorer.reports.common.view import Meta, ResultView
 from explorer.results.margins import limit_of, margin_of
 from explorer.status import FAILED, INFEASIBLE, OK, PENDING
+from explorer.words import count, listed, percent, rounded, shown_unit
 
 if TYPE_CHECKING:
     import xarray as xr

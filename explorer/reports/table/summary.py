@@ -6,16 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.declare.names import RESERVED
-from explorer.reports.common.blocks import (
-    Block,
-    Table,
-    about,
-    count,
-    heading,
-    number,
-    shown_unit,
-    table,
-)
+from explorer.reports.common.blocks import Block, Table, table
 from explorer.reports.common.designs import best_in, candidates, is_scatter, place_in
 from explorer.reports.common.quantities import (
     conditions,
@@ -30,6 +21,7 @@ from explorer.reports.common.quantities import (
 from explorer.reports.common.view import Meta, ResultView
 from explorer.reports.table import scatter
 from explorer.status import OK, STATUS_WORDS
+from explorer.words import about, count, heading, number, shown_unit
 
 if TYPE_CHECKING:
     import xarray as xr

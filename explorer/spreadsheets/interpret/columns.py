@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.declare.units import is_number, is_quantity
 from explorer.errors import Caveat, ExplorerError
 from explorer.spreadsheets.cells import (
     Cells,
@@ -27,12 +26,13 @@ from explorer.spreadsheets.interpret import carried
 from explorer.spreadsheets.interpret.values import TRUTH, read_numbers
 from explorer.spreadsheets.numerals import DecimalMark, is_bare_number, numeral
 from explorer.spreadsheets.read.sources import read_cells
-from explorer.spreadsheets.unit_names import (
+from explorer.units.conversion import is_number, is_quantity
+from explorer.units.in_tables import (
     CURRENCY,
     NO_UNIT,
     is_any_unit,
-    scale_and_offset,
     standard_spelling,
+    table_conversion,
 )
 
 _MISSING = {"-", "–", "—", "n/a", "na", "nan", "#n/a"}
@@ -234,7 +234,7 @@ def _numbers(
         unit = standard_spelling(written)
     header_unit = match.unit if wanted.unit is not None else None
     try:
-        scale_and_offset(header_unit or unit or "", unit, wanted.name)
+        table_conversion(header_unit or unit or "", unit, wanted.name)
     except ExplorerError as error:
         raise table.error(column, None, error) from None
     if wanted.unit is None and match.unit:

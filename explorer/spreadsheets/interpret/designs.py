@@ -11,7 +11,7 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import Columns, as_column
 from explorer.declare.variables import Integer, Vector
-from explorer.errors import Caveat, ExplorerError, quoted
+from explorer.errors import Caveat, ExplorerError
 from explorer.spreadsheets.cells import Cells, is_empty, shown
 from explorer.spreadsheets.headers import Input, Inputs, Match, split_unit, tidy
 from explorer.spreadsheets.interpret import carried
@@ -20,7 +20,8 @@ from explorer.spreadsheets.interpret.values import read_single, read_vector
 from explorer.spreadsheets.numerals import DecimalMark
 from explorer.spreadsheets.read.layout import no_header
 from explorer.spreadsheets.read.sources import read_cells
-from explorer.spreadsheets.unit_names import is_unit_of, scale_and_offset
+from explorer.units.in_tables import is_unit_of, table_conversion
+from explorer.words import quoted
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def _match_headers(table: Cells, inputs: Inputs, saved: bool) -> dict[int, Match
             del matches[column]
         elif match.unit and wanted.numeric is not False:
             try:
-                scale, _ = scale_and_offset(match.unit, wanted.unit, wanted.name)
+                scale, _ = table_conversion(match.unit, wanted.unit, wanted.name)
             except ExplorerError as error:
                 raise table.error(column, None, error) from None
             if match.after_underscore and scale != 1:

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.units import ambiguity, is_number, is_quantity
 from explorer.declare.values import padded
 from explorer.errors import Caveat, ExplorerError, warn_two_readings
 from explorer.spreadsheets.cells import (
@@ -24,7 +23,8 @@ from explorer.spreadsheets.cells import (
 )
 from explorer.spreadsheets.headers import Input, Match, tidy
 from explorer.spreadsheets.numerals import DecimalMark, is_bare_number, numeral
-from explorer.spreadsheets.unit_names import as_meant, is_unit_of, scale_and_offset
+from explorer.units.conversion import ambiguity, is_number, is_quantity
+from explorer.units.in_tables import as_meant, is_unit_of, table_conversion
 
 EMPTY = "the cell is empty; fill it in, or remove the column to use the study's value in every row"
 TRUTH = {
@@ -217,7 +217,7 @@ def _fraction(table: Cells, column: int, wanted: Input, fraction: float) -> floa
 
 
 def _converted(numbers: NDArray, unit: str | None, wanted: Input) -> NDArray:
-    scale, offset = scale_and_offset(unit, wanted.unit, wanted.name) if unit else (1.0, 0.0)
+    scale, offset = table_conversion(unit, wanted.unit, wanted.name) if unit else (1.0, 0.0)
     if (scale, offset) == (1.0, 0.0):
         return numbers
     # To 15 digits, so that 0.3 cm is the same design as 3 mm.

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 
-from explorer.declare.unit_spellings import CYRILLIC
 from explorer.errors import ExplorerError
+from explorer.units.spellings import CYRILLIC
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from explorer.declare.units import is_quantity
 from explorer.errors import ExplorerError
 from explorer.spreadsheets.cells import Cells
+from explorer.units.conversion import is_quantity
 
 _NO_UNIT = (None, "", "1")
 

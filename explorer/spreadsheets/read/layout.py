@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from explorer.errors import ExplorerError, quoted
+from explorer.errors import ExplorerError
 from explorer.spreadsheets.cells import Cells, Row, is_empty, shown, text_of
 from explorer.spreadsheets.headers import Vocabulary, tidy
 from explorer.spreadsheets.numerals import is_bare_number
-from explorer.spreadsheets.unit_names import NO_UNIT, is_unit_of
+from explorer.units.in_tables import NO_UNIT, is_unit_of
+from explorer.words import quoted
 
 # The header is among this many rows that are not empty.
 SEARCHED_ROWS = 100

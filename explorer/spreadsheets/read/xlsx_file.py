@@ -16,7 +16,7 @@ from typing import Any
 from openpyxl.reader.excel import ExcelReader
 from openpyxl.utils import range_boundaries
 
-from explorer.errors import ExplorerError, quoted, unknown
+from explorer.errors import ExplorerError, unknown
 from explorer.spreadsheets import cells as limits
 from explorer.spreadsheets.cells import (
     ASSUMED_HEADERS,
@@ -39,6 +39,7 @@ from explorer.spreadsheets.read.layout import (
     table_below,
 )
 from explorer.spreadsheets.read.number_formats import as_formatted
+from explorer.words import quoted
 
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}[0-9]+:[A-Z]{1,3}[0-9]+)""")
 _UNCOMPUTED = (

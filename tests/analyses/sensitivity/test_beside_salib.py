@@ -13,7 +13,7 @@ import explorer as ex
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.morris import statistics
 from explorer.analyses.sensitivity.slices import first_order
-from explorer.analyses.shared_state import global_generator
+from explorer.shared_state import global_generator
 from tests.analyses.sensitivity.problems import (
     ishigami_problem,
     normal_sum_problem,

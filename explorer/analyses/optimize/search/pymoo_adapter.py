@@ -14,10 +14,11 @@ from pymoo.core.population import Population
 from pymoo.core.problem import Problem
 from pymoo.core.termination import NoTermination
 
-from explorer.analyses.shared_state import global_generator
 from explorer.declare.space import Axis
 from explorer.declare.variables import Integer, Real
-from explorer.errors import ExplorerError, quoted, unknown
+from explorer.errors import ExplorerError, unknown
+from explorer.shared_state import global_generator
+from explorer.words import quoted
 
 _ONE = {
     "de": "soo.nonconvex.de.DE",

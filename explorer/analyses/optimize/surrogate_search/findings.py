@@ -9,7 +9,8 @@ from explorer.analyses.optimize.explain.shadow_prices import SPENT, Prices
 from explorer.analyses.optimize.surrogate_search.assessment import REACH, Assessment
 from explorer.analyses.optimize.surrogate_search.runs import Runs
 from explorer.analyses.optimize.surrogate_search.tracked import Tracked
-from explorer.errors import Caveat, quoted
+from explorer.errors import Caveat
+from explorer.words import quoted
 
 # Shares of an output: a leave-one-out error that makes a fit poor, and a gain worth telling.
 POOR_FIT, NOTABLE_GAIN = 0.02, 0.005

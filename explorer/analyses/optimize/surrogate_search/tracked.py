@@ -12,9 +12,9 @@ from explorer.analyses.optimize.search.sampling import spread
 from explorer.analyses.optimize.surrogate_search.coordinates import Coordinates, Side
 from explorer.analyses.optimize.surrogate_search.runs import Columns, Rules, RunResults
 from explorer.analyses.optimize.tracker import Tracker
-from explorer.analyses.shared_state import one_blas_thread
 from explorer.declare.space import Axis
 from explorer.declare.variables import Choice, Real
+from explorer.shared_state import one_blas_thread
 
 # Beyond so many smooth outputs, neighbouring elements are fitted together, by their largest.
 MOST_COLUMNS = 1200

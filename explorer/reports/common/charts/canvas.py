@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import shown_unit
 from explorer.reports.common.quantities import label_of
+from explorer.words import shown_unit
 
 WIDTH = 9.0  # inches
 INK, MUTED, RULE = "#1f2933", "#66727f", "#e3e7eb"

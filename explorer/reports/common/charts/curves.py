@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import capital
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     PALE,
@@ -39,6 +38,7 @@ from explorer.reports.common.designs import (
 from explorer.reports.common.quantities import is_index, output_names, varied_inputs
 from explorer.reports.common.view import Meta, ResultView
 from explorer.status import INFEASIBLE, OK
+from explorer.words import capital
 
 _MOST_ARRAYS, _MOST_MARKERS, _MOST_BEHIND = 4, 40, 60
 

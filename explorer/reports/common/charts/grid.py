@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import amount, number
 from explorer.reports.common.charts.canvas import (
     SERIES,
     fit_scale,
@@ -21,6 +20,7 @@ from explorer.reports.common.charts.canvas import (
     spread,
     title_of,
 )
+from explorer.words import amount, number
 
 _MOST_ON_A_LINE, _MOST_ON_A_SIDE, _MOST_CHUNKS = 2_000, 240, 100
 _LEAST_FOR_CONTOURS = 6

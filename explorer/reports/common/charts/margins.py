@@ -8,7 +8,6 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.declare.constraints import tolerance
-from explorer.reports.common.blocks import about
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -35,6 +34,7 @@ from explorer.reports.common.quantities import (
 from explorer.reports.common.view import Meta, ResultView
 from explorer.results.margins import limit_of, margin_of
 from explorer.status import INFEASIBLE
+from explorer.words import about
 
 MOST_ROWS = 16
 

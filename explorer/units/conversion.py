@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from explorer.declare.unit_spellings import respelt, two_readings
 from explorer.errors import ExplorerError, warn_two_readings
+from explorer.units.spellings import respelt, two_readings
 
 NUMBER = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 # The number is read here and not by pint, which takes "1,5 mm" for 15 mm.

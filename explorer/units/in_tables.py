@@ -4,9 +4,9 @@ import functools
 import re
 from contextlib import suppress
 
-from explorer.declare.unit_spellings import CYRILLIC, TWO_MEANINGS, WORD
-from explorer.declare.units import is_unit, linear_map
 from explorer.errors import ExplorerError
+from explorer.units.conversion import is_unit, linear_map
+from explorer.units.spellings import CYRILLIC, REFUSED_IN_TABLES, TWO_MEANINGS, WORD
 
 NO_UNIT = ("", "1", "-", "–", "—")
 CURRENCY = r"[$€£¥₽₴₹]|\b(?:EUR|USD|GBP|CHF|CNY|JPY)\b"
@@ -18,17 +18,16 @@ _BY_LOWER_CASE = {
 } | {name.casefold(): name for name in _COMMON.split()}
 # A word processor capitalises mm, and Grad is German: nobody means megametres or gigaradians.
 _MEANT = CYRILLIC | {"Mm": "mm", "Grad": "degree"}
-_REFUSED = ("grad", "gr", "ton")
 
 
 @functools.lru_cache(maxsize=1024)
-def scale_and_offset(written: str, unit: str | None, name: str) -> tuple[float, float]:
-    """What takes a number from the unit `written` to the model's `unit` for the input `name`."""
+def table_conversion(written: str, unit: str | None, name: str) -> tuple[float, float]:
+    """As `conversion`, for a unit as a table has it `written`."""
     if written == unit or (written in NO_UNIT and unit is None):
         return 1.0, 0.0
     latin = as_meant(written)
     for word in WORD.findall(latin):
-        if (singular := word.removesuffix("s")) in _REFUSED:
+        if (singular := word.removesuffix("s")) in REFUSED_IN_TABLES:
             meanings = " or ".join(reversed(TWO_MEANINGS[singular]))
             raise ExplorerError(f"the unit {word} is ambiguous; write {meanings}")
     same_letters = unit is not None and latin.casefold() == unit.casefold()
@@ -78,7 +77,7 @@ def _recased(written: str) -> str:
 
 def is_unit_of(written: str, unit: str | None, name: str) -> bool:
     try:
-        scale_and_offset(written, unit, name)
+        table_conversion(written, unit, name)
     except ExplorerError:
         return False
     return True

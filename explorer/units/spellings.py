@@ -30,6 +30,8 @@ TWO_MEANINGS = {
     "Mm": ("megameter", "mm"),
     "mPa": ("millipascal", "MPa"),
 }
+# A script's author sees a warning of these. A table is often someone else's, so there they stop it.
+REFUSED_IN_TABLES = ("grad", "gr", "ton")
 
 
 def respelt(text: str) -> str:

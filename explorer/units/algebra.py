@@ -4,8 +4,8 @@ import functools
 import re
 from contextlib import suppress
 
-from explorer.declare.units import conversion, linear_map, parse_unit, root_units
 from explorer.errors import ExplorerError, warn_two_readings
+from explorer.units.conversion import conversion, linear_map, parse_unit, root_units
 
 Powers = dict[str, float]
 _FACTOR = re.compile(r"([*/]?)([^*/]+)(?:\*\*(-?\d+\.?\d*))?")
@@ -77,7 +77,7 @@ def text_of(powers: Powers) -> str:
     return f"{above or '1'}{below}" if below else above
 
 
-def scale_and_offset(given: str, unit: str, name: str) -> tuple[float, float]:
+def product_conversion(given: str, unit: str, name: str) -> tuple[float, float]:
     """As `conversion`, and also for products that hold radians or unknown symbols."""
     try:
         return conversion(given, unit, name)

@@ -1,0 +1,1 @@
+"""Units: their spellings, their conversion through pint, and their products and powers."""
