@@ -9,12 +9,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from explorer.declare.values import Columns
+from explorer.columns import Columns
 from explorer.errors import ExplorerError
 from explorer.files import as_path
+from explorer.record import Record
 from explorer.results import netcdf
 from explorer.results.design import design_of
-from explorer.results.runs import RunTable, no_runs, runs_in_store
+from explorer.runs import NO_RUNS, Runs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,8 +49,8 @@ class Result:
         *,
         declared: "Declaration | None" = None,
         picture: bytes | None = None,
-        runs: RunTable | Callable[[], RunTable] = no_runs,
-        stored_runs: Callable[[], RunTable] | None = None,
+        runs: Runs | Callable[[], Runs] = NO_RUNS,
+        stored_runs: Callable[[], Runs] | None = None,
         calls: int | None = None,
     ) -> None:
         self.data = data
@@ -66,6 +67,10 @@ class Result:
         """The record: analysis, declaration, settings, seed, counts, notes and versions."""
         counted = {} if self._calls is None else {"calls": self._calls}
         return json.loads(self.data.attrs["explorer"]) | counted
+
+    @cached_property
+    def _record(self) -> Record:
+        return Record(self.meta)
 
     @cached_property
     def failures(self) -> "pd.DataFrame":
@@ -95,7 +100,7 @@ class Result:
         return self._run_table.to_frame()
 
     @property
-    def _run_table(self) -> RunTable:
+    def _run_table(self) -> Runs:
         if callable(self._runs):
             self._runs = self._runs()
         return self._runs
@@ -103,16 +108,16 @@ class Result:
     @property
     def best(self) -> dict[str, Any]:
         """The variables and outputs of the optimum. For one objective and no cases."""
-        if self.meta["analysis"] != "optimize":
+        if not self._record.is_optimum:
             raise ExplorerError(
-                f"best belongs to an optimization, not to a {self.meta['analysis']}"
+                f"best belongs to an optimization, not to a {self._record.analysis}"
             )
         if dims := self.data["status"].dims:
             raise ExplorerError(
                 f"best is one design, and this result has many, along {', '.join(map(str, dims))}; "
                 "pick one from .data, or use .to_dataframe()"
             )
-        return design_of(self.data)
+        return design_of(self.data, self._record)
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A flat table, with `status` in words and a vector as `steps_1`, `steps_2`, ..."""
@@ -139,7 +144,7 @@ class Result:
         from explorer.reports.html import write_report
 
         with self._reading_here():
-            return write_report(as_path(path), {self.meta["analysis"]: self})
+            return write_report(as_path(path), {self._record.analysis: self})
 
     def save(self, path: str | PathLike[str]) -> Path:
         """Write the result to a file, and return its path.
@@ -157,7 +162,7 @@ class Result:
         else:
             from explorer.spreadsheets.write.table import write_table
 
-            write_table(target, self.to_dataframe(), meta=self.meta, failures=self.failures)
+            write_table(target, self.to_dataframe(), record=self._record, failures=self.failures)
         return target
 
     @cached_property
@@ -165,7 +170,7 @@ class Result:
         """The model's drawing of the chosen design, as PNG."""
         if self._declared is None or self._declared.model.figure is None:
             return self._stored_picture
-        if not self.meta["complete"]:
+        if not self._record.complete:
             return None
         from explorer.reports.picture import picture
 
@@ -220,6 +225,7 @@ def load(path: str | PathLike[str]) -> Result:
 
 
 def _load_checkpoint(root: Path) -> Result:
+    from explorer.engine.store.all_runs import all_runs
     from explorer.engine.store.checkpoint import RESULT_FILE, RUNS_FILE, description_in, folders_in
     from explorer.results.assembly import without_analysis
 
@@ -229,7 +235,7 @@ def _load_checkpoint(root: Path) -> Result:
             raise ExplorerError(f"{root} is a folder, and holds no checkpoint's result yet")
         return _result_of(netcdf.read(folder / RESULT_FILE))
     description = description_in(folder) or {}
-    stored = cache(partial(runs_in_store, folder))
+    stored = cache(partial(all_runs, folder))
     if (folder / RUNS_FILE).stat().st_size < _READ_AT_ONCE_BYTES:
         stored()
     try:
@@ -238,7 +244,7 @@ def _load_checkpoint(root: Path) -> Result:
         return Result(*without_analysis(description), runs=stored(), stored_runs=stored)
 
 
-def _result_of(contents: netcdf.Contents, stored: Callable[[], RunTable] | None = None) -> Result:
+def _result_of(contents: netcdf.Contents, stored: Callable[[], Runs] | None = None) -> Result:
     data, history, failures, picture, runs, calls = contents
     return Result(
         data, history, failures, picture=picture, runs=runs, stored_runs=stored, calls=calls

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 from numpy.typing import NDArray
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.names import check_name
 from explorer.declare.validity import outside_variable
-from explorer.declare.values import Columns
 from explorer.errors import ExplorerError
 
 

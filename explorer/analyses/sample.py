@@ -1,6 +1,5 @@
 """A sample: designs spread over the variables, or the uncertain inputs about one design."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +16,7 @@ from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError, unknown, whole_number
-
-SAMPLING_METHODS = ("sobol", "lhs", "random")
-# The quantiles 0 and 1 of an unbounded distribution are infinite.
-_LEAST_QUANTILE = 1e-10
+from explorer.sampling import SAMPLING_METHODS, sequence
 
 
 @dataclass(frozen=True)
@@ -34,7 +30,7 @@ class Sample(Analysis):
     def __call__(self, evaluator: Evaluator) -> CaseResult:
         case, notes = evaluator.case, []
         if case.region is None:
-            points = unit_sample(self.method, self.n, case.space.dimension, self.seed)
+            points = self._points(case.space.dimension)
         else:
             points = case.region.sample(self.n, self.seed, self.method)
             if self.method == "lhs":
@@ -46,6 +42,9 @@ class Sample(Analysis):
     def settings(self) -> dict[str, Any]:
         return {"n": self.n, "method": self.method}
 
+    def _points(self, dimension: int) -> NDArray:
+        return sequence(self.method, dimension, np.random.default_rng(self.seed))(self.n)
+
 
 @dataclass(frozen=True)
 class ScatterSample(Sample):
@@ -55,14 +54,11 @@ class ScatterSample(Sample):
     uncertain: tuple[str, ...]
 
     def __call__(self, evaluator: Evaluator) -> CaseResult:
-        from scipy.special import ndtri
-
         design, notes = self.points[evaluator.case.number]
         if design is None:
             return CaseResult(notes=list(notes))
         scatter = Scatter(evaluator.case, design)
-        quantiles = unit_sample(self.method, self.n, scatter.dimension, self.seed)
-        columns = scatter.decode(ndtri(np.clip(quantiles, _LEAST_QUANTILE, 1 - _LEAST_QUANTILE)))
+        columns = scatter.at_quantiles(self._points(scatter.dimension))
         columns = {name: np.array(column) for name, column in columns.items()}
         return listed(
             evaluator, columns, lambda data, _: CaseResult(data, notes=list(notes)), rules=False
@@ -95,18 +91,3 @@ def prepare(
     if points is None:
         return Sample(n, method, seed)
     return ScatterSample(n, method, seed, points, tuple(declaration.uncertain))
-
-
-def unit_sample(method: str, n: int, dimension: int, seed: int) -> NDArray:
-    """`n` points of the unit cube."""
-    generator = np.random.default_rng(seed)
-    if method == "random" or dimension == 0:
-        return generator.random((n, dimension))
-    from scipy.stats import qmc
-
-    if method == "lhs":
-        return qmc.LatinHypercube(dimension, rng=generator).random(n)
-    with warnings.catch_warnings():
-        # The first points of a Sobol sequence are well spread for any n; a power of 2 is best.
-        warnings.filterwarnings("ignore", "The balance properties")
-        return qmc.Sobol(dimension, rng=generator).random(n)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, alike, lengths, unpadded, widened
 from explorer.declare.case import Case
-from explorer.declare.declaration import StartTable
 from explorer.declare.validity import outside_variable
-from explorer.declare.values import Columns, widened
 from explorer.declare.variables import Vector
 from explorer.engine.evaluate.batches import Listed
 from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation
@@ -18,8 +17,14 @@ from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.evaluate.study_needs import judged
 from explorer.errors import Caveat
+from explorer.precision import disagrees
+from explorer.runs import Runs
 
 _ROUND_OFF = 1e-12
+REFUTED = Caveat(
+    "A row of the start gave other outputs when it was run again, so the start's outputs were not "
+    "used. Has the model changed?"
+)
 
 
 @dataclass
@@ -84,24 +89,26 @@ def known_runs(
     return _evaluation(case, table, columns, runs)
 
 
+def is_refuted(table: Columns, row: int, again: Columns, new_row: int = 0) -> bool:
+    """Whether a row of the start's outputs came out otherwise when its design was run again."""
+    return any(
+        disagrees(values[row], again[name][new_row], values).any() if name in again else True
+        for name, values in table.items()
+    )
+
+
 def start_record(evaluation: Evaluation, row: int) -> dict[str, Any]:
     """One design with its outputs, as `result.best` has them, and whether it is feasible."""
     declaration = evaluation.case.declaration
     names = (*declaration.variables, *declaration.catalog_columns, *evaluation.outputs)
-    record = {name: _plain(evaluation[name][row]) for name in names}
+    record = {name: unpadded(evaluation[name][row]) for name in names}
     for each, worst in zip(declaration.objectives, evaluation.objectives[row], strict=True):
         if each.name in evaluation.outputs:
             record[each.name] = float(each.sign * worst)
     return record | {"feasible": bool(evaluation.feasible[row])}
 
 
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.ndarray) and value.ndim == 1 and not np.isnan(value).all():
-        value = value[: np.flatnonzero(~np.isnan(value))[-1] + 1]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-
-
-def _allowed(case: Case, table: StartTable, rows: NDArray) -> tuple[NDArray, list[str]]:
+def _allowed(case: Case, table: Runs, rows: NDArray) -> tuple[NDArray, list[str]]:
     """The rows within the variables' ranges and the rules, with a note on the others."""
     notes: list[str] = []
     total = len(rows)
@@ -119,8 +126,8 @@ def _allowed(case: Case, table: StartTable, rows: NDArray) -> tuple[NDArray, lis
     for name, variable in case.declaration.variables.items():
         if isinstance(variable, Vector) and len(rows):
             points = case.space.encode_all({n: c[rows] for n, c in table.inputs.items()})
-            lengths = (~np.isnan(table.inputs[name][rows])).sum(axis=1)
-            leave_out(lengths != case.space.lengths(name, points), f"{name} has the wrong length")
+            differs = lengths(table.inputs[name][rows]) != case.space.lengths(name, points)
+            leave_out(differs, f"{name} has the wrong length")
     for rule in case.declaration.rules:
         if len(rows):
             designs = blank_evaluation(case, Listed(_padded(case, table.inputs, rows)), rules=False)
@@ -147,15 +154,14 @@ def _agree(columns: Columns, values: Mapping[str, Any]) -> NDArray[np.bool_]:
             agree &= column.reshape(len(column), -1)[:, 0] == value.astype(object)
             continue
         if column.ndim == 2:
-            width = max(column.shape[1], value.shape[-1] if value.ndim else 1)
-            column, value = widened(column, width), widened(np.atleast_1d(value)[None], width)
+            column, value = alike(column, np.atleast_1d(value)[None])
         close = np.isclose(column, value, rtol=_ROUND_OFF, atol=0, equal_nan=True)
         agree &= close.reshape(len(column), -1).all(axis=1)
     return agree
 
 
 def _at_nominal(
-    case: Case, table: StartTable, varying: Collection[str], design: Mapping[str, Any]
+    case: Case, table: Runs, varying: Collection[str], design: Mapping[str, Any]
 ) -> NDArray[np.bool_]:
     """The rows in which the model's other inputs are those of the case and the design."""
     declaration = case.declaration
@@ -168,21 +174,21 @@ def _at_nominal(
     return _agree(table.inputs, {n: value for n, value in values.items() if n not in apart})
 
 
-def _has_outputs(case: Case, table: StartTable) -> NDArray[np.bool_]:
+def _has_outputs(case: Case, table: Runs) -> NDArray[np.bool_]:
     needed = case.declaration.needed_outputs or tuple(table.outputs)
-    complete = np.full(len(next(iter(table.inputs.values()))), bool(needed))
+    complete = np.full(len(table), bool(needed))
     for name in needed:
         values = table.outputs.get(name, np.full(len(complete), np.nan))
         complete &= ~np.isnan(values.reshape(len(values), -1)[:, 0])
     return complete
 
 
-def _keys(table: StartTable, names: Collection[str], rows: NDArray) -> list[str]:
+def _keys(table: Runs, names: Collection[str], rows: NDArray) -> list[str]:
     columns = [table.inputs[name][rows].tolist() for name in names]
     return [repr(values) for values in zip(*columns, strict=True)]
 
 
-def _first_rows(table: StartTable, names: Collection[str], rows: NDArray) -> NDArray:
+def _first_rows(table: Runs, names: Collection[str], rows: NDArray) -> NDArray:
     firsts: dict[str, int] = {}
     for key, row in zip(_keys(table, names, rows), rows.tolist(), strict=True):
         firsts.setdefault(key, row)
@@ -190,7 +196,7 @@ def _first_rows(table: StartTable, names: Collection[str], rows: NDArray) -> NDA
 
 
 def _by_design(
-    case: Case, table: StartTable, names: Collection[str], rows: NDArray, usable: NDArray
+    case: Case, table: Runs, names: Collection[str], rows: NDArray, usable: NDArray
 ) -> NDArray:
     """Shape (distinct designs, load cases): the usable row that holds each run, or -1."""
     declaration = case.declaration
@@ -207,7 +213,7 @@ def _by_design(
     return np.array(list(runs.values()), dtype=int).reshape(-1, declaration.load_count)
 
 
-def _evaluation(case: Case, table: StartTable, designs: Columns, runs: NDArray) -> Evaluation:
+def _evaluation(case: Case, table: Runs, designs: Columns, runs: NDArray) -> Evaluation:
     evaluation = blank_evaluation(case, Listed(designs), rules=False)
     calls, everything = DesignCalls(evaluation), slice(0, runs.size)
     answer = Outcome(runs.size, {name: v[runs.ravel()] for name, v in table.outputs.items()})

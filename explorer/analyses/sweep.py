@@ -10,9 +10,10 @@ import numpy as np
 from explorer.analyses.fields import quantity
 from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
 from explorer.analyses.tabulate import output_count, tabulate
+from explorer.columns import Columns
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range
-from explorer.declare.values import Columns, as_axis
+from explorer.declare.values import as_axis
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.batches import Grid

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from explorer.analyses.fields import design_fields, quantity
+from explorer.columns import Columns
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.batches import Batch, Listed
 from explorer.engine.evaluate.design_calls import blank_evaluation, skipped_notes

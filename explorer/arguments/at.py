@@ -56,23 +56,23 @@ def _point(declaration: Declaration, values: Mapping[str, Any], *notes: str) -> 
 
 
 def _check_optimum(declaration: Declaration, at: Result) -> None:
-    if at.meta["analysis"] != "optimize":
-        raise ExplorerError(f"at needs an optimization's result, not a {at.meta['analysis']}'s")
-    theirs = at.meta["declaration"]
-    for name in theirs["cases"]:
+    if not at._record.is_optimum:
+        raise ExplorerError(f"at needs an optimization's result, not a {at._record.analysis}'s")
+    theirs = at._record
+    for name in theirs.cases:
         if name not in declaration.cases:
             raise ExplorerError(
                 f"at has an optimum for each {name!r}, which is no case of this study"
             )
-    for name in theirs["variables"]:
-        units = theirs["units"].get(name), declaration.unit(name)
+    for name in theirs.variables:
+        units = theirs.units.get(name), declaration.unit(name)
         if None not in units and units[0] != units[1]:
             raise ExplorerError(f"at has {name!r} in {units[0]}, and this model takes {units[1]}")
 
 
 def _optimum_in(case: Case, at: Result) -> NominalDesign:
     cell, notes = at.data, []
-    for name, values in at.meta["declaration"]["cases"].items():
+    for name, values in at._record.cases.items():
         wanted = case.values[name]
         matches = [index for index, value in enumerate(values) if _same(value, wanted)]
         if not matches:
@@ -85,9 +85,8 @@ def _optimum_in(case: Case, at: Result) -> NominalDesign:
         notes.append("The design is the least violating one: the optimization found none feasible.")
     elif cell["status"] != OK:
         return NominalDesign(None, ("The optimization found no design for this case.",))
-    design = design_of(cell, at.meta)
-    values = {name: design[name] for name in at.meta["declaration"]["variables"]}
-    return _point(case.declaration, values, *notes)
+    design = design_of(cell, at._record)
+    return _point(case.declaration, {name: design[name] for name in at._record.variables}, *notes)
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -1,20 +1,22 @@
 """Reads a study's `start`: one design, a result, or a table of designs and earlier runs."""
 
 from collections.abc import Mapping, Sequence
-from itertools import count, takewhile
+from dataclasses import replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, element_name, whole_name
 from explorer.declare.case import Case
-from explorer.declare.declaration import Declaration, StartTable
+from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range, outside_variable
-from explorer.declare.values import Columns, as_column
+from explorer.declare.values import as_column
 from explorer.declare.variables import Choice, Vector
 from explorer.errors import ExplorerError, unknown, warn_of_caveats
 from explorer.result import Result
+from explorer.runs import Runs
 from explorer.words import quoted
 
 
@@ -30,14 +32,14 @@ def kept_copy(declaration: Declaration, given: Any) -> Any:
     return given.copy() if hasattr(given, "columns") else given
 
 
-def read_start(declaration: Declaration, given: Any) -> StartTable:
+def read_start(declaration: Declaration, given: Any) -> Runs:
     """The rows, each with a value for every variable."""
     try:
         if isinstance(given, Mapping) and _is_one_design(declaration, given):
             table = _of_design(declaration, given)
         else:
             table = _of_table(declaration, given)
-        return table._replace(inputs=_completed(declaration, table.inputs))
+        return replace(table, inputs=_completed(declaration, table.inputs))
     except ExplorerError as error:
         raise ExplorerError(f"start: {error}") from None
 
@@ -52,7 +54,7 @@ def _is_one_design(declaration: Declaration, given: Mapping[str, Any]) -> bool:
     return all(is_single(n, value) for n, value in given.items() if n in declaration.variables)
 
 
-def _of_design(declaration: Declaration, design: Mapping[str, Any]) -> StartTable:
+def _of_design(declaration: Declaration, design: Mapping[str, Any]) -> Runs:
     variables, inputs = declaration.variables, {}
     # `result.best` is a natural thing to pass, and it holds the outputs too.
     is_whole = variables.keys() <= design.keys()
@@ -72,7 +74,7 @@ def _of_design(declaration: Declaration, design: Mapping[str, Any]) -> StartTabl
             raise unknown("variable", name, variables)
     if not inputs:
         raise ExplorerError("it gives no value for any variable")
-    return StartTable(inputs, {})
+    return Runs.of(inputs, {})
 
 
 def _frame(declaration: Declaration, given: Any) -> Any:
@@ -85,10 +87,12 @@ def _frame(declaration: Declaration, given: Any) -> Any:
     return table.frame
 
 
-def _of_table(declaration: Declaration, given: Any) -> StartTable:
+def _of_table(declaration: Declaration, given: Any) -> Runs:
     import pandas as pd
 
-    is_optimum = isinstance(given, Result) and given.meta["analysis"] == "optimize"
+    from explorer.spreadsheets.interpret.columns import has_answer, regrouped
+
+    is_optimum = isinstance(given, Result) and given._record.is_optimum
     if isinstance(given, Result):
         given = given.to_dataframe() if is_optimum else given.runs
     elif isinstance(given, Sequence) and given and all(isinstance(r, Mapping) for r in given):
@@ -97,27 +101,23 @@ def _of_table(declaration: Declaration, given: Any) -> StartTable:
         given = _spread(given)
     outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
     frame = _frame(declaration, given)
-    if "status" in frame:
-        frame = frame[~frame["status"].isin(["failed", "pending"])]
-    if not len(frame):
+    if not len(frame := frame[has_answer(frame)]):
         raise ExplorerError("it holds no design that succeeded")
-
-    left = {str(name): frame[name].to_numpy() for name in frame}
-    inputs = {}
-    for name in sorted(declaration.input_names):
-        if (column := _taken(left, name)) is not None:
-            inputs[name] = _typed(declaration, name, column)
+    numbers = [] if declaration.model.outputs else frame.select_dtypes("number")
+    arrays = filter(None, map(whole_name, numbers))
+    columns = regrouped(frame, [*declaration.input_names, *outputs, *arrays])
+    names = sorted(declaration.input_names & columns.keys())
+    inputs = {name: _typed(declaration, name, columns.pop(name)) for name in names}
     if not inputs.keys() & {*declaration.variables, *declaration.uncertain}:
         raise ExplorerError(f"it has no column for any of {quoted(declaration.variables)}")
-    arrays = [name.removesuffix("_1") for name in left if name.endswith("_1")]
-    others = [] if declaration.model.outputs else [*arrays, *left]
-    found = {}
-    for name in () if is_optimum else dict.fromkeys([*outputs, *others]):
-        column = _taken(left, name)
-        ours = name in declaration.computed_objectives or name == "feasible"
-        if column is not None and column.dtype.kind in "iuf" and not ours:
-            found[name] = column.astype(float)
-    return StartTable(inputs, found)
+    found = {
+        name: column.astype(float)
+        for name, column in ({} if is_optimum else columns).items()
+        if (name in outputs or not declaration.model.outputs)
+        and name not in (*declaration.computed_objectives, "feasible")
+        and column.dtype.kind in "iuf"
+    }
+    return Runs.of(inputs, found)
 
 
 def _spread(columns: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,18 +126,10 @@ def _spread(columns: Mapping[str, Any]) -> dict[str, Any]:
     for name, column in columns.items():
         if np.iterable(column) and all(isinstance(c, list | tuple | np.ndarray) for c in column):
             for i in range(max(map(len, column), default=0)):
-                spread[f"{name}_{i + 1}"] = [c[i] if i < len(c) else np.nan for c in column]
+                spread[element_name(name, i)] = [c[i] if i < len(c) else np.nan for c in column]
         else:
             spread[name] = column
     return spread
-
-
-def _taken(columns: Columns, name: str) -> NDArray | None:
-    """Takes out a column, or the elements of an array."""
-    if name in columns:
-        return columns.pop(name)
-    elements = list(takewhile(columns.__contains__, (f"{name}_{i}" for i in count(1))))
-    return np.column_stack([columns.pop(each) for each in elements]) if elements else None
 
 
 def _labels(declaration: Declaration) -> list[str]:

@@ -1,6 +1,5 @@
 """Which analyses `explorer run` makes of a study, and with which settings."""
 
-import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +7,6 @@ from typing import Any
 
 import pandas as pd
 
-from explorer.analyses.sensitivity.sobol import largest_power_of_two
 from explorer.cli.study_files import StudyFile
 from explorer.cli.terminal import notice
 from explorer.declare.case import Case
@@ -16,6 +14,7 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.scatter import Scatter
 from explorer.errors import ExplorerError, RunError, unknown
 from explorer.result import Result, load
+from explorer.sampling import largest_power_of_two
 from explorer.study import Study
 
 # For each analysis, what a study needs for it.
@@ -125,7 +124,7 @@ def _with_runs_so_far(study: Study, results: Sequence[Result]) -> Study:
     if not tables:
         return study
     if (start := study._declaration.start) is not None and start.outputs:
-        own = _as_frame(start.inputs | start.outputs)
+        own = start.to_frame()
         # The user's table may leave out what the study holds fixed.
         held = {name: tables[0][name].iloc[0] for name in study.fixed if name in tables[0]}
         tables.insert(0, own.assign(**{n: v for n, v in held.items() if n not in own}))
@@ -137,16 +136,6 @@ def _with_runs_so_far(study: Study, results: Sequence[Result]) -> Study:
         return study
 
 
-def _as_frame(columns: dict[str, Any]) -> pd.DataFrame:
-    flat: dict[str, Any] = {}
-    for name, column in columns.items():
-        if column.ndim == 1:
-            flat[name] = column
-        else:
-            flat |= {f"{name}_{i}": element for i, element in enumerate(column.T, 1)}
-    return pd.DataFrame(flat)
-
-
 def _design_without_search(study: Study, out: Path) -> Result | dict[str, Any] | None:
     """Where to find the reliability: this study's saved optimum, its start, or the defaults."""
     if not study.variables:
@@ -154,7 +143,7 @@ def _design_without_search(study: Study, out: Path) -> Result | dict[str, Any] |
     declaration = study._declaration
     with suppress(ExplorerError):
         saved = load(out / "optimum.nc")
-        if saved.meta["declaration"] == json.loads(json.dumps(declaration.describe())):
+        if saved._record.is_of(declaration):
             notice("reliability is that of the design in optimum.nc, from an earlier run")
             return saved
     if declaration.start is not None:

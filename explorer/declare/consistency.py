@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from explorer.columns import Columns
 from explorer.declare.declaration import Declaration
 from explorer.declare.expressions.tree import is_linear, names_in, reductions_in
 from explorer.declare.names import check_name
 from explorer.declare.space import Space
-from explorer.declare.values import Columns, as_value
+from explorer.declare.values import as_value
 from explorer.declare.variables import CatalogRows, Choice, Real, Vector
 from explorer.errors import ExplorerError, suggestion, unknown, warn_two_readings
 

@@ -30,6 +30,13 @@ def tolerance(limit: Any, share: float | NDArray = TOLERANCE) -> NDArray:
     return share * np.where((size > 0) & (size < np.inf), size, 1.0)
 
 
+def is_past(excess: NDArray, allowance: NDArray, is_equality: bool | NDArray) -> NDArray[np.bool_]:
+    """Whether a limit is violated. NaN, an element that a design lacks, violates none."""
+    if is_equality is not False:
+        excess = np.where(is_equality, np.abs(excess), excess)
+    return excess > allowance
+
+
 class Comparison(NamedTuple):
     """`value operator limit`, with both sides in the constraint's unit."""
 
@@ -135,23 +142,14 @@ class Constraint:
         exact = self.is_rule and not self.is_equality
         return tolerance(limit, RULE_TOLERANCE if exact else TOLERANCE)
 
-    def describe(self) -> dict[str, Any]:
-        keys = ("label", "name", "operator", "limit", "unit", "scale", "offset")
-        described = {key: getattr(self, key) for key in keys}
-        if self.is_expression:
-            described |= {"names": self.names, "comparisons": self.comparisons}
-        return described
-
-
-def described_comparisons(described: Mapping[str, Any]) -> list[Comparison]:
-    """The comparisons of a constraint as a result describes it."""
-    if "comparisons" in described:
-        return [Comparison(*each) for each in described["comparisons"]]
-    limit: Tree = ("number", described["limit"])
-    if isinstance(described["limit"], str):
-        scaled = ("*", ("name", described["limit"]), ("number", described["scale"]))
-        limit = ("+", scaled, ("number", described["offset"]))
-    return [Comparison(("name", described["name"]), described["operator"], limit)]
+    def violated(self, lookup: Lookup, rows: int) -> NDArray[np.bool_]:
+        """For each row of `lookup`, whether an element is past its limit and the allowance."""
+        violated = np.zeros(rows, dtype=bool)
+        for comparison in self.comparisons:
+            excess, limit = comparison.excess(Calculator(lookup))
+            past = is_past(excess, self.allowance(limit), self.is_equality)
+            violated |= past[:, 0] if past.shape[1] == 1 else past.any(axis=1)
+        return violated
 
 
 @dataclass(frozen=True)

@@ -5,27 +5,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns
 from explorer.declare.constraints import Constraint
 from explorer.declare.distributions import Distribution
 from explorer.declare.model import Model
 from explorer.declare.objectives import Objective
-from explorer.declare.values import Columns, is_vector
-from explorer.declare.variables import CatalogRows, Real, Variable, Vector
+from explorer.declare.variables import CatalogRows, Variable
 from explorer.errors import ExplorerError
-from explorer.units.conversion import is_number, is_quantity
+from explorer.runs import Runs
 from explorer.words import first_few, quoted
-
-
-class StartTable(NamedTuple):
-    """The rows of a study's `start`: inputs, and outputs that are NaN where they are not known."""
-
-    inputs: Columns
-    outputs: Columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +36,8 @@ class Declaration:
     rules: tuple[Constraint, ...] = ()
     load_cases: dict[str, NDArray] = field(default_factory=dict)
     correlation: dict[tuple[str, str], float] = field(default_factory=dict)
-    start: StartTable | None = None
+    # Its outputs are those that the user's table came with.
+    start: Runs | None = None
     # What every result of the study must say, such as a text that could be read two ways.
     notes: tuple[str, ...] = ()
 
@@ -213,54 +207,6 @@ class Declaration:
                 "has no default; give a value here, or in the study's fixed or cases"
             )
 
-    def describe(self) -> dict[str, Any]:
-        """The declaration as plain data, which a result keeps."""
-        model = self.model
-        return {
-            "model": model.name,
-            "variables": {name: _describe(each) for name, each in self.variables.items()},
-            "fixed": {name: _plain(value) for name, value in self.fixed.items()},
-            "minimize": [each.name for each in self.objectives if not each.maximize],
-            "maximize": [each.name for each in self.objectives if each.maximize],
-            "objectives": {name: each.text for name, each in self.computed_objectives.items()},
-            "constraints": [constraint.describe() for constraint in self.constraints],
-            "rules": [rule.describe() for rule in self.rules],
-            "cases": {name: values.tolist() for name, values in self.cases.items()},
-            "load_cases": {name: values.tolist() for name, values in self.load_cases.items()},
-            "uncertain": {name: repr(each) for name, each in self.uncertain.items()},
-            "correlation": [[*pair, value] for pair, value in self.correlation.items()],
-            "catalogs": {name: list(rows.columns) for name, rows in self.catalogs.items()},
-            "defaults": {name: _plain(v) for name, v in {**model.defaults, **self.means}.items()},
-            "units": self.units,
-            "descriptions": dict(model.descriptions),
-            "axes": dict(model.axes),
-        }
-
 
 def _word(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
-
-
-def _describe(variable: Variable) -> dict[str, Any]:
-    if isinstance(variable, Vector):
-        length = list(variable.length_inputs) if callable(variable.length) else variable.length
-        return {"kind": "Vector", "element": _describe(variable.element), "length": length}
-    if isinstance(variable, CatalogRows):
-        return {"kind": "Catalog", "options": variable.options, "digest": variable.digest}
-    described = {"kind": type(variable).__name__, **vars(variable)}
-    if isinstance(variable, Real) and variable.step is None:
-        del described["step"]
-    return described
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, np.generic) or is_vector(value):
-        return value.tolist()
-    if isinstance(value, list | tuple) and all(isinstance(v, int | float | str) for v in value):
-        return list(value)
-    if value is None or isinstance(value, str | bool | int):
-        return value
-    if is_number(value):
-        return float(value)
-    # A repr may hold an address or a path, which would make equal results differ.
-    return str(value) if is_quantity(value) else f"<{type(value).__name__}>"

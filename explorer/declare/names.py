@@ -1,7 +1,5 @@
 """Names that results use for themselves, and that a model therefore cannot."""
 
-from collections.abc import Container
-
 from explorer.errors import ExplorerError
 
 RESERVED = frozenset(
@@ -20,13 +18,6 @@ RESERVED = frozenset(
         *("reliability_index", "system_failure_probability"),
     }
 )
-
-
-def free_name(name: str, taken: Container[str]) -> str:
-    """A name of ours in a result. If the model has it, the model keeps it, and ours gains a _."""
-    while name in taken:
-        name += "_"
-    return name
 
 
 def is_name(text: str) -> bool:

@@ -4,10 +4,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from explorer.columns import free_name
 from explorer.declare.expressions.dimensions import with_units
 from explorer.declare.expressions.parse import TooLargeError, parse_expression
 from explorer.declare.expressions.tree import Tree, names_in
-from explorer.declare.names import check_name, free_name, is_name
+from explorer.declare.names import check_name, is_name
 from explorer.errors import ExplorerError
 
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.constraints import Constraint
+from explorer.columns import Columns
+from explorer.declare.constraints import Constraint, is_past
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.space import Space
 from explorer.declare.uniform_inside import UniformInside
-from explorer.declare.values import Columns
 from explorer.errors import ExplorerError
 from explorer.words import quoted
 
@@ -62,9 +62,7 @@ class Region:
         return self.allows_designs(self._space.decode(u), len(u))
 
     def allows_designs(self, columns: Columns, count: int) -> NDArray[np.bool_]:
-        excess, allowance = self._measured(columns, count)
-        broken = np.where(self.equality, np.abs(excess), excess) > allowance
-        return np.asarray(~broken.any(axis=1))
+        return np.asarray(~is_past(*self._measured(columns, count), self.equality).any(axis=1))
 
     def sample(self, n: int, seed: int, method: str = "sobol") -> NDArray:
         """`n` points, uniform inside the rules. A larger `n` begins with the same points."""
@@ -169,8 +167,8 @@ class Region:
         excess, allowance = self._measured(self._space.decode(u), len(u))
         # A solved side that was clipped to its range must not pass within the tolerance.
         allowance = np.where(self.equality, np.minimum(allowance, 1e-11 * self.scale), allowance)
-        excess = np.where(self.equality, np.abs(excess), excess)
-        return u, np.where(excess > allowance, excess / self.scale, 0.0).sum(axis=1)
+        past = is_past(excess, allowance, self.equality)
+        return u, np.where(past, np.abs(excess) / self.scale, 0.0).sum(axis=1)
 
     def _equality_slopes(self, u: NDArray, sides: NDArray) -> tuple[NDArray, NDArray]:
         """The equalities' excess with these sides at their low ends, and its change up to each

@@ -6,23 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, element_name, repeated, widened
 from explorer.declare.case import Case
 from explorer.declare.correlation import correlated_groups, mixing_matrix
-from explorer.declare.values import Columns, widened
 from explorer.errors import ExplorerError
-from explorer.units.conversion import is_number
 
 _REACH = 8.0  # standard deviations, beyond which lies a probability of 1e-15
-
-
-def repeated(design: Mapping[str, Any], count: int) -> Columns:
-    """Columns in which every row is the same design."""
-    columns = {}
-    for name, value in design.items():
-        is_label = not is_number(value) and np.ndim(value) == 0
-        row = np.array(value, dtype=float if np.ndim(value) else object if is_label else None)
-        columns[name] = np.broadcast_to(row, (count, *row.shape))
-    return columns
+_LEAST_QUANTILE = 1e-10  # the quantiles 0 and 1 of an unbounded distribution are infinite
 
 
 class Scatter:
@@ -45,7 +35,7 @@ class Scatter:
             value: Any = design.get(name, case.nominal.get(name))
             if np.ndim(value):
                 self._places[name] = slice(len(labels), len(labels) + len(value))
-                labels += [f"{name}_{i + 1}" for i in range(len(value))]
+                labels += [element_name(name, i) for i in range(len(value))]
             else:
                 self._places[name] = len(labels)
                 labels.append(name)
@@ -95,6 +85,12 @@ class Scatter:
         this space was made with.
         """
         return self._at_scores(self.correlated(z), designs)
+
+    def at_quantiles(self, u: NDArray) -> Columns:
+        """The inputs at points of the unit cube."""
+        from scipy.special import ndtri
+
+        return self.decode(ndtri(np.clip(u, _LEAST_QUANTILE, 1 - _LEAST_QUANTILE)))
 
     def values(self, columns: Any) -> NDArray:
         """The uncertain inputs among these columns, side by side: shape (n, dimension)."""

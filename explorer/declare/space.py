@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, element_name
 from explorer.declare.catalog import scaled
-from explorer.declare.values import Columns
 from explorer.declare.variables import (
     CatalogRows,
     Choice,
@@ -40,7 +40,7 @@ class Axis:
 
     @property
     def label(self) -> str:
-        return self.name if self.element is None else f"{self.name}_{self.element + 1}"
+        return element_name(self.name, self.element)
 
     @cached_property
     def levels(self) -> int:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.sampling import sequence
+
 # Gives the points with any equalities solved, and their violation, which is 0 inside.
 Judge = Callable[[NDArray], tuple[NDArray, NDArray]]
 
@@ -29,12 +31,8 @@ class UniformInside:
     def __init__(self, judge: Judge, dimension: int, seed: int, method: str) -> None:
         self._judge, self._dimension = judge, dimension
         self._random = np.random.default_rng(seed)
-        self._sobol = None
-        if method == "sobol" and dimension:
-            from scipy.stats import qmc
-
-            self._sobol = qmc.Sobol(dimension, bits=52, rng=self._random)
-        points, violation = self._candidates()
+        self._draw = sequence(method.replace("lhs", "random"), dimension, self._random, bits=52)
+        points, violation = self._judge(self._draw(_CANDIDATES))
         self._blocks = [points[violation == 0]]
         self._rejecting = len(self._blocks[0]) >= _LEAST_ACCEPTED
         if not self._rejecting:
@@ -50,18 +48,13 @@ class UniformInside:
         count = sum(map(len, self._blocks))
         while count < max(n, 1):
             if self._rejecting:
-                points, violation = self._candidates()
+                points, violation = self._judge(self._draw(_CANDIDATES))
                 self._blocks.append(points[violation == 0])
             else:
                 self._walk(0.0, _BLOCK_STEPS)
                 self._blocks.append(self._points[self._random.permutation(_CHAINS)])
             count += len(self._blocks[-1])
         return np.concatenate(self._blocks)[:n]
-
-    def _candidates(self) -> tuple[NDArray, NDArray]:
-        if self._sobol:
-            return self._judge(self._sobol.random(_CANDIDATES))
-        return self._judge(self._random.random((_CANDIDATES, self._dimension)))
 
     def _lead_inside(self) -> None:
         level, stalls = np.inf, 0

@@ -1,24 +1,19 @@
-"""The user's values for an input, as the plain numbers, labels and arrays that a study holds.
-
-A column has one row a design: floats, integers, labels (dtype object) or, for a vector, floats of
-shape (n, k) padded with NaN.
-"""
+"""The user's values for an input, as the plain numbers, labels and arrays that a study holds."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence, Sized
+from collections.abc import Iterable, Mapping, Sized
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import is_vector, padded
 from explorer.declare.model import Model
 from explorer.declare.validity import check_range, describe_range
-from explorer.declare.variables import Choice, Integer, Real, Scalar, Variable, Vector
+from explorer.declare.variables import Choice, Integer, Real, Scalar, Variable, Vector, scalar_of
 from explorer.errors import ExplorerError
 from explorer.units.conversion import is_number, is_quantity, to_unit
-
-Columns = dict[str, NDArray]
 
 
 def as_variable(model: Model, name: str, given: object) -> Variable:
@@ -98,10 +93,6 @@ def _is_sequence(value: Any) -> bool:
     return getattr(value, "ndim", 0) == 1 and hasattr(value, "__array__")
 
 
-def is_vector(value: object) -> bool:
-    return isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf"
-
-
 def as_column(model: Model, name: str, given: Any, variable: Variable | None = None) -> NDArray:
     """A column from a list of numbers, amounts with units, labels or vectors."""
     values = model.plain(name, given) if is_quantity(given) else given
@@ -126,7 +117,7 @@ def as_column(model: Model, name: str, given: Any, variable: Variable | None = N
 
 
 def takes_whole_numbers(kind: Variable | None) -> bool:
-    element = kind.element if isinstance(kind, Vector) else kind
+    element = scalar_of(kind)
     if isinstance(element, Choice):
         return all(type(option) is int for option in element.options)
     return isinstance(element, Integer)
@@ -157,32 +148,6 @@ def _from_items(model: Model, name: str, values: Iterable, variable: Variable | 
 
 def _is_list_of_numbers(item: Any) -> bool:
     return isinstance(item, list | tuple | np.ndarray) and all(map(is_number, item))
-
-
-def padded(vectors: list[Any]) -> NDArray:
-    column = np.full((len(vectors), max(map(len, vectors))), np.nan)
-    for row, vector in zip(column, vectors, strict=True):
-        row[: len(vector)] = vector
-    return column
-
-
-def widened(values: NDArray, width: int, axis: int = 1) -> NDArray:
-    """An array's elements, which stand along `axis`, padded with NaN. A number is one element."""
-    if values.ndim == axis:
-        values = values[..., None]
-    if values.shape[-1] >= width:
-        return values
-    padding = np.full((*values.shape[:-1], width - values.shape[-1]), np.nan)
-    return np.concatenate([values, padding], axis=-1)
-
-
-def joined(parts: Sequence[NDArray]) -> NDArray:
-    """The batches of one output, one after the other, with arrays padded to the longest."""
-    if len({part.shape[1:] for part in parts}) > 1:
-        axis = max(part.ndim for part in parts) - 1
-        width = max(part.shape[-1] for part in parts if part.ndim > axis)
-        parts = [widened(part, width, axis) for part in parts]
-    return np.concatenate(parts)
 
 
 def as_axis(model: Model, name: str, given: Any, role: str, variable: Any = None) -> NDArray:

@@ -231,6 +231,11 @@ Scalar = Real | Integer | Choice
 Variable = Scalar | Vector
 
 
+def scalar_of(variable: Any) -> Any:
+    """A vector's element, or any other variable itself."""
+    return variable.element if isinstance(variable, Vector) else variable
+
+
 def checked_length(length: object, what: str) -> int:
     number = whole_number(what, length, least=1)
     if number > LONGEST_VECTOR:

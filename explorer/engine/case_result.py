@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import Columns
+from explorer.columns import Columns
+from explorer.runs import Runs
 
 
 @dataclass
@@ -47,19 +47,6 @@ class FailedDesigns:
     messages: NDArray
 
 
-class LoggedRuns(NamedTuple):
-    """Calls of the model, each with its number among the calls of its case."""
-
-    numbers: NDArray
-    failed: NDArray[np.bool_]
-    inputs: Columns
-    outputs: Columns
-
-    def take(self, rows: NDArray) -> "LoggedRuns":
-        inputs, outputs = ({n: c[rows] for n, c in each.items()} for each in self[2:])
-        return LoggedRuns(self.numbers[rows], self.failed[rows], inputs, outputs)
-
-
 @dataclass
 class Finished:
     """A case's result, with what the engine saw while it was made."""
@@ -69,7 +56,7 @@ class Finished:
     evaluations: int
     failure_count: int
     failures: list[FailedDesigns]
-    runs: LoggedRuns
+    runs: Runs
     # False while it still runs; a case that was given up is complete.
     complete: bool = True
 

@@ -21,13 +21,11 @@ from typing import Any
 import numpy as np
 
 from explorer.errors import ExplorerError
+from explorer.precision import first_disagreement
 from explorer.units.conversion import is_quantity
 
 RECORD = "explorer-run.json"
 _FORMAT = 1
-# A solver that runs on several threads may differ in its last digits from run to run.
-_SAME_WITHIN = 1e-9
-
 Outputs = Mapping[str, Any]
 _instances: "weakref.WeakSet[KeptFolders]" = weakref.WeakSet()
 
@@ -97,7 +95,8 @@ class KeptFolders:
                 old = read(folder)
             except ExplorerError:
                 continue
-            if not _same(old, rerun(record_of(folder)["inputs"])):
+            new = rerun(record_of(folder)["inputs"])
+            if first_disagreement(_magnitudes(old), _magnitudes(new)):
                 warnings.warn(
                     f"The solver now gives other outputs than in {folder}, so something that it "
                     "depends on has changed. The folders kept so far are not used again.",
@@ -138,12 +137,5 @@ def write_record(folder: Path, **changes: Any) -> None:
     (folder / RECORD).write_text(text, encoding="utf-8")
 
 
-def _same(old: Outputs, new: Outputs) -> bool:
-    def numbers(value: Any) -> Any:
-        return np.asarray(value.magnitude if is_quantity(value) else value, dtype=float)
-
-    return old.keys() == new.keys() and all(
-        numbers(old[name]).shape == numbers(new[name]).shape
-        and np.allclose(numbers(old[name]), numbers(new[name]), rtol=_SAME_WITHIN, atol=0)
-        for name in old
-    )
+def _magnitudes(outputs: Outputs) -> dict[str, Any]:
+    return {name: each.magnitude if is_quantity(each) else each for name, each in outputs.items()}

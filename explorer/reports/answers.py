@@ -33,7 +33,7 @@ def parts_of(results: Results) -> list[AnswerPart]:
     """The designs first, and then the other analyses in their given order."""
     named = results if isinstance(results, Mapping) else {}
     given = list(results.values()) if isinstance(results, Mapping) else list(results)
-    optima = [each for each in given if "stop_reason" in each.data]
+    optima = [each for each in given if each._record.is_optimum]
     parts = []
     for result in sorted(given, key=lambda each: (each not in optima, not _target(each))):
         reliable = next((each for each in optima if _compares(result, each)), None)
@@ -53,19 +53,19 @@ def parts_of(results: Results) -> list[AnswerPart]:
 
 
 def _target(result: ResultView) -> float | None:
-    return result.meta["settings"].get("reliability")
+    return result._record.reliability
 
 
 def _compares(plain: ResultView, reliable: ResultView) -> bool:
-    is_pair = "stop_reason" in plain.data and not _target(plain) and bool(_target(reliable))
-    return is_pair and plain.meta["declaration"] == reliable.meta["declaration"]
+    is_pair = plain._record.is_optimum and not _target(plain) and bool(_target(reliable))
+    return is_pair and plain._record.study == reliable._record.study
 
 
 def _part(result: ResultView) -> AnswerPart:
     if result.data.data_vars:
         findings = kinds.part(result, "answer").findings(result)
     else:
-        findings = [Finding(kinds.titles(result).section, summary.findings(result))]
+        findings = [Finding(kinds.kind_of(result).section, summary.findings(result))]
     notes = summary.notes(result, hints=False)
     return AnswerPart(result, findings[0].title, findings, summary.caveats(result), notes)
 
@@ -85,10 +85,10 @@ def _lies_on_its_limits(optimum: ResultView, checked: ResultView) -> bool:
     """Whether `checked` finds that a limit which binds the optimum is often violated."""
     if "system_failure_probability" not in checked.data or checked is optimum:
         return False
-    same_study = optimum.meta["declaration"] == checked.meta["declaration"]
+    same_study = optimum._record.study == checked._record.study
     if not same_study or _target(optimum) or "design" in optimum.data.dims:
         return False
-    for name, value in (checked.meta["settings"].get("at") or {}).items():
+    for name, value in (checked._record.settings.get("at") or {}).items():
         if name in optimum.data and not optimum.data[name].isin(value).any():
             return False
     binding = (optimum.data["active"] & optimum.data["feasible"]).values
@@ -103,8 +103,8 @@ def _retitled(part: AnswerPart, ending: str) -> AnswerPart:
 
 def _told_apart(parts: list[AnswerPart]) -> list[AnswerPart]:
     """Of several studies, each title names its own; titles that still repeat are numbered."""
-    if len({part.result.meta["name"] for part in parts}) > 1:
-        parts = [_retitled(part, f" ({part.result.meta['name']})") for part in parts]
+    if len({part.result._record.name for part in parts}) > 1:
+        parts = [_retitled(part, f" ({part.result._record.name})") for part in parts]
     totals, seen, found = Counter(part.title for part in parts), Counter[str](), []
     for part in parts:
         seen[part.title] += 1

@@ -26,10 +26,10 @@ def plot(result: ResultView) -> Figure:
     shown = [chart for chart in charts(result) if not chart.extra]
     if not shown:
         figure = Sheet(height=1.2)
-        text = f"{literal(result.meta['name'], 60)}: there are no numbers to draw."
+        text = f"{literal(result._record.name, 60)}: there are no numbers to draw."
         figure.text(0.5, 0.5, text, ha="center", va="center", color=MUTED)
         return figure
-    return stacked(shown, "" if result.meta["complete"] else " (run not finished)")
+    return stacked(shown, "" if result._record.complete else " (run not finished)")
 
 
 def stacked(shown: list[Chart], remark: str = "") -> Figure:

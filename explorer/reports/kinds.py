@@ -1,45 +1,46 @@
-"""Finds the folder that reports on a kind of analysis. There is no table to edit.
+"""Which modules report on each kind of analysis. They are imported only when they are needed."""
 
-A folder's `__init__.py` names its kinds in `TITLES`. Each of its modules is optional, and one that
-is missing is taken from `plain`, which also serves a kind that has no folder:
-
-- `summary.py`, with `blocks(result)`: all that `print` shows.
-- `answer.py`, with `findings(result)`: the short answer that opens a report.
-- `figures.py`, with `charts(result)`. It is imported only to draw, as matplotlib is slow to load.
-"""
-
-import functools
 import importlib
-import importlib.util
-import pkgutil
-from pathlib import Path
 from types import ModuleType
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from explorer.reports.common.blocks import Titles
 from explorer.reports.common.view import ResultView
 
-_PLAIN = f"{__package__}.plain"
-_NO_KINDS = ("common", "html")
+
+class Kind(NamedTuple):
+    """Its name in a summary's first line, its heading in a report, and its modules.
+
+    Attributes:
+        summary: has `blocks(result)`, all that `print` shows.
+        answer: has `findings(result)`, the short answer that opens a report.
+        figures: has `charts(result)`.
+    """
+
+    name: str
+    section: str
+    summary: str = "plain.summary"
+    answer: str = "plain.summary"
+    figures: str = "plain.figures"
 
 
-def titles(result: ResultView) -> Titles:
-    kind = result.meta["analysis"]
-    folder = _folders().get(kind)
-    return folder.TITLES[kind] if folder else Titles(kind, f"The {kind}")
+def _in(folder: str, answer: str = "summary") -> tuple[str, str, str]:
+    return f"{folder}.summary", f"{folder}.{answer}", f"{folder}.figures"
+
+
+_KINDS = {
+    "optimize": Kind("optimization", "The design", *_in("optimize", "answer")),
+    "sensitivity": Kind("sensitivity", "What it is sensitive to", *_in("sensitivity")),
+    "reliability": Kind("reliability", "How reliable it is", *_in("reliability")),
+    "sweep": Kind("sweep", "The sweep", *_in("table")),
+    "sample": Kind("sample", "The sample", *_in("table")),
+    "evaluate": Kind("evaluated designs", "The designs", *_in("table")),
+}
+
+
+def kind_of(result: ResultView) -> Kind:
+    analysis = result._record.analysis
+    return _KINDS.get(analysis, Kind(analysis, f"The {analysis}"))
 
 
 def part(result: ResultView, name: Literal["summary", "answer", "figures"]) -> ModuleType:
-    folder = _folders().get(result.meta["analysis"])
-    has_it = folder and importlib.util.find_spec(f"{folder.__name__}.{name}")
-    return importlib.import_module(f"{folder.__name__ if folder and has_it else _PLAIN}.{name}")
-
-
-@functools.cache
-def _folders() -> dict[str, ModuleType]:
-    found: dict[str, ModuleType] = {}
-    for each in pkgutil.iter_modules([str(Path(__file__).parent)]):
-        if each.ispkg and each.name not in _NO_KINDS:
-            folder = importlib.import_module(f"{__package__}.{each.name}")
-            found |= dict.fromkeys(getattr(folder, "TITLES", ()), folder)
-    return found
+    return importlib.import_module(f"{__package__}.{getattr(kind_of(result), name)}")

@@ -49,9 +49,9 @@ def drawing_caption(result: ResultView) -> str:
 
     text = capital(choice.words)
     if where := named(choice.place):
-        is_first = "stop_reason" in data and data["feasible"].any()
+        is_first = result._record.is_optimum and data["feasible"].any()
         text += f"{' of the first feasible case' if is_first else ''}, at {where}"
-    loads = governing_loads(data.isel(choice.place), result.meta)
+    loads = governing_loads(data.isel(choice.place), result._record)
     return f"{text}, in the load case {named(loads)}" if loads else text
 
 
@@ -60,12 +60,12 @@ def _whole_design(
 ) -> dict[str, Any]:
     """Every input as the model got it, and the outputs."""
     cell = result.data.isel(place)
-    loads = governing_loads(cell, result.meta)
+    loads = governing_loads(cell, result._record)
     cell, place = cell.isel(loads), place | loads
     index = [place[name] for name in declaration.cases]
     case = Case(declaration, int(np.ravel_multi_index(index, declaration.shape)) if index else 0)
     design = dict(case.nominal) | {dim: cell[dim].item() for dim in place if dim in cell.coords}
-    for name, value in design_of(cell).items():
+    for name, value in design_of(cell, result._record).items():
         if isinstance(value, list):
             value = np.array(value)
         elif isinstance(declaration.variables.get(name), Integer) and float(value).is_integer():

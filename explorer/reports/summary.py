@@ -3,11 +3,11 @@
 import textwrap
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 from explorer.errors import Hint
+from explorer.record import Record
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Table, case_name
+from explorer.reports.common.blocks import Block, Table
 from explorer.reports.common.view import ResultView
 from explorer.words import count
 
@@ -16,36 +16,36 @@ _MOST_NOTES = 20
 
 
 def title(result: ResultView) -> str:
-    meta = result.meta
-    target = meta["settings"].get("reliability")
+    record = result._record
+    target = record.reliability
     aim = f" for a reliability of {100 * target:.10g}%" if target else ""
-    return f"{meta['name']}: {kinds.titles(result).analysis}{aim}"
+    return f"{record.name}: {kinds.kind_of(result).name}{aim}"
 
 
 def findings(result: ResultView) -> list[Block]:
     """What the analysis found, the answer first."""
     if not result.data.data_vars:
         return [
-            "There are no numbers yet." if not result.meta["complete"] else "There are no numbers."
+            "There are no numbers yet." if not result._record.complete else "There are no numbers."
         ]
     return kinds.part(result, "summary").blocks(result)
 
 
 def caveats(result: ResultView) -> list[str]:
     """What the reader must know before the numbers."""
-    return _notes_of_kind(result.meta, {"caveat"})
+    return _first_notes(result._record.notes("caveat"))
 
 
 def notes(result: ResultView, *, hints: bool = True) -> list[str]:
     """The other notes. Hints are advice to the programmer."""
-    meta = result.meta
+    record = result._record
     unfinished = ["The run is not finished: this is its work so far."]
-    first = _extra_calls(meta) if meta["complete"] else unfinished
-    return [*first, *_notes_of_kind(meta, {None, "hint"} if hints else {None})]
+    first = _extra_calls(record) if record.complete else unfinished
+    return [*first, *_first_notes(record.notes(None, "hint") if hints else record.notes(None))]
 
 
-def _extra_calls(meta: dict[str, Any]) -> list[str]:
-    calls, evaluations = meta.get("calls", 0), meta["evaluations"]
+def _extra_calls(record: Record) -> list[str]:
+    calls, evaluations = record.calls, record.evaluations
     if calls <= evaluations:
         return []
     return [
@@ -54,31 +54,23 @@ def _extra_calls(meta: dict[str, Any]) -> list[str]:
     ]
 
 
-def _notes_of_kind(meta: dict[str, Any], kinds: set[str | None]) -> list[str]:
-    wanted, lines = [note for note in meta["notes"] if note.get("kind") in kinds], []
-    for note in wanted[:_MOST_NOTES]:
-        if note["cases"] is None:
-            lines.append(note["text"])
-        else:
-            named = "; ".join(case_name(meta, case) for case in note["cases"][:3])
-            others = len(note["cases"]) - 3
-            more = f" and {count(others, 'more case')}" if others > 0 else ""
-            lines.append(f"At {named}{more}: {note['text']}")
-    if len(wanted) > _MOST_NOTES:
-        lines.append(f"The saved result has {count(len(wanted) - _MOST_NOTES, 'more note')}.")
-    return lines
+def _first_notes(texts: list[str]) -> list[str]:
+    if len(texts) <= _MOST_NOTES:
+        return texts
+    rest = f"The saved result has {count(len(texts) - _MOST_NOTES, 'more note')}."
+    return [*texts[:_MOST_NOTES], rest]
 
 
 def failures(result: ResultView) -> list[Block]:
-    meta = result.meta
-    if not meta["failed"]:
+    record = result._record
+    if not record.failed:
         return []
     kept = len(result.failures)
-    listed = "them" if kept == meta["failed"] else f"the first {kept:,}"
+    listed = "them" if kept == record.failed else f"the first {kept:,}"
     common = Counter(result.failures["message"]).most_common(3)
     rows = [[f"{times:,}", textwrap.shorten(message, 200)] for message, times in common]
     return [
-        f"{meta['failed']:,} of {count(meta['evaluations'], 'evaluation')} failed.",
+        f"{record.failed:,} of {count(record.evaluations, 'evaluation')} failed.",
         *([Table("Most common failures", ["designs", "message"], rows)] if rows else []),
         Hint(f"The result's `failures` lists {listed}."),
     ]

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from explorer.columns import Columns, flattened, repeated, stacked
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.evaluator import MOST_FAILURES_KEPT
 from explorer.engine.run.run_cases import caveats_on_texts
 from explorer.errors import Caveat, Hint
+from explorer.record import described
 from explorer.results.cube import data_cube, history_cube
 from explorer.results.netcdf import FORMAT_VERSION
 from explorer.version import __version__
@@ -44,7 +45,7 @@ def attributes(
     meta = {
         "analysis": analysis.kind,
         "name": declaration.name,
-        "declaration": declaration.describe(),
+        "declaration": described(declaration),
         "settings": analysis.settings(),
         "seed": seed,
         "evaluations": sum(case.evaluations for case in cases),
@@ -60,16 +61,14 @@ def attributes(
 def without_analysis(model: Mapping[str, Any]) -> tuple[xr.Dataset, xr.Dataset, Columns]:
     """The parts of an empty result, for a checkpoint that has only the runs of this model."""
     name = model.get("model", "model")
-    lists: dict[str, list] = {key: [] for key in ("minimize", "maximize", "constraints")}
-    dicts = {
-        key: model.get(key, {})
-        for key in ("variables", "fixed", "cases", "uncertain", "defaults", "units")
-    }
     note = "This checkpoint holds no readable result yet. Its stored runs are in `runs`."
     meta = {
         "analysis": "checkpoint",
         "name": name,
-        "declaration": {"model": name, **lists, **dicts},
+        "declaration": {
+            "model": name,
+            **{key: model.get(key, {}) for key in ("defaults", "units")},
+        },
         "settings": {},
         "seed": 0,
         "evaluations": 0,
@@ -88,33 +87,21 @@ def _as_attributes(meta: Mapping[str, Any]) -> dict[str, Any]:
 
 def failure_columns(declaration: Declaration, cases: Sequence[Finished]) -> Columns:
     """One row for each failed design that is kept; a vector is spread over `name_1`, ..."""
-    parts, total = [], 0
+    parts, messages, room = [], [], MOST_FAILURES_KEPT
     for case in cases:
         for batch in case.failures:
-            count = min(len(batch.messages), MOST_FAILURES_KEPT - total)
-            if count == 0:
-                break
-            values = Case(declaration, case.number).values
-            part = {name: np.array([value] * count) for name, value in values.items()}
-            for name, column in batch.columns.items():
-                if column.ndim == 2:
-                    part |= {f"{name}_{i}": each[:count] for i, each in enumerate(column.T, 1)}
-                else:
-                    part[name] = column[:count]
-            if "message" in part:
-                part["message_input"] = part.pop("message")
-            parts.append(part | {"message": batch.messages[:count]})
-            total += count
+            if count := min(len(batch.messages), room):
+                values = Case(declaration, case.number).values
+                own = {name: column[:count] for name, column in batch.columns.items()}
+                parts.append(repeated(values, count) | own)
+                messages.append(batch.messages[:count])
+                room -= count
     if not parts:
         names = [name for name in (*declaration.cases, *declaration.variables) if name != "message"]
         return {name: np.empty(0) for name in names} | {"message": np.empty(0, dtype=str)}
-    columns = {}
-    for name in sorted({n: 0 for part in parts for n in part}, key=lambda n: n == "message"):
-        is_text = any(part[name].dtype.kind in "OU" for part in parts if name in part)
-        filler = "" if is_text else np.nan
-        pieces = [part.get(name, np.full(len(part["message"]), filler)) for part in parts]
-        columns[name] = np.concatenate([p.astype(object) for p in pieces] if is_text else pieces)
-    return columns
+    columns = flattened(stacked(parts, list(map(len, messages))))
+    inputs = {"message_input" if name == "message" else name: c for name, c in columns.items()}
+    return inputs | {"message": np.concatenate(messages)}
 
 
 def _notes(declaration: Declaration, cases: Sequence[Finished]) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.fields import design_fields
-from explorer.declare.values import widened
+from explorer.columns import widened
 from explorer.engine.case_result import Field
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.evaluation import Evaluation

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.analyses.fields import quantity
+from explorer.columns import with_flags
 from explorer.declare.declaration import Declaration
 from explorer.engine.case_result import Field, Finished
 from explorer.errors import ExplorerError
@@ -54,12 +55,11 @@ def as_variable(name: str, field: Field) -> xr.Variable:
     if name == "status":
         attrs["flag_values"] = np.arange(len(STATUS_WORDS), dtype=np.int8)
         attrs["flag_meanings"] = " ".join(STATUS_WORDS)
-    values = np.asarray(field.values)
+    values = with_flags(np.asarray(field.values))
     if values.dtype == object:
-        is_flag = values.size > 0 and all(type(each) is bool for each in values.flat)
-        if not is_flag and any("\0" in str(each) for each in set(values.flat)):
+        if any("\0" in str(each) for each in set(values.flat)):
             values = np.frompyfunc(storable, 1, 1)(values)
-        values = np.asarray(values, dtype=bool if is_flag else str)
+        values = np.asarray(values, dtype=str)
     return xr.Variable(field.dims, values, attrs)
 
 

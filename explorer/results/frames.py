@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from explorer.columns import element_name
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError
-from explorer.spreadsheets.column_units import ColumnUnits
+from explorer.runs import ColumnUnits
 from explorer.status import PENDING, STATUS_WORDS
 
 # Quantities with a unit for each constraint, and the coordinates that hold those.
@@ -68,9 +69,9 @@ def _columns(data: xr.Dataset, rows: tuple) -> Iterator[tuple[str, xr.Variable, 
         extra = [dim for dim in array.dims if dim not in rows]
         for index in np.ndindex(*(data.sizes[dim] for dim in extra)):
             place = dict(zip(extra, index, strict=True))
-            elements = "".join(f"_{i + 1}" for dim, i in place.items() if dim not in coords)
+            element = next((i for dim, i in place.items() if dim not in coords), None)
             words = [str(coords[dim][i]) for dim, i in place.items() if dim in coords]
-            title = f"{name}{elements}{': ' if words else ''}{', '.join(words)}"
+            title = f"{element_name(str(name), element)}{': ' if words else ''}{', '.join(words)}"
             unit = array.attrs.get("units", "")
             if "constraint" in place and _UNIT_COORDS.get(str(name)) in coords:
                 unit = str(coords[_UNIT_COORDS[str(name)]][place["constraint"]])

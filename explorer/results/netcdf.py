@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from explorer.declare.names import free_name
-from explorer.declare.values import Columns
+from explorer.columns import Columns, free_name, with_flags
 from explorer.errors import ExplorerError
 from explorer.files import replacing, storable
-from explorer.results.runs import RunTable, no_runs
+from explorer.record import Record
+from explorer.runs import NO_RUNS, Runs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,7 +29,7 @@ class Contents(NamedTuple):
     failures: Columns
     # The model's drawing of the design as PNG, since the file must do without the model's code.
     picture: bytes | None
-    runs: RunTable
+    runs: Runs
     # How often the model really ran. It stands apart from the cube, which a resume leaves the same.
     calls: int | None
 
@@ -94,7 +94,7 @@ def read(path: Path) -> Contents:
                     group.close()
         picture = loaded["picture"]["png"].values.tobytes() if "picture" in loaded else None
         failures = columns_of(loaded["failures"])
-        runs = run_table(loaded["runs"]) if "runs" in loaded else no_runs()
+        runs = run_table(loaded["runs"], loaded[""]) if "runs" in loaded else NO_RUNS
         calls = loaded["failures"].attrs.get("calls")
         return Contents(loaded[""], loaded["history"], failures, picture, runs, calls)
     except ExplorerError:
@@ -148,16 +148,20 @@ def failures_group(columns: Columns, calls: int | None) -> "xr.Dataset":
     return _numbered(columns, "failure_row").assign_attrs({} if calls is None else {"calls": calls})
 
 
-def runs_group(runs: RunTable) -> "xr.Dataset":
+def runs_group(runs: Runs) -> "xr.Dataset":
     group = _numbered(runs.columns, "run_row").assign_attrs(total=runs.total)
     for column in group.data_vars.values():
-        column.attrs["units"] = runs.units.get(column.attrs["long_name"], "")
+        column.attrs["units"] = runs.unit(column.attrs["long_name"])
     return group
 
 
-def run_table(group: "xr.Dataset") -> RunTable:
-    units = {each.attrs["long_name"]: each.attrs["units"] for each in group.data_vars.values()}
-    return RunTable(columns_of(group), units, int(group.attrs["total"]))
+def run_table(group: "xr.Dataset", data: "xr.Dataset") -> Runs:
+    attrs = [each.attrs for each in group.data_vars.values()]
+    units = {each["long_name"]: each["units"] for each in attrs if each["units"]}
+    inputs = Record.of(data).input_names
+    return Runs.from_columns(
+        columns_of(group), inputs, units=units, total=int(group.attrs["total"])
+    )
 
 
 def _numbered(columns: Columns, rows: str) -> "xr.Dataset":
@@ -166,9 +170,7 @@ def _numbered(columns: Columns, rows: str) -> "xr.Dataset":
 
     variables = {}
     for index, (name, column) in enumerate(columns.items()):
-        if column.dtype == object and len(column) and all(type(each) is bool for each in column):
-            column = column.astype(bool)
-        elif column.dtype == object:
+        if (column := with_flags(column)).dtype == object:
             column = np.array([storable(str(each)) for each in column], dtype=object)
         dims = (rows, f"column_{index}_element")[: column.ndim]
         variables[f"column_{index}"] = (dims, column, {"long_name": name})

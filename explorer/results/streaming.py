@@ -11,8 +11,8 @@ import zarr
 
 from explorer.analyses.sweep import Sweep
 from explorer.analyses.tabulate import output_count
+from explorer.columns import Columns
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns
 from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation, skipped_notes

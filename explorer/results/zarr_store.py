@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from explorer.declare.values import Columns
+from explorer.columns import Columns
 from explorer.errors import ExplorerError
 from explorer.results import netcdf
-from explorer.results.runs import RunTable, no_runs
+from explorer.runs import NO_RUNS, Runs
 
 _FAILURES, _RUNS = "_failures", "_runs"
 _RENAMED = "renamed_arrays"  # a root attribute: the stored name of each array that needs another
@@ -29,12 +29,12 @@ def read(path: Path) -> netcdf.Contents:
     try:
         data = xr.open_zarr(path, **_OPEN)
         netcdf.check_format(path, data.attrs)
-        failures, runs, calls = {"message": np.empty(0, dtype=str)}, no_runs(), None
+        failures, runs, calls = {"message": np.empty(0, dtype=str)}, NO_RUNS, None
         if (path / _FAILURES).exists():
             group = xr.open_zarr(path, group=_FAILURES, chunks=None, **_OPEN)
             failures, calls = netcdf.columns_of(group), group.attrs.get("calls")
         if (path / _RUNS / ".zgroup").exists():
-            runs = netcdf.run_table(xr.open_zarr(path, group=_RUNS, chunks=None, **_OPEN))
+            runs = netcdf.run_table(xr.open_zarr(path, group=_RUNS, chunks=None, **_OPEN), data)
     except (OSError, ValueError, KeyError) as error:
         raise ExplorerError(f"cannot read {path}: it is damaged ({error})") from error
     data.attrs.pop("run", None)
@@ -59,7 +59,7 @@ def write_coords(group: Any, coords: Mapping[str, xr.Variable]) -> None:
         group.attrs[_COORDS] = beside
 
 
-def write_tables(path: Path, failures: Columns, runs: RunTable, calls: int) -> None:
+def write_tables(path: Path, failures: Columns, runs: Runs, calls: int) -> None:
     for name, table in (
         (_FAILURES, netcdf.failures_group(failures, calls)),
         (_RUNS, netcdf.runs_group(runs)),

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from explorer.columns import element_name
 from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Choice, Variable, Vector
 from explorer.spreadsheets.numerals import numeral
@@ -47,6 +48,10 @@ class Match:
     # As in width_mm. Less sure than brackets: width_in may be the inner width.
     after_underscore: bool = False
 
+    @property
+    def label(self) -> str:
+        return element_name(self.input.name, None if self.element is None else self.element - 1)
+
 
 class Vocabulary:
     """The names by which a table's header is found: of inputs, and of outputs beside them."""
@@ -67,6 +72,10 @@ class Vocabulary:
     def words(self) -> list[str]:
         labels = (str(label) for each in self.by_name.values() for label in each.labels)
         return [*self.by_name, *labels]
+
+    def knows_unit(self, wanted: Input) -> bool:
+        """Whether a column's unit must fit this input's, and cannot be just any."""
+        return wanted.unit is not None
 
     def named(self, text: str, *, exact: bool = False) -> list[str]:
         """The inputs and outputs that a name may mean."""
@@ -143,6 +152,9 @@ class Inputs(Vocabulary):
     @property
     def sought(self) -> str:
         return f"an input of {self.declaration.model.name}"
+
+    def knows_unit(self, wanted: Input) -> bool:
+        return True
 
 
 class AnyNames(Vocabulary):

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from explorer.declare.model import Model
+from explorer.result import Result
 
 
 class SurrogateModel(Model):
@@ -46,22 +47,25 @@ def surrogate(
     >>> round(beam(span=250)["sag"], 4), beam.error["sag"] < 0.001
     (0.3125, True)
     """
-    from explorer.table_model.columns import read_runs
+    from explorer.table_model.columns import as_source, read_runs
     from explorer.table_model.fitted import FittedFunction
     from explorer.table_model.notes import notes_on
 
-    runs = read_runs(table, inputs, outputs)
+    source = as_source(table)
+    runs, notes = read_runs(source, inputs, outputs)
+    record = source._record if isinstance(source, Result) else None
+    descriptions, axes = (record.descriptions, record.axes) if record else ({}, {})
     function = FittedFunction(runs)
     model = SurrogateModel(
         function,
         name="surrogate",
         vectorized=True,
         units=runs.units,
-        descriptions=runs.descriptions,
+        descriptions={name: text for name, text in descriptions.items() if name in runs.columns},
         valid=function.valid,
         outputs=runs.outputs,
-        axes=runs.axes,
+        axes={a: b for a, b in axes.items() if a in runs.outputs and b in runs.outputs},
     )
     model.error = dict(function.error)
-    model.notes = tuple(notes_on(runs, function))
+    model.notes = (*notes_on(runs, function), *notes)
     return model

@@ -9,19 +9,19 @@ from numpy.typing import NDArray
 from explorer.declare.validity import check_range, require
 from explorer.declare.variables import Choice, Real, Variable, Vector
 from explorer.errors import ExplorerError
+from explorer.runs import Runs
 from explorer.shared_state import one_blas_thread
 from explorer.surrogates.products import row_by_row
 from explorer.surrogates.selection import Surrogate, fit_surrogate, fitted_together
 from explorer.surrogates.validation import FOLDS, folds_of, neighbourhoods
-from explorer.table_model.columns import TableRuns
 
 MOST_ROWS = 4_000  # more would slow the fit, and seldom improve it
 _MOST_INPUTS = 200
 
 
 class FittedFunction:
-    def __init__(self, runs: TableRuns) -> None:
-        if not len(next(iter(runs.inputs.values()))):
+    def __init__(self, runs: Runs) -> None:
+        if not len(runs):
             raise ExplorerError("the table has no row with all inputs and an output")
         self.valid = {name: _range_of(values) for name, values in runs.inputs.items()}
         # A Vector's range is one for all elements, so each element's own is kept too.

@@ -5,9 +5,9 @@ from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from explorer.errors import Caveat, ExplorerError
+from explorer.runs import Runs
 from explorer.surrogates.learning_curve import POOR_ERROR, advice_on_runs
 from explorer.surrogates.validation import neighbourhoods, ranges
-from explorer.table_model.columns import TableRuns
 from explorer.table_model.fitted import MOST_ROWS, FittedFunction, fit_output
 from explorer.words import a_few, error_percent
 
@@ -18,7 +18,7 @@ _GAP, _NEARLY_ALL = 1.5, 0.95
 _MOST_IN_GAPS = 0.15  # of the box; the corners of an even sample make up less
 
 
-def notes_on(runs: TableRuns, function: FittedFunction) -> list[str]:
+def notes_on(runs: Runs, function: FittedFunction) -> list[str]:
     x = function.features(runs.inputs)
     ranked = sorted(function.error, key=function.error.__getitem__, reverse=True)
     errors = a_few([f"{error_percent(function.error[name])} for {name}" for name in ranked])
@@ -30,22 +30,20 @@ def notes_on(runs: TableRuns, function: FittedFunction) -> list[str]:
     notes: list[str] = [
         *map(Caveat, [*_on_poor_fit(runs, function, x, ranked), what, *_on_gaps(runs, x)])
     ]
-    if runs.left_out:
+    if left_out := runs.total - len(runs):
         notes.append(
             Caveat(
-                f"The surrogate leaves out {runs.left_out:,} of the table's rows, which failed or "
+                f"The surrogate leaves out {left_out:,} of the table's rows, which failed or "
                 "are incomplete. It gives an answer for those designs all the same."
             )
         )
     for name, values in runs.outputs.items():
         if lacking := int(np.isnan(values).reshape(len(x), -1).any(axis=1).sum()):
             notes.append(f"The surrogate's table lacks {name} in {lacking:,} of its rows.")
-    return [*notes, *_on_levels(runs), *runs.notes]
+    return [*notes, *_on_levels(runs)]
 
 
-def _on_poor_fit(
-    runs: TableRuns, function: FittedFunction, x: NDArray, ranked: list[str]
-) -> list[str]:
+def _on_poor_fit(runs: Runs, function: FittedFunction, x: NDArray, ranked: list[str]) -> list[str]:
     if not (poor := [name for name in ranked if function.error[name] > POOR_ERROR]):
         return []
     worst, count = poor[0], min(len(x), MOST_ROWS)
@@ -61,7 +59,7 @@ def _on_poor_fit(
     ]
 
 
-def _on_gaps(runs: TableRuns, x: NDArray) -> list[str]:
+def _on_gaps(runs: Runs, x: NDArray) -> list[str]:
     """Runs along a line or around an optimum leave most of their own ranges untried."""
     generator, trials = np.random.default_rng(0), []
     x = x[np.unique(neighbourhoods(x), return_index=True)[1]]
@@ -92,7 +90,7 @@ def _on_gaps(runs: TableRuns, x: NDArray) -> list[str]:
     ]
 
 
-def _on_levels(runs: TableRuns) -> list[str]:
+def _on_levels(runs: Runs) -> list[str]:
     coarse = []
     for name, values in runs.inputs.items():
         if (

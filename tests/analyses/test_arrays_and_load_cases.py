@@ -5,7 +5,7 @@ import explorer as ex
 from explorer.declare.case import Case
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.smooth_rows import SmoothRows
-from explorer.results.margins import margin_of, worst_objective
+from explorer.results.design import margin_of, worst_objective
 
 
 @ex.model(axes={"stress": "position"})
@@ -95,7 +95,7 @@ def test_smooth_rows_miss_no_element_of_a_longer_array():
     evaluation = evaluator({"elements": np.array([3, 1, 4])}, rules=True)
     nan = np.nan
     np.testing.assert_allclose(
-        rows.excess(evaluation)[0],
+        rows.excess_and_limits(evaluation)[0],
         [
             [-6, -7, -3, 1, -2, 0, -5, -7, 0],
             [-6, -6, -3, -3, -2, -2, -5, -5, -2],

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from explorer.analyses.precision import difference_for, noise_along_line, printed_precision
+from explorer.precision import difference_for, noise_along_line, printed_precision
 
 EXACT = np.random.default_rng(0).lognormal(5, 2, 30)
 

@@ -7,14 +7,13 @@ from explorer.analyses.optimize.dominance import normalised, spread_out, undomin
 from explorer.analyses.optimize.goal import Population, joined
 from explorer.analyses.optimize.problem import Answers
 from explorer.analyses.optimize.tracker import Design, Tracker
-from explorer.analyses.start import start_record, starts
+from explorer.analyses.start import REFUTED, is_refuted, start_record, starts
+from explorer.columns import Columns
 from explorer.errors import Caveat
 
 # Rows that came with outputs are run again, best first, while they claim more than has been
 # found or have proved wrong: at most so many, and of a front so many.
 _MOST_CHECKED, _MOST_OF_FRONT = 5, 100
-# Such a row must come out again to this share, or the table is of another model.
-_SAME_ANSWER = 1e-4
 
 
 class GivenStarts:
@@ -33,6 +32,7 @@ class GivenStarts:
         self.tried: list[Design] = []
         self.guides: Population | None = None
         self.guide_limits, self._is_refuted = np.empty((0, 0)), False
+        self._claimed: Columns = {}
         if len(self.points):
             problem.keep_exact(self.points, given.designs)
 
@@ -55,12 +55,7 @@ class GivenStarts:
                 self._run_front_of_guides(self.guides)
         if self._is_refuted:
             self.guides = None
-            self.notes.append(
-                Caveat(
-                    "A row of the start gave other outputs when it was run again, so the start's "
-                    "outputs were not used."
-                )
-            )
+            self.notes.append(REFUTED)
             if not any((each.point.u == self.points[0]).all() for each in self.tried):
                 tracker.problem.meta.pop("start", None)
                 self._run(self.points[:1])
@@ -82,11 +77,10 @@ class GivenStarts:
     def _guide_violation(self) -> NDArray:
         """For each guide; 0 where it is feasible as the user's tolerance has it."""
         assert self.guides is not None
-        goal = self.tracker.goal
-        terms = goal.terms(*self.guides)
-        excess = goal.excess(terms)[:, : goal.limits]
-        holds = (excess <= Design.allowances(self.guide_limits)).all(axis=1)
-        return np.where(holds, 0.0, goal.violation(terms))
+        goal, problem = self.tracker.goal, self.tracker.problem
+        excess = self.guides.values[:, problem.row_columns]
+        holds = ~problem.violated(excess, self.guide_limits).any(axis=1)
+        return np.where(holds, 0.0, goal.violation(goal.terms(*self.guides)))
 
     def feasible(self) -> list[Design]:
         return [each for each in self.tried if each.is_feasible(self.tracker.problem)]
@@ -99,6 +93,8 @@ class GivenStarts:
                 tracker.take_first_values(values, answers)
             self.guides = Population(self.points[self._given.known][good], values[good])
             self.guide_limits = answers.limits[good]
+            needed = tracker.problem.declaration.needed_outputs
+            self._claimed = {name: answers.outputs[name][good] for name in needed}
 
     def _run(self, u: NDArray) -> list[Design]:
         designs = self.tracker.designs_at(u)
@@ -111,10 +107,10 @@ class GivenStarts:
 
     def _run_guides(self, guides: Population, rows: NDArray) -> None:
         if len(rows := rows[: self.tracker.left]):
-            found = np.array([design.point.values for design in self._run(guides.u[rows])])
-            claimed, offset = guides.values[rows], self.tracker.scales.offset
-            size = np.maximum(np.abs(claimed + offset), np.abs(offset))
-            self._is_refuted |= not (np.abs(found - claimed) <= _SAME_ANSWER * size).all()
+            for row, design in zip(rows, self._run(guides.u[rows]), strict=True):
+                self._is_refuted |= is_refuted(
+                    self._claimed, row, design.answers.outputs, design.row
+                )
 
     def _run_front_of_guides(self, guides: Population) -> None:
         """Run the rows that claim to be on the front, within half the budget."""

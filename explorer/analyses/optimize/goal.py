@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.precision import EPSILON
+from explorer.precision import EPSILON
 
 T = TypeVar("T")
 # A task yields the points of the unit cube that it needs, and is sent their values.

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import HUGE
+from explorer.columns import Columns
 from explorer.declare.region import Region
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.smooth_rows import SmoothRows
@@ -100,6 +100,11 @@ class Problem:
 
     def piece_columns(self, objective: int) -> NDArray:
         return self.row_columns.stop + np.flatnonzero(self.piece_of == objective)
+
+    def violated(self, excess: NDArray, limits: NDArray) -> NDArray[np.bool_]:
+        if self.smooth_rows is None:
+            return np.zeros(excess.shape, dtype=bool)
+        return self.smooth_rows.violated(excess, limits)
 
     def keep_exact(self, u: NDArray, designs: Columns) -> None:
         """Let these points stand for these very designs, which decoding would round."""

@@ -16,6 +16,7 @@ from explorer.analyses.optimize.local.polish import (
 )
 from explorer.analyses.optimize.local.probes import estimate_noise, roughness, variation
 from explorer.analyses.optimize.tracker import Design, Tracker
+from explorer.precision import LAST_DIGITS
 
 # Scales are measured again, and the design polished again, while a pass gains this share.
 _MOST_PASSES, _LARGE_GAIN = 8, 1e-3
@@ -35,8 +36,6 @@ _ALL_ROUND_OFF = 1e-5
 _SPOILING_NOISE = 1e-5
 # A variable that moves no value by this share of its scale has no effect.
 _NO_EFFECT = 1e-8
-# Two runs of one design may differ by this share, as a solver with several threads does.
-_SAME_RUN = 1e-9
 
 
 def calibrate_at(
@@ -73,10 +72,9 @@ def repeat_best(tracker: Tracker) -> None:
     """Where no line of points has shown whether the model is noisy, run one design again."""
     scales = tracker.scales
     if tracker.has_succeeded and not scales.noise_is_known and len(tracker.point.u):
-        values = tracker.point.values
-        apart = np.abs(tracker.evaluate_aside(tracker.point.u[None])[0] - values)
+        first, second = tracker.point.values, tracker.evaluate_aside(tracker.point.u[None])[0]
         # One difference says little about the size of the noise, so only its presence is kept.
-        scales.is_random = apart > _SAME_RUN * np.abs(values + scales.offset)
+        scales.is_random = np.abs(second - first) > LAST_DIGITS * np.abs(first + scales.offset)
 
 
 class Refinement:

@@ -15,8 +15,7 @@ from explorer.analyses.optimize.explain.shadow_prices import (
 )
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.tracker import Design, Tracker
-from explorer.declare.names import free_name
-from explorer.declare.values import Columns, joined
+from explorer.columns import Columns, free_name, joined
 from explorer.engine.case_result import CaseResult, Field
 from explorer.errors import Caveat
 from explorer.status import FAILED, INFEASIBLE, OK

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import HUGE, ROUNDINGS, Cube, Goal
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Problem
-from explorer.analyses.precision import EPSILON
 from explorer.declare.constraints import tolerance
+from explorer.precision import EPSILON
 
 # The excess that the search lets pass, as a share of a row's scale. It is far inside what counts
 # as feasible, so that no search can profit from it.

@@ -11,7 +11,6 @@ from explorer.analyses.optimize.goal import HUGE, Goal, Point, T, Task, run_in_s
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.analyses.optimize.scales import Scales
-from explorer.declare.constraints import tolerance
 
 # The batches whose outputs are kept, so that a point of them can become the best design.
 _RECENT_BATCHES = 12
@@ -36,17 +35,12 @@ class Design:
         return self.answers.excess[self.row]
 
     @property
-    def allowance(self) -> NDArray:
-        """For each row, the excess that still counts as feasible."""
-        return self.allowances(self.answers.limits[self.row])
-
-    @staticmethod
-    def allowances(limits: NDArray) -> NDArray:
-        return tolerance(np.where(np.isfinite(limits), limits, 0.0))
+    def limits(self) -> NDArray:
+        return self.answers.limits[self.row]
 
     def violated(self, problem: Problem) -> NDArray[np.bool_]:
         """The rows that do not hold, as the user's tolerance has it."""
-        return np.where(problem.equality, np.abs(self.excess), self.excess) > self.allowance
+        return problem.violated(self.excess, self.limits)
 
     def is_feasible(self, problem: Problem) -> bool:
         return not self.point.failed and not self.violated(problem).any()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.precision import Difference
 from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
+from explorer.precision import Difference
 
 Margin = Callable[[NDArray], NDArray]  # points (n, dimension) -> margins (n,)
 

@@ -7,13 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.precision import (
-    Difference,
-    difference_for,
-    noise_about_cubic,
-    printed_precision,
-)
 from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.precision import Difference, difference_for, noise_about_cubic, printed_precision
 
 # Stands for a margin of minus infinity, since that itself marks a run that failed.
 BOUNDLESS = 1e300

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.precision import Difference
 from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
+from explorer.precision import Difference
 
 _WIDE_STEPS = (0.3, 2.0)  # standard deviations, which reach across the steps of a stepped output
 _CLIMBS, _HALVINGS = 12, 4

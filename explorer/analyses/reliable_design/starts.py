@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.lattice import Lattice
-from explorer.analyses.optimize.tracker import Design
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
 from explorer.analyses.start import starts
 
@@ -40,8 +39,7 @@ def start_points(
     radii, problem.radii = problem.radii, problem.radii - _SLACK
     answers = problem.evaluate(screened)
     problem.radii = radii
-    excess = np.where(problem.equality, np.abs(answers.excess), answers.excess)
-    holds = ~answers.failed & ~(excess > Design.allowances(answers.limits)).any(axis=1)
+    holds = ~answers.failed & ~problem.violated(answers.excess, answers.limits).any(axis=1)
     objectives = np.where(holds, answers.objectives[:, 0], np.inf)
     order = np.argsort(objectives, kind="stable")[:_MOST_CHECKED]
     return points[0], screened[order[objectives[order] < ceiling]]

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity import saltelli
-from explorer.analyses.sensitivity.input_space import SobolSequence
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import make_twins
 from explorer.analyses.sensitivity.output_sample import screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler
 from explorer.analyses.sensitivity.slices import codes_of, first_order
+from explorer.sampling import shuffled_sobol
 from explorer.words import a_few
 
 _LEAST_HARMONICS, _MOST_HARMONICS = 4, 32
@@ -83,7 +83,7 @@ class Fast(Method):
             # designs of its members' curves go to Sobol's estimators.
             blocks = saltelli.Blocks([groups[place] for place in joint], space.dimension, False)
             rows = n * (space.dimension - len(alone)) // len(blocks)
-            a, b = np.hsplit(SobolSequence(2 * space.dimension, generator).take(rows), 2)
+            a, b = np.hsplit(shuffled_sobol(2 * space.dimension, generator)(rows), 2)
             twins = None if batches else blocks.make_twins(a, b)
             batches.append(sampler(blocks.mixed(a, b).reshape(-1, space.dimension), twins))
         sample = screen(sampler, batches, self.most_missing)

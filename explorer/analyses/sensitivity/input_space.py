@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
-from scipy.stats import qmc
 
 from explorer.analyses.sensitivity.groups import Groups, grouped
 from explorer.analyses.start import known_runs
+from explorer.columns import Columns
 from explorer.declare.case import Case
 from explorer.declare.region import Region
 from explorer.declare.scatter import Scatter
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.errors import ExplorerError
+from explorer.sampling import shuffled_sobol
 
 MOST_FACTORS = 1_000
-_LEAST_QUANTILE = 1e-10  # the quantiles 0 and 1 of an unbounded distribution are infinite
 _POINTS_FOR_QUANTILES = 4_096
 
 
@@ -66,7 +64,7 @@ class InputSpace:
     def sample(self, count: int, generator: np.random.Generator) -> NDArray:
         """Evenly spread points. A larger `count` begins with the same ones."""
         if self.region is None:
-            return SobolSequence(self.dimension, generator).take(count)
+            return shuffled_sobol(self.dimension, generator)(count)
         return self.region.sample(count, int(generator.integers(2**32)))
 
     def moved(self, u: NDArray, to: NDArray) -> NDArray:
@@ -165,7 +163,7 @@ class ScatterSpace(InputSpace):
         super().__init__(factors, groups, self.correlated if join_correlated else ())
 
     def decode(self, u: NDArray) -> Columns:
-        return self._scatter.decode(ndtri(np.clip(u, _LEAST_QUANTILE, 1 - _LEAST_QUANTILE)))
+        return self._scatter.at_quantiles(u)
 
     def values(self, u: NDArray) -> list[NDArray]:
         columns = self.decode(u)
@@ -198,18 +196,3 @@ class ScatterSpace(InputSpace):
             values = np.column_stack(self.values(points))
             found[:, mixed] = np.quantile(values[:, mixed], shares, axis=0)
         return found
-
-
-class SobolSequence:
-    """Scrambled Sobol points inside the open cube, any number at a time."""
-
-    def __init__(self, dimension: int, generator: np.random.Generator) -> None:
-        self._engine = qmc.Sobol(dimension, bits=30, rng=generator)
-        # Some pairs of the sequence's coordinates fill their square worse than random points do,
-        # under any scramble. In a fixed order the same inputs would suffer at every seed.
-        self._order = generator.permutation(dimension)
-
-    def take(self, count: int) -> NDArray:
-        # SciPy warns if its first draw is no power of 2, and warning filters are not thread-safe.
-        points = np.concatenate([self._engine.random(1), self._engine.random(count - 1)])
-        return points.take(self._order, axis=1) + 2.0**-31

@@ -4,7 +4,7 @@ import numpy as np
 
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.sampler import Sampler
-from explorer.declare.names import free_name
+from explorer.columns import free_name
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import element_name
 from explorer.declare.declaration import Declaration
 from explorer.engine.evaluate.evaluation import Element, Evaluation
 from explorer.errors import ExplorerError, unknown
@@ -64,7 +65,7 @@ class OutputLabels:
     def array(self, label: str) -> str:
         """The label without its element's number; "" for a single number."""
         output, _, element = self.origin(label)
-        return "" if element is None else output + label.removeprefix(f"{output}_{element + 1}")
+        return "" if element is None else output + label.removeprefix(element_name(output, element))
 
     def position(self, label: str) -> float:
         """An element's mean abscissa, or else its number; NaN for a single number."""

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.input_space import InputSpace
-from explorer.analyses.sensitivity.noise import NEGLIGIBLE, SUSPICIOUS, NoiseShare, noise_of
+from explorer.analyses.sensitivity.noise import SUSPICIOUS, NoiseShare, noise_of
 from explorer.analyses.sensitivity.output_labels import OutputLabels
+from explorer.analyses.start import is_refuted
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 
@@ -22,7 +23,6 @@ _MOST_FAILURES_PLACED = 10_000
 _NUDGE, _NUDGED_DESIGNS, _NUDGE_CANDIDATES = 1e-5, 15, 256
 _JUMP = 0.5  # of a design's distance from the median; no smooth output changes so in a nudge
 _TINY = 1e-12
-_SAVED = 1e-5  # the relative error of a number that was saved with six digits
 _FIRST_REPEATS = 4  # designs run twice, to tell random noise from noise that repeats
 
 
@@ -82,14 +82,8 @@ class Sampler:
 
     def differs(self, u: NDArray, table: Outputs, row: int) -> bool:
         """Runs one point, and tells whether an output is not that of a table's row for it."""
-        for name, found in self._evaluate(u[None]).items():
-            known = joined([table], name)
-            if np.isfinite(known[row]):
-                # A table may have been saved with fewer digits.
-                allowed = NEGLIGIBLE * known[np.isfinite(known)].std() + _SAVED * abs(known[row])
-                if abs(found[0] - known[row]) > allowed:
-                    return True
-        return False
+        again = self._evaluate(u[None])
+        return is_refuted({name: table[name] for name in self.names if name in table}, row, again)
 
     def jumps(self, stds: NDArray) -> NDArray:
         """For each output, the median change between twins, over its standard deviation."""

@@ -6,13 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity import saltelli
-from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
+from explorer.analyses.sensitivity.input_space import InputSpace
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.noise import NEGLIGIBLE, NoiseShare
 from explorer.analyses.sensitivity.output_sample import OutputSample, screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler
 from explorer.analyses.sensitivity.tails import coverage_factor
 from explorer.errors import Hint
+from explorer.sampling import Sequence, largest_power_of_two, shuffled_sobol
 from explorer.words import a_few
 
 TIGHT = 0.02  # the half-width of an interval
@@ -65,7 +66,7 @@ class Sobol(Method):
         return 2 * outputs + 4
 
     def __call__(self, sampler: Sampler, n: int | None, generator: np.random.Generator) -> Estimate:
-        sequence = SobolSequence(2 * self.space.dimension, generator)
+        sequence = shuffled_sobol(2 * self.space.dimension, generator)
         resampling = int(generator.integers(2**63))
         batches: list[Outputs] = []
         done, size = 0, n or FIRST_N
@@ -95,12 +96,10 @@ class Sobol(Method):
         fits = doubled <= _MOST_DESIGNS and doubled * len(sampler.names) <= _MOST_VALUES
         return n < _MOST_N and fits and self.designs(n) <= sampler.spare
 
-    def _evaluate(
-        self, sampler: Sampler, sequence: SobolSequence, done: int, n: int
-    ) -> list[Outputs]:
+    def _evaluate(self, sampler: Sampler, sequence: Sequence, done: int, n: int) -> list[Outputs]:
         at_once, batches = max(1, _FLOATS_IN_A_BATCH // self.blocks.from_b.size), []
         for start in range(done, n, at_once):
-            a, b = np.hsplit(sequence.take(min(at_once, n - start)), 2)
+            a, b = np.hsplit(sequence(min(at_once, n - start)), 2)
             twins = self.blocks.make_twins(a, b) if start == 0 else None
             batches.append(sampler(self.blocks.mixed(a, b), twins))
         return batches
@@ -160,10 +159,6 @@ class Sobol(Method):
         j, k = np.triu_indices(self.blocks.inputs if self.blocks.second_order else 0, 1)
         squares = np.concatenate([total, np.zeros_like(total), np.minimum(total[j], total[k])])
         return np.sqrt(2 * squares / rows)
-
-
-def largest_power_of_two(*, at_most: int) -> int:
-    return 2 ** (at_most.bit_length() - 1)
 
 
 def too_few_designs(names: list[str]) -> list[str]:

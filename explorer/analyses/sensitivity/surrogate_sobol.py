@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 from scipy.stats import t as student
 
 from explorer.analyses.sensitivity import saltelli, sobol
-from explorer.analyses.sensitivity.input_space import InputSpace, SobolSequence
+from explorer.analyses.sensitivity.input_space import InputSpace
 from explorer.analyses.sensitivity.method import Estimate, Method
 from explorer.analyses.sensitivity.sampler import Sampler
-from explorer.analyses.sensitivity.sobol import TIGHT, largest_power_of_two
+from explorer.analyses.sensitivity.sobol import TIGHT
 from explorer.analyses.sensitivity.tails import coverage_factor
 from explorer.analyses.sensitivity.training import Training
 from explorer.errors import Caveat, Hint
+from explorer.sampling import largest_power_of_two, shuffled_sobol
 from explorer.shared_state import one_blas_thread
 from explorer.surrogates.learning_curve import POOR_ERROR, advice_on_runs
 from explorer.surrogates.selection import LEAST_RUNS, Surrogate
@@ -104,8 +105,8 @@ class SurrogateSobol(Method):
     def _features(self, generator: np.random.Generator) -> tuple[NDArray, NDArray]:
         """Of the samples A and B on which the surrogate is evaluated."""
         affordable = max(_LEAST_ROWS, min(_MOST_ROWS, _MOST_PREDICTIONS // len(self.blocks)))
-        sequence = SobolSequence(2 * self.space.dimension, generator)
-        a, b = np.hsplit(sequence.take(largest_power_of_two(at_most=affordable)), 2)
+        sequence = shuffled_sobol(2 * self.space.dimension, generator)
+        a, b = np.hsplit(sequence(largest_power_of_two(at_most=affordable)), 2)
         return np.hstack(self.space.features(a)), np.hstack(self.space.features(b))
 
     def _on_surrogate(

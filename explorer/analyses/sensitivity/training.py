@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 from explorer.analyses.sensitivity.noise import beside
 from explorer.analyses.sensitivity.output_sample import screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler, joined, scattered_rows
+from explorer.analyses.start import REFUTED
 from explorer.surrogates.selection import LEAST_RUNS, Surrogate, fit_surrogate, fitted_together
 from explorer.surrogates.validation import NEAR, folds_of, neighbourhoods, ranges
 from explorer.words import a_few
@@ -78,10 +79,7 @@ class Training:
         if self._from_table:
             notes.append(f"The surrogate could also draw on {self._from_table:,} earlier runs.")
         if self._is_stale:
-            notes.append(
-                "An earlier run now gives other outputs, so the earlier runs were left out. "
-                "Has the model changed?"
-            )
+            notes.append(REFUTED)
         if self._spoiled:
             notes.append(
                 f"The earlier values of {a_few(self._spoiled)} disagree with the new runs, "

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import lengths, widened
 from explorer.declare.expressions.tree import Tree, has_kink, is_reduction, names_in
 from explorer.errors import ExplorerError
 from explorer.words import quoted
@@ -63,14 +64,14 @@ class Calculator:
         arrays = [each for each in values if each.shape[1] > 1]
         if len(arrays) < 2:
             return values
-        lengths = np.stack(np.broadcast_arrays(*[(~np.isnan(a)).sum(axis=1) for a in arrays]))
-        differs = (np.ptp(lengths, axis=0) > 0) & (lengths.min(axis=0) > 0)
+        sizes = np.stack(np.broadcast_arrays(*map(lengths, arrays)))
+        differs = (np.ptp(sizes, axis=0) > 0) & (sizes.min(axis=0) > 0)
         if self.undefined is not None:
             differs = differs & ~self.undefined
         if differs.any():
             raise ExplorerError(
                 f"the arrays among {quoted(names_in(*trees))} differ in length "
-                f"({' and '.join(map(str, lengths[:, differs.argmax()]))}), so they cannot be "
+                f"({' and '.join(map(str, sizes[:, differs.argmax()]))}), so they cannot be "
                 "taken element by element"
             )
         return _widened(values)
@@ -130,19 +131,13 @@ def _reduced(operation: str, elements: NDArray) -> NDArray:
     total = np.nansum(elements, axis=1, keepdims=True)
     if operation == "sum":
         return total
-    return total / (~np.isnan(elements)).sum(axis=1, keepdims=True)
+    return total / lengths(elements)[:, None]
 
 
 def _widened(values: list[NDArray]) -> list[NDArray]:
-    """Arrays padded with NaN to the most elements; a single element is left to broadcast."""
+    """Arrays padded to the most elements; a single element is left to broadcast."""
     width = max(each.shape[1] for each in values)
-    widened = []
-    for each in values:
-        if each.shape[1] not in (1, width):
-            padding = np.full((len(each), width - each.shape[1], *each.shape[2:]), np.nan)
-            each = np.concatenate([each, padding], axis=1)
-        widened.append(each)
-    return widened
+    return [each if each.shape[1] == 1 else widened(each, width) for each in values]
 
 
 def _side_by_side(parts: list[NDArray]) -> NDArray:

@@ -5,8 +5,8 @@ from typing import NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.batch_size import PIECE_SECONDS
 from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.call_model import ModelCaller

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import Columns
+from explorer.columns import Columns
 
 
 class Batch(Protocol):

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, is_vector, lengths
 from explorer.declare.case import Case
 from explorer.declare.model import Function, Model
 from explorer.declare.validity import InvalidDesignError
-from explorer.declare.values import Columns, is_vector, takes_whole_numbers
-from explorer.declare.variables import Integer, Real, Vector
+from explorer.declare.values import takes_whole_numbers
+from explorer.declare.variables import Integer, Real, scalar_of
 from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.engine.evaluate.read_outputs import PLAIN, OutputReader, as_dict
@@ -122,7 +123,7 @@ class ModelCaller:
     def _unpadded(self, name: str, column: NDArray) -> NDArray:
         if column.ndim == 1:
             return column
-        vectors = column[:, : _lengths(column[:1])[0]]
+        vectors = column[:, : lengths(column[:1])[0]]
         variable = self.declaration.variables.get(name)
         whole = takes_whole_numbers(variable) and (vectors == np.round(vectors)).all()
         return vectors.astype(int) if whole else vectors
@@ -213,7 +214,7 @@ class ModelCaller:
         if not isinstance(value, np.ndarray) or value.dtype.kind != "i":
             return value
         kind = self.declaration.variables.get(name, self.model.valid.get(name))
-        if isinstance(kind.element if isinstance(kind, Vector) else kind, Integer):
+        if isinstance(scalar_of(kind), Integer):
             return value
         is_real = isinstance(self.model.defaults.get(name), float) or self.model.units.get(name)
         large = np.abs(value).max(initial=0) > _LARGEST_SAFE_INTEGER
@@ -242,13 +243,9 @@ def _repeated(value: Any, count: int) -> Any:
     return value
 
 
-def _lengths(vectors: NDArray) -> NDArray:
-    return np.count_nonzero(~np.isnan(vectors), axis=1)
-
-
 def _alike(columns: Columns, *, by_label: bool) -> Iterator[NDArray]:
     """The rows, grouped so that each group has one length for a vector and one of each label."""
-    keys = [_lengths(column) for column in columns.values() if column.ndim == 2]
+    keys = [lengths(column) for column in columns.values() if column.ndim == 2]
     for column in columns.values():
         if by_label and column.dtype == object:
             codes: dict[Any, int] = {}

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.status import INFEASIBLE

@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import element_name, widened
 from explorer.declare.case import Case
 from explorer.declare.constraints import Constraint, Governing, governing
-from explorer.declare.expressions.calculate import Calculator
-from explorer.declare.values import widened
 from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.errors import ExplorerError, unknown
@@ -124,13 +123,7 @@ class Evaluation:
     def violates(self, condition: Constraint) -> NDArray[np.bool_]:
         """Whether some element, in some load case, is past its limit by more than the tolerance."""
         lookup, cells = self.lookup_for(condition.names)
-        violates = np.zeros(len(self) * cells, dtype=bool)
-        for comparison in condition.comparisons:
-            excess, limit = comparison.excess(Calculator(lookup))
-            past = (np.abs(excess) if condition.is_equality else excess) > condition.allowance(
-                limit
-            )
-            violates |= past[:, 0] if past.shape[1] == 1 else past.any(axis=1)
+        violates = condition.violated(lookup, len(self) * cells)
         return violates if cells == 1 else np.asarray(violates.reshape(-1, cells).any(axis=1))
 
     def lookup_for(self, names: Sequence[str]) -> tuple[Callable[[str], Any], int]:
@@ -150,11 +143,10 @@ class Evaluation:
         if declaration.load_cases:
             cells = [(cell, f": {text}") for cell, text in enumerate(declaration.load_labels)]
         for name, values in self.outputs.items():
-            indices: list[tuple[Any, str]] = [(None, name)]
-            if values.ndim > 1 + len(declaration.load_shape):
-                indices = [(i, f"{name}_{i + 1}") for i in range(values.shape[-1])]
+            is_array = values.ndim > 1 + len(declaration.load_shape)
             for cell, suffix in cells:
-                for index, label in indices:
+                for index in range(values.shape[-1]) if is_array else [None]:
+                    label = element_name(name, index)
                     if label + suffix in elements:
                         raise ExplorerError(
                             f"{label!r} names an output and an array's element; rename it"

@@ -1,7 +1,6 @@
 """What comes back from calling a model on some designs."""
 
 import enum
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import widened
+from explorer.columns import alike
 
 
 class Cause(enum.Enum):
@@ -62,12 +61,9 @@ class Outcome:
 
     def put(self, name: str, rows: NDArray | slice, values: NDArray) -> None:
         """Set an output in some rows. Arrays of different lengths are padded to the longest."""
-        held = self.outputs.get(name)
-        if held is None:
-            held = np.full((self.count, *values.shape[1:]), np.nan)
-        elif held.shape[1:] != values.shape[1:]:
-            width = max(math.prod(held.shape[1:]), math.prod(values.shape[1:]))
-            held, values = widened(held, width), widened(values, width)
+        if name not in self.outputs:
+            self.outputs[name] = np.full((self.count, *values.shape[1:]), np.nan)
+        held, values = alike(self.outputs[name], values)
         held[rows] = values
         self.outputs[name] = held
 

@@ -5,18 +5,18 @@ the share does not depend on the order in which answers arrive, and is spread ov
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, stacked
 from explorer.declare.case import Case
-from explorer.declare.values import Columns, is_vector, joined
-from explorer.engine.case_result import LoggedRuns
 from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Outcome
+from explorer.runs import Runs
 from explorer.status import FAILED, PENDING
 
 MOST_RUNS = 20_000
@@ -33,8 +33,13 @@ _UNEVENNESS = 64
 _BLOCK = 65_536  # ranks are found for this many calls at once, which fit in the cache
 
 
-# Numbers (or the first of them), count, failed rows, inputs and outputs.
-_Part = tuple[Any, int, Sequence[int], Columns, Columns]
+class _Part(NamedTuple):
+    """Runs as they arrive. A search's many small batches make a `Runs` for each too slow."""
+
+    numbers: NDArray | range
+    failed_rows: Sequence[int]
+    inputs: Columns
+    outputs: Columns
 
 
 class RunLog:
@@ -55,18 +60,13 @@ class RunLog:
         self._foresee(foreseen, outputs, count)
         if self._bound == _RANKS:
             inputs = {n: c.copy() for n, c in batch.take(slice(start, start + count)).items()}
-            self._parts.append((first + start, count, failed, inputs, outputs))
-            self._held += count
+            self._hold(_Part(range(first + start, first + start + count), failed, inputs, outputs))
             return
         numbers = np.arange(first + start, first + start + count)
         if len(rows := np.flatnonzero(ranks(numbers, self._case.number) < self._bound)):
             kept = outcome.take(rows)
             inputs = batch.take(start + rows)
-            self._parts.append(
-                (numbers[rows], len(rows), list(kept.failures), inputs, kept.outputs)
-            )
-            self._held += len(rows)
-        self._drop_surplus()
+            self._hold(_Part(numbers[rows], list(kept.failures), inputs, kept.outputs))
 
     def add_whole(self, first: int, evaluation: Evaluation, total: int) -> None:
         """Enter a batch with one call for each design. The case has made `total` calls."""
@@ -81,9 +81,7 @@ class RunLog:
         rows = rows[lowest(ranks(first + rows, number), self._most)]
         outputs = {name: values.take(rows, axis=0) for name, values in evaluation.outputs.items()}
         failed = np.flatnonzero(evaluation.state[rows] == FAILED).tolist()
-        self._parts.append((first + rows, len(rows), failed, evaluation.table.take(rows), outputs))
-        self._held += len(rows)
-        self._drop_surplus()
+        self._hold(_Part(first + rows, failed, evaluation.table.take(rows), outputs))
 
     def _foresee(self, calls: int, outputs: Columns, count: int) -> None:
         if (width := sum([each.size for each in outputs.values()]) // count) > self._width:
@@ -92,28 +90,29 @@ class RunLog:
         if calls > self._most + _UNEVENNESS:
             self._bound = min(self._bound, _RANKS * (self._most + _UNEVENNESS) // calls)
 
-    def _drop_surplus(self) -> None:
+    def _hold(self, part: _Part) -> None:
+        self._parts.append(part)
+        self._held += len(part.numbers)
         if self._held > 2 * self._most + _UNEVENNESS:
             runs = self.runs()
-            failed = np.flatnonzero(runs.failed).tolist()
-            self._parts = [(runs.numbers, len(runs.numbers), failed, runs.inputs, runs.outputs)]
-            self._held = len(runs.numbers)
+            failed = np.flatnonzero(runs.status == FAILED).tolist()
+            self._parts = [_Part(runs.numbers, failed, runs.inputs, runs.outputs)]
+            self._held = len(runs)
 
-    def runs(self) -> LoggedRuns:
+    def runs(self) -> Runs:
         """What is kept so far, in the order of the batches' rows. Any thread may ask."""
         parts = list(self._parts)
-        counts = [count for _, count, *_ in parts]
+        counts = [len(part.numbers) for part in parts]
         failed, numbers, position = np.zeros(sum(counts), bool), np.arange(sum(counts)), 0
-        for own, count, failed_rows, _, _ in parts:
-            if not isinstance(own, int):
-                numbers[position : position + count] = own
-            elif own != position:
-                numbers[position : position + count] += own - position
-            if failed_rows:
-                failed[position + np.array(failed_rows)] = True
+        for part, count in zip(parts, counts, strict=True):
+            if not isinstance(part.numbers, range) or part.numbers.start != position:
+                numbers[position : position + count] = part.numbers
+            if part.failed_rows:
+                failed[position + np.array(part.failed_rows)] = True
             position += count
-        inputs = stacked([part[3] for part in parts], counts, self._case.nominal)
-        runs = LoggedRuns(numbers, failed, inputs, stacked([part[4] for part in parts], counts))
+        inputs = stacked([part.inputs for part in parts], counts, self._case.nominal)
+        outputs = stacked([part.outputs for part in parts], counts)
+        runs = Runs.of(inputs, outputs, failed, numbers=numbers)
         rows = lowest(ranks(numbers, self._case.number), self._most)
         if len(rows) == len(numbers) and (numbers[1:] > numbers[:-1]).all():
             return runs
@@ -140,36 +139,3 @@ def lowest(values: NDArray, count: int) -> NDArray:
     if len(values) <= count:
         return np.arange(len(values))
     return np.sort(np.argpartition(values, count)[:count])
-
-
-def stacked(
-    parts: Sequence[Columns], counts: Sequence[int], otherwise: Mapping[str, Any] | None = None
-) -> Columns:
-    """Tables one below the other. A table that lacks a column takes `otherwise`, or is blank."""
-    columns = {}
-    for name in dict.fromkeys(name for part in parts for name in part):
-        pieces: list[Any] = [part.get(name) for part in parts]
-        if any(piece is None for piece in pieces):
-            is_text = any(piece is not None and piece.dtype == object for piece in pieces)
-            blank = constant_column("" if is_text else np.nan, 1)
-            row = constant_column((otherwise or {}).get(name), 1)
-            row = blank if row is None else row
-            pieces = [
-                np.repeat(row, count, axis=0) if piece is None else piece
-                for piece, count in zip(pieces, counts, strict=True)
-            ]
-        columns[name] = pieces[0] if len(pieces) == 1 else joined(pieces)
-    return columns
-
-
-def constant_column(value: Any, count: int) -> Any:
-    """A column of one number, label or vector; None for a value of any other kind."""
-    if isinstance(value, str | bool):
-        return np.full(count, value, dtype=object)
-    if isinstance(value, list | tuple) and value and all(type(v) in (int, float) for v in value):
-        value = np.array(value)
-    if is_vector(value):
-        return np.tile(value.astype(float), (count, 1))
-    if isinstance(value, int | float | np.integer | np.floating):
-        return np.full(count, value, dtype=None if abs(float(value)) < 2**62 else float)
-    return None

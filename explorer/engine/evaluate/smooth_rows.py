@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.constraints import Comparison, Constraint, tolerance
+from explorer.columns import widened
+from explorer.declare.constraints import Comparison, Constraint, is_past, tolerance
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.expressions.tree import has_kink, names_in
-from explorer.declare.values import widened
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.status import OK
 
@@ -112,7 +112,7 @@ class SmoothRows:
         for block in blocks:
             self.cell[block.rows] = np.arange(block.cells).repeat(block.width)
         self._plain = _PlainRows.among(blocks, evaluation)
-        sizes = np.nan_to_num(np.abs(self.limits(evaluation)[0]))
+        sizes = np.nan_to_num(np.abs(self.excess_and_limits(evaluation)[1][0]))
         self.size = np.where(np.repeat(np.array(constant, dtype=bool), counts), sizes, 0.0)
         self._term_layouts: list[tuple[int, int] | None] = [None] * len(self._objectives)
         self._term_layouts = [
@@ -125,18 +125,12 @@ class SmoothRows:
         """Whether this evaluation tells how many elements the outputs have."""
         return bool((evaluation.state == OK).any())
 
-    def excess(self, evaluation: Evaluation) -> tuple[NDArray, NDArray]:
-        """Each row's excess, and the excess that still counts as feasible: both (n, rows).
-
-        The excess is NaN for an element that a design lacks, and for a design with no answer.
-        """
-        excess, limits = self.excess_and_limits(evaluation)
-        return excess, tolerance(limits, self._shares)
-
-    def limits(self, evaluation: Evaluation) -> NDArray:
-        return self.excess_and_limits(evaluation)[1]
+    def violated(self, excess: NDArray, limits: NDArray) -> NDArray[np.bool_]:
+        """Which rows are past their limits by more than their constraints allow."""
+        return is_past(excess, tolerance(limits, self._shares), self.equality)
 
     def excess_and_limits(self, evaluation: Evaluation) -> tuple[NDArray, NDArray]:
+        """Both (n, rows). An excess is NaN where a design lacks the element, or has no answer."""
         count = len(evaluation)
         excess, limits = np.empty((2, count, len(self.owner)))
         blocks = self._blocks

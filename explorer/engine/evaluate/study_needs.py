@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, lengths
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.objectives import Objective
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.errors import ExplorerError, NameTakenError, suggestion
 
@@ -40,9 +40,9 @@ def judged(case: Case, answer: Outcome, inputs: Callable[[], Columns]) -> Outcom
             failures |= _failing(absent, _missing(declaration, name, outputs), Cause.MISUSE)
     for name, abscissa in declaration.model.axes.items():
         if name in outputs and abscissa in outputs:
-            differs = _lengths(outputs[name]) != _lengths(outputs[abscissa])
+            differs = lengths(outputs[name]) != lengths(outputs[abscissa])
             message = f"output {name!r} and its axis {abscissa!r} differ in length"
-            failures |= _failing(differs & (_lengths(outputs[name]) > 0), message, Cause.MISUSE)
+            failures |= _failing(differs & (lengths(outputs[name]) > 0), message, Cause.MISUSE)
     for each in declaration.objectives if len(failures) < answer.count else ():
         if each.is_expression:
             outputs = outputs | {each.name: _calculated(case, each, answer, inputs())}
@@ -116,7 +116,3 @@ def _missing(declaration: Declaration, name: str, outputs: Columns) -> str:
 
 def _failing(rows: NDArray, message: str, cause: Cause) -> dict[int, Failure]:
     return dict.fromkeys(np.flatnonzero(rows).tolist(), Failure(message, cause))
-
-
-def _lengths(values: NDArray) -> NDArray:
-    return (~np.isnan(values)).reshape(len(values), -1).sum(axis=1)

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from explorer.columns import Columns, widened
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import outside_variable
-from explorer.declare.values import Columns, widened
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.evaluator import Evaluator

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
 from explorer.declare.consistency import reductions_of_one_number
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished, Work
 from explorer.engine.options import Options

@@ -5,16 +5,16 @@ from pathlib import Path
 
 import numpy as np
 
-from explorer.engine.case_result import LoggedRuns
-from explorer.engine.evaluate.run_log import constant_column, stacked
+from explorer.columns import repeated, stacked, tabular
 from explorer.engine.store.checkpoint import RUNS_FILE, description_in
 from explorer.engine.store.record_file import RecordFile
 from explorer.engine.store.run_records import inputs_of, outcome_of
 from explorer.errors import ExplorerError
+from explorer.runs import Runs
 
 
-def all_runs(folder: Path) -> tuple[LoggedRuns, dict[str, str]]:
-    """The runs that have not been set aside, in the order of storing, and the model's units."""
+def all_runs(folder: Path) -> Runs:
+    """The runs that have not been set aside, in the order of storing."""
     description = description_in(folder) or {"units": {}, "defaults": {}}
     try:
         with closing(RecordFile(folder / RUNS_FILE, writable=False)) as file:
@@ -25,15 +25,10 @@ def all_runs(folder: Path) -> tuple[LoggedRuns, dict[str, str]]:
     inputs, outcomes = [], []
     for record in records:
         if record["type"] == "runs" and record["call"] not in aside:
-            fixed = {n: constant_column(v, record["count"]) for n, v in record["fixed"].items()}
-            inputs.append(inputs_of(record) | {n: c for n, c in fixed.items() if c is not None})
+            inputs.append(inputs_of(record) | repeated(tabular(record["fixed"]), record["count"]))
             outcomes.append(outcome_of(record))
     counts = [each.count for each in outcomes]
     failed = [row in each.failures for each in outcomes for row in range(each.count)]
-    runs = LoggedRuns(
-        np.arange(len(failed)),
-        np.array(failed, dtype=bool),
-        stacked(inputs, counts, description["defaults"]),
-        stacked([each.outputs for each in outcomes], counts),
-    )
-    return runs, description["units"]
+    given = stacked(inputs, counts, description["defaults"])
+    found = stacked([each.outputs for each in outcomes], counts)
+    return Runs.of(given, found, np.array(failed, dtype=bool), units=description["units"])

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import Columns
+from explorer.columns import Columns
 
 Keys = NDArray[np.uint64]  # shape (designs, 2)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.backend import Answer, Backend, InProcess, Piece
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.store import cost, staleness

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import Columns
+from explorer.columns import Columns
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.engine.store.keys import as_column
 from explorer.engine.store.record_file import Record

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.store.index import CaseIndex, RunGroup, layout_of
 from explorer.engine.store.keys import KeyMaker

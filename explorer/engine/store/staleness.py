@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import Columns, widened
+from explorer.columns import Columns
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.store.keys import KeyMaker
 from explorer.engine.store.run_records import inputs_of, outcome_of
 from explorer.engine.store.run_store import RunStore
+from explorer.precision import first_disagreement
 
-# A solver on several threads, or a matrix product over another batch, differs in its last digits.
-_SAME_WITHIN = 1e-9
 _CANDIDATES = 5
 
 Run = tuple[Columns, Outcome]
@@ -34,7 +33,7 @@ def check_call(
             f"a stored design fails when it is run again{where} ({fresh.failures[0].message}), so "
             "the earlier runs cannot be checked. This call does not use them."
         )
-    elif difference := _difference(stored, fresh):
+    elif difference := first_disagreement(stored.outputs, fresh.outputs):
         store.set_aside()
         store.warn(
             f"the stored runs are stale: run again{where}, {difference}. Something that the model "
@@ -60,19 +59,3 @@ def repeatable_runs(store: RunStore, entries: NDArray, keys_of: KeyMaker) -> Ite
 def _zeros_in(run: Run) -> int:
     columns, outcome = run
     return sum(int((each == 0).sum()) for each in (*columns.values(), *outcome.outputs.values()))
-
-
-def _difference(stored: Outcome, fresh: Outcome) -> str | None:
-    """The first output that differs, in words."""
-    absent = np.full(1, np.nan)
-    for name in stored.outputs | fresh.outputs:
-        old, new = stored.outputs.get(name, absent), fresh.outputs.get(name, absent)
-        width = max(old.size, new.size)
-        old, new = widened(old, width)[0], widened(new, width)[0]
-        size = np.abs(old[np.isfinite(old)]).max(initial=0)
-        same = np.isclose(new, old, rtol=0, atol=_SAME_WITHIN * size, equal_nan=True)
-        if not same.all():
-            at = np.argmin(same)
-            label = name if width == 1 else f"{name}_{at + 1}"
-            return f"{label} is {new[at]:.10g} where {old[at]:.10g} was stored"
-    return None

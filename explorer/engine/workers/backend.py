@@ -7,8 +7,8 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
-from explorer.declare.values import Columns
 from explorer.engine.evaluate.backend import Answer, Piece
 from explorer.engine.evaluate.batch_size import PIECE_SECONDS
 from explorer.engine.evaluate.call_count import CallCount

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from explorer.columns import Columns
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
 from explorer.engine.evaluate.backend import Answer, InProcess, Piece

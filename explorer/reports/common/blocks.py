@@ -1,12 +1,7 @@
 """The parts of a summary, which the terminal and the HTML report both show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-import numpy as np
-
-from explorer.words import amount
 
 
 @dataclass
@@ -19,13 +14,6 @@ class Table:
 # A text is a paragraph.
 Block = str | Table
 MOST_ROWS = 40
-
-
-class Titles(NamedTuple):
-    """Of a kind of analysis: its name in a summary's first line, and its heading in a report."""
-
-    analysis: str
-    section: str
 
 
 @dataclass(frozen=True)
@@ -47,13 +35,3 @@ def table(
         title += f" (the first {most} of {len(rows):,})"
     shown = [[row[i] for i in kept] for row in rows[:most]]
     return [Table(title, [columns[i] for i in kept], shown)] if rows else []
-
-
-def case_name(meta: Mapping[str, Any], case: int) -> str:
-    """Such as `speed = 1.1 m/s, cam_angle = 40 degree`, for the cell with that number."""
-    cases, units = meta["declaration"]["cases"], meta["declaration"]["units"]
-    index = np.unravel_index(case, [len(values) for values in cases.values()])
-    return ", ".join(
-        f"{name} = {amount(values[i], units.get(name))}"
-        for (name, values), i in zip(cases.items(), index, strict=True)
-    )

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from explorer.declare.constraints import Comparison, described_comparisons
+from explorer.declare.constraints import Comparison, Constraint
 from explorer.declare.names import RESERVED
-from explorer.reports.common.view import Meta, ResultView
+from explorer.record import Record
+from explorer.reports.common.view import ResultView
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -15,45 +16,19 @@ if TYPE_CHECKING:
 _OPPOSITE = {"<=": ">=", ">=": "<="}
 
 
-def objectives(meta: Meta) -> list[str]:
-    return [*meta["declaration"]["minimize"], *meta["declaration"]["maximize"]]
-
-
-def spelled(meta: Meta, name: str) -> str:
-    """A quantity's name; for an objective that is an expression, its text."""
-    own, colon, load_case = name.partition(": ")
-    return meta["declaration"].get("objectives", {}).get(own, own) + colon + load_case
-
-
-def conditions(meta: Meta) -> list[Meta]:
-    """The constraints and then the rules, as they stand along `constraint` in an optimum."""
-    return [*meta["declaration"]["constraints"], *meta["declaration"].get("rules", ())]
-
-
-def names_of(constraint: Meta) -> list[str]:
-    sides = [constraint["name"], constraint["limit"]]
-    return list(constraint.get("names") or [side for side in sides if isinstance(side, str)])
-
-
-def constrained(meta: Meta) -> list[str]:
-    """Every name in a constraint."""
-    names = (name for each in meta["declaration"]["constraints"] for name in names_of(each))
-    return list(dict.fromkeys(names))
-
-
 class Bound(NamedTuple):
     """A comparison of one quantity with a limit, within a constraint."""
 
-    constraint: Meta
+    constraint: Constraint
     comparison: Comparison
     is_absolute: bool
 
 
-def limits_on(meta: Meta, name: str) -> list[Bound]:
+def limits_on(record: Record, name: str) -> list[Bound]:
     """Where the constraints bound this quantity itself, its size, or its extreme element."""
     found = []
-    for constraint in meta["declaration"]["constraints"]:
-        for comparison in described_comparisons(constraint):
+    for constraint in record.constraints:
+        for comparison in constraint.comparisons:
             tree, wrappers = comparison.value, set[str]()
             while tree[0] in ("abs", "max", "min") and len(tree) == 2:
                 tree, wrappers = tree[1], {*wrappers, tree[0]}
@@ -64,37 +39,20 @@ def limits_on(meta: Meta, name: str) -> list[Bound]:
     return found
 
 
-def violating(constraint: Meta) -> str:
+def violating(constraint: Constraint) -> str:
     """The verb for what a failing part does to this limit."""
-    return {"<=": "exceed", ">=": "fall short of"}.get(constraint["operator"], "violate")
+    return {"<=": "exceed", ">=": "fall short of"}.get(constraint.operator, "violate")
 
 
-def varied_inputs(meta: Meta) -> list[str]:
-    """The inputs that differ between the designs of one case."""
-    return list(meta["settings"].get("inputs", meta["declaration"]["variables"]))
-
-
-def catalog_columns(meta: Meta) -> list[str]:
-    return [name for names in meta["declaration"].get("catalogs", {}).values() for name in names]
-
-
-def load_dims(meta: Meta) -> list[str]:
-    return list(meta["declaration"].get("load_cases", ()))
-
-
-def abscissas(meta: Meta) -> set[str]:
-    return set(meta["declaration"].get("axes", {}).values())
-
-
-def output_names(data: "xr.Dataset", meta: Meta) -> list[str]:
+def output_names(data: "xr.Dataset", record: Record) -> list[str]:
     """The objectives, then the constrained outputs, then the others."""
-    others = [*varied_inputs(meta), *meta["settings"].get("carried", ()), *catalog_columns(meta)]
-    skipped = {*others, *meta["declaration"]["variables"], *abscissas(meta), *RESERVED}
-    rest = [str(name) for name in (*constrained(meta), *data.data_vars) if name not in skipped]
-    own_dims = {*data["status"].dims, *load_dims(meta)}
+    others = [*record.varied_inputs, *record.settings.get("carried", ()), *record.catalog_columns]
+    skipped = {*others, *record.variables, *record.axes.values(), *RESERVED}
+    rest = [str(name) for name in (*record.constrained, *data.data_vars) if name not in skipped]
+    own_dims = {*data["status"].dims, *record.load_cases}
     return [
         name
-        for name in dict.fromkeys([*objectives(meta), *rest])
+        for name in dict.fromkeys([*record.objectives, *rest])
         if name in data.data_vars
         and data[name].dtype.kind in "iuf"
         and {*data["status"].dims} <= {*data[name].dims}
@@ -109,22 +67,19 @@ def is_index(dim: object) -> bool:
 
 def description(result: ResultView, name: str) -> str:
     """Empty if there is none. The first file format keeps descriptions only with the arrays."""
-    text = result.meta["declaration"].get("descriptions", {}).get(name)
+    text = result._record.descriptions.get(name)
     if text is None and name in result.data.variables and name not in RESERVED:
         text = result.data[name].attrs.get("long_name")
-    return "" if text in (None, name, spelled(result.meta, name)) else str(text)
+    return "" if text in (None, name, result._record.spelled(name)) else str(text)
 
 
-def worst_end(meta: Meta, name: str) -> str:
+def worst_end(record: Record, name: str) -> str:
     """Which of an output's many values counts: "greatest", "least", or "peak" in either sign."""
-    declaration = meta["declaration"]
-    if name in objectives(meta):
-        return "greatest" if name in declaration["minimize"] else "least"
-    operators = {"==" if b.is_absolute else b.comparison.operator for b in limits_on(meta, name)}
+    if name in record.objectives:
+        return "greatest" if name in record.minimize else "least"
+    operators = {"==" if b.is_absolute else b.comparison.operator for b in limits_on(record, name)}
     operators |= {
-        _OPPOSITE.get(each["operator"], "==")
-        for each in declaration["constraints"]
-        if each["limit"] == name
+        _OPPOSITE.get(each.operator, "==") for each in record.constraints if each.limit == name
     }
     if operators == {"<="}:
         return "greatest"
@@ -139,7 +94,7 @@ def worst_of(values: Any, end: str, axis: Any = None) -> Any:
     return greatest if end == "greatest" else least
 
 
-def envelope(data: "xr.Dataset", meta: Meta) -> "xr.Dataset":
+def envelope(data: "xr.Dataset", record: Record) -> "xr.Dataset":
     """One number a design for each output: its worst over the elements and the load cases.
 
     Where those differ it has the attribute `end`, as `worst_end` names it.
@@ -147,10 +102,10 @@ def envelope(data: "xr.Dataset", meta: Meta) -> "xr.Dataset":
     import xarray as xr
 
     reduced = {}
-    for name in output_names(data, meta):
+    for name in output_names(data, record):
         many = [dim for dim in data[name].dims if dim not in data["status"].dims]
-        if many and name not in varied_inputs(meta):
-            end = worst_end(meta, name)
+        if many and name not in record.varied_inputs:
+            end = worst_end(record, name)
             reduced[name] = xr.apply_ufunc(
                 worst_of,
                 data[name],
@@ -161,8 +116,8 @@ def envelope(data: "xr.Dataset", meta: Meta) -> "xr.Dataset":
                 output_dtypes=[data[name].dtype],
             ).assign_attrs(data[name].attrs)
             if data[name].chunks or differs_along(data[name], many):
-                reduced[name].attrs["end"] = "worst case" if name in objectives(meta) else end
-    for name, text in meta["declaration"].get("objectives", {}).items():
+                reduced[name].attrs["end"] = "worst case" if name in record.objectives else end
+    for name, text in record.expressions.items():
         if name in data:
             reduced[name] = reduced.get(name, data[name]).assign_attrs(text=text)
     return data.assign(reduced)
@@ -179,21 +134,17 @@ def label_of(array: "xr.DataArray") -> str:
     return f"{name} ({array.attrs['end']})" if "end" in array.attrs else name
 
 
-def in_table(meta: Meta, name: str, values: Any, write: Callable[[Any], str]) -> str:
+def in_table(record: Record, name: str, values: Any, write: Callable[[Any], str]) -> str:
     """An input as it is. An output by its worst value, or by its range where either end may be."""
     if values is None or (np.ndim(values) == 0 and values != values):
         return "-"
-    if (
-        np.ndim(values) == 0
-        or name in varied_inputs(meta)
-        or name in meta["declaration"]["variables"]
-    ):
+    if np.ndim(values) == 0 or name in record.varied_inputs or name in record.variables:
         return write(values)
     least, greatest = (worst_of(values, end) for end in ("least", "greatest"))
     if np.isnan(least):
         return "-"
     ends = {"least": [least], "greatest": [greatest], "peak": [least, greatest]}
-    return " to ".join(dict.fromkeys(map(write, ends[worst_end(meta, name)])))
+    return " to ".join(dict.fromkeys(map(write, ends[worst_end(record, name)])))
 
 
 def table_label(array: "xr.DataArray") -> str:

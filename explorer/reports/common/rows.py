@@ -6,14 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from explorer.columns import flattened
 from explorer.reports.common.designs import best_in, chosen
-from explorer.reports.common.quantities import (
-    envelope,
-    label_of,
-    objectives,
-    output_names,
-    varied_inputs,
-)
+from explorer.reports.common.quantities import envelope, label_of, output_names
 from explorer.reports.common.view import ResultView
 from explorer.status import PENDING
 
@@ -75,7 +70,7 @@ class Rows:
 def rows_of(
     result: ResultView, most: int, *, most_outputs: int = 40, only: NDArray | None = None
 ) -> Rows:
-    data, meta = envelope(result.data, result.meta), result.meta
+    data, record = envelope(result.data, result._record), result._record
     status, best = data["status"], chosen(result)
     states = (status.values if only is None else np.where(only, status.values, PENDING)).ravel()
     marked = [np.ravel_multi_index(tuple(best.place.values()), status.shape)] if best else []
@@ -89,22 +84,20 @@ def rows_of(
             variable = data[name].variable
             values = variable.isel({d: i for d, i in place.items() if d in variable.dims}).values
             unit = variable.attrs.get("units")
-            if values.ndim == 1:
-                found.append(Column(name, unit, values, label_of(data[name])))
-            else:
-                found += [Column(f"{name}_{i}", unit, each) for i, each in enumerate(values.T, 1)]
+            label = label_of(data[name]) if values.ndim == 1 else ""
+            found += [Column(n, unit, each, label) for n, each in flattened({name: values}).items()]
         return found
 
-    inputs = varied_inputs(meta)
+    inputs = record.varied_inputs
     return Rows(
-        cases=columns(list(meta["declaration"]["cases"])),
+        cases=columns(list(record.cases)),
         inputs=columns(inputs),
         outputs=columns(
-            [name for name in output_names(result.data, result.meta) if name not in inputs][
+            [name for name in output_names(result.data, result._record) if name not in inputs][
                 :most_outputs
             ]
         ),
-        carried=columns(meta["settings"].get("carried", [])),
+        carried=columns(record.settings.get("carried", [])),
         status=states[kept],
         index=index[-1],
         case=kept // status.shape[-1],
@@ -115,7 +108,7 @@ def rows_of(
 
 def _extremes(result: ResultView) -> list[int]:
     """The best feasible design in each objective."""
-    found = (best_in(result.data, result.meta, name) for name in objectives(result.meta))
+    found = (best_in(result.data, result._record, name) for name in result._record.objectives)
     return [flat for flat in found if flat is not None]
 
 

@@ -1,25 +1,12 @@
 """A result's model calls as flat columns, with an array output reduced to its worst element."""
 
-import re
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
 
-from explorer.reports.common.quantities import (
-    abscissas,
-    catalog_columns,
-    constrained,
-    objectives,
-    spelled,
-    worst_end,
-    worst_of,
-)
+from explorer.columns import flattened
+from explorer.reports.common.quantities import worst_end, worst_of
 from explorer.reports.common.rows import Column, Rows, thinned
 from explorer.reports.common.view import ResultView
-from explorer.status import STATUS_WORDS
-
-_ELEMENT = re.compile(r"(.+)_[1-9]\d*")
 
 
 def varying_columns(frame: pd.DataFrame) -> int:
@@ -29,53 +16,32 @@ def varying_columns(frame: pd.DataFrame) -> int:
 
 def runs_of(result: ResultView, most: int) -> Rows | None:
     """At most about `most` runs, in the order of their calls. None if the result kept none."""
-    frame, meta = result._runs_frame, result.meta
-    if not len(frame):
+    runs, record = result._run_table, result._record
+    if not len(runs):
         return None
-    declaration, units = meta["declaration"], frame.attrs.get("units", {})
-    status = frame["status"].map({word: code for code, word in enumerate(STATUS_WORDS)}).to_numpy()
-    kept, caption = thinned(status, most, [], "runs")
-    if (total := frame.attrs.get("total", len(frame))) > len(frame):
-        caption = f"Shown: {len(kept):,} of {total:,} runs."
-    cases = {*declaration["cases"], *declaration.get("load_cases", ())}
-    given = {
-        name for key in ("variables", "uncertain", "fixed", "defaults") for name in declaration[key]
-    }
-    given |= {*catalog_columns(meta), *meta["settings"].get("inputs", ())}
-    arrays = {
-        *map(str, result.data.data_vars),
-        *constrained(meta),
-        *declaration["units"],
-        *abscissas(meta),
-    }
-    arrays |= {*result.data["output_array"].values} if "output_array" in result.data else set()
+    kept, caption = thinned(runs.status, most, [], "runs")
+    if runs.total > len(runs):
+        caption = f"Shown: {len(kept):,} of {runs.total:,} runs."
+    shown = runs.take(kept)
     groups: dict[str, list[Column]] = {"cases": [], "inputs": [], "outputs": []}
-    elements = defaultdict(list)
-    for name in frame.columns.drop("status"):
-        column = Column(name, units.get(name), frame[name].to_numpy()[kept], spelled(meta, name))
-        match = _ELEMENT.fullmatch(name)
-        stem = match[1] if match and match[1] not in frame else None
-        if name in cases or name in given or stem in given:
-            groups["cases" if name in cases else "inputs"].append(column)
-        elif stem in arrays:
-            elements[stem].append(column)
-        else:
-            groups["outputs"].append(column)
-    for name in (each for each in elements if each and each not in abscissas(meta)):
-        end, values = (
-            worst_end(meta, name),
-            np.array([each.values for each in elements[name]], float),
-        )
-        worst = Column(name, elements[name][0].unit, worst_of(values, end, 0), f"{name} ({end})")
-        groups["outputs"].append(worst)
+    for name, values in flattened(shown.inputs).items():
+        is_case = name in record.cases or name in record.load_cases
+        groups["cases" if is_case else "inputs"].append(Column(name, runs.unit(name), values))
+    for name, values in sorted(shown.outputs.items(), key=lambda item: item[1].ndim):
+        if values.ndim == 1:
+            groups["outputs"].append(Column(name, runs.unit(name), values, record.spelled(name)))
+        elif name not in record.axes.values():
+            end = worst_end(record, name)
+            worst = worst_of(values, end, 1)
+            groups["outputs"].append(Column(name, runs.unit(name), worst, f"{name} ({end})"))
     order = {
-        name: i for i, name in enumerate(dict.fromkeys([*objectives(meta), *constrained(meta)]))
+        name: i for i, name in enumerate(dict.fromkeys([*record.objectives, *record.constrained]))
     }
     groups["outputs"].sort(key=lambda each: order.get(each.name, len(order)))
     return Rows(
         **groups,
         carried=[],
-        status=status[kept],
+        status=shown.status,
         index=kept + 1,
         case=np.zeros_like(kept),
         marked=None,

@@ -1,15 +1,14 @@
 """What a report may ask of a result. `Result` calls the reports, so they cannot import it."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from explorer.declare.declaration import Declaration
+from explorer.record import Record
+from explorer.runs import Runs
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
-
-Meta = Mapping[str, Any]
 
 
 class ResultView(Protocol):
@@ -19,10 +18,13 @@ class ResultView(Protocol):
     _declared: Declaration | None
 
     @property
-    def meta(self) -> dict[str, Any]: ...
+    def _record(self) -> Record: ...
 
     @property
     def failures(self) -> "pd.DataFrame": ...
+
+    @property
+    def _run_table(self) -> Runs: ...
 
     @property
     def _runs_frame(self) -> "pd.DataFrame": ...

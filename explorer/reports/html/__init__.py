@@ -16,7 +16,7 @@ from explorer.reports.answers import Results
 from explorer.reports.common.view import ResultView
 from explorer.reports.html.downloads import as_download, file_name
 from explorer.reports.html.opening import glossary, print_scale
-from explorer.reports.html.record import record
+from explorer.reports.html.reproduce import reproduction
 from explorer.reports.html.tables import grouped, numeric_columns
 
 
@@ -67,7 +67,7 @@ def write_report(
     sections = sections_of(results, slices)
     parts = [section.part for section in sections]
     first, names = parts[0].result, glossary(parts)
-    study = ", ".join(dict.fromkeys(part.result.meta["name"] for part in parts))
+    study = ", ".join(dict.fromkeys(part.result._record.name for part in parts))
     heading, *preface = (" ".join(each.split()) for each in re.split(r"\n\s*\n", question.strip()))
     heading = heading or (summary.title(first) if len(parts) == 1 else study)
     page = _render(
@@ -78,7 +78,7 @@ def write_report(
         sections=sections,
         glossary=names,
         scale=print_scale(heading, preface, parts, len(names)),
-        record=record([part.result for part in parts], command),
+        record=reproduction([part.result for part in parts], command),
         plotly=plotly_script() if any(section.panels for section in sections) else None,
     )
     with replacing(path) as temporary:

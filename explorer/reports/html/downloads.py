@@ -61,7 +61,7 @@ def downloads_of(result: ResultView, stem: str) -> list[Download]:
             )
     if has_own_runs(result) and len(runs := result._runs_frame):
         total = runs.attrs.get("total", len(runs))
-        cells = _MOST_CELLS if "stop_reason" in data else _MOST_SAMPLED_CELLS
+        cells = _MOST_CELLS if result._record.is_optimum else _MOST_SAMPLED_CELLS
         rows = np.random.default_rng(0).permutation(len(runs))[
             : max(cells // varying_columns(runs), _FEWEST_RUNS)
         ]
@@ -81,7 +81,7 @@ def downloads_of(result: ResultView, stem: str) -> list[Download]:
 
 def has_own_runs(result: ResultView) -> bool:
     """A table of designs is its runs; any other analysis made runs that its arrays do not hold."""
-    return "status" not in result.data or "stop_reason" in result.data
+    return "status" not in result.data or result._record.is_optimum
 
 
 def as_download(table: Table) -> str:

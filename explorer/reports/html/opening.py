@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from explorer.reports.answers import AnswerPart
 from explorer.reports.common.blocks import Table
-from explorer.reports.common.quantities import constrained, description, load_dims, objectives
+from explorer.reports.common.quantities import description
 
 _MOST_NAMES = 16
 # What one printed page holds at full size, on the shorter of A4 and Letter.
@@ -33,10 +33,9 @@ def glossary(parts: Sequence[AnswerPart]) -> dict[str, str]:
 
 def _used(part: AnswerPart) -> set[str]:
     """The names in the study. A model's other names, such as `life`, may be mere words here."""
-    meta = part.result.meta
-    declaration = meta["declaration"]
-    names = {name for key in ("variables", "cases", "uncertain") for name in declaration[key]}
-    return {*names, *objectives(meta), *constrained(meta), *load_dims(meta)}
+    record = part.result._record
+    inputs = {*record.variables, *record.cases, *record.load_cases, *record.uncertain}
+    return {*inputs, *record.objectives, *record.constrained}
 
 
 def print_scale(

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from markupsafe import Markup
 
+from explorer.record import Record
 from explorer.reports.common.charts.canvas import is_logarithmic, sentences, showing
-from explorer.reports.common.quantities import objectives
 from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.runs import runs_of, varying_columns
-from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.common.view import ResultView
 from explorer.reports.html.downloads import has_own_runs
 from explorer.status import INFEASIBLE, OK, STATUS_WORDS
 from explorer.words import shown_unit
@@ -31,7 +31,7 @@ def designs_panel(result: ResultView) -> dict[str, Any] | None:
     if "status" not in data or not {"sample", "design"} & {*data["status"].dims}:
         return None
     rows = rows_of(result, _MOST_DESIGNS, most_outputs=_MOST_COLUMNS // 2)
-    panel = _panel(rows, result.meta, rows.inputs)
+    panel = _panel(rows, result._record, rows.inputs)
     own = {"title": "Browse the designs", "noun": "design", "dimension": data["status"].dims[-1]}
     return panel and panel | own | {"open": True}
 
@@ -40,7 +40,7 @@ def runs_panel(result: ResultView) -> dict[str, Any] | None:
     """Every model call. That of a sampling analysis is thinned, and drawn only when asked for."""
     if not has_own_runs(result):
         return None
-    is_search = "stop_reason" in result.data
+    is_search = result._record.is_optimum
     width = min(varying_columns(result._runs_frame), _MOST_COLUMNS)
     rows = runs_of(result, _MOST_NUMBERS // width if is_search else _MOST_DESIGNS)
     if rows is None:
@@ -52,12 +52,12 @@ def runs_panel(result: ResultView) -> dict[str, Any] | None:
         if is_search
         else []
     )
-    panel = _panel(rows, result.meta, [*order, *rows.inputs])
+    panel = _panel(rows, result._record, [*order, *rows.inputs])
     own = {"title": "Browse the runs", "noun": "run", "dimension": "run"}
     return panel and panel | own | {"open": is_search and "design" not in result.data.dims}
 
 
-def _panel(rows: Rows, meta: Meta, given: list[Column]) -> dict[str, Any] | None:
+def _panel(rows: Rows, record: Record, given: list[Column]) -> dict[str, Any] | None:
     inputs = [each for each in (*given, *rows.cases) if each.varies]
     outputs = [each for each in rows.outputs if each.varies]
     total = len(inputs) + len(outputs)
@@ -67,7 +67,7 @@ def _panel(rows: Rows, meta: Meta, given: list[Column]) -> dict[str, Any] | None
     inputs = inputs[: _MOST_COLUMNS - len(outputs)]
     columns = [*inputs, *outputs]
     places = {each.name: i for i, each in enumerate(columns)}
-    goals = [places[name] for name in objectives(meta) if name in places]
+    goals = [places[name] for name in record.objectives if name in places]
     # The objectives and a few outputs first, and inputs in what room is left.
     last = [*goals, *range(len(inputs), len(columns))]
     wanted = [*list(dict.fromkeys(last))[: len(goals) + 3], *range(len(inputs)), *last]

@@ -56,7 +56,7 @@ def sections_of(results: Results, slices: ResultView | None = None) -> list[Page
 
 def _section(part: AnswerPart, slices: ResultView | None) -> PageSection:
     result, notes = part.result, list(part.notes)
-    stem = file_name(kinds.titles(result).analysis)
+    stem = file_name(kinds.kind_of(result).name)
     if part.reliable is not None:
         blocks, drawing, panels = cost.blocks(result, part.reliable), [], []
         charts = front.compared(result, part.reliable) if blocks[1:] else []
@@ -64,7 +64,7 @@ def _section(part: AnswerPart, slices: ResultView | None) -> PageSection:
     else:
         blocks, drawing, panels = summary.findings(result), _drawing(result), panels_of(result)
         charts = figures.charts(result)
-        if "stop_reason" in result.data:
+        if result._record.is_optimum:
             charts += slice_charts(result, slices)
         notes += _drawing_failed(result)
     answered = [block for finding in part.findings for block in finding.blocks]
@@ -106,6 +106,6 @@ def _drawing(result: ResultView) -> list[Image]:
 
 def _drawing_failed(result: ResultView) -> list[str]:
     declared = result._declared
-    expected = declared and declared.model.figure and result.meta["complete"] and chosen(result)
+    expected = declared and declared.model.figure and result._record.complete and chosen(result)
     failed = expected and not result._picture
     return ["The model's figure failed, so there is no picture of the design."] if failed else []

@@ -1,5 +1,1 @@
 """An optimization: one optimum, an optimum for each case, or a Pareto front."""
-
-from explorer.reports.common.blocks import Titles
-
-TITLES = {"optimize": Titles("optimization", "The design")}

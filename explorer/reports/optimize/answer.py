@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from explorer.reports.common.blocks import Block, Finding, Table, case_name, table
+from explorer.declare.variables import Choice, Real, Scalar, Variable, scalar_of
+from explorer.record import Record
+from explorer.reports.common.blocks import Block, Finding, Table, table
 from explorer.reports.common.quantities import (
-    conditions,
-    constrained,
     description,
     envelope,
     in_table,
     limits_on,
-    names_of,
-    objectives,
     output_names,
     table_label,
 )
-from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.common.view import ResultView
 from explorer.reports.optimize import summary
 from explorer.reports.optimize.limits import what_limits
 from explorer.reports.optimize.start import against_start, against_starts, start_in_table
@@ -41,10 +39,10 @@ _MOST_LISTED_OPTIONS = 30  # characters
 
 
 def findings(result: ResultView) -> list[Finding]:
-    data, meta = envelope(result.data, result.meta), result.meta
+    data, record = envelope(result.data, result._record), result._record
     is_front = "design" in data.dims
-    if meta["declaration"]["cases"]:
-        blocks, small_print = _cube(data, meta), summary.tally(data, meta)
+    if record.cases:
+        blocks, small_print = _cube(data, record), summary.tally(data, record)
     else:
         if is_front and data["feasible"].any():
             blocks = _front(result, data)
@@ -54,7 +52,7 @@ def findings(result: ResultView) -> list[Finding]:
         if not is_settled(data):  # no small matter
             blocks.insert(1, small_print)
             small_print = ""
-    if target := meta["settings"].get("reliability"):
+    if target := record.reliability:
         aim = f"Each constraint is asked to hold with a probability of {100 * target:.10g}%."
         blocks.insert(1, aim)
     found = [Finding("The trade-off" if is_front else "The design", blocks, small_print)]
@@ -64,53 +62,53 @@ def findings(result: ResultView) -> list[Finding]:
 
 
 def _single(result: ResultView, whole: "xr.Dataset") -> list[Block]:
-    meta, cell = result.meta, envelope(whole, result.meta)
+    record, cell = result._record, envelope(whole, result._record)
     if cell["status"] == FAILED:
         return ["Every design that was tried failed."]
     if cell["status"] == INFEASIBLE:
-        opening = [summary.NONE_FEASIBLE, summary.conflict(cell, meta)]
+        opening = [summary.NONE_FEASIBLE, summary.conflict(cell, record)]
         return [*opening, *_design(result, whole, "closest")]
-    name = objectives(meta)[0]
+    name = record.objectives[0]
     value = about(cell[name].values, cell[name].attrs["units"])
-    gain = against_start(whole, meta)
-    headline = " ".join([f"{summary.the_best(cell, meta)} is {value}.", *gain[:1]])
+    gain = against_start(whole, record)
+    headline = " ".join([f"{summary.the_best(cell, record)} is {value}.", *gain[:1]])
     design = _design(result, whole, "optimum" if is_settled(cell) else "best found")
-    return [headline, *gain[1:], *design, *summary.not_unique(cell, meta)]
+    return [headline, *gain[1:], *design, *summary.not_unique(cell, record)]
 
 
 def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
     middle = result.data.isel(design=int(data["is_compromise"].values.argmax()))
-    first, *rest = trade(data, result.meta)
+    first, *rest = trade(data, result._record)
     size = f"The Pareto front has {count(data.sizes['design'], 'design')}."
-    more = " ".join([*rest, size, *front_against_start(data, result.meta)])
+    more = " ".join([*rest, size, *front_against_start(data, result._record)])
     return [first, more, *_design(result, middle, "compromise")]
 
 
 def _design(result: ResultView, whole: "xr.Dataset", column: str) -> list[Block]:
     """The variables and the outputs that the study names, before and after."""
-    meta, cell = result.meta, envelope(whole, result.meta)
-    variables = meta["declaration"]["variables"]
+    record, cell = result._record, envelope(whole, result._record)
+    variables = record.variables
     binding = [
-        c for c, active in zip(conditions(meta), cell["active"].values, strict=True) if active
+        c for c, active in zip(record.conditions, cell["active"].values, strict=True) if active
     ]
-    limited = [name for name in output_names(cell, meta) if name in constrained(meta)]
-    limited = [name for name in limited if name not in objectives(meta)]
-    kept = sorted(limited, key=lambda name: not any(name in names_of(c) for c in binding))[
+    limited = [name for name in output_names(cell, record) if name in record.constrained]
+    limited = [name for name in limited if name not in record.objectives]
+    kept = sorted(limited, key=lambda name: not any(name in c.names for c in binding))[
         :_MOST_OUTPUTS
     ]
     listed_variables = variables if len(variables) <= _MOST_IN_TABLE else ()
     rows = []
     for name in dict.fromkeys(
-        [*objectives(meta), *listed_variables, *sorted(kept, key=limited.index)]
+        [*record.objectives, *listed_variables, *sorted(kept, key=limited.index)]
     ):
         write = partial(_value, variable=variables.get(name))
         rows.append(
             [
                 table_label(cell[name]),
-                start_in_table(meta, name, write),
-                in_table(meta, name, whole[name].values, write),
+                start_in_table(record, name, write),
+                in_table(record, name, whole[name].values, write),
                 shown_unit(cell[name].attrs["units"]),
-                _allowed(meta, name),
+                _allowed(record, name),
                 description(result, name),
             ]
         )
@@ -118,7 +116,7 @@ def _design(result: ResultView, whole: "xr.Dataset", column: str) -> list[Block]
     return found if listed_variables else [*found, _side_by_side(cell, variables)]
 
 
-def _side_by_side(cell: "xr.Dataset", variables: Mapping[str, Meta]) -> Table:
+def _side_by_side(cell: "xr.Dataset", variables: Mapping[str, Variable]) -> Table:
     pairs = [
         [heading(name, cell[name].attrs["units"]), _value(cell[name].values, each)]
         for name, each in variables.items()
@@ -131,13 +129,11 @@ def _side_by_side(cell: "xr.Dataset", variables: Mapping[str, Meta]) -> Table:
     return Table("", ["variable", "value"] * _PAIRS_ACROSS, rows)
 
 
-def _value(value: Any, variable: Meta | None) -> str:
-    variable = variable and variable.get("element", variable)
+def _value(value: Any, variable: Any) -> str:
+    variable = scalar_of(variable)
     digits = _digits(variable) if variable else SHORT_DIGITS
-    if variable and variable["kind"] == "Real" and variable["low"] <= 0:
-        value = np.where(
-            np.abs(value) < _ROUND_OFF * (variable["high"] - variable["low"]), 0.0, value
-        )
+    if isinstance(variable, Real) and variable.low <= 0:
+        value = np.where(np.abs(value) < _ROUND_OFF * (variable.high - variable.low), 0.0, value)
     known = [each for each in value if each == each] if np.ndim(value) else []
     if len(known) > 2 and len({rounded(each, digits) for each in known}) == 1:
         return f"{len(known)} × {rounded(known[0], digits)}"
@@ -148,58 +144,54 @@ def _value(value: Any, variable: Meta | None) -> str:
     return rounded(value, digits)
 
 
-def _digits(variable: Meta) -> int:
+def _digits(variable: Scalar) -> int:
     """Enough to place a value within a hundredth of a narrow range, and to name a stock size."""
-    if "options" in variable or "step" in variable or variable.get("kind") == "Integer":
+    if not isinstance(variable, Real) or variable.step:
         return 12
-    if variable["low"] == variable["high"]:
+    if variable.low == variable.high:
         return SHORT_DIGITS
-    size = max(abs(variable["low"]), abs(variable["high"]))
-    return max(
-        SHORT_DIGITS, 3 + math.floor(math.log10(size / (variable["high"] - variable["low"])))
-    )
+    size = max(abs(variable.low), abs(variable.high))
+    return max(SHORT_DIGITS, 3 + math.floor(math.log10(size / (variable.high - variable.low))))
 
 
-def _allowed(meta: Meta, name: str) -> str:
+def _allowed(record: Record, name: str) -> str:
     parts = []
-    if variable := meta["declaration"]["variables"].get(name):
-        variable = variable.get("element", variable)
-        if "low" in variable:
-            parts.append(f"{rounded(variable['low'], 6)} to {rounded(variable['high'], 6)}")
-        elif options := variable.get("options"):
-            text = ", ".join(rounded(each, 6) for each in options)
-            parts.append(text if len(text) <= _MOST_LISTED_OPTIONS else f"one of {len(options):,}")
-    for each in {b.constraint["label"]: b.constraint for b in limits_on(meta, name)}.values():
-        is_plain = each["name"] == name and each["operator"] != "between"
-        parts.append(
-            f"{each['operator']} {rounded(each['limit'], 6)}" if is_plain else each["label"]
-        )
+    variable = scalar_of(record.variables.get(name))
+    if isinstance(variable, Choice):
+        text = ", ".join(rounded(each, 6) for each in variable.options)
+        is_short = len(text) <= _MOST_LISTED_OPTIONS
+        parts.append(text if is_short else f"one of {len(variable.options):,}")
+    elif variable:
+        parts.append(f"{rounded(variable.low, 6)} to {rounded(variable.high, 6)}")
+    for each in {b.constraint.label: b.constraint for b in limits_on(record, name)}.values():
+        is_plain = each.name == name and each.operator != "between"
+        parts.append(f"{each.operator} {rounded(each.limit, 6)}" if is_plain else each.label)
     return ", ".join(parts)
 
 
-def _cube(data: "xr.Dataset", meta: Meta) -> list[Block]:
+def _cube(data: "xr.Dataset", record: Record) -> list[Block]:
     cases = data["evaluations"].size
     if not data["feasible"].any():
         blocks: list[Block] = [
-            f"No feasible design {'was found in any case' if meta['complete'] else 'is known yet'}."
+            f"No feasible design {'was found in any case' if record.complete else 'is known yet'}."
         ]
     elif "design" in data.dims:
         solved = int(data["feasible"].any("design").sum())
         blocks = [f"There is a Pareto front in {share(solved, cases, 'case')}."]
     else:
-        blocks = [*_across_cases(data, meta)]
-        blocks[1:1] = against_starts(data, meta)
+        blocks = [*_across_cases(data, record)]
+        blocks[1:1] = against_starts(data, record)
     blocks += cases_cut_short(data)
     return (
-        [*blocks, *summary.case_table(data, meta, short=True)] if cases <= _MOST_CASES else blocks
+        [*blocks, *summary.case_table(data, record, short=True)] if cases <= _MOST_CASES else blocks
     )
 
 
-def _across_cases(data: "xr.Dataset", meta: Meta) -> list[str]:
-    (name,) = objectives(meta)
+def _across_cases(data: "xr.Dataset", record: Record) -> list[str]:
+    (name,) = record.objectives
     values, unit = data[name].where(data["feasible"]).values.ravel(), data[name].attrs["units"]
     best, ends = (
-        summary.the_best(data, meta),
+        summary.the_best(data, record),
         [int(np.nanargmin(values)), int(np.nanargmax(values))],
     )
     low, high = (about(values[case], unit) for case in ends)
@@ -209,15 +201,15 @@ def _across_cases(data: "xr.Dataset", meta: Meta) -> list[str]:
         where = (
             f"in {'both cases' if len(values) == 2 else f'all {cases}'}"
             if solved > 1
-            else f"at {case_name(meta, ends[0])}"
+            else f"at {record.case_name(ends[0])}"
         )
         lines = [f"{best} is {low} {where}."]
     else:
         lines = [f"{best} runs from {low} to {high} across the {cases}."]
     if low != high and len(values) > _MOST_CASES:
-        first, last = (case_name(meta, case) for case in ends)
+        first, last = (record.case_name(case) for case in ends)
         lines.append(f"It is lowest at {first}, and highest at {last}.")
-    if solved < len(values) and meta["complete"]:
+    if solved < len(values) and record.complete:
         lines.append(
             f"No feasible design was found in {share(len(values) - solved, len(values), 'case')}."
         )

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     MUTED,
@@ -22,7 +21,6 @@ from explorer.reports.common.charts.canvas import (
     spread,
     style,
 )
-from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize.start import start_value
 from explorer.reports.optimize.stops import cut_short
@@ -31,7 +29,7 @@ _CUT_SHORT: dict[str, Any] = {"marker": "X", "markersize": 9}
 
 
 def convergence_charts(result: ResultView) -> list[Chart]:
-    history, meta = result.history, result.meta
+    history, record = result.history, result._record
     name = next((each for each in ("hypervolume", "objective") if each in history), None)
     # Trying every design is no search, and has no progress to show.
     if name is None or (result.data["stop_reason"] == "enumerated").all():
@@ -42,16 +40,18 @@ def convergence_charts(result: ResultView) -> list[Chart]:
 
     counts, values = by_case("evaluations"), by_case(name)
     violation = by_case("violation") if "violation" in history else np.zeros_like(values)
-    title = axis_title(spelled(meta, objectives(meta)[0]), history[name].attrs.get("units"), 24)
+    title = axis_title(record.spelled(record.objectives[0]), history[name].attrs.get("units"), 24)
     title = "hypervolume" if name == "hypervolume" else f"best {title}"
     if not (np.isfinite(values) & (violation == 0) & result.data["feasible"].values.any()).any():
         return []
     known = np.flatnonzero(np.isfinite(values).any(axis=1))
     cases = known[spread(len(known), len(SERIES))]
-    labels = [literal(case_name(meta, case), 44) for case in cases] if len(values) > 1 else []
+    labels = [literal(record.case_name(case), 44) for case in cases] if len(values) > 1 else []
     short = cut_short(result.data).values.ravel()
     lines = np.array([counts, values, violation])[:, cases]
-    start = start_value(meta, objectives(meta)[0]) if name == "objective" and not labels else None
+    start = (
+        start_value(record, record.objectives[0]) if name == "objective" and not labels else None
+    )
     draw = partial(_draw, lines=lines, short=short[cases], title=title, labels=labels, start=start)
     rounds = "The search starts again each time that the limits are moved to make room for scatter."
     caption = sentences(
@@ -61,7 +61,7 @@ def convergence_charts(result: ResultView) -> list[Chart]:
         "The hypervolume grows as the front gets better and fuller."
         if name == "hypervolume"
         else "",
-        rounds if meta["settings"].get("reliability") else "",
+        rounds if record.reliability else "",
         showing(len(cases), len(values), "cases"),
     )
     heading = "How far the search got" if short.any() else "How the search converged"

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.blocks import Block, Table, case_name
-from explorer.reports.common.quantities import constrained, envelope, label_of, objectives, spelled
+from explorer.reports.common.blocks import Block, Table
+from explorer.reports.common.quantities import envelope, label_of
 from explorer.reports.common.view import ResultView
 from explorer.words import about, heading, number
 
@@ -16,7 +16,7 @@ _COLUMNS = ("without scatter", "for the target", "change")
 
 def blocks(plain: ResultView, reliable: ResultView) -> list[Block]:
     """The answer first."""
-    target = reliable.meta["settings"]["reliability"]
+    target = reliable._record.settings["reliability"]
     aim = f"Holding each constraint with a probability of {100 * target:.10g}%"
     if any("feasible" not in each.data for each in (plain, reliable)):
         return ["The cost of the reliability is not known, as one of the two has no design."]
@@ -29,14 +29,14 @@ def blocks(plain: ResultView, reliable: ResultView) -> list[Block]:
     if reliable.data["feasible"].size > 1:
         return _cases(plain, reliable, aim)
     before, after = (
-        envelope(each.data, each.meta).squeeze(each.data["status"].dims)
+        envelope(each.data, each._record).squeeze(each.data["status"].dims)
         for each in (plain, reliable)
     )
-    meta = reliable.meta
-    (name,) = objectives(meta)
+    record = reliable._record
+    (name,) = record.objectives
     old, new, unit = before[name].item(), after[name].item(), after[name].attrs["units"]
-    names = [name, *meta["declaration"]["variables"]]
-    names += constrained(meta)
+    names = [name, *record.variables]
+    names += record.constrained
     rows = [
         [
             heading(label_of(after[n]), after[n].attrs["units"]),
@@ -45,7 +45,7 @@ def blocks(plain: ResultView, reliable: ResultView) -> list[Block]:
         for n in list(dict.fromkeys(names))[:_MOST_ROWS]
         if n in before.data_vars and n in after.data_vars
     ]
-    change, name = _change(old, new), spelled(meta, name)
+    change, name = _change(old, new), record.spelled(name)
     moves = f"takes {name} from {about(old, unit)} to {about(new, unit)}"
     verdict = f"leaves {name} as it is" if change == "none" else f"{moves} ({change})"
     found: list[Block] = [
@@ -70,7 +70,7 @@ def _compared(old: Any, new: Any) -> list[str]:
 
 
 def _feasible_values(result: ResultView, name: str) -> xr.DataArray:
-    return envelope(result.data, result.meta)[name].where(result.data["feasible"])
+    return envelope(result.data, result._record)[name].where(result.data["feasible"])
 
 
 def _row(label: str, old: float, new: float) -> list[str]:
@@ -78,8 +78,8 @@ def _row(label: str, old: float, new: float) -> list[str]:
 
 
 def _cases(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
-    meta = reliable.meta
-    (name,) = objectives(meta)
+    record = reliable._record
+    (name,) = record.objectives
     old, new = (_feasible_values(each, name).values.ravel() for each in (plain, reliable))
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = np.where(new == old, 0.0, (new - old) / np.abs(old))
@@ -90,27 +90,27 @@ def _cases(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
             dict.fromkeys(_change(old[i], new[i]).replace("none", "0%") for i in ends)
         )
         text += (
-            f" changes {spelled(meta, name)} by {span} across the cases{', and' if lost else ''}"
+            f" changes {record.spelled(name)} by {span} across the cases{', and' if lost else ''}"
         )
     text += f" is out of reach in {lost:,} of {len(old):,} cases." if lost else "."
     shown = np.sort(
         np.argsort(-np.nan_to_num(np.abs(shares), nan=np.inf), kind="stable")[:_MOST_ROWS]
     )
-    title = heading(spelled(meta, name), reliable.data[name].attrs["units"])
+    title = heading(record.spelled(name), reliable.data[name].attrs["units"])
     title += f" in the {len(shown)} cases that change most" if len(shown) < len(old) else ""
-    rows = [_row(case_name(meta, case), old[case], new[case]) for case in shown]
+    rows = [_row(record.case_name(case), old[case], new[case]) for case in shown]
     return [text, Table(title, ["case", *_COLUMNS], rows)]
 
 
 def _fronts(plain: ResultView, reliable: ResultView, aim: str) -> list[Block]:
     rows, moves = [], []
-    for name in objectives(reliable.meta):
-        most = name in reliable.meta["declaration"]["maximize"]
+    for name in reliable._record.objectives:
+        most = name in reliable._record.maximize
         values = (_feasible_values(each, name) for each in (plain, reliable))
         old, new = (float(each.max() if most else each.min()) for each in values)
-        label = f"{'greatest' if most else 'least'} {spelled(reliable.meta, name)}"
+        label = f"{'greatest' if most else 'least'} {reliable._record.spelled(name)}"
         rows.append(_row(heading(label, reliable.data[name].attrs["units"]), old, new))
         moves.append(f"the {label} by {_change(old, new).replace('none', '0%')}")
-    over = ", over all cases" if reliable.meta["declaration"]["cases"] else ""
+    over = ", over all cases" if reliable._record.cases else ""
     table = Table(f"The ends of the two fronts{over}", ["objective", *_COLUMNS], rows)
     return [f"{aim} moves {', '.join(moves)}{over}.", table]

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import heat
 from explorer.reports.common.charts.canvas import (
     SERIES,
@@ -24,7 +23,6 @@ from explorer.reports.common.charts.curves import curve_charts
 from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import margin_charts
 from explorer.reports.common.charts.over_grid import over_grid
-from explorer.reports.common.quantities import objectives
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize import front
 from explorer.reports.optimize.convergence import convergence_charts
@@ -36,15 +34,15 @@ _MOST_VECTORS = 2
 
 
 def charts(result: ResultView) -> list[Chart]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if "status" not in data or not data["status"].isin([OK, INFEASIBLE]).any():
         return []
     checks, progress = reliability.by_constraint(result), convergence_charts(result)
     curves = curve_charts(result)
     if data["status"].size == 1:
         cell = data.squeeze(data["status"].dims)
-        ranges = _extras(range_charts(cell, meta)) if progress else range_charts(cell, meta)
-        return [*margin_charts(cell, meta), *ranges, *curves, *checks, *progress]
+        ranges = _extras(range_charts(cell, record)) if progress else range_charts(cell, record)
+        return [*margin_charts(cell, record), *ranges, *curves, *checks, *progress]
     if "design" in data.dims:
         return [*front.charts(result), *_extras([*curves, *checks, *progress])]
     return [
@@ -58,10 +56,10 @@ def _extras(found: list[Chart]) -> list[Chart]:
 
 
 def _across_cases(result: ResultView) -> list[Chart]:
-    data, meta = result.data, result.meta
-    names = dict.fromkeys([*objectives(meta), *meta["declaration"]["variables"]])
+    data, record = result.data, result._record
+    names = dict.fromkeys([*record.objectives, *record.variables])
     scalars = [name for name in names if name in data and f"{name}_index" not in data[name].dims]
-    chart = over_grid(cut(data), scalars, meta, "The optimum")
+    chart = over_grid(cut(data), scalars, record, "The optimum")
     remark = "Where no design is feasible, the least violating one is drawn."
     infeasible = bool((data["status"] == INFEASIBLE).any())
     return [replace(chart, caption=sentences(chart.caption, remark if infeasible else ""))]
@@ -72,11 +70,9 @@ def _vectors(result: ResultView) -> list[Chart]:
     status = data["status"].values.ravel()
     cases = np.flatnonzero(status == OK)
     kept = cases[spread(len(cases), len(SERIES))]
-    names = [
-        name for name in result.meta["declaration"]["variables"] if f"{name}_index" in data.dims
-    ]
+    names = [name for name in result._record.variables if f"{name}_index" in data.dims]
     for name in names[:_MOST_VECTORS] if kept.size else ():
-        labels = {int(case): literal(case_name(result.meta, case), 44) for case in kept}
+        labels = {int(case): literal(result._record.case_name(case), 44) for case in kept}
         draw = partial(_draw_vector, array=data[name], labels=labels)
         caption = showing(len(kept), len(status), "cases, all of them feasible")
         found.append(Chart(f"The optimal {name}, element by element", draw, 3.4, caption))
@@ -95,7 +91,7 @@ def _draw_vector(figure: Any, array: xr.DataArray, labels: dict[int, str]) -> No
 
 
 def _binding(result: ResultView) -> list[Chart]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if not data.sizes.get("constraint"):
         return []
     status = data["status"].values.ravel()
@@ -106,7 +102,7 @@ def _binding(result: ResultView) -> list[Chart]:
     conflicts = data["in_conflict"].values.reshape(len(status), -1)[np.ix_(cases, kept)]
     violated = conflicts & (margin < 0) & (status[cases, None] == INFEASIBLE)
     texts = np.select([np.isnan(margin), violated, active], ["–", "violated", "binds"], "")
-    rows, columns = [case_name(meta, c) for c in cases], data["constraint"].values[kept].tolist()
+    rows, columns = [record.case_name(c) for c in cases], data["constraint"].values[kept].tolist()
     shares = np.select([violated, active], [1.0, 0.33], 0.0)
     draw = partial(heat.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
     caption = sentences(

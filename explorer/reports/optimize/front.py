@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name
+from explorer.record import Record
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -31,7 +31,6 @@ from explorer.reports.common.charts.canvas import (
     showing,
     spread,
 )
-from explorer.reports.common.quantities import objectives, spelled
 from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.view import ResultView
 from explorer.reports.table.samples import place
@@ -44,14 +43,15 @@ Groups = dict[str, NDArray]
 
 
 def charts(result: ResultView) -> list[Chart]:
-    meta, feasible = result.meta, result.data["status"] == OK
+    record, feasible = result._record, result.data["status"] == OK
     # A least violating design may lie so far off that it would squeeze the fronts.
     rows = rows_of(result, _MOST_POINTS, only=feasible.values if feasible.any() else None)
-    goals = [rows[name] for name in objectives(meta)]
+    goals = [rows[name] for name in record.objectives]
     cases = np.unique(rows.case[np.isin(rows.status, (OK, INFEASIBLE))])
     kept = cases[spread(len(cases), len(SERIES))]
     groups = {
-        literal(case_name(meta, case), 44) if rows.cases else "": rows.case == case for case in kept
+        literal(record.case_name(case), 44) if rows.cases else "": rows.case == case
+        for case in kept
     }
     marked = result.data["is_compromise"].values.reshape(-1, result.data.sizes["design"])
     stars = marked[rows.case, rows.index].astype(bool) & np.isin(rows.case, kept)
@@ -59,7 +59,7 @@ def charts(result: ResultView) -> list[Chart]:
     shared = {"status": rows.status, "groups": groups, "stars": stars}
     solved = "; those without a feasible design are left out" if feasible.any() else ""
     caption = sentences(
-        _directions(meta),
+        _directions(record),
         rows.caption,
         showing(len(kept), result.data["evaluations"].size, f"cases{solved}"),
     )
@@ -71,7 +71,7 @@ def charts(result: ResultView) -> list[Chart]:
         pairs = list(combinations(goals, 2)) if len(goals) == 3 else [(goals[1], goals[0])]
         draw, height = partial(_draw_pairs, pairs=pairs, **shared), 4.4 if len(goals) == 2 else 3.4
     found = [Chart("The Pareto front", draw, height, caption)]
-    variables = [each for each in rows.inputs if each.varies and each.name not in objectives(meta)]
+    variables = [each for each in rows.inputs if each.varies and each.name not in record.objectives]
     if len(goals) == 2 and variables:
         pairs = [(goals[1], each) for each in variables[:_MOST_VARIABLES]]
         draw = partial(_draw_pairs, pairs=pairs, titled=True, **shared)
@@ -83,8 +83,8 @@ def charts(result: ResultView) -> list[Chart]:
 
 def compared(plain: ResultView, reliable: ResultView) -> list[Chart]:
     """The fronts of two objectives without and with a target reliability, for a single case."""
-    names = objectives(plain.meta)
-    if len(names) != 2 or plain.meta["declaration"]["cases"]:
+    names = plain._record.objectives
+    if len(names) != 2 or plain._record.cases:
         return []
     both: list[Rows] = [rows_of(each, _MOST_POINTS) for each in (reliable, plain)]
     y, x = (
@@ -96,14 +96,14 @@ def compared(plain: ResultView, reliable: ResultView) -> list[Chart]:
     groups = {"for the target reliability": first, "without scatter": ~first}
     stars = np.zeros_like(first)
     draw = partial(_draw_pairs, pairs=[(x, y)], status=status, groups=groups, stars=stars)
-    return [Chart("The two fronts", draw, 4.2, _directions(plain.meta))]
+    return [Chart("The two fronts", draw, 4.2, _directions(plain._record))]
 
 
-def _directions(meta: Any) -> str:
+def _directions(record: Record) -> str:
     parts = [
-        f"{word} is better for {listed(spelled(meta, name) for name in names)}"
-        for word, key in (("less", "minimize"), ("more", "maximize"))
-        if (names := meta["declaration"][key])
+        f"{word} is better for {listed(map(record.spelled, names))}"
+        for word, names in (("less", record.minimize), ("more", record.maximize))
+        if names
     ]
     text = "; ".join(parts)
     return f"{text[0].upper()}{text[1:]}."

@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.declare.constraints import Constraint
+from explorer.declare.variables import Real, scalar_of
+from explorer.record import Record
 from explorer.reports.common.designs import governing_name
-from explorer.reports.common.quantities import conditions, envelope, objectives, spelled
-from explorer.reports.common.view import Meta, ResultView
-from explorer.results.margins import limit_of
+from explorer.reports.common.quantities import envelope
+from explorer.reports.common.view import ResultView
+from explorer.results.design import limit_of
 from explorer.status import FAILED, INFEASIBLE, OK
 from explorer.words import amount, count, listed, number, percent, share, shown_unit
 
@@ -34,21 +37,21 @@ class _Gain(NamedTuple):
 
 
 def what_limits(result: ResultView) -> list[str]:
-    data, meta = envelope(result.data, result.meta), result.meta
-    if not meta["complete"]:
+    data, record = envelope(result.data, result._record), result._record
+    if not record.complete:
         return []
     feasible, infeasible, lines = data["status"] == OK, data["status"] == INFEASIBLE, []
     if feasible.any():
         lines.append(_holding_back(result, data))
     if feasible.any() and "design" not in data.dims:
-        gains = {c["label"]: _gain(result, data, i) for i, c in enumerate(conditions(meta))}
+        gains = {c.label: _gain(result, data, i) for i, c in enumerate(record.conditions)}
         worthwhile = sorted((gain for gain in gains.values() if gain and gain.text), reverse=True)
         lines += [gain.text for gain in worthwhile[:_MOST_GAINS]]
         if idle := [label for label, gain in gains.items() if gain and not gain.text]:
             lines.append(f"Easing {listed(idle)} by {_EASING:.0%} has no practical effect.")
     # The answer of a single case explains its own conflict.
     conflicts = _flagged(data["in_conflict"], infeasible, "infeasible case")
-    if meta["declaration"]["cases"] and conflicts:
+    if record.cases and conflicts:
         lines.append(f"Where no design is feasible, the obstacle is {listed(conflicts)}.")
     return lines
 
@@ -79,18 +82,15 @@ def _flagged(
 
 def _nearest_limits(result: ResultView) -> list[str]:
     """Where all variables move in steps, a limit can decide the design and yet have room."""
-    data, meta = result.data, result.meta
-    kinds = [each.get("element", each) for each in meta["declaration"]["variables"].values()]
-    if data["status"].size > 1 or any(k["kind"] == "Real" and not k.get("step") for k in kinds):
+    data, record = result.data, result._record
+    kinds = map(scalar_of, record.variables.values())
+    if data["status"].size > 1 or any(isinstance(k, Real) and not k.step for k in kinds):
         return []
     room = {}
-    for constraint, margin in zip(conditions(meta), data["margin"].values.ravel(), strict=True):
-        size = abs(limit_of(data, meta, constraint).item())
-        if (
-            not data["active"].sel(constraint=constraint["label"]).any()
-            and 0 < margin < _NEAR * size
-        ):
-            room[constraint["label"]] = margin / size
+    for constraint, margin in zip(record.conditions, data["margin"].values.ravel(), strict=True):
+        size = abs(limit_of(data, record, constraint.comparisons).item())
+        if not data["active"].sel(constraint=constraint.label).any() and 0 < margin < _NEAR * size:
+            room[constraint.label] = margin / size
     return [
         f"{label} ({percent(room[label])} to spare)" for label in sorted(room, key=room.__getitem__)
     ]
@@ -120,13 +120,13 @@ def _holding_back(result: ResultView, data: "xr.Dataset") -> str:
 
 def _gain(result: ResultView, data: "xr.Dataset", index: int) -> _Gain | None:
     """What easing one limit gains. None if it has no price; no text if the gain is negligible."""
-    meta = result.meta
-    constraint, (name,) = conditions(meta)[index], objectives(meta)
+    record = result._record
+    constraint, (name,) = record.conditions[index], record.objectives
     prices = data["shadow_price"].isel(constraint=index).where(data["feasible"]).values.ravel()
     priced = np.isfinite(prices) & (prices != 0)
     if len({*np.sign(prices[priced])}) != 1:
         return None
-    limits = limit_of(result.data, meta, constraint).broadcast_like(data["status"])
+    limits = limit_of(result.data, record, constraint.comparisons).broadcast_like(data["status"])
     limits = np.nan_to_num(np.abs(limits.transpose(*data["status"].dims).values.ravel()), posinf=0)
     best = np.abs(data[name].values.ravel())
     # An optimum of 0 has only its round-off for a size, so the search's values stand in.
@@ -137,7 +137,7 @@ def _gain(result: ResultView, data: "xr.Dataset", index: int) -> _Gain | None:
     eased = np.where(limits > 0, _EASING * limits * np.abs(prices) / size, _EASING)
     if not (counted := priced & (eased >= _NEGLIGIBLE_GAIN)).any():
         return _Gain(0.0, "")
-    slopes, lowers = np.abs(prices[counted]), bool(meta["declaration"]["minimize"])
+    slopes, lowers = np.abs(prices[counted]), bool(record.minimize)
     steps = np.append(_MOST_OF_OPTIMUM * size[counted] / slopes, _MOST_OF_LIMIT * limits[counted])
     step = _power_of_ten(at_most=steps[steps > 0].min())
     gain = f"{_rough(slopes * step)} {shown_unit(data[name].attrs['units'])}".strip()
@@ -147,18 +147,18 @@ def _gain(result: ResultView, data: "xr.Dataset", index: int) -> _Gain | None:
     where = "" if counted.all() else f", in {count(len(slopes), 'case')}"
     return _Gain(
         float(eased[counted].max()),
-        f"{'Raising' if raised else 'Lowering'} the {_limit_name(meta, constraint, raised)} by "
-        f"{amount(step, constraint['unit'])} would {'lower' if lowers else 'raise'} "
-        f"{spelled(meta, name)} by about {gain}{where}.",
+        f"{'Raising' if raised else 'Lowering'} the {_limit_name(record, constraint, raised)} by "
+        f"{amount(step, constraint.unit)} would {'lower' if lowers else 'raise'} "
+        f"{record.spelled(name)} by about {gain}{where}.",
     )
 
 
-def _limit_name(meta: Meta, constraint: Meta, raised: bool) -> str:
-    if constraint["operator"] == "between":
-        return f"{'upper' if raised else 'lower'} limit in {constraint['label']}"
-    is_only = sum(each["name"] == constraint["name"] for each in conditions(meta)) == 1
-    is_plain = is_only and "comparisons" not in constraint
-    return f"limit on {constraint['name']}" if is_plain else f"limit in {constraint['label']}"
+def _limit_name(record: Record, constraint: Constraint, raised: bool) -> str:
+    if constraint.operator == "between":
+        return f"{'upper' if raised else 'lower'} limit in {constraint.label}"
+    is_only = sum(each.name == constraint.name for each in record.conditions) == 1
+    is_plain = is_only and not constraint.is_expression
+    return f"limit on {constraint.name}" if is_plain else f"limit in {constraint.label}"
 
 
 def _power_of_ten(*, at_most: float) -> float:

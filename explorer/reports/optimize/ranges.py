@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from explorer.columns import element_name
+from explorer.declare.variables import Choice, Integer, Real, Vector, scalar_of
+from explorer.record import Record
 from explorer.reports.common.charts.canvas import (
     BLUE,
     MUTED,
@@ -23,7 +26,6 @@ from explorer.reports.common.charts.canvas import (
     showing,
     style,
 )
-from explorer.reports.common.view import Meta
 from explorer.reports.optimize.start import start_value
 from explorer.words import amount, number
 
@@ -33,20 +35,20 @@ _MOST_ROWS = 20
 @dataclass(frozen=True)
 class _Slider:
     label: str
-    variable: Meta
+    variable: Real | Integer
     value: float
     unit: str | None
     trade: tuple[float, float]
     start: float
 
     def share(self, value: Any) -> Any:
-        scale: Any = np.log if self.variable.get("log") else np.asarray
-        low, high = scale(self.variable["low"]), scale(self.variable["high"])
+        scale: Any = np.log if getattr(self.variable, "log", False) else np.asarray
+        low, high = scale(self.variable.low), scale(self.variable.high)
         return (scale(value) - low) / (high - low)
 
 
-def range_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
-    sliders = list(_sliders(cell, meta))
+def range_charts(cell: xr.Dataset, record: Record) -> list[Chart]:
+    sliders = list(_sliders(cell, record))
     if not sliders:
         return []
     shown = sliders[:_MOST_ROWS]
@@ -55,14 +57,15 @@ def range_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
     return [Chart("The design within its ranges", partial(_draw, sliders=shown), height, caption)]
 
 
-def _sliders(cell: xr.Dataset, meta: Meta) -> Iterator[_Slider]:
-    for name, described in meta["declaration"]["variables"].items():
-        variable = described.get("element", described)
-        if "low" not in variable or variable["low"] == variable["high"] or name not in cell:
+def _sliders(cell: xr.Dataset, record: Record) -> Iterator[_Slider]:
+    for name, declared in record.variables.items():
+        variable = scalar_of(declared)
+        if isinstance(variable, Choice) or variable.low == variable.high or name not in cell:
             continue
-        starts = dict(enumerate(np.atleast_1d(np.array(start_value(meta, name), dtype=float)), 1))
-        for i, value in enumerate(np.atleast_1d(cell[name].values), 1):
-            label, trade = f"{name}_{i}" if "element" in described else name, (np.nan, np.nan)
+        starts = dict(enumerate(np.atleast_1d(np.array(start_value(record, name), dtype=float))))
+        for i, value in enumerate(np.atleast_1d(cell[name].values)):
+            label = element_name(name, i if isinstance(declared, Vector) else None)
+            trade = (np.nan, np.nan)
             if "trade_low" in cell and label in cell["design_variable"]:
                 one = cell.sel(design_variable=label)
                 trade = (float(one["trade_low"]), float(one["trade_high"]))
@@ -82,12 +85,12 @@ def _draw(figure: Any, sliders: list[_Slider]) -> None:
     for row, slider in enumerate(sliders):
         axes.plot([0, 1], [row, row], color=RULE, linewidth=5, solid_capstyle="round")
         for end, x, side in (("low", -0.025, "right"), ("high", 1.025, "left")):
-            text = number(slider.variable[end], 4)
+            text = number(getattr(slider.variable, end), 4)
             axes.text(x, row, text, ha=side, va="center", fontsize=SMALL, color=MUTED)
         if np.isfinite(slider.trade).all():
             band = axes.plot(slider.share(slider.trade), [row, row], color=PALE, linewidth=7)
             entries["as good, if the others move with it"] = band[0]
-        if slider.variable["low"] <= slider.start <= slider.variable["high"]:
+        if slider.variable.low <= slider.start <= slider.variable.high:
             hollow = {"color": MUTED, "markerfacecolor": "white", "markersize": 7}
             entries["starting design"] = axes.plot(slider.share(slider.start), row, "o", **hollow)[
                 0

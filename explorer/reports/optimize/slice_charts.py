@@ -10,7 +10,6 @@ import xarray as xr
 from matplotlib.patches import Patch
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -29,13 +28,7 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.charts.lines import shade_statuses
 from explorer.reports.common.designs import chosen, constant_bounds
-from explorer.reports.common.quantities import (
-    constrained,
-    envelope,
-    objectives,
-    output_names,
-    spelled,
-)
+from explorer.reports.common.quantities import envelope, output_names
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize.slice_fit import estimated
 from explorer.reports.optimize.slices import MOST_SLICES, Slice, centre_of, slices_through
@@ -56,18 +49,18 @@ class _Output:
 
 def slice_charts(result: ResultView, evaluated: ResultView | None) -> list[Chart]:
     """`evaluated` is the result for `slice_designs`, if they were run."""
-    meta, choice = result.meta, chosen(result)
+    record, choice = result._record, chosen(result)
     if (whole := centre_of(result)) is None or choice is None:
         return []
-    cell, slices = envelope(whole, meta), slices_through(whole, meta)
-    outputs = [name for name in output_names(cell, meta) if not cell[name].dims]
-    outputs = [name for name in outputs if name not in meta["declaration"]["variables"]]
-    named = len({*outputs} & {*objectives(meta), *constrained(meta)})
+    cell, slices = envelope(whole, record), slices_through(whole, record)
+    outputs = [name for name in output_names(cell, record) if not cell[name].dims]
+    outputs = [name for name in outputs if name not in record.variables]
+    named = len({*outputs} & {*record.objectives, *record.constrained})
     names = outputs[: min(max(named, _FEWEST_OUTPUTS), _MOST_OUTPUTS)]
     statuses = None
     if evaluated is not None:
         shown, source = slices[:MOST_SLICES], ""
-        data = envelope(evaluated.data, evaluated.meta)
+        data = envelope(evaluated.data, evaluated._record)
         cuts = np.cumsum([len(each.values) for each in shown])[:-1]
         lines = {n: np.split(data[n].values[None], cuts, axis=1) for n in names if n in data}
         statuses = np.split(data["status"].values, cuts)
@@ -82,14 +75,14 @@ def slice_charts(result: ResultView, evaluated: ResultView | None) -> list[Chart
             f"too little. Their cross-validated error is {percent(max(error, 0.001))} of the runs' "
             "spread, or less."
         )
-        if missing := [spelled(meta, name) for name in names if name not in fits]:
+        if missing := [record.spelled(name) for name in names if name not in fits]:
             source += f" They give no good estimate of {listed(missing)}."
     if not lines or not shown:
         return []
     rows = [
-        _Output(cell[n], lines[n], constant_bounds(whole, meta, n)) for n in names if n in lines
+        _Output(cell[n], lines[n], constant_bounds(whole, record, n)) for n in names if n in lines
     ]
-    cases = meta["declaration"]["cases"]
+    cases = record.cases
     case = (
         np.ravel_multi_index([choice.place[n] for n in cases], result.data["evaluations"].shape)
         if cases
@@ -97,11 +90,9 @@ def slice_charts(result: ResultView, evaluated: ResultView | None) -> list[Chart
     )
     caption = sentences(
         f"One variable moves, and the others stay as in {choice.words}"
-        + (f", at {case_name(meta, int(case))}." if cases else "."),
+        + (f", at {record.case_name(int(case))}." if cases else "."),
         source,
-        "It shows the nominal design, without scatter."
-        if meta["settings"].get("reliability")
-        else "",
+        "It shows the nominal design, without scatter." if record.reliability else "",
         showing(len(rows), len(outputs), "outputs"),
         showing(len(shown), len(slices), "variables"),
     )

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.quantities import catalog_columns, load_dims, worst_end, worst_of
+from explorer.record import Record
+from explorer.reports.common.quantities import worst_end, worst_of
 from explorer.reports.common.rows import Column
 from explorer.reports.common.runs import runs_of
-from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.common.view import ResultView
 from explorer.reports.optimize.slices import Slice
 from explorer.shared_state import one_blas_thread
 from explorer.status import INFEASIBLE, OK
@@ -70,19 +71,21 @@ def _comparable_runs(
     result: ResultView, cell: xr.Dataset, slices: list[Slice], names: Sequence[str]
 ) -> tuple[NDArray, dict[str, NDArray]] | None:
     """Of the runs that differ from the optimum only in its variables: their points and outputs."""
-    meta, runs = result.meta, runs_of(result, _MOST_READ)
+    record, runs = result._record, runs_of(result, _MOST_READ)
     if runs is None:
         return None
     inputs = {each.name: each for each in (*runs.cases, *runs.inputs)}
     if not {each.label for each in slices} <= inputs.keys():
         return None
-    declaration = meta["declaration"]
     labelled = [
-        name
-        for name, each in inputs.items()
-        if name in declaration["variables"] and not each.is_numeric
+        name for name, each in inputs.items() if name in record.variables and not each.is_numeric
     ]
-    free = {*(each.label for each in slices), *labelled, *catalog_columns(meta), *load_dims(meta)}
+    free = {
+        *(each.label for each in slices),
+        *labelled,
+        *record.catalog_columns,
+        *record.load_cases,
+    }
     same = np.isin(runs.status, (OK, INFEASIBLE))
     for name in (name for name in inputs if name not in free):
         same &= _is_held(inputs[name], cell, same)
@@ -91,8 +94,8 @@ def _comparable_runs(
         return None
     x = [_scaled(each, inputs[each.label].values[same]) for each in slices]
     for name in labelled:
-        x += _from_own_label(name, inputs, cell, meta, same)
-    return _over_load_cases(np.column_stack(x), columns, same, meta)
+        x += _from_own_label(name, inputs, cell, record, same)
+    return _over_load_cases(np.column_stack(x), columns, same, record)
 
 
 def _is_held(column: Column, cell: xr.Dataset, among: NDArray) -> NDArray:
@@ -106,12 +109,10 @@ def _is_held(column: Column, cell: xr.Dataset, among: NDArray) -> NDArray:
 
 
 def _from_own_label(
-    name: str, inputs: dict[str, Column], cell: xr.Dataset, meta: Meta, rows: NDArray
+    name: str, inputs: dict[str, Column], cell: xr.Dataset, record: Record, rows: NDArray
 ) -> list[NDArray]:
     """Coordinates for a choice or a catalogue's row, all of which are 0 at the optimum's."""
-    numbers = [
-        inputs[n] for n in meta["declaration"].get("catalogs", {}).get(name, ()) if n in inputs
-    ]
+    numbers = [inputs[n] for n in record.catalogs.get(name, ()) if n in inputs]
     if numbers and all(each.is_numeric for each in numbers):
         offsets = [each.values[rows] - cell[each.name].item() for each in numbers]
         return [each / np.ptp(each) for each in offsets if np.ptp(each)]
@@ -120,17 +121,17 @@ def _from_own_label(
 
 
 def _over_load_cases(
-    x: NDArray, columns: list[Column], rows: NDArray, meta: Meta
+    x: NDArray, columns: list[Column], rows: NDArray, record: Record
 ) -> tuple[NDArray, dict[str, NDArray]]:
     """One row for each design that ran in every load case, with its worst values."""
-    cells = np.prod([len(meta["declaration"]["load_cases"][dim]) for dim in load_dims(meta)])
+    cells = len(record.load_labels)
     points, design, counts = np.unique(x, axis=0, return_inverse=True, return_counts=True)
     order, starts = np.argsort(design.ravel(), kind="stable"), np.cumsum(counts) - counts
     whole, outputs = (counts >= cells) & np.isfinite(points).all(axis=1), {}
     for column in columns:
         values = column.values[rows][order].astype(float)
         ends = [np.fmin.reduceat(values, starts), np.fmax.reduceat(values, starts)]
-        outputs[column.name] = worst_of(np.array(ends), worst_end(meta, column.name), 0)[whole]
+        outputs[column.name] = worst_of(np.array(ends), worst_end(record, column.name), 0)[whole]
     return points[whole], outputs
 
 

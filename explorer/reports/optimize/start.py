@@ -6,15 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from explorer.declare.constraints import tolerance
-from explorer.reports.common.quantities import (
-    envelope,
-    in_table,
-    names_of,
-    objectives,
-)
-from explorer.reports.common.view import Meta
-from explorer.results.margins import limit_of, margin_of
+from explorer.record import Record
+from explorer.reports.common.quantities import envelope, in_table
+from explorer.results.design import violates
 from explorer.words import about, listed, percent, rounded
 
 if TYPE_CHECKING:
@@ -28,44 +22,43 @@ TIMES = 2.0
 _MOST_NAMED = 4
 
 
-def start_of(meta: Meta, case: int = 0) -> Meta:
+def start_of(record: Record, case: int = 0) -> dict[str, Any]:
     """Its inputs and outputs by name; empty without a start."""
-    start = meta.get("start")
+    start = record.facts.get("start")
     return (start[case] if isinstance(start, list) else start) or {}
 
 
-def start_value(meta: Meta, name: str, case: int = 0) -> Any:
+def start_value(record: Record, name: str, case: int = 0) -> Any:
     """An input or an objective; None if it is not known."""
-    value = start_of(meta, case).get(name)
+    value = start_of(record, case).get(name)
     return None if isinstance(value, float) and math.isnan(value) else value
 
 
-def start_in_table(meta: Meta, name: str, write: Callable[[Any], str]) -> str:
-    if (value := start_of(meta).get(name)) is None:
+def start_in_table(record: Record, name: str, write: Callable[[Any], str]) -> str:
+    if (value := start_of(record).get(name)) is None:
         return ""
-    return in_table(meta, name, np.array(_flat(value)) if isinstance(value, list) else value, write)
+    return in_table(
+        record, name, np.array(_flat(value)) if isinstance(value, list) else value, write
+    )
 
 
 def _flat(value: Any) -> list[Any]:
     return [each for part in value for each in _flat(part)] if isinstance(value, list) else [value]
 
 
-def _violated(whole: "xr.Dataset", meta: Meta) -> list[str]:
+def _violated(whole: "xr.Dataset", record: Record) -> list[str]:
     """The constraints that the start violates, as far as its values fit the optimum's arrays."""
-    start, found = start_of(meta), []
-    for constraint in meta["declaration"]["constraints"]:
+    start, found = start_of(record), []
+    for constraint in record.constraints:
         arrays = {}
-        for name in (name for name in names_of(constraint) if name in whole.data_vars):
+        for name in (name for name in constraint.names if name in whole.data_vars):
             values = np.array(_flat(start.get(name)), dtype=float)
             if values.size not in (1, whole[name].size):
                 break
             arrays[name] = whole[name].copy(data=np.resize(values, whole[name].shape))
         else:
-            cell = whole.assign(arrays)
-            if margin_of(cell, meta, constraint) < -tolerance(
-                limit_of(cell, meta, constraint).values
-            ):
-                found.append(constraint["label"])
+            if violates(whole.assign(arrays), record, constraint):
+                found.append(constraint.label)
     return found
 
 
@@ -78,12 +71,12 @@ def change(before: float, after: float, unit: str | None) -> str:
     return f"{size} {'less' if after < before else 'more'}"
 
 
-def against_start(whole: "xr.Dataset", meta: Meta) -> list[str]:
+def against_start(whole: "xr.Dataset", record: Record) -> list[str]:
     """For one objective, and the arrays of one optimum."""
-    if not (start := start_of(meta)):
+    if not (start := start_of(record)):
         return []
-    (name,), cell = objectives(meta), envelope(whole, meta)
-    before, unit = start_value(meta, name), cell[name].attrs["units"]
+    (name,), cell = record.objectives, envelope(whole, record)
+    before, unit = start_value(record, name), cell[name].attrs["units"]
     if before is None:
         return ["The model gave no answer for the starting design."]
     difference = change(before, cell[name].item(), unit)
@@ -91,7 +84,7 @@ def against_start(whole: "xr.Dataset", meta: Meta) -> list[str]:
     if before > 0 and (ratio := cell[name].item() / before) >= TIMES:
         relation = f"{rounded(ratio, 2)} times"
     if not start.get("feasible", True):
-        broken = listed(_violated(whole, meta), _MOST_NAMED) or "a limit"
+        broken = listed(_violated(whole, record), _MOST_NAMED) or "a limit"
         return [
             f"That is {relation} the starting design's {about(before, unit)}.",
             f"The starting design violates {broken}.",
@@ -118,12 +111,12 @@ def _span(least: float, greatest: float) -> str:
     return f"{sizes} {'less' if least < 0 else 'more'} than"
 
 
-def against_starts(data: "xr.Dataset", meta: Meta) -> list[str]:
+def against_starts(data: "xr.Dataset", record: Record) -> list[str]:
     """The same for an optimum in each case."""
-    (name,) = objectives(meta)
+    (name,) = record.objectives
     after = data[name].where(data["feasible"]).values.ravel()
-    before = np.array([start_value(meta, name, i) for i in range(len(after))], dtype=float)
-    unfit = sum(not start_of(meta, i).get("feasible", True) for i in range(len(after)))
+    before = np.array([start_value(record, name, i) for i in range(len(after))], dtype=float)
+    unfit = sum(not start_of(record, i).get("feasible", True) for i in range(len(after)))
     lines = []
     if (known := before * after > 0).any():
         changes = (after[known] - before[known]) / np.abs(before[known])

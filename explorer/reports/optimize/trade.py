@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.quantities import objectives, spelled
-from explorer.reports.common.view import Meta
+from explorer.record import Record
 from explorer.reports.optimize.start import TIMES, change, start_of, start_value
 from explorer.words import about, capital, listed, percent, rounded
 
@@ -17,41 +16,41 @@ if TYPE_CHECKING:
 _LARGEST_RATIO = 1000
 
 
-def trade(front: "xr.Dataset", meta: Meta) -> list[str]:
+def trade(front: "xr.Dataset", record: Record) -> list[str]:
     """`front` is the envelope of one case's feasible designs."""
-    names = objectives(meta)
-    ends = {name: _best_and_worst(front, meta, name) for name in names}
+    names = record.objectives
+    ends = {name: _best_and_worst(front, record, name) for name in names}
     if all(not change(*ends[name], None) for name in names):
         return ["The objectives do not conflict: one design is the best in all of them."]
     if len(names) > 2:
-        spans = [f"{spelled(meta, n)} from {_span(front, n, *ends[n])}" for n in names]
+        spans = [f"{record.spelled(n)} from {_span(front, n, *ends[n])}" for n in names]
         return [f"From best to worst along the front, the trade is {listed(spans, 10)}."]
     # The objective that changes by the larger factor is the price, and the other is what it buys.
     bought, paid = sorted(names, key=lambda name: _factor(*ends[name]))
     (cheapest, dearest), (best, worst) = ends[paid], ends[bought]
     lines = [
-        f"{capital(_moved(front, meta, paid, cheapest, dearest))} "
+        f"{capital(_moved(front, record, paid, cheapest, dearest))} "
         f"({_span(front, paid, cheapest, dearest)}) buys "
-        f"{_moved(front, meta, bought, worst, best)} ({_span(front, bought, worst, best)})."
+        f"{_moved(front, record, bought, worst, best)} ({_span(front, bought, worst, best)})."
     ]
     middle = front.isel(design=int(front["is_compromise"].values.argmax()))
     if front.sizes["design"] > 2 and best != worst and middle[paid] != cheapest:
         gained = (middle[bought].item() - worst) / (best - worst)
-        price = _moved(front, meta, paid, cheapest, middle[paid].item())
+        price = _moved(front, record, paid, cheapest, middle[paid].item())
         lines.append(f"The compromise gets {percent(gained)} of that gain for {price}.")
     return lines
 
 
-def front_against_start(front: "xr.Dataset", meta: Meta) -> list[str]:
-    if not (start := start_of(meta)):
+def front_against_start(front: "xr.Dataset", record: Record) -> list[str]:
+    if not (start := start_of(record)):
         return []
     if not start.get("feasible", True):
         return ["The starting design does not meet all the limits."]
     gains: list[NDArray] = []
-    for name in objectives(meta):
-        if (before := start_value(meta, name)) is None:
+    for name in record.objectives:
+        if (before := start_value(record, name)) is None:
             return []
-        sign = 1 if name in meta["declaration"]["minimize"] else -1
+        sign = 1 if name in record.minimize else -1
         gains.append(sign * (before - front[name].values))
     better = int((np.all(np.array(gains) >= 0, axis=0) & np.any(np.array(gains) > 0, axis=0)).sum())
     if not better:
@@ -61,9 +60,9 @@ def front_against_start(front: "xr.Dataset", meta: Meta) -> list[str]:
     return [f"{better:,} of these designs beat the starting design and lose in no objective."]
 
 
-def _best_and_worst(front: "xr.Dataset", meta: Meta, name: str) -> tuple[float, float]:
+def _best_and_worst(front: "xr.Dataset", record: Record, name: str) -> tuple[float, float]:
     least, greatest = float(front[name].min()), float(front[name].max())
-    return (least, greatest) if name in meta["declaration"]["minimize"] else (greatest, least)
+    return (least, greatest) if name in record.minimize else (greatest, least)
 
 
 def _factor(first: float, second: float) -> float:
@@ -74,8 +73,8 @@ def _span(front: "xr.Dataset", name: str, first: float, second: float) -> str:
     return f"{rounded(first)} to {about(second, front[name].attrs['units'])}"
 
 
-def _moved(front: "xr.Dataset", meta: Meta, name: str, before: float, after: float) -> str:
-    unit, text = front[name].attrs["units"], spelled(meta, name)
+def _moved(front: "xr.Dataset", record: Record, name: str, before: float, after: float) -> str:
+    unit, text = front[name].attrs["units"], record.spelled(name)
     if not _factor(before, after) < _LARGEST_RATIO:
         return f"{about(abs(after - before), unit)} {'less' if after < before else 'more'} {text}"
     if before > 0 and after >= TIMES * before:

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from explorer.reports.common.blocks import Block, table
+from explorer.reports import kinds
+from explorer.reports.common.blocks import Block, Finding, table
 from explorer.reports.common.view import ResultView
 from explorer.words import count, number, shown_unit
 
@@ -27,7 +28,7 @@ def blocks(result: ResultView) -> list[Block]:
     ]
     return [
         *table("Results", ["quantity", "value", "unit", "over", "meaning"], rows),
-        f"It took {count(result.meta['evaluations'], 'evaluation')}.",
+        f"It took {count(result._record.evaluations, 'evaluation')}.",
     ]
 
 
@@ -38,3 +39,7 @@ def _values(array: "xr.DataArray") -> str:
     if values.dtype.kind in "iuf":
         return f"{number(np.fmin.reduce(values))} to {number(np.fmax.reduce(values))}"
     return count(len(set(values.tolist())), "different value")
+
+
+def findings(result: ResultView) -> list[Finding]:
+    return [Finding(kinds.kind_of(result).section, blocks(result))]

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import heat, marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -49,7 +48,7 @@ def by_constraint(result: ResultView) -> list[Chart]:
     data = result.data
     if _EACH not in data or data[_EACH].isnull().all():
         return []
-    data = data.isel(constraint=slice(len(result.meta["declaration"]["constraints"])))  # no rules
+    data = data.isel(constraint=slice(len(result._record.constraints)))  # no rules
     labels = data["constraint"].values.tolist()
     ends = _ends(data, _EACH).reshape(3, -1, len(labels)).transpose(2, 0, 1)
     if "feasible" in data and data["feasible"].any():
@@ -59,7 +58,7 @@ def by_constraint(result: ResultView) -> list[Chart]:
     if _SYSTEM in data and len(labels) > 1:
         rows = [*rows, "any of them"]
         ends = np.concatenate([ends, _ends(data, _SYSTEM).reshape(1, 3, -1)])
-    target = result.meta["settings"].get("reliability")
+    target = result._record.reliability
     caption = sentences(
         "Each constraint is shown where it may fail most." if ends.shape[2] > 1 else "",
         showing(len(kept), len(labels), "constraints, those that fail most"),
@@ -85,7 +84,7 @@ def _highest(ends: NDArray) -> NDArray:
 def _by_case(result: ResultView) -> Chart:
     ends = _ends(result.data, _SYSTEM).reshape(3, -1)
     kept = heat.strongest(ends[0], _MOST_ROWS)
-    rows = [case_name(result.meta, case) for case in kept]
+    rows = [result._record.case_name(case) for case in kept]
     draw = partial(_draw, rows=rows, ends=ends.T[kept, :, None], allowed=None)
     caption = showing(len(kept), ends.shape[1], "cases, the worst")
     return Chart(
@@ -176,7 +175,7 @@ def _importance(result: ResultView) -> list[Chart]:
     texts = [["–" if np.isnan(each) else f"{each:.0%}" for each in row] for row in shares]
     caption = sentences(
         "Each input's share of the scatter that makes the constraint fail.",
-        f"In the worst case, {case_name(result.meta, case)}." if data[_SYSTEM].size > 1 else "",
+        f"In the worst case, {result._record.case_name(case)}." if data[_SYSTEM].size > 1 else "",
         showing(len(rows), len(known), "constraints"),
         showing(len(columns), data.sizes["input"], "inputs, the strongest"),
     )

@@ -1,12 +1,14 @@
 """The summary of failure probabilities, at a given design or at a reliable optimum."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import Block, Table, case_name, table
+from explorer.record import Record
+from explorer.reports import kinds
+from explorer.reports.common.blocks import Block, Finding, Table, table
 from explorer.reports.common.designs import place_in
 from explorer.reports.common.quantities import violating
 from explorer.reports.common.view import ResultView
@@ -14,7 +16,6 @@ from explorer.words import amount, capital, count, error_percent, number, percen
 
 if TYPE_CHECKING:
     import xarray as xr
-
 
 _MOST_ROWS = 20
 _MOST_INPUTS, _MOST_NAMED = 4, 3
@@ -38,11 +39,11 @@ _METHODS = {
 
 
 def blocks(result: ResultView) -> list[Block]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if data[_SYSTEM].isnull().all():
         return [verdict(result)]
     cell, where = _worst_cell(result)
-    found: list[Block] = [verdict(result), *_design(meta)]
+    found: list[Block] = [verdict(result), *_design(record)]
     found.append(_constraint_table(cell, f"Constraints{where}"))
     if "importance" in data and cell["importance"].notnull().any():
         found += _importance_table(cell)
@@ -55,10 +56,10 @@ def blocks(result: ResultView) -> list[Block]:
         found += table(title, ["constraint", "error"], rows, _MOST_ROWS)
     if data[_SYSTEM].dims:
         found += _case_table(result)
-    settings = meta["settings"]
+    settings = record.settings
     method = "surrogate" if "surrogate_error" in data else settings["method"]
     found.append(
-        f"Found by {_METHODS.get(method, method)}, in {count(meta['evaluations'], 'evaluation')} "
+        f"Found by {_METHODS.get(method, method)}, in {count(record.evaluations, 'evaluation')} "
         f"(at most {settings['n']:,}{' a case' if where else ''}). The intervals cover the "
         "method's error, not that of the model or of the distributions."
     )
@@ -69,7 +70,7 @@ def _worst_cell(result: ResultView) -> tuple["xr.Dataset", str]:
     """The worst case's arrays, and the words that name it."""
     system = result.data[_SYSTEM]
     worst = worst_case(system.values.ravel(), result.data[f"{_SYSTEM}_high"].values.ravel())
-    where = f" in the worst case, {case_name(result.meta, worst)}" if system.dims else ""
+    where = f" in the worst case, {result._record.case_name(worst)}" if system.dims else ""
     return result.data.isel(place_in(system, worst)), where
 
 
@@ -80,8 +81,8 @@ def worst_case(probability: NDArray, high: NDArray) -> int:
 
 def reliable_design_blocks(result: ResultView) -> list[Block]:
     """What an optimization for a target reliability adds; nothing for any other."""
-    data, meta = result.data, result.meta
-    target = meta["settings"].get("reliability")
+    data, record = result.data, result._record
+    target = record.reliability
     if target is None or _EACH not in data:
         return []
     found: list[Block] = [
@@ -90,7 +91,7 @@ def reliable_design_blocks(result: ResultView) -> list[Block]:
         "at that probability, after the scatter has taken its part, and a shadow price is that "
         "of moving the limit while the reliability stays."
     ]
-    data = data.isel(constraint=slice(len(meta["declaration"]["constraints"])))  # not the rules
+    data = data.isel(constraint=slice(len(record.constraints)))  # not the rules
     probability = data[_EACH]
     if probability.isnull().all():
         return [*found, "No design has been checked by sampling."]
@@ -151,11 +152,11 @@ def verdict(result: ResultView) -> str:
             f"No failure was seen. The probability that any constraint fails is below "
             f"{_probability(high)}{where}."
         )
-    constraints = result.meta["declaration"]["constraints"]
+    constraints = result._record.constraints
     named = [i for i in ranked if probabilities[i] > _MINOR * probabilities[ranked[0]]]
     parts = [
         f"{_parts(probabilities[i], first=i == named[0])} will {violating(constraints[i])} "
-        f"{constraints[i]['label']}"
+        f"{constraints[i].label}"
         for i in named[:_MOST_NAMED]
     ]
     opening = f"{capital(where.strip())}: " if where else ""
@@ -197,8 +198,8 @@ def _interval(cell: "xr.Dataset", name: str) -> str:
     return text
 
 
-def _design(meta: dict[str, Any]) -> list[str]:
-    at, units = meta["settings"]["at"], meta["declaration"]["units"]
+def _design(record: Record) -> list[str]:
+    at, units = record.settings["at"], record.units
     if at is None:
         return ["Each case is taken at its own design."]
     values = [f"{name} = {amount(value, units.get(name))}" for name, value in at.items()]
@@ -246,7 +247,7 @@ def _case_table(result: ResultView) -> list[Block]:
         cell = result.data.isel(place_in(system, case))
         fails = float(cell[_SYSTEM]) > 0
         label = cell["constraint"].values[np.nanargmax(cell[_EACH].values)] if fails else ""
-        rows.append([case_name(result.meta, case), *_estimate(cell, _SYSTEM), str(label)])
+        rows.append([result._record.case_name(case), *_estimate(cell, _SYSTEM), str(label)])
     title = (
         "Cases" if len(shown) == system.size else f"The {len(shown)} worst of {system.size:,} cases"
     )
@@ -254,3 +255,11 @@ def _case_table(result: ResultView) -> list[Block]:
     if missing := int(system.isnull().sum()):
         found.append(f"There is no probability for {count(missing, 'case')}.")
     return found
+
+
+def findings(result: ResultView) -> list[Finding]:
+    blocks: list[Block] = [verdict(result)]
+    if "surrogate_error" in result.data and result.data["surrogate_error"].notnull().any():
+        error = error_percent(result.data["surrogate_error"].max().item())
+        blocks.append(f"From a surrogate, whose error is {error} of a margin's scatter.")
+    return [Finding(kinds.kind_of(result).section, blocks)]

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import Patch
 
+from explorer.record import Record
 from explorer.reports.common.charts import heat, marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -26,8 +27,7 @@ from explorer.reports.common.charts.canvas import (
     showing,
     style,
 )
-from explorer.reports.common.quantities import spelled
-from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import (
     by_row,
     is_array,
@@ -62,21 +62,21 @@ _CELLS = {
 
 
 def charts(result: ResultView) -> list[Chart]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if "output" not in data.dims:
         return []
-    indices = _INDICES[meta["settings"]["method"]]
+    indices = _INDICES[record.settings["method"]]
     key, (by_name, foremost) = next(iter(indices)), outputs_of(result)
-    cells = {spelled(meta, name): cell for name, cell in by_name.items()}
+    cells = {record.spelled(name): cell for name, cell in by_name.items()}
     known = [name for name, cell in cells.items() if cell[key].notnull().any()]
     if not known:
         return []
-    main = [name for name in known if name in [spelled(meta, each) for each in foremost]] or known
+    main = [name for name in known if name in [record.spelled(each) for each in foremost]] or known
     found = []
     if scalars := [name for name in main if not is_array(cells[name])][:_MOST_OUTPUTS]:
         found.append(_bars(data, {name: cells[name] for name in scalars}, indices, len(cells)))
     if arrays := [name for name in known if is_array(cells[name])]:
-        found.append(_along_curves({name: cells[name] for name in arrays}, key, meta))
+        found.append(_along_curves({name: cells[name] for name in arrays}, key, record))
     return [*found, _heat_map(data, cells, key)] if len(cells) > 1 else found
 
 
@@ -102,7 +102,7 @@ def _bars(data: xr.Dataset, cells: Cells, indices: dict[str, str], total: int) -
     return Chart("What drives each output", draw, height, caption)
 
 
-def _along_curves(arrays: Cells, key: str, meta: Meta) -> Chart:
+def _along_curves(arrays: Cells, key: str, record: Record) -> Chart:
     """Each input's index against the axis of each array output."""
     shown = dict(list(arrays.items())[:_MOST_OUTPUTS])
     # Shape (elements, inputs), averaged over the cases.
@@ -124,10 +124,8 @@ def _along_curves(arrays: Cells, key: str, meta: Meta) -> Chart:
                 if f"{key}_conf" in cell and cell[key].ndim == 2:
                     half = cell[f"{key}_conf"].values[:, i]
                     axes.fill_between(x, y - half, y + half, color=colour, alpha=0.15, linewidth=0)
-            abscissa = meta["declaration"].get("axes", {}).get(without_load_case(name))
-            axes.set_xlabel(
-                axis_title(abscissa or "element", meta["declaration"]["units"].get(abscissa))
-            )
+            abscissa = record.axes.get(without_load_case(name))
+            axes.set_xlabel(axis_title(abscissa or "element", record.units.get(abscissa or "")))
             axes.locator_params(axis="x", integer=not abscissa)
             axes.set_ylabel(_AXES.get(key) or axis_title("effect across the range", unit_of(cell)))
             heading(axes, literal(name, 40))

@@ -6,13 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.quantities import (
-    abscissas,
-    constrained,
-    differs_along,
-    load_dims,
-    objectives,
-)
+from explorer.reports.common.quantities import differs_along
 from explorer.reports.common.view import ResultView
 from explorer.words import number
 
@@ -62,7 +56,7 @@ _METHODS = {
 
 
 def method_of(result: ResultView) -> IndexLayout:
-    return _METHODS[result.meta["settings"]["method"]]
+    return _METHODS[result._record.settings["method"]]
 
 
 def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
@@ -72,20 +66,20 @@ def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
     other. The foremost are the objectives, the constrained outputs and those asked for; all outputs
     if there are none.
     """
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if data["evaluations"].size == 1:
-        data = data.squeeze(list(meta["declaration"]["cases"]))
+        data = data.squeeze(list(record.cases))
     labels = data["output"].values.tolist()
     arrays = data["output_array"].values.tolist() if "output_array" in data else [""] * len(labels)
     places: dict[str, list[int]] = {}
     for place, (label, array) in enumerate(zip(labels, arrays, strict=True)):
-        own = without_load_case(label) if load_dims(meta) else label
+        own = without_load_case(label) if record.load_cases else label
         # An objective's own name stands for its worst load case, which outdoes the single ones.
-        if without_load_case(array or label) not in abscissas(meta) and (
+        if without_load_case(array or label) not in record.axes.values() and (
             label == own or own not in labels
         ):
             places.setdefault(array or own, []).append(place)
-    named = [*objectives(meta), *constrained(meta), *(meta["settings"]["outputs"] or ())]
+    named = [*record.objectives, *record.constrained, *(record.settings["outputs"] or ())]
     foremost = [
         name
         for each in dict.fromkeys(named)

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from explorer.errors import Hint
-from explorer.reports.common.blocks import Block, Table, table
-from explorer.reports.common.quantities import spelled
+from explorer.reports import kinds
+from explorer.reports.common.blocks import Block, Finding, Table, table
 from explorer.reports.common.view import ResultView
 from explorer.reports.sensitivity.indices import (
     IndexLayout,
@@ -26,18 +26,21 @@ if TYPE_CHECKING:
 
 _MOST_DETAILED, _MOST_OTHERS, _MOST_INPUTS, _MOST_NAMED = 6, 15, 10, 5
 _LEAST_INTERACTION = 1e-3
+_MOST_OUTPUTS = 3
 
 
 def blocks(result: ResultView) -> list[Block]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if "output" not in data.dims:
         return ["There are no indices."]
     method, (cells, foremost) = method_of(result), outputs_of(result)
     detailed = foremost[:_MOST_DETAILED]
-    found: list[Block] = [f"{spelled(meta, n)} {verdict(cells[n], method, meta)}" for n in detailed]
+    found: list[Block] = [
+        f"{record.spelled(n)} {verdict(cells[n], method, record)}" for n in detailed
+    ]
     found += _on_convergence(result, cells, foremost)
     for name in detailed:
-        cell, title = cells[name], spelled(meta, name)
+        cell, title = cells[name], record.spelled(name)
         if cell[method.key].isnull().all():
             continue
         if cell[method.key].ndim > 1:
@@ -46,7 +49,8 @@ def blocks(result: ResultView) -> list[Block]:
             found += [_table(cell, method, title), *(_pairs(cell, title) if "S2" in data else [])]
     others = [name for name in cells if name not in detailed]
     rows = [
-        [spelled(meta, n), verdict(cells[n], method, meta, "brief")] for n in others[:_MOST_OTHERS]
+        [record.spelled(n), verdict(cells[n], method, record, "brief")]
+        for n in others[:_MOST_OTHERS]
     ]
     found += table("Other outputs", ["output", "finding"], rows)
     if len(others) > _MOST_OTHERS:
@@ -57,13 +61,13 @@ def blocks(result: ResultView) -> list[Block]:
         *found,
         *_groups(result),
         *_surrogate_errors(result, cells),
-        f"{method.title} over {spans[meta['settings']['spans']]}, from {source}"
-        f"{count(meta['evaluations'], 'evaluation')}. {method.reading}",
+        f"{method.title} over {spans[record.settings['spans']]}, from {source}"
+        f"{count(record.evaluations, 'evaluation')}. {method.reading}",
     ]
 
 
 def _groups(result: ResultView) -> list[Block]:
-    groups = result.meta.get("groups") or result.meta["settings"].get("groups") or {}
+    groups = result._record.facts.get("groups") or result._record.settings.get("groups") or {}
     if isinstance(groups, list):  # those of each case
         groups = {name: members for each in groups for name, members in (each or {}).items()}
     rows = [[name, listed(members, _MOST_INPUTS)] for name, members in groups.items()]
@@ -75,7 +79,7 @@ def _surrogate_errors(result: ResultView, cells: dict[str, "xr.Dataset"]) -> lis
         return []
     errors = {n: np.fmax.reduce(cell["surrogate_error"].values, None) for n, cell in cells.items()}
     rows = [
-        [spelled(result.meta, n), error_percent(e)] for n, e in errors.items() if not np.isnan(e)
+        [result._record.spelled(n), error_percent(e)] for n, e in errors.items() if not np.isnan(e)
     ]
     title = "The surrogate's error: cross-validated, as a share of the standard deviation"
     return table(title, ["output", "error"], rows, _MOST_DETAILED + _MOST_OTHERS)
@@ -150,9 +154,9 @@ def _on_convergence(
     loose = {n: ~cell["converged"] & cell["ST"].notnull().any("input") for n, cell in cells.items()}
     if not (names := [name for name in cells if loose[name].any()]):
         return []
-    wide = listed((spelled(result.meta, name) for name in names), _MOST_NAMED, cut_to=_MOST_NAMED)
+    wide = listed((result._record.spelled(name) for name in names), _MOST_NAMED, cut_to=_MOST_NAMED)
     finding = f"intervals of {wide} are wider than ±0.02, or missing."
-    settings = result.meta["settings"]
+    settings = result._record.settings
     if settings.get("budget") or "surrogate_error" in result.data:
         return [f"With these runs, some {finding}"]
     size = max(int(cells[name]["sample_size"].where(loose[name]).max()) for name in names)
@@ -165,3 +169,27 @@ def _on_convergence(
         f"constraints, but some {finding}",
         Hint("To let these decide, name them in `outputs`."),
     ]
+
+
+def findings(result: ResultView) -> list[Finding]:
+    title, record = kinds.kind_of(result).section, result._record
+    if "output" not in result.data.dims:
+        return [Finding(title, ["There are no indices."])]
+    method, (cells, foremost) = method_of(result), outputs_of(result)
+    names = ([name for name in record.objectives if name in cells] or foremost)[:_MOST_OUTPUTS]
+    blocks: list[Block] = [
+        f"{record.spelled(name)} {verdict(cells[name], method, record, 'plain')}" for name in names
+    ]
+    is_scatter = record.settings["spans"] == "uncertain"
+    small_print = [
+        "Over the inputs' scatter." if is_scatter else "Over the variables' whole ranges."
+    ]
+    if any(cells[name][method.key].ndim == 1 for name in names):
+        shares = "A percentage is the share of the variance in which an input has a part."
+        small_print.append(shares if method.key == "ST" else f"The figures are {method.title}.")
+    if "surrogate_error" in result.data:
+        errors = [cells[name]["surrogate_error"].fillna(0).max().item() for name in names]
+        blocks.append(
+            f"From a surrogate, whose error is {error_percent(max(errors))} of the spread."
+        )
+    return [Finding(title, blocks, " ".join(small_print))]

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.reports.common.view import Meta
+from explorer.columns import element_name
+from explorer.record import Record
 from explorer.reports.sensitivity.indices import (
     IndexLayout,
     by_row,
@@ -34,8 +35,8 @@ _MINOR = 0.05
 _EQUAL, _AS_GOOD_AS_EQUAL, _VAGUE = 0.02, 0.1, 0.25
 
 
-def verdict(cell: "xr.Dataset", method: IndexLayout, meta: Meta, style: Style = "full") -> str:
-    if is_array(cell) and not cell["evaluations"].dims and (text := _along(cell, method, meta)):
+def verdict(cell: "xr.Dataset", method: IndexLayout, record: Record, style: Style = "full") -> str:
+    if is_array(cell) and not cell["evaluations"].dims and (text := _along(cell, method, record)):
         return text
     if cell[method.key].ndim > 1:
         return _across(cell, method)
@@ -120,7 +121,7 @@ def _names(names: list[str], inputs: list[str]) -> str:
     if (
         stem
         and len(names) > 2
-        and names == elements == [f"{stem}_{i + 1}" for i in range(len(names))]
+        and names == elements == [element_name(stem, i) for i in range(len(names))]
     ):
         return f"all {len(names)} elements of {stem}"
     return listed(names, _MOST_NAMED + 2)
@@ -142,7 +143,7 @@ def _led_by(leaders: tuple[int, ...], inputs: list[str]) -> str:
     return _names([inputs[i] for i in leaders], inputs) + (" equally" if leaders[1:] else "")
 
 
-def _along(cell: "xr.Dataset", method: IndexLayout, meta: Meta) -> str:
+def _along(cell: "xr.Dataset", method: IndexLayout, record: Record) -> str:
     """Where along an array each input leads; empty if the lead changes too often to tell."""
     values, inputs = by_row(cell, method.key), cell["input"].values.tolist()
     leaders, positions = _leaders(cell, method.key), cell["output_position"].values
@@ -153,10 +154,8 @@ def _along(cell: "xr.Dataset", method: IndexLayout, meta: Meta) -> str:
     stretches = [(i, list(rows)) for i, rows in groupby(led, lambda row: np.nanargmax(values[row]))]
     if not 1 < len(stretches) <= _MOST_STRETCHES:
         return ""
-    axis = (
-        meta["declaration"].get("axes", {}).get(without_load_case(cell["output_array"].values[0]))
-    )
-    unit = meta["declaration"]["units"].get(axis)
+    axis = record.axes.get(without_load_case(cell["output_array"].values[0]))
+    unit = record.units.get(axis or "")
     parts = []
     for leader, rows in stretches:
         first = f"{rounded(positions[rows[0]])} to " if rows[1:] else ""

@@ -2,7 +2,6 @@
 
 from explorer.reports.common.charts.canvas import Chart
 from explorer.reports.common.charts.curves import curve_charts
-from explorer.reports.common.designs import is_scatter
 from explorer.reports.common.view import ResultView
 from explorer.reports.table import histograms, samples, sweep
 
@@ -10,9 +9,9 @@ from explorer.reports.table import histograms, samples, sweep
 def charts(result: ResultView) -> list[Chart]:
     if "status" not in result.data:
         return []
-    if result.meta["analysis"] == "sweep":
+    if result._record.analysis == "sweep":
         found = sweep.charts(result)
-    elif is_scatter(result.meta):
+    elif result._record.is_scatter:
         found = [*histograms.charts(result), *(each.as_extra() for each in samples.charts(result))]
     else:
         found = samples.charts(result)

@@ -7,7 +7,6 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.blocks import case_name
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     MUTED,
@@ -42,20 +41,20 @@ _ROUND_OFF = 1e-12
 
 
 def charts(result: ResultView) -> list[Chart]:
-    meta = result.meta
-    data = envelope(result.data, meta)
+    record = result._record
+    data = envelope(result.data, record)
     known = data["status"].isin([OK, INFEASIBLE])
-    names = [n for n in output_names(data, meta) if data[n].dims == known.dims]
+    names = [n for n in output_names(data, record) if data[n].dims == known.dims]
     arrays = [data[name].where(known).assign_attrs(data[name].attrs) for name in names]
     varying = [each for each in arrays if not _is_constant(each.values)] or arrays
     if not (shown := varying[:_MOST_OUTPUTS]):
         return []
     total = known.size // data.sizes["sample"]
     cases = {
-        int(case): literal(case_name(meta, case), 44) if total > 1 else ""
+        int(case): literal(record.case_name(case), 44) if total > 1 else ""
         for case in spread(total, _MOST_CASES)
     }
-    limits = [constant_bounds(result.data, meta, str(array.name)) for array in shown]
+    limits = [constant_bounds(result.data, record, str(array.name)) for array in shown]
     caption = sentences(
         "A limit far from the values is left out." if any(limits) else "",
         showing(len(shown), len(arrays), "outputs"),

@@ -25,7 +25,7 @@ from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import design_charts
 from explorer.reports.common.charts.over_grid import over_grid
 from explorer.reports.common.designs import constant_bounds
-from explorer.reports.common.quantities import objectives, output_names, spelled
+from explorer.reports.common.quantities import output_names
 from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.view import ResultView
 from explorer.status import FAILED, INFEASIBLE, OK
@@ -34,7 +34,7 @@ _MOST_POINTS, _MOST_INPUTS, _MOST_OUTPUTS, _MOST_LISTED = 3_000, 4, 3, 30
 
 
 def charts(result: ResultView) -> list[Chart]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if data["status"].size == 1:
         return design_charts(result)
     rows = rows_of(result, _MOST_POINTS)
@@ -43,10 +43,10 @@ def charts(result: ResultView) -> list[Chart]:
     inputs = [each for each in (*rows.inputs, *rows.cases) if each.varies]
     if not outputs:
         return []
-    if not inputs or (meta["analysis"] == "evaluate" and data.sizes["sample"] <= _MOST_LISTED):
+    if not inputs or (record.analysis == "evaluate" and data.sizes["sample"] <= _MOST_LISTED):
         return [_row_by_row(result, rows)]
     across, up = _most_telling(inputs, outputs[0]), outputs[:_MOST_OUTPUTS]
-    limits = {each.name: constant_bounds(data, meta, each.name) for each in up}
+    limits = {each.name: constant_bounds(data, record, each.name) for each in up}
     caption = sentences(
         rows.caption,
         showing(len(across), len(inputs), f"inputs, those that tell most about {up[0].title}"),
@@ -55,12 +55,12 @@ def charts(result: ResultView) -> list[Chart]:
     draw = partial(_draw, rows=rows, across=across, up=up, limits=limits)
     found = [Chart("The outputs against the inputs", draw, max(3.8, 0.9 + 1.9 * len(up)), caption)]
     present = {each.name for each in (*rows.inputs, *outputs)}
-    if len(names := [name for name in objectives(meta) if name in present]) > 1:
+    if len(names := [name for name in record.objectives if name in present]) > 1:
         draw = partial(_draw, rows=rows, across=[rows[names[0]]], up=[rows[names[1]]], limits={})
         found.insert(
             0,
             Chart(
-                " against ".join(spelled(meta, name) for name in names[1::-1]),
+                " against ".join(record.spelled(name) for name in names[1::-1]),
                 draw,
                 4.0,
                 rows.caption,
@@ -76,7 +76,9 @@ def _row_by_row(result: ResultView, rows: Rows) -> Chart:
     names = next((each for each in texts if len(set(each)) == count), None)
     labels = np.arange(count).astype(str) if names is None else names
     plane = cut(result.data.assign_coords(sample=labels.astype(object)))
-    chart = over_grid(plane, output_names(result.data, result.meta), result.meta, "The outputs")
+    chart = over_grid(
+        plane, output_names(result.data, result._record), result._record, "The outputs"
+    )
     caption = sentences("The designs are numbered from 0." * (names is None), chart.caption)
     return replace(chart, title="The outputs of each design", caption=caption)
 

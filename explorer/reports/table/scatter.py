@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from explorer.declare.constraints import tolerance
-from explorer.reports.common.blocks import Block, case_name, table
+from explorer.declare.constraints import Constraint
+from explorer.record import Record
+from explorer.reports.common.blocks import Block, table
 from explorer.reports.common.designs import place_in
 from explorer.reports.common.quantities import (
     description,
@@ -16,8 +17,8 @@ from explorer.reports.common.quantities import (
     violating,
     worst_of,
 )
-from explorer.reports.common.view import Meta, ResultView
-from explorer.results.margins import limit_of, margin_of
+from explorer.reports.common.view import ResultView
+from explorer.results.design import violates
 from explorer.status import FAILED, INFEASIBLE, OK, PENDING
 from explorer.words import count, listed, percent, rounded, shown_unit
 
@@ -29,29 +30,24 @@ _QUANTILES = (0.05, 0.95)
 
 
 def violations(
-    data: "xr.Dataset", meta: Meta, constraints: Sequence[Meta]
+    data: "xr.Dataset", record: Record, constraints: Sequence[Constraint]
 ) -> dict[str, "xr.DataArray"]:
     """By its label, the designs that violate each constraint."""
-    import xarray as xr
-
-    infeasible, found = data["status"] == INFEASIBLE, {}
-    for each in constraints if infeasible.any() else ():
-        limit = limit_of(data, meta, each)
-        allowed = xr.apply_ufunc(tolerance, limit.where(np.isfinite(limit), 0.0))
-        found[each["label"]] = infeasible & (margin_of(data, meta, each) < -allowed)
-    return found
+    infeasible = data["status"] == INFEASIBLE
+    judged = constraints if infeasible.any() else ()
+    return {each.label: infeasible & violates(data, record, each) for each in judged}
 
 
-def verdicts(data: "xr.Dataset", meta: Meta) -> list[str]:
+def verdicts(data: "xr.Dataset", record: Record) -> list[str]:
     """Which limits the sampled parts violate, and how often; with cases, in the worst."""
-    constraints = {each["label"]: each for each in meta["declaration"]["constraints"]}
+    constraints = {each.label: each for each in record.constraints}
     lost = data["status"].isin([INFEASIBLE, FAILED]).sum("sample")
     worst = int(lost.values.argmax())
-    where = f" in the worst case, {case_name(meta, worst)}" if lost.dims else ""
+    where = f" in the worst case, {record.case_name(worst)}" if lost.dims else ""
     cell = data.isel(place_in(lost, worst))
     if not (size := int((cell["status"] != PENDING).sum())):
         return []
-    broken = violations(cell, meta, list(constraints.values()))
+    broken = violations(cell, record, list(constraints.values()))
     counts = sorted(((int(v.sum()), label) for label, v in broken.items()), key=lambda c: -c[0])
     parts = [
         f"{percent(n / size)} {violating(constraints[label])} {label}" for n, label in counts if n
@@ -70,8 +66,8 @@ def verdicts(data: "xr.Dataset", meta: Meta) -> list[str]:
 
 def _one_value_each(result: ResultView) -> Iterator["xr.DataArray"]:
     """Each output's worst value; both its least and its greatest where either may be that."""
-    data = envelope(result.data, result.meta)
-    for name in output_names(data, result.meta):
+    data = envelope(result.data, result._record)
+    for name in output_names(data, result._record):
         whole, dims = result.data[name], data["status"].dims
         if data[name].attrs.get("end") == "peak":
             many = tuple(range(len(dims), whole.ndim))
@@ -82,9 +78,9 @@ def _one_value_each(result: ResultView) -> Iterator["xr.DataArray"]:
 
 
 def statistics(result: ResultView, most: int = 40) -> list[Block]:
-    meta = result.meta
-    data = envelope(result.data, meta)
-    has_cases, rows = bool(meta["declaration"]["cases"]), []
+    record = result._record
+    data = envelope(result.data, record)
+    has_cases, rows = bool(record.cases), []
     known = data["status"].isin([OK, INFEASIBLE]).values.reshape(-1, data.sizes["sample"])
     for array in _one_value_each(result):
         name = str(array.name)
@@ -98,7 +94,7 @@ def statistics(result: ResultView, most: int = 40) -> list[Block]:
                 figures = [rounded(values.mean()), std, *map(rounded, ends)]
             about = [shown_unit(data[name].attrs["units"]), description(result, name)]
             rows.append(
-                [label_of(array), case_name(meta, case) if has_cases else "", *figures, *about]
+                [label_of(array), record.case_name(case) if has_cases else "", *figures, *about]
             )
     columns = [
         "output",

@@ -5,16 +5,16 @@ from explorer.reports.common.charts.grid import cut
 from explorer.reports.common.charts.margins import design_charts
 from explorer.reports.common.charts.over_grid import MOST_LINES, over_grid
 from explorer.reports.common.designs import chosen
-from explorer.reports.common.quantities import constrained, output_names
+from explorer.reports.common.quantities import output_names
 from explorer.reports.common.view import ResultView
 
 
 def charts(result: ResultView) -> list[Chart]:
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     if data["status"].size == 1:
         return design_charts(result)
-    names, best = output_names(data, meta), chosen(result)
-    needed = {*names[:MOST_LINES], *constrained(meta)}
+    names, best = output_names(data, record), chosen(result)
+    needed = {*names[:MOST_LINES], *record.constrained}
     data = data[["status", *(name for name in data.data_vars if name in needed)]]
     plane = cut(data, best.place, best.words) if best else cut(data)
-    return [over_grid(plane, names, meta, "The outputs", swept=True)] if names else []
+    return [over_grid(plane, names, record, "The outputs", swept=True)] if names else []

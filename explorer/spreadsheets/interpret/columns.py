@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, element_names, padded
 from explorer.errors import Caveat, ExplorerError
+from explorer.runs import ColumnUnits
 from explorer.spreadsheets.cells import (
     Cells,
     Percentage,
@@ -20,12 +22,12 @@ from explorer.spreadsheets.cells import (
     shown,
     text_of,
 )
-from explorer.spreadsheets.column_units import ColumnUnits
 from explorer.spreadsheets.headers import AnyNames, Input, Match, Vocabulary, split_unit, tidy
 from explorer.spreadsheets.interpret import carried
 from explorer.spreadsheets.interpret.values import TRUTH, read_numbers
 from explorer.spreadsheets.numerals import DecimalMark, is_bare_number, numeral
 from explorer.spreadsheets.read.sources import read_cells
+from explorer.status import FAILED, PENDING, STATUS_WORDS
 from explorer.units.conversion import is_number, is_quantity
 from explorer.units.in_tables import (
     CURRENCY,
@@ -74,7 +76,6 @@ def read_table(
     expected = {name: Input(name, (units or {}).get(name)) for name in names}
     vocabulary = Vocabulary(expected) if expected else AnyNames()
     table = read_cells(given if index is None else given.reset_index(drop=True), vocabulary)
-    _take_row_of_units(table)
     if not table.row_numbers:
         raise ExplorerError(f"{table.source} has a header but no rows")
     used = [i for i, cells in enumerate(table.columns) if _is_used(table, i, cells)]
@@ -94,7 +95,7 @@ def read_table(
     columns = {}
     found: dict[str, str] = {}
     for column, match in matches.items():
-        name = _full_name(match)
+        name = match.label
         if column in numeric:
             columns[name], unit = _numbers(table, column, match, mark)
             found |= {name: unit} if unit else {}
@@ -106,24 +107,32 @@ def read_table(
     return NamedColumns(frame, found, table.notes)
 
 
+def regrouped(frame: pd.DataFrame, arrays: Iterable[str]) -> Columns:
+    """A table's columns, with the elements of each of `arrays` side by side under its name."""
+    elements = {name: element_names(name, frame) for name in arrays if name not in frame}
+    wholes = {element: name for name, own in elements.items() for element in own}
+    columns = {}
+    for name in dict.fromkeys(wholes.get(each, each) for each in map(str, frame)):
+        values = frame[elements.get(name) or name].to_numpy()
+        if values.ndim == 2 and values.dtype.kind not in "iuf":
+            raise ExplorerError(f"the columns {name}_1, {name}_2, ... must all hold numbers")
+        if values.dtype == object and any(map(np.ndim, values)):
+            values = padded([np.atleast_1d(np.nan if each is None else each) for each in values])
+        columns[name] = values
+    return columns
+
+
+def has_answer(frame: pd.DataFrame) -> NDArray[np.bool_]:
+    """The rows of a table of runs that its `status`, if it has one, does not call failed."""
+    status = frame.get("status", pd.Series("", frame.index))
+    return ~status.isin([STATUS_WORDS[FAILED], STATUS_WORDS[PENDING]]).to_numpy()
+
+
 def _is_used(table: Cells, column: int, cells: Any) -> bool:
     """Not an empty column, nor one such as `margin: stress <= 200` of a saved result."""
     if is_empty(table.headers[column]):
         return not all(map(is_empty, cells))
     return carried.is_verdict(table, column) or not carried.is_stale(table, column, saved=False)
-
-
-def _take_row_of_units(table: Cells) -> None:
-    """A first row without numbers, which has units above the columns of numbers."""
-    if len(table.row_numbers) < 2 or table.in_memory:
-        return
-    firsts = {i: cells[0] for i, cells in enumerate(table.columns) if is_bare_number(cells[1])}
-    written = {i: tidy(text_of(cell)).strip("[]() ") for i, cell in firsts.items()}
-    units = {i: unit for i, unit in written.items() if unit not in NO_UNIT}
-    has_numbers = any(is_bare_number(cells[0]) for cells in table.columns)
-    if not has_numbers and any(is_any_unit(unit) for unit in units.values()):
-        table.units |= units
-        table.keep_rows(range(1, len(table.row_numbers)))
 
 
 def _put_currency_last(table: Cells, column: int) -> None:
@@ -158,14 +167,14 @@ def _named(table: Cells, columns: list[int], expected: Vocabulary) -> dict[int, 
             name, unit = _split(header)
             match = Match(Input(_identifier(name, column)), unit)
         matches[column] = replace(match, unit=match.unit or table.units.get(column))
-    counts = Counter(map(_full_name, matches.values()))
+    counts = Counter(match.label for match in matches.values())
     owners: dict[str, int] = {}
     for column, match in matches.items():
         # Beside "width", "width (measured)" and "width_in" are something else.
         is_other = match.after_underscore or (match.unit and not is_any_unit(match.unit))
-        if counts[_full_name(match)] > 1 and is_other:
+        if counts[match.label] > 1 and is_other:
             match = matches[column] = Match(Input(_identifier(table.headers[column], column)), None)
-        if owners.setdefault(name := _full_name(match), column) != column:
+        if owners.setdefault(name := match.label, column) != column:
             problem = f"{name!r} is given twice, here and in {table.title(owners[name])}"
             raise table.error(column, None, f"{problem}; rename or remove one")
     return matches
@@ -181,10 +190,6 @@ def _identifier(name: str, column: int) -> str:
         return name
     name = re.sub(r"\W+", "_", name).strip("_") or f"column_{letter(column)}"
     return name if name.isidentifier() else f"column_{name}"
-
-
-def _full_name(match: Match) -> str:
-    return match.input.name if match.element is None else f"{match.input.name}_{match.element}"
 
 
 def _is_missing(cell: Any) -> bool:

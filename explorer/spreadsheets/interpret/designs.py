@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.columns import Columns, element_name, lengths
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.declare.values import Columns, as_column
+from explorer.declare.values import as_column
 from explorer.declare.variables import Integer, Vector
 from explorer.errors import Caveat, ExplorerError
 from explorer.spreadsheets.cells import Cells, is_empty, shown
@@ -197,15 +198,16 @@ def _check_lengths(
     follows, nominal = variable.length_inputs, Case(declaration).nominal
     if any(n in declaration.cases and n not in columns for n in follows):
         return
-    lengths = np.count_nonzero(~np.isnan(vectors), axis=1)
-    for row in np.flatnonzero(lengths < vectors.shape[1]).tolist():
+    found = lengths(vectors)
+    for row in np.flatnonzero(found < vectors.shape[1]).tolist():
         known = {n: columns[n].item(row) if n in columns else nominal.get(n) for n in follows}
         try:
             length = variable.length(**known) if callable(variable.length) else variable.length
         except Exception:  # the user's rule need not hold outside the variables' ranges
             continue
-        if length is not None and lengths[row] < length:
-            problem = f"{name}_{lengths[row] + 1} is empty, but {name!r} has {length} elements here"
+        if length is not None and found[row] < length:
+            empty = element_name(name, found[row])
+            problem = f"{empty} is empty, but {name!r} has {length} elements here"
             raise table.error(column, row, problem)
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.declare.values import padded
+from explorer.columns import padded
 from explorer.errors import Caveat, ExplorerError, warn_two_readings
 from explorer.spreadsheets.cells import (
     Cells,

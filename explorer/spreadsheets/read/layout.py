@@ -8,7 +8,7 @@ from explorer.errors import ExplorerError
 from explorer.spreadsheets.cells import Cells, Row, is_empty, shown, text_of
 from explorer.spreadsheets.headers import Vocabulary, tidy
 from explorer.spreadsheets.numerals import is_bare_number
-from explorer.units.in_tables import NO_UNIT, is_unit_of
+from explorer.units.in_tables import NO_UNIT, is_any_unit, is_unit_of
 from explorer.words import quoted
 
 # The header is among this many rows that are not empty.
@@ -108,17 +108,20 @@ def _take_row_of_units(table: Cells, header: Header, vocabulary: Vocabulary) -> 
     """A second row of the header may hold the units."""
     if not table.row_numbers:
         return
-    units = {}
-    for column in header.input_columns:
-        match, cell = vocabulary.matches(table.headers[column])[0], table.columns[column][0]
-        text = tidy(text_of(cell)).strip("[]() ")
-        if is_bare_number(cell):
+    matches = {i: vocabulary.matches(table.headers[i])[0] for i in header.input_columns}
+    known = {i: match for i, match in matches.items() if vocabulary.knows_unit(match.input)}
+    if any(is_bare_number(table.columns[i][0]) for i in known or range(len(table.columns))):
+        return
+    texts = [tidy(text_of(cells[0])).strip("[]() ") for cells in table.columns]
+    units = {
+        i: text
+        for i, (text, cells) in enumerate(zip(texts, table.columns, strict=True))
+        if text not in NO_UNIT and (i in known or any(map(is_bare_number, cells[1:2])))
+    }
+    for i in units.keys() & known.keys():
+        wanted, in_header = known[i].input, known[i].unit
+        if in_header not in (None, units[i]) or not is_unit_of(units[i], wanted.unit, wanted.name):
             return
-        if text not in NO_UNIT:
-            differs = match.unit not in (None, text)
-            if differs or not is_unit_of(text, match.input.unit, match.input.name):
-                return
-            units[column] = text
-    if units or all(not text_of(cells[0]).strip("-–—[]() ") for cells in table.columns):
+    if any(i in known or is_any_unit(unit) for i, unit in units.items()) or {*texts} <= {*NO_UNIT}:
         table.units = units
         table.keep_rows(range(1, len(table.row_numbers)))

@@ -1,12 +1,13 @@
 """Tables as CSV and xlsx, with units in the headers and every digit of every number."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from explorer.errors import ExplorerError
 from explorer.files import replacing
+from explorer.record import Record
 from explorer.spreadsheets import cells as limits
 from explorer.spreadsheets.escaping import escape_csv, escape_xlsx
 
@@ -22,12 +23,12 @@ def write_table(
     path: Path,
     frame: "pd.DataFrame",
     *,
-    meta: Mapping[str, Any] | None = None,
+    record: Record | None = None,
     failures: "pd.DataFrame | None" = None,
 ) -> None:
     """Write xlsx or CSV, as the name says. A failure leaves the old file as it was.
 
-    With a result's `meta` and `failures`, a workbook also has its notes and assumed values.
+    With a result's `record` and `failures`, a workbook also has its notes and assumed values.
     """
     if path.suffix.lower() == ".xlsx":
         from explorer.spreadsheets.write.workbook import write_workbook
@@ -35,7 +36,7 @@ def write_table(
         _check_fits(path, frame)
         rows = (row for chunk in _chunks(frame) for row in chunk)
         with replacing(path) as temporary:
-            write_workbook(temporary, frame, _headers(frame), rows, meta, failures)
+            write_workbook(temporary, frame, _headers(frame), rows, record, failures)
         return
     with replacing(path) as temporary:
         # Excel needs the mark to recognise UTF-8, and plain ASCII is better off without it.

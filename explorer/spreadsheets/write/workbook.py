@@ -6,7 +6,7 @@ import math
 import re
 import textwrap
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,8 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.properties import PageSetupProperties
 
+from explorer.columns import element_name
+from explorer.record import Record
 from explorer.spreadsheets.cells import ASSUMED_HEADERS, NOTES_HEADERS
 from explorer.spreadsheets.escaping import escape_xlsx, looks_like_formula
 
@@ -48,19 +50,19 @@ def write_workbook(
     frame: pd.DataFrame,
     headers: list[str],
     rows: Iterable[Sequence[Any]],
-    meta: Mapping[str, Any] | None,
+    record: Record | None,
     failures: pd.DataFrame | None,
 ) -> None:
     with path.open("wb") as file:
         book = Workbook(write_only=True)
-        carried = meta["settings"].get("carried", ()) if meta else ()
+        carried = record.settings.get("carried", ()) if record else ()
         _write_results(book.create_sheet("results"), frame, headers, rows, carried)
-        if meta:
+        if record:
             notes = book.create_sheet("notes")
-            if meta["notes"]:
+            if record.facts["notes"]:
                 notes.sheet_properties.tabColor = "FFE69F00"
-            _write_notes(notes, list(_notes(frame, meta, failures)))
-            if assumed := list(_assumed_values(frame, meta)):
+            _write_notes(notes, list(_notes(frame, record, failures)))
+            if assumed := list(_assumed_values(frame, record)):
                 _write_assumed(book.create_sheet("assumed values"), assumed)
         book.save(file)
 
@@ -226,19 +228,14 @@ def _width(header: str, column: pd.Series) -> int:
     return min(max(needed, _NARROWEST), _WIDEST)
 
 
-def _notes(
-    frame: pd.DataFrame, meta: Mapping[str, Any], failures: pd.DataFrame | None
-) -> Iterator[str]:
-    if not meta["complete"]:
+def _notes(frame: pd.DataFrame, record: Record, failures: pd.DataFrame | None) -> Iterator[str]:
+    if not record.complete:
         yield "The run is not finished: this is its work so far."
-    for note in meta["notes"]:
-        if note.get("kind") != "hint":  # advice to the programmer
-            yield f"{_place(note['cases'], meta)}{note['text']}"
+    yield from record.notes("caveat", None)  # a hint is advice to the programmer
     messages = Counter(failures["message"]) if failures is not None and len(failures) else Counter()
     for message, times in messages.most_common(_MOST_FAILURES):
         yield f"{times:,} failed: {message}"
-    conditions = [*meta["declaration"]["constraints"], *meta["declaration"].get("rules", ())]
-    if limits := [each["label"] for each in conditions]:
+    if limits := [each.label for each in record.conditions]:
         yield f"The limits are: {'; '.join(limits)}."
     if any(str(name).startswith("margin: ") for name in frame.columns):
         yield "A margin is the distance to a limit. It is negative where the limit is broken."
@@ -249,42 +246,19 @@ def _notes(
         yield "Grey rows failed: the model gave no answer for them."
 
 
-def _place(numbers: list[int] | None, meta: Mapping[str, Any]) -> str:
-    """The cases to which a note applies."""
-    if numbers is None:
-        return ""
-    cases = meta["declaration"]["cases"]
-    shape = tuple(map(len, cases.values()))
-    named = [
-        ", ".join(
-            f"{name} = {values[i]}"
-            for (name, values), i in zip(
-                cases.items(), np.unravel_index(number, shape), strict=True
-            )
-        )
-        for number in numbers[:3]
-    ]
-    more = f" and {len(numbers) - 3:,} more" if len(numbers) > 3 else ""
-    return f"At {'; '.join(named)}{more}: "
-
-
-def _assumed_values(frame: pd.DataFrame, meta: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
+def _assumed_values(frame: pd.DataFrame, record: Record) -> Iterator[tuple[Any, ...]]:
     """The inputs that have one value throughout, the variables among them first."""
-    declared = meta["declaration"]
-    variables = declared["variables"]
-    varied = {*frame.columns, *meta["settings"].get("inputs", ()), *declared["cases"]}
-    varied.update(declared.get("load_cases", ()), *declared.get("catalogs", {}).values())
-    if meta["analysis"] not in ("evaluate", "sweep"):
+    variables, varied = record.variables, {*frame.columns, *record.settings.get("inputs", ())}
+    varied.update(record.cases, record.load_cases, record.catalog_columns)
+    if record.analysis not in ("evaluate", "sweep"):
         varied.update(variables)
-    values = declared["defaults"] | declared["fixed"]
-    for name in sorted(
-        values, key=lambda name: (name not in variables, name not in declared["fixed"])
-    ):
-        if name in varied or f"{name}_1" in varied or values[name] is None:
+    values = record.defaults | record.fixed
+    for name in sorted(values, key=lambda name: (name not in variables, name not in record.fixed)):
+        if name in varied or element_name(name, 0) in varied or values[name] is None:
             continue
-        source = "the study" if name in declared["fixed"] else "the model's default"
-        if name in declared["uncertain"] and name not in declared["fixed"]:
+        source = "the study" if name in record.fixed else "the model's default"
+        if name in record.uncertain and name not in record.fixed:
             source = "its nominal value, without scatter"
         if name in variables:
             source = "its default, since this variable is not given"
-        yield name, values[name], declared["units"].get(name, ""), source
+        yield name, values[name], record.units.get(name, ""), source

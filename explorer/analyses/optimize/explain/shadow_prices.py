@@ -13,7 +13,8 @@ from explorer.analyses.optimize.local.finite_differences import quotients, secon
 from explorer.analyses.optimize.local.local_problem import GRAIN, LocalProblem
 from explorer.analyses.optimize.local.polish import polish
 from explorer.analyses.optimize.tracker import BudgetSpent, Design, Tracker
-from explorer.analyses.precision import EPSILON, difference_for
+from explorer.declare.constraints import tolerance
+from explorer.precision import EPSILON, difference_for
 
 # A variable this near a bound, in natural lengths, is on it.
 ON_BOUND = 1e-7
@@ -79,7 +80,8 @@ def touching(tracker: Tracker, design: Design) -> NDArray[np.bool_]:
     problem, scales, rows = tracker.problem, tracker.scales, tracker.problem.row_columns
     if design.point.failed:
         return np.zeros(len(problem.owner), dtype=bool)
-    near = np.minimum(design.allowance, _AT_LIMIT * scales.scale[rows]) + 4 * scales.noise[rows]
+    near = np.minimum(tolerance(design.limits), _AT_LIMIT * scales.scale[rows])
+    near = near + 4 * scales.noise[rows]
     near += 8 * EPSILON * problem.size
     return (design.excess >= -near) | (problem.equality & ~np.isnan(design.excess))
 

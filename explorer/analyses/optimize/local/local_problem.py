@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import Goal, Point, Task
 from explorer.analyses.optimize.local.finite_differences import Stencil, jacobian, stencil
 from explorer.analyses.optimize.local.qp import dependent
-from explorer.analyses.precision import difference_for
+from explorer.precision import difference_for
 
 # Up to this relative noise, one-sided differences are good enough until the search stalls.
 _ONE_SIDED_NOISE = 1e-5

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import HUGE, ROUNDINGS, Cube, Point, Task
-from explorer.analyses.precision import EPSILON, noise_along_line, printed_precision
+from explorer.precision import EPSILON, noise_along_line, printed_precision
 
 # Variation is measured over this share of the natural lengths; further where there is noise.
 _NEAR, _NEAR_IN_NOISE = 0.01, 0.05

@@ -20,7 +20,7 @@ from explorer.analyses.optimize.local.qp import (
     newton_step,
     with_box,
 )
-from explorer.analyses.precision import EPSILON
+from explorer.precision import EPSILON
 
 # BFGS needs some iterations for each variable to learn the curvature.
 _ITERATIONS, _ITERATIONS_A_VARIABLE = 60, 25

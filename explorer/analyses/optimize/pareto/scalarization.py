@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.dominance import span
 from explorer.analyses.optimize.goal import Goal
 from explorer.analyses.optimize.pareto.archive import Archive
-from explorer.analyses.precision import EPSILON
+from explorer.precision import EPSILON
 
 # The weight of the other objectives, which keeps a design from being better in none of them.
 _SIDE_WEIGHT = 1e-2

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import Goal, Point, Population, joined
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.tracker import Tracker
+from explorer.sampling import kronecker, stratified
 
 # A sample is drawn again until so many of its designs succeed, but only so often once one has.
 _ENOUGH_SUCCESSES, _MOST_DRAWS = 5, 10
@@ -27,9 +28,7 @@ def spread(tracker: Tracker, size: int, rng: np.random.Generator) -> NDArray:
     """A Latin hypercube, or with rules a uniform sample inside them. It is not evaluated."""
     if (rules := tracker.problem.rules) is not None:
         return tracker.lattice.snap(rules.sample(size, int(rng.integers(2**31))))
-    strata = np.tile(np.arange(size), (tracker.problem.space.dimension, 1))
-    strata = rng.permuted(strata, axis=1).T
-    return tracker.lattice.snap((strata + rng.random(strata.shape)) / size)
+    return tracker.lattice.snap(stratified(size, tracker.problem.space.dimension, rng))
 
 
 def latin_hypercube(tracker: Tracker, size: int, rng: np.random.Generator) -> Population:
@@ -84,12 +83,7 @@ class Survey:
 
 @lru_cache(maxsize=4)  # the cases of a cube share it
 def _even_points(count: int, sides: int, seed: int) -> tuple[NDArray, NDArray, NDArray]:
-    """A shifted Kronecker sequence, which is even at any count, with `_neighbours`."""
-    ratio = 2.0
-    for _ in range(40):  # to the root of x^(d+1) = x + 1
-        ratio = (1 + ratio) ** (1 / (sides + 1))
-    shift = np.random.default_rng(seed).random(sides)
-    u = (shift + np.outer(np.arange(count), ratio ** -np.arange(1, sides + 1))) % 1
+    u = kronecker(count, sides, np.random.default_rng(seed))
     return u, *_neighbours(u)
 
 

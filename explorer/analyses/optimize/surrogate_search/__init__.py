@@ -25,7 +25,7 @@ from explorer.analyses.optimize.surrogate_search.runs import Runs
 from explorer.analyses.optimize.surrogate_search.sampling import first_runs
 from explorer.analyses.optimize.surrogate_search.tracked import Tracked
 from explorer.analyses.optimize.tracker import Tracker
-from explorer.analyses.precision import printed_precision
+from explorer.precision import printed_precision
 
 # Up to so many designs the budget counts as small. Beyond, finite differences can be afforded.
 MOST_DESIGNS = 300
@@ -63,7 +63,7 @@ class SurrogateSearch:
         If the outputs have all their digits, `polish` is called after each descent to a new best.
         """
         with self.tracked.thinking():
-            self._notes += learn_from(starts, self.tracked, self.runs, self.rng)
+            learn_from(starts, self.tracked, self.runs, self.rng)
             radius = first_runs(self.runs, self.rng)
             if not len(self.runs):
                 return

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from explorer.record import Record
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     PALE,
@@ -28,15 +29,9 @@ from explorer.reports.common.charts.canvas import (
     within_reach,
 )
 from explorer.reports.common.charts.grid import stated
-from explorer.reports.common.designs import (
-    chosen,
-    constant_bounds,
-    is_scatter,
-    load_labels,
-    place_in,
-)
-from explorer.reports.common.quantities import is_index, output_names, varied_inputs
-from explorer.reports.common.view import Meta, ResultView
+from explorer.reports.common.designs import chosen, constant_bounds, place_in
+from explorer.reports.common.quantities import is_index, output_names
+from explorer.reports.common.view import ResultView
 from explorer.status import INFEASIBLE, OK
 from explorer.words import capital
 
@@ -56,23 +51,23 @@ class _Curves:
 
 def curve_charts(result: ResultView) -> list[Chart]:
     """Up to eight curves each have a colour. Of more, the chosen design's stand before the rest."""
-    data, meta = result.data, result.meta
+    data, record = result.data, result._record
     names = [
         name
-        for name in output_names(data, meta)
-        if any(map(is_index, data[name].dims)) and name not in varied_inputs(meta)
+        for name in output_names(data, record)
+        if any(map(is_index, data[name].dims)) and name not in record.varied_inputs
     ]
     if not names:
         return []
     status, choice = data["status"], chosen(result)
     if status.chunks:  # on disk, where looking for the designs that have values would read it all
-        known = spread(status.size, len(SERIES) // len(load_labels(meta)) or 1)
+        known = spread(status.size, len(SERIES) // len(record.load_labels) or 1)
     else:
         known = np.flatnonzero(status.isin([OK, INFEASIBLE]).values)
     if not known.size:
         return []
     behind, subject = [], ""
-    if known.size * len(load_labels(meta)) <= len(SERIES) and not is_scatter(meta):
+    if known.size * len(record.load_labels) <= len(SERIES) and not record.is_scatter:
         places = [place_in(status, flat) for flat in known]
     else:
         places = [choice.place] if choice else []
@@ -81,8 +76,8 @@ def curve_charts(result: ResultView) -> list[Chart]:
             subject = (
                 f"{capital(choice.words)} is in colour, and the others are pale." if choice else ""
             )
-    curves = [_curves(data, meta, name, places, behind) for name in names[:_MOST_ARRAYS]]
-    loads = len(load_labels(meta))
+    curves = [_curves(data, record, name, places, behind) for name in names[:_MOST_ARRAYS]]
+    loads = len(record.load_labels)
     caption = sentences(
         subject,
         showing(len(behind or places), status.size, "designs"),
@@ -92,7 +87,7 @@ def curve_charts(result: ResultView) -> list[Chart]:
     title = (
         f"{names[0]} along its elements" if len(names) == 1 else "The outputs along their elements"
     )
-    if len(names) == 1 and (abscissa := meta["declaration"].get("axes", {}).get(names[0])):
+    if len(names) == 1 and (abscissa := record.axes.get(names[0])):
         title = f"{names[0]} against {abscissa}"
     return [
         Chart(title, partial(_draw, curves=curves), min(panels_height(len(curves)), 5.5), caption)
@@ -100,11 +95,11 @@ def curve_charts(result: ResultView) -> list[Chart]:
 
 
 def _curves(
-    data: xr.Dataset, meta: Meta, name: str, places: list[dict], behind: list[dict]
+    data: xr.Dataset, record: Record, name: str, places: list[dict], behind: list[dict]
 ) -> _Curves:
-    abscissa = meta["declaration"].get("axes", {}).get(name)
+    abscissa = record.axes.get(name)
     abscissa = abscissa if abscissa in data else None
-    loads, size = load_labels(meta), data[name].shape[-1]
+    loads, size = record.load_labels, data[name].shape[-1]
 
     def pairs(place: dict[str, int]) -> list[tuple[NDArray, NDArray]]:
         """For each load case."""
@@ -125,7 +120,7 @@ def _curves(
             lines[literal(", ".join(filter(None, [design, load])), 44)] = pair
     # A limit that differs between the designs in colour is drawn for each.
     cells = [data.isel(place) for place in places] or [data]
-    limits = sorted({limit for cell in cells for limit in constant_bounds(cell, meta, name)})
+    limits = sorted({limit for cell in cells for limit in constant_bounds(cell, record, name)})
     axis = title_of(data[abscissa]) if abscissa else "element"
     return _Curves(
         title_of(data[name], 44), axis, lines, [p for b in behind for p in pairs(b)], limits

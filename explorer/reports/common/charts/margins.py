@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.declare.constraints import tolerance
+from explorer.declare.constraints import Constraint
+from explorer.record import Record
 from explorer.reports.common.charts import marks
 from explorer.reports.common.charts.canvas import (
     BLUE,
@@ -24,15 +25,9 @@ from explorer.reports.common.charts.canvas import (
     style,
 )
 from explorer.reports.common.charts.grid import stated
-from explorer.reports.common.quantities import (
-    conditions,
-    envelope,
-    label_of,
-    load_dims,
-    output_names,
-)
-from explorer.reports.common.view import Meta, ResultView
-from explorer.results.margins import limit_of, margin_of
+from explorer.reports.common.quantities import envelope, label_of, output_names
+from explorer.reports.common.view import ResultView
+from explorer.results.design import limit_of, margin_of
 from explorer.status import INFEASIBLE
 from explorer.words import about
 
@@ -43,13 +38,13 @@ def design_charts(result: ResultView) -> list[Chart]:
     """For a sweep or a table of a single design."""
     cell, names = (
         result.data.squeeze(result.data["status"].dims).compute(),
-        output_names(result.data, result.meta),
+        output_names(result.data, result._record),
     )
-    if found := margin_charts(cell, result.meta):
+    if found := margin_charts(cell, result._record):
         return found
     if not names:
         return []
-    cell = envelope(cell, result.meta)
+    cell = envelope(cell, result._record)
     shown = names[:MOST_ROWS]
 
     def draw(figure: Any) -> None:
@@ -64,32 +59,32 @@ def design_charts(result: ResultView) -> list[Chart]:
     return [Chart("The design's outputs", draw, rows_height(len(shown)) - 0.6, caption)]
 
 
-def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
-    constraints = conditions(meta)
+def margin_charts(cell: xr.Dataset, record: Record) -> list[Chart]:
+    constraints = record.conditions
     if "active" in cell:
         margins = cell["margin"].values
     else:
-        margins = np.array([float(margin_of(cell, meta, each)) for each in constraints])
+        margins = np.array([float(margin_of(cell, record, each)) for each in constraints])
     if np.isnan(margins).all():
         return []
-    limits = np.array([float(limit_of(cell, meta, each)) for each in constraints])
+    limits = np.array([float(limit_of(cell, record, each.comparisons)) for each in constraints])
     limits[np.isinf(limits)] = 0.0  # neither gives a scale
-    violated = margins < -tolerance(limits)
-    binding = cell["active"].values if "active" in cell else np.abs(margins) <= tolerance(limits)
-    binding = binding & ~violated
+    allowed = np.array([each.allowance(at) for each, at in zip(constraints, limits, strict=True)])
+    violated = margins < -allowed
+    binding = ~violated & (cell["active"].values if "active" in cell else margins <= allowed)
     with np.errstate(divide="ignore", invalid="ignore"):
         shares = np.where(binding, 0.0, margins / np.abs(limits))
     rows = np.sort(np.argsort(shares, kind="stable")[:MOST_ROWS])
     texts = [
-        _in_words(cell, meta, constraints[i], margins[i], violated[i], binding[i]) for i in rows
+        _in_words(cell, record, constraints[i], margins[i], violated[i], binding[i]) for i in rows
     ]
     colours = np.select([violated, binding], [RED, ORANGE], BLUE)[rows]
-    labels = [constraints[i]["label"] for i in rows]
+    labels = [constraints[i].label for i in rows]
     caption = sentences(
         "What is left at the target reliability, after the scatter has taken its part."
-        if meta["settings"].get("reliability")
+        if record.reliability
         else "",
-        "Each is shown in the load case that governs it." if load_dims(meta) else "",
+        "Each is shown in the load case that governs it." if record.load_cases else "",
         "An arrow marks a margin beyond 100%, or a limit of 0."
         if any(abs(shares[rows]) > 1)
         else "",
@@ -100,9 +95,14 @@ def margin_charts(cell: xr.Dataset, meta: Meta) -> list[Chart]:
 
 
 def _in_words(
-    cell: xr.Dataset, meta: Meta, constraint: Meta, margin: float, violated: bool, binding: bool
+    cell: xr.Dataset,
+    record: Record,
+    constraint: Constraint,
+    margin: float,
+    violated: bool,
+    binding: bool,
 ) -> str:
-    size = about(abs(margin), constraint["unit"], 3)
+    size = about(abs(margin), constraint.unit, 3)
     if np.isnan(margin):
         return "no value"
     if np.isinf(margin):
@@ -111,9 +111,10 @@ def _in_words(
         return f"violated by {size}"
     if not binding:
         return f"{size} to spare"
-    if meta["settings"].get("reliability"):
+    if record.reliability:
         return "binds"
-    return f"binds at {about(float(limit_of(cell, meta, constraint)), constraint['unit'], 4)}"
+    limit = float(limit_of(cell, record, constraint.comparisons))
+    return f"binds at {about(limit, constraint.unit, 4)}"
 
 
 def _draw(

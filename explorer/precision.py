@@ -6,11 +6,14 @@ the rounding of a number that the model has since divided by another.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from explorer.columns import alike, element_name, widened
 
 EPSILON = float(np.finfo(float).eps)
 # An unrounded number has this few digits by chance about once in a hundred times.
@@ -26,6 +29,12 @@ _TELLING_ZEROS = 3
 
 # The square root of EPSILON, rounded up: the textbook step for an exact model.
 _LEAST_STEP = 2e-8
+# Two runs of one design differ by this share in a solver with several threads, or in a matrix
+# product over another batch.
+LAST_DIGITS = 1e-9
+# A table's row may be off by this share of its value or of its column's spread, whichever is less:
+# its solver may be noisy.
+_TABLE_NOISE = 0.01
 # Beyond this step a one-sided difference is too biased.
 _LONGEST_ONE_SIDED_STEP = 1e-5
 
@@ -106,6 +115,35 @@ def printed_precision(values: ArrayLike) -> Precision:
         decimals=np.where(printed & (for_digits < _TELLING_ZEROS), most_decimals, np.inf),
         single=single,
     )
+
+
+def disagrees(old: NDArray, new: NDArray, table: NDArray | None = None) -> NDArray[np.bool_]:
+    """Which elements of one output of one design are not the same in a new run as in an old one.
+
+    `table` is that output in all rows of the user's table, if `old` is one of those. The table's
+    printed digits and some noise are then allowed for, and what it lacks is not compared.
+    """
+    old, new = (each[0] for each in alike(old.reshape(1, -1), new.reshape(1, -1)))
+    size = np.abs(np.where(np.isfinite(old), old, 0.0))
+    if table is None:
+        return ~np.isclose(new, old, rtol=0, atol=LAST_DIGITS * size.max(), equal_nan=True)
+    table = widened(table.reshape(len(table), -1), len(old))
+    spread = np.ma.masked_invalid(table).std(axis=0).filled(0.0)
+    noise = _TABLE_NOISE * np.minimum(size.max(), np.where(spread > 0, spread, _TABLE_NOISE * size))
+    allowed = printed_precision(table).spacing(old) + noise + LAST_DIGITS * size.max()
+    return ~np.isclose(new, old, rtol=0, atol=allowed) & ~np.isnan(old)
+
+
+def first_disagreement(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | None:
+    """In words, the first output that differs between a stored run and a new run of its design."""
+    for name in {**old, **new}:
+        before, now = (np.ravel(each.get(name, np.nan)).astype(float)[None] for each in (old, new))
+        before, now = (each[0] for each in alike(before, now))
+        if (differs := disagrees(before, now)).any():
+            at = int(differs.argmax())
+            label = element_name(name, at if len(differs) > 1 else None)
+            return f"{label} is {now[at]:.10g} where {before[at]:.10g} was stored"
+    return None
 
 
 def noise_along_line(values: ArrayLike, order: int = 4) -> NDArray:
