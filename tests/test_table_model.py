@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
 
 import explorer as ex
 
@@ -140,3 +141,35 @@ def test_it_runs_on_workers_and_resumes_from_a_checkpoint(tmp_path):
 def test_a_bad_table_is_refused_with_its_cause(table, inputs, outputs, message):
     with pytest.raises(ex.ExplorerError, match=message):
         ex.surrogate(table, inputs, outputs)
+
+
+def loaded_rod(std):
+    """Its table has loads from 800 to 1200."""
+    d, load = np.random.default_rng(0).uniform([8, 800], [14, 1200], (40, 2)).T
+    load[:2] = 800, 1200
+    model = ex.surrogate({"d": d, "load": load, "stress": 10 * load / d**2}, ["d", "load"])
+    uncertain = {"load": ex.Normal(1000, std)}
+    return ex.Study(
+        model, {"d": ex.Real(9, 13)}, minimize="d", constraints="stress <= 100", uncertain=uncertain
+    )
+
+
+@pytest.mark.parametrize("d", [10.5, 11, 12])
+def test_a_load_beyond_the_table_is_no_failure_but_widens_the_interval(d):
+    result = loaded_rod(80).reliability({"d": d})
+    data, exact = result.data.squeeze(), norm.sf(10 * d**2, 1000, 80)
+    assert data.failure_probability == pytest.approx(exact if d < 11 else 0, rel=0.1)
+    assert data.failure_probability_low <= exact <= data.failure_probability_high
+    assert data.failure_probability_high >= data.failure_probability + 2 * norm.sf(2.5)
+    assert "load from 800 to 1200" in notes(result)
+
+
+def test_a_reliable_design_and_a_sample_need_a_table_that_covers_the_scatter():
+    narrow, wide = loaded_rod(45), loaded_rod(80)
+    best = narrow.optimize(reliability=0.999).best
+    assert best["d"] == pytest.approx(np.sqrt(norm.isf(1e-3, 1000, 45) / 10), rel=1e-3)
+    assert wide.sample(64, at={"d": 12}).data.feasible.all()
+    with pytest.raises(ex.ExplorerError, match="load from 800 to 1200"):
+        wide.optimize(reliability=0.999)
+    with pytest.raises(ex.ExplorerError, match="load from 800 to 1200"):
+        wide.sample(1000, at={"d": 12})

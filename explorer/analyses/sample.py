@@ -10,13 +10,15 @@ from explorer.analyses.nominal_design import NominalDesign
 from explorer.analyses.tabulate import listed, output_count
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
-from explorer.declare.scatter import Scatter
+from explorer.declare.scatter import ScatterInTable
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import ExplorerError, unknown, whole_number
 from explorer.sampling import SAMPLING_METHODS, sequence
+
+_MOST_OUTSIDE = 1e-3  # of the parts, beyond a table's range: too few to distort the statistics
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ class ScatterSample(Sample):
         design, notes = self.points[evaluator.case.number]
         if design is None:
             return CaseResult(notes=list(notes))
-        scatter = Scatter(evaluator.case, design)
+        scatter = ScatterInTable(evaluator.case, design)
+        scatter.require_inside(max(1 / self.n, _MOST_OUTSIDE))
+        notes = (*notes, *scatter.caveats())
         columns = scatter.at_quantiles(self._points(scatter.dimension))
         columns = {name: np.array(column) for name, column in columns.items()}
         return listed(

@@ -56,6 +56,8 @@ class Model:
         self.retries = whole_number("retries", retries, least=0)
         # What every result made from this model must say, such as that it is a surrogate.
         self.notes: tuple[str, ...] = inner.notes if isinstance(inner, Model) else ()
+        # For a model from a table: each input's least and greatest value in it.
+        self.table_ranges: Mapping[str, tuple[Any, Any]] = getattr(inner, "table_ranges", {})
         self.outputs = None if outputs is None else tuple(outputs)
         self.units: Mapping[str, str] = _frozen("units", units, str)
         if units is None and isinstance(inner, Model):

@@ -9,10 +9,12 @@ from numpy.typing import NDArray
 from explorer.columns import Columns, element_name, repeated, widened
 from explorer.declare.case import Case
 from explorer.declare.correlation import correlated_groups, mixing_matrix
-from explorer.errors import ExplorerError
+from explorer.errors import Caveat, ExplorerError
 
 _REACH = 8.0  # standard deviations, beyond which lies a probability of 1e-15
 _LEAST_QUANTILE = 1e-10  # the quantiles 0 and 1 of an unbounded distribution are infinite
+_SCORES = np.linspace(0, 8, 1601)  # standard deviations; a step changes a tail by 4% at most
+_NEGLIGIBLE = 1e-10
 
 
 class Scatter:
@@ -115,3 +117,65 @@ class Scatter:
                 np.where(np.isnan(present), np.nan, values) if values.ndim > 1 else values
             )
         return columns
+
+
+class ScatterInTable(Scatter):
+    """Scatter in which a value beyond the model's table is taken at the table's edge.
+
+    The table's end is that of what is known, not of the part. For a model without a table it is
+    the plain scatter.
+
+    Attributes:
+        outside: the share of the parts that leave the table, at most.
+    """
+
+    def __init__(self, case: Case, design: Mapping[str, Any]) -> None:
+        super().__init__(case, design)
+        model = case.declaration.model
+        self._ranges = {n: ends for n, ends in model.table_ranges.items() if n in self._uncertain}
+        shares = {name: self._share_outside(name) for name in self._ranges}
+        left = {name: share for name, share in shares.items() if share > _NEGLIGIBLE}
+        self.outside = min(sum(left.values()), 1.0)
+        self._ranges_left = ", ".join(
+            _range_text(name, *self._ranges[name], model.units.get(name, "")) for name in left
+        )
+
+    def _share_outside(self, name: str) -> float:
+        """Summed over the elements and the two tails, which holds for any correlation."""
+        from scipy.special import ndtr
+
+        (low, high), scores = self._ranges[name], np.outer(_SCORES, np.ones(self.dimension))
+        below, above = self._at_scores(-scores)[name] < low, self._at_scores(scores)[name] > high
+        # An edge on the wrong side of the median leaves more than a half outside: take it as all.
+        tails = np.r_[1.0, ndtr(-_SCORES)]
+        return float(tails[(~below).sum(axis=0)].sum() + tails[(~above).sum(axis=0)].sum())
+
+    def decode(self, z: NDArray, designs: Columns | None = None) -> Columns:
+        columns = super().decode(z, designs)
+        return columns | {n: np.clip(columns[n], *ends) for n, ends in self._ranges.items()}
+
+    def require_inside(self, most: float) -> None:
+        """Refuse scatter of which more than this share leaves the table."""
+        if self.outside > most:
+            raise ExplorerError(
+                f"{self._how_many()}, and the table cannot tell whether they fail. This analysis "
+                f"allows {100 * most:.3g}%; add runs that cover the scatter to the table"
+            )
+
+    def caveats(self) -> list[str]:
+        text = (
+            f"{self._how_many()}. They are judged at the table's edge, so a failure "
+            "probability may be off by that share."
+        )
+        return [Caveat(text)] if self.outside else []
+
+    def _how_many(self) -> str:
+        return (
+            f"{100 * self.outside:.3g}% of the parts lie outside the table's range "
+            f"({self._ranges_left})"
+        )
+
+
+def _range_text(name: str, low: NDArray, high: NDArray, unit: str) -> str:
+    ends = " and ".join(f"{a:g} to {b:g}" for a, b in np.broadcast(low, high))
+    return f"{name} from {ends} {unit}".strip()

@@ -68,4 +68,9 @@ def surrogate(
     )
     model.error = dict(function.error)
     model.notes = (*notes_on(runs, function), *notes)
+    model.table_ranges = {
+        name: (values.min(axis=0), values.max(axis=0))
+        for name, values in runs.inputs.items()
+        if values.dtype != object
+    }
     return model

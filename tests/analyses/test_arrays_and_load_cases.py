@@ -5,7 +5,7 @@ import explorer as ex
 from explorer.declare.case import Case
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.smooth_rows import SmoothRows
-from explorer.results.design import margin_of, worst_objective
+from explorer.results.design import design_of, margin_of
 
 
 @ex.model(axes={"stress": "position"})
@@ -73,9 +73,10 @@ def test_a_design_must_hold_in_every_load_case(tmp_path):
     assert data.status.values.tolist() == [1, 2, 2] and meta["evaluations"] == 4
     assert data.broken_limits.values.tolist() == ["", "elements <= 3", "-5 <= stress <= 3"]
     np.testing.assert_allclose(data.margin, [[1, 1], [np.nan, -1], [-1, 0]])
-    from_file = margin_of(data, meta, meta["declaration"]["constraints"][0])
+    from_file = margin_of(data, result._record, result._record.constraints[0])
     np.testing.assert_allclose(from_file, [1, np.nan, -1])
-    np.testing.assert_allclose(worst_objective(data, meta, "objective"), [4, np.nan, 6])
+    worst = [design_of(data.isel(sample=i), result._record)["objective"] for i in range(3)]
+    np.testing.assert_allclose(worst, [4, np.nan, 6])
     assert result.to_dataframe()["stress_2: -2.0"][0] == -4
 
 

@@ -16,6 +16,7 @@ from explorer.analyses.reliability.estimates import (
     Probability,
     within_bounds,
 )
+from explorer.analyses.reliability.flat_margins import count_failures, flat_note, points_to_bound
 from explorer.analyses.reliability.form import form
 from explorer.analyses.reliability.limit_states import ModelStates, inequalities
 from explorer.analyses.reliability.monte_carlo import monte_carlo
@@ -30,7 +31,7 @@ from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
-from explorer.errors import ExplorerError, unknown, whole_number
+from explorer.errors import Caveat, ExplorerError, unknown, whole_number
 from explorer.words import quoted
 
 _METHODS = {
@@ -48,6 +49,8 @@ _LEAST_N = {
     "surrogate": LEAST_RUNS,
 }
 _MOST_N = 10**10
+_MOST_OUTSIDE = 0.1  # of the parts, beyond a table's range: the interval then says little
+_MINOR = 0.1  # of the system's probability: a flat margin's bound need be no smaller
 
 
 def prepare(
@@ -118,8 +121,18 @@ class Reliability(Analysis):
         if self.method == "monte-carlo":
             evaluator.expected = self.n
         states = ModelStates(evaluator, design, self.n)
-        findings = _METHODS[self.method](states, np.random.default_rng(self.seed))
-        result = _result(evaluator, findings, list(notes))
+        states.scatter.require_inside(_MOST_OUTSIDE)
+        rng = np.random.default_rng(self.seed)
+        findings = _METHODS[self.method](states, rng)
+        if self.method != "monte-carlo":
+            size = points_to_bound(_MINOR * findings.system.probability)
+            count_failures(states, findings, size, rng)
+            if findings.flat:
+                note = flat_note([states.labels[j] for j in findings.flat])
+                findings.notes.append(Caveat(note) if states.plain_points < size else note)
+        findings.widen(states.scatter.outside)
+        notes = (*notes, *states.scatter.caveats())
+        result = _result(evaluator, findings, notes)
         if evaluator.failure_count:
             result.notes.append(no_answer_note(findings))
         if findings.surrogate_error is not None:

@@ -38,13 +38,11 @@ _UNLIMITED = 10**9
 
 
 class FittedStates(LimitStates):
-    """The margins as the surrogates predict them, less `caution` standard deviations."""
+    """The margins as the surrogates predict them."""
 
-    def __init__(
-        self, states: ModelStates, fits: Sequence[FittedMargin], caution: float, most: int
-    ) -> None:
+    def __init__(self, states: ModelStates, fits: Sequence[FittedMargin], most: int) -> None:
         super().__init__(states.dimension, [""] * len(fits))
-        self._inputs, self._fits, self._caution, self._left = states.inputs, fits, caution, most
+        self._inputs, self._fits, self._left = states.inputs, fits, most
 
     @property
     def left(self) -> int:
@@ -53,10 +51,34 @@ class FittedStates(LimitStates):
     def __call__(self, z: NDArray) -> NDArray:
         self._left -= len(z)
         x = self._inputs(z)
-        margins = np.stack([each.predict(x, self._caution) for each in self._fits], axis=1)
-        if not self._caution:
-            margins[np.any([each.has_no_answer(x) for each in self._fits], axis=0)] = -np.inf
+        margins = np.stack([each.predict(x) for each in self._fits], axis=1)
+        margins[np.any([each.has_no_answer(x) for each in self._fits], axis=0)] = -np.inf
         return margins
+
+
+class CautiousStates(LimitStates):
+    """One margin at the unsafe end of its surrogate's error.
+
+    What the fit takes for noise, such as waves too short for its runs, is scatter of the margin
+    all the same, and makes a rare failure likelier. `with_noise` gives it a coordinate of its own.
+    """
+
+    def __init__(self, states: ModelStates, fit: FittedMargin, with_noise: bool) -> None:
+        super().__init__(states.dimension + with_noise, [""])
+        self._states, self._fit = states, fit
+
+    @property
+    def left(self) -> int:
+        return _UNLIMITED
+
+    def __call__(self, z: NDArray) -> NDArray:
+        return self.with_cautions(z, (_CAUTION,)).T
+
+    def with_cautions(self, z: NDArray, cautions: tuple[float, ...]) -> NDArray:
+        z, noise = np.hsplit(z, [self._states.dimension])
+        return self._fit.predict_each(
+            self._states.inputs(z), cautions, noise.sum(axis=1) / _CAUTION
+        )
 
 
 @dataclass
@@ -124,27 +146,30 @@ class Learner:
             for fit in self.fits:
                 fit.update(self.runs)
 
-    def outlook(self, j: int, size: int, rng: np.random.Generator) -> Outlook:
+    def outlook(
+        self, j: int, size: int, rng: np.random.Generator, *, with_noise: bool = False
+    ) -> Outlook:
         """The more doubtful of two views, which miss different regions.
 
         Subset simulation follows the surrogate down to where it may be negative. A sample about
-        the runs that failed also meets the regions behind a cliff.
+        the runs that failed also meets the regions behind a cliff. The learning goes without
+        the noise, which would only blur the choice of runs.
         """
-        cautious = FittedStates(self._states, [self.fits[j]], _CAUTION, _UNLIMITED)
+        cautious = CautiousStates(self._states, self.fits[j], with_noise)
         z = rng.standard_normal((size, cautious.dimension))
         last = descend(cautious, 0, SubsetLevel(z, cautious(z)), size, _UNLIMITED, rng)
-        views = [self._view(j, last.points, np.full(len(last.points), np.log(last.share)))]
+        views = [self._view(cautious, last.points, np.full(len(last.points), np.log(last.share)))]
         failed = self.points[self.runs.least(j)[len(self.runs) - len(self.points) :] < 0]
         if len(failed):
             nearest = np.argsort(np.square(failed).sum(axis=1), kind="stable")[:_MOST_CENTRES]
-            mixture = Mixture.about(failed[nearest], np.ones(len(nearest)))
+            centres = np.pad(failed[nearest], ((0, 0), (0, int(with_noise))))
+            mixture = Mixture.about(centres, np.ones(len(nearest)))
             z = mixture.draw(2 * size, rng)
-            views.append(self._view(j, z, -mixture.log_ratio(z)))
+            views.append(self._view(cautious, z, -mixture.log_ratio(z)))
         return max(views, key=lambda each: each.high - each.low)
 
-    def _view(self, j: int, z: NDArray, log_weights: NDArray) -> Outlook:
-        cautions = (-_CAUTION, 0.0, _CAUTION)
-        margins = self.fits[j].predict_each(self._states.inputs(z), cautions)
+    def _view(self, cautious: CautiousStates, z: NDArray, log_weights: NDArray) -> Outlook:
+        margins = cautious.with_cautions(z, (-_CAUTION, 0.0, _CAUTION))
         low, middle, high = np.minimum((margins < 0) @ np.exp(log_weights) / len(z), 1).tolist()
         std = np.maximum(margins[1] - margins[2], 1e-300) / _CAUTION
         sureness = np.minimum(np.abs(margins[1]), _MOST_SURENESS * std) / std

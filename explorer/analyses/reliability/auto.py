@@ -63,7 +63,7 @@ def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetEr
     z = rng.standard_normal((_PILOT, states.dimension))[
         : max(states.left // _PILOT_PARTS, _LEAST_PILOT)
     ]
-    plain = SubsetLevel(z, states(z))
+    plain = SubsetLevel(z, states.plain(z))
     counts.add(plain.margins)
     rare = [j for j in range(states.count) if counts.hits[j] < _LIKELY * counts.size]
     if likely := [j for j in range(states.count) if j not in rare]:

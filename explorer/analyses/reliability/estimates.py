@@ -28,6 +28,11 @@ class Probability(NamedTuple):
         bounded = {0.0: self.high, 1.0: self.low}.get(self.probability, self.probability)
         return float(-ndtri(bounded))
 
+    def widened(self, unknown: float) -> "Probability":
+        """With a share of the parts that may have been judged wrongly, either way."""
+        low, high = np.clip([self.low - unknown, self.high + unknown], 0, 1).tolist()
+        return Probability(self.probability, low, high)
+
 
 UNKNOWN = Probability(math.nan, math.nan, math.nan)
 
@@ -43,14 +48,22 @@ class FailureEstimates:
     notes: list[str] = field(default_factory=list)
     importance: NDArray | None = None
     surrogate_error: NDArray | None = None
+    # The constraints whose margins gave no warning, so that their failures were counted.
+    flat: list[int] = field(default_factory=list)
 
     @property
     def is_doubtful(self) -> bool:
         return any(isinstance(note, Caveat) for note in self.notes)
 
+    def widen(self, unknown: float) -> None:
+        self.constraints = [each.widened(unknown) for each in self.constraints]
+        self.system = self.system.widened(unknown)
+
 
 def from_counts(hits: int, size: int) -> Probability:
     """Clopper and Pearson's interval, which also holds for no hits or for all."""
+    if not size:
+        return Probability(0.0, math.nan, math.nan)
     low = betaincinv(hits, size - hits + 1, 0.025) if hits else 0.0
     high = betaincinv(hits + 1, size - hits, 0.975) if hits < size else 1.0
     return Probability(float(hits / size), float(low), float(high))

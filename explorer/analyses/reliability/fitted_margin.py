@@ -17,9 +17,9 @@ _MOST_ROWS = 48  # elements that are fitted one by one; the others share one, th
 _RESELECT_GROWTH, _RETUNE_GROWTH = 1.3, 1.08  # of the number of runs
 _CHECKED_RUNS = 16  # the latest predictions, whose errors scale the process's own
 _SOFT_SHARE = 0.3  # of the margins' usual size, beyond which they are squashed
-# Noise that is real averages out of a probability, but a cliff is fitted as noise too.
+# The least share of the fitted noise that counts as doubt, since a cliff is fitted as noise too.
 _NOISE_DOUBT = 0.3
-_ROUND_OFF = 1e-9
+_ROUND_OFF, _LEAST_NOISE = 1e-9, 1e-4  # the latter of the margin's standard deviation
 _EXTRAPOLATION_DOUBT = 2.5
 _ZONE_WEIGHT = 8.0
 # Four in five errors lie within 1.28 standard deviations. One beyond 2.5 shows a kink or a cliff.
@@ -96,6 +96,12 @@ class FittedMargin:
         runs were than it had foreseen. It is greater while no run has reached the limit."""
         return self._miss_factor * (_EXTRAPOLATION_DOUBT if self._is_extrapolated else 1.0)
 
+    @property
+    def is_noisy(self) -> bool:
+        if self._process is None:
+            return False
+        return bool((self._process.noise_std > _LEAST_NOISE * self._sizes).any())
+
     def update(self, runs: MarginRuns) -> None:
         """Check the predictions for the new runs, and then fit to all."""
         if len(runs) == self.size:
@@ -132,16 +138,20 @@ class FittedMargin:
             labels, earlier = np.where(inside, sign, -sign).astype(float), self._zones.get(sign)
             self._zones[sign] = GaussianProcess(x, labels, trend="linear", start=earlier)
 
-    def predict(self, x: NDArray, caution: float = 0.0) -> NDArray:
-        """The margin less `caution` standard deviations of its error."""
-        return self.predict_each(x, (caution,))[0]
+    def predict(self, x: NDArray) -> NDArray:
+        return self.predict_each(x, (0.0,))[0]
 
-    def predict_each(self, x: NDArray, cautions: tuple[float, ...]) -> NDArray:
-        """Shape (cautions, points)."""
+    def predict_each(
+        self, x: NDArray, cautions: tuple[float, ...], noise_share: NDArray | float = 0.0
+    ) -> NDArray:
+        """Shape (cautions, points): the margin less so many standard deviations of its error.
+
+        That error includes `noise_share` of the fitted noise, for each point or for all.
+        """
         margins = np.full((len(cautions), len(x)), self._always if self.is_flat else np.nan)
         if self._process is not None:
-            inputs = self._scale.inputs(x)
-            margins = self._least(_cautious(self._process, inputs, cautions, self.doubt))
+            inputs, share = self._scale.inputs(x), np.reshape(noise_share, (-1, 1))
+            margins = self._least(_cautious(self._process, inputs, cautions, self.doubt, share))
         if 1 in self._deciding:
             margins = np.fmax(margins, _cautious(self._zones[1], x, cautions, 1.0))
         if -1 in self._deciding:
@@ -232,13 +242,18 @@ class FittedMargin:
 
 
 def _cautious(
-    process: GaussianProcess, x: NDArray, cautions: tuple[float, ...], doubt: float
+    process: GaussianProcess,
+    x: NDArray,
+    cautions: tuple[float, ...],
+    doubt: float,
+    noise_share: NDArray | float = 0.0,
 ) -> NDArray:
     """Shape (cautions, points, ...): the mean less so many standard deviations."""
     if not any(cautions):
         return np.stack([process.predict(x)] * len(cautions))
     mean, std = process.predict_with_std(x)
-    std = doubt * np.hypot(std, _NOISE_DOUBT * process.noise_std)
+    noise = process.noise_std
+    std = np.maximum(doubt * np.hypot(std, _NOISE_DOUBT * noise), doubt * std + noise_share * noise)
     return np.stack([mean - caution * std for caution in cautions])
 
 

@@ -204,26 +204,23 @@ def _stand_in(
     size = min(_STAND_IN_SIZE, states.left // 2)
     for_wide, for_plain = rng.spawn(2)
     wide = states(_STAND_IN_SPREAD * for_wide.standard_normal((size, states.dimension)))
-    seen = [j for j in lost if (wide[:, j] < 0).any()]
+    # A margin that wide scatter brings halfway to failure may fail in a corner that it missed.
+    near = [j for j in lost if size and wide[:, j].min() < max(np.median(wide[:, j]) / 2, 0)]
     for j in lost:
         findings.constraints[j] = beyond_scan(size, _STAND_IN_SPREAD)
-    if seen:
+    if near:
         counts = PlainSample(states, for_plain)
         counts.draw(size)
         plain = counts.findings()
         findings.no_answer = plain.no_answer
-        for j in seen:
+        for j in near:
             findings.constraints[j] = plain.constraints[j]
     note = (
         f"FORM found no design point for {quoted(states.labels[j] for j in lost)}: the margin is "
         "flat, stepped, kinked or very noisy, the model fails on the way, or the evaluations ran "
         "out. A small sample stands in."
     )
-    # A margin that wide scatter brings halfway to failure may fail in a corner that it missed.
-    comes_near = (
-        len(wide) and (wide[:, lost].min(axis=0) < np.median(wide[:, lost], axis=0) / 2).any()
-    )
-    is_vague = comes_near or any(findings.constraints[j].high > LEAST_BOUND for j in lost)
+    is_vague = not all(findings.constraints[j].high <= LEAST_BOUND for j in lost)
     findings.notes.append(Caveat(note) if is_vague else note)
 
 

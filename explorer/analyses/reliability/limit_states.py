@@ -14,14 +14,15 @@ from explorer.analyses.reliability.differences import (
 )
 from explorer.declare.constraints import tolerance
 from explorer.declare.declaration import Declaration
-from explorer.declare.scatter import Scatter
+from explorer.declare.scatter import ScatterInTable
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 
-_ROUND_OFF = 1e-14
+_ROUND_OFF, _SAME = 1e-14, 1e-12
 _UNMOVED = 1e-7  # of the feasibility tolerance: margins so close differ by round-off alone
 # Points go to the model in pieces, since each may return thousands of elements.
 _FIRST_AT_ONCE, _OUTPUTS_AT_ONCE = 1000, 5_000_000
+_WATCHED = 1000  # the first runs, which show whether a margin is flat
 
 
 def inequalities(declaration: Declaration) -> list[int]:
@@ -34,6 +35,7 @@ class LimitStates:
 
     def __init__(self, dimension: int, labels: list[str]) -> None:
         self.dimension, self.labels, self.count = dimension, labels, len(labels)
+        self.plain_points = 0
 
     def __call__(self, z: NDArray) -> NDArray:
         """Shape (n, inequalities), at the points `z` of shape (n, dimension)."""
@@ -47,6 +49,11 @@ class LimitStates:
     @property
     def noise(self) -> list[MarginNoise]:
         return [MarginNoise()] * self.count
+
+    def plain(self, z: NDArray) -> NDArray:
+        """The margins at points that were drawn from the scatter itself."""
+        self.plain_points += len(z)
+        return self(z)
 
     def margin(self, j: int) -> Callable[[NDArray], NDArray]:
         return lambda z: self(z)[:, j]
@@ -62,7 +69,7 @@ class ModelStates(LimitStates):
     def __init__(self, evaluator: Evaluator, design: Mapping[str, Any], most: int) -> None:
         declaration = evaluator.case.declaration
         self.evaluator, self.design = evaluator, design
-        self.scatter = Scatter(evaluator.case, design)
+        self.scatter = ScatterInTable(evaluator.case, design)
         self.places = inequalities(declaration)
         labels = [declaration.constraints[i].label for i in self.places]
         super().__init__(self.scatter.dimension, labels)
@@ -71,6 +78,12 @@ class ModelStates(LimitStates):
         self._noise: list[MarginNoise] | None = None
         self._resting = np.zeros(self.count, dtype=bool)
         self._at_once = _FIRST_AT_ONCE
+        # Whether a run has exceeded each limit. One in which the model failed has not.
+        self.was_broken = np.zeros(self.count, dtype=bool)
+        self._watched = np.empty((0, self.count))
+        scattering = {*declaration.uncertain, *declaration.needed_outputs}
+        names = [declaration.constraints[i].names for i in self.places]
+        self._may_scatter = np.array([not scattering.isdisjoint(each) for each in names])
 
     @property
     def left(self) -> int:
@@ -85,22 +98,40 @@ class ModelStates(LimitStates):
             self._noise = measure_noise(self, self.dimension, rounding, self.left // 2)
         return self._noise
 
+    @property
+    def is_flat(self) -> NDArray:
+        """Whether each margin had one value in half of the runs, though it may scatter."""
+        ordered = np.sort(self._watched, axis=0)
+        half = (len(ordered) + 1) // 2
+        lower, upper = ordered[: len(ordered) - half + 1], ordered[half - 1 :]
+        return (np.isclose(lower, upper, rtol=_SAME, atol=0) & self._may_scatter).any(axis=0)
+
     def inputs(self, z: NDArray) -> NDArray:
         """The uncertain inputs' own values, of shape (n, dimension)."""
         return self.scatter.values(self.scatter.decode(z))
 
     def evaluate(self, z: NDArray) -> Evaluation:
-        return self.evaluator(self.scatter.decode(z))
+        return self._run(z)[0]
 
     def __call__(self, z: NDArray) -> NDArray:
         pieces, done = [np.empty((0, self.count))], 0
         while done < len(z):
-            pieces.append(self._margins(self.evaluate(z[done : done + self._at_once])))
+            pieces.append(self._margins(*self._run(z[done : done + self._at_once])))
             done += len(pieces[-1])
         return np.concatenate(pieces)
 
-    def _margins(self, evaluation: Evaluation) -> NDArray:
+    def _run(self, z: NDArray) -> tuple[Evaluation, NDArray, NDArray]:
+        """The evaluation, and its margins and limits."""
+        evaluation = self.evaluator(self.scatter.decode(z))
         margins, limits = evaluation.margins[:, self.places], evaluation.limits[:, self.places]
+        self.was_broken |= (margins < -tolerance(limits)).any(axis=0)
+        if wanted := _WATCHED - len(self._watched):
+            # A run along one input has the nominal margin wherever that input plays no part.
+            watched = margins[z.all(axis=1) & ~evaluation.failed]
+            self._watched = np.concatenate([self._watched, watched[:wanted]])
+        return evaluation, margins, limits
+
+    def _margins(self, evaluation: Evaluation, margins: NDArray, limits: NDArray) -> NDArray:
         if self.first is None:
             self.first, self._resting = evaluation, resting(margins, limits)
         if numbers := sum(values[0].size for values in evaluation.outputs.values()):

@@ -32,7 +32,7 @@ class PlainSample:
     def draw(self, total: int) -> None:
         dimension = self._states.dimension
         for size in batch_sizes(total, dimension):
-            self.add(self._states(self._rng.standard_normal((size, dimension))))
+            self.add(self._states.plain(self._rng.standard_normal((size, dimension))))
 
     def findings(self) -> FailureEstimates:
         each = [from_counts(hits, self.size) for hits in self.hits]

@@ -117,7 +117,7 @@ def _runs(
         nonlocal plain
         plain += size
         z = rng.standard_normal((size, states.dimension))
-        start = SubsetLevel(z, states(z))
+        start = SubsetLevel(z, states.plain(z))
         return descend(states, j, start, size, states.left - floor, rng)
 
     def rounded(size: float) -> int:

@@ -4,18 +4,16 @@ The interval reaches from every doubtful point holding to every one failing. How
 is comes from the surrogate's errors at runs that it had not seen.
 """
 
-import math
+from math import nan
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from explorer.analyses.reliability.active_learning import (
     MOST_RUNS,
     FittedStates,
     Learner,
     Outlook,
-    unit_vectors,
 )
 from explorer.analyses.reliability.auto import Survey, survey, usual_error
 from explorer.analyses.reliability.estimates import (
@@ -26,6 +24,7 @@ from explorer.analyses.reliability.estimates import (
 )
 from explorer.analyses.reliability.importance import TargetError
 from explorer.analyses.reliability.limit_states import ModelStates
+from explorer.analyses.reliability.monte_carlo import monte_carlo
 from explorer.errors import Caveat, Hint
 from explorer.shared_state import one_blas_thread
 from explorer.words import quoted
@@ -41,12 +40,16 @@ _POOR_ERROR = 0.2  # cross-validated
 _LEAST_DOUBT = 0.01  # of the probability: the outlook's sample cannot resolve less
 _MATTERS = 0.01  # of the system's probability
 _LEAST_TESTS = 4
-_DIRECTIONS = 1000
 
 
 def surrogate_or_sampling(states: ModelStates, rng: np.random.Generator) -> FailureEstimates:
     """The default: sampling, unless there are too few runs for that."""
-    return suitable_survey(states, rng, usual_error).findings
+    if states.left > states.dimension:
+        return suitable_survey(states, rng, usual_error).findings
+    findings = monte_carlo(states, rng)
+    note = "There are too few runs even to fit a plane to the inputs, so the sample is a plain one."
+    findings.notes.append(Caveat(note))
+    return findings
 
 
 def suitable_survey(
@@ -76,7 +79,13 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
         errors = np.array([fit.cross_validated_errors() for fit in learner.fits])
     findings = found.findings
     findings.surrogate_error = errors[:, 0]
-    findings.notes = learner.notes + _caveats(states, learner, findings, errors)
+    poor, beyond = _poor_and_extrapolated(learner, findings, errors)
+    findings.notes = learner.notes + _caveats(states, learner, poor, beyond)
+    # The interval rests on the errors at new runs, and those on a flat say nothing of its edge.
+    for j in poor:
+        if learner.tests < _LEAST_TESTS or states.is_flat[j]:
+            findings.constraints[j] = findings.constraints[j]._replace(low=nan, high=nan)
+    findings.system = within_bounds(findings.system, findings.constraints)
     calls_each = states.evaluator.case.declaration.load_count
     runs, own = len(learner.runs) * calls_each, len(learner.points) * calls_each
     known = runs - own
@@ -89,13 +98,13 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
 
 
 def _estimated(states: ModelStates, learner: Learner, rng: np.random.Generator) -> Survey:
-    fitted = FittedStates(states, learner.fits, 0.0, _MOST_SAMPLED * states.count)
+    fitted = FittedStates(states, learner.fits, _MOST_SAMPLED * states.count)
     found = survey(fitted, rng, lambda p: _SAMPLING_ERROR if p > LEAST_BOUND else _ROUGH_ERROR)
-    sampled, parts = found.findings, []
-    for j, estimate in enumerate(sampled.constraints):
-        parts.append(_widened(estimate, learner.outlook(j, _LAST_LEVEL_SIZE, rng)))
-        if _is_unchanged_flag(learner, j):
-            parts[j] = Probability(0.0, 0.0, _beyond_runs(learner, rng))
+    sampled = found.findings
+    parts = [
+        _widened(estimate, learner.outlook(j, _LAST_LEVEL_SIZE, rng, with_noise=fit.is_noisy))
+        for j, (estimate, fit) in enumerate(zip(sampled.constraints, learner.fits, strict=True))
+    ]
     _, lower, higher = (np.array(parts) - np.array(sampled.constraints)).sum(axis=0)
     probability, low, high = sampled.system
     system = within_bounds(Probability(probability, low + lower, high + higher), parts)
@@ -114,22 +123,6 @@ def _widened(sampled: Probability, outlook: Outlook) -> Probability:
     return Probability(sampled.probability, max(low - slack, 0.0), min(high + slack, 1.0))
 
 
-def _is_unchanged_flag(learner: Learner, j: int) -> bool:
-    """Whether a margin that never changed may be a pass-or-fail output, or an infinite life.
-
-    Any other margin that no run has changed does not depend on the scatter.
-    """
-    margin = float(learner.runs.least(j)[0])
-    return learner.fits[j].is_flat and round(margin, 9) in (0, 0.5, 1, math.inf) and margin >= 0
-
-
-def _beyond_runs(learner: Learner, rng: np.random.Generator) -> float:
-    """The probability behind a plane that the runs would have crossed in 95% of all directions."""
-    directions = unit_vectors(_DIRECTIONS, learner.points.shape[1], rng)
-    reach = (directions @ learner.points.T).max(axis=1)
-    return max(float(ndtr(-np.quantile(reach, 0.05))), LEAST_BOUND)
-
-
 def _fits_poorly(estimate: Probability, error: float, error_at_limit: float) -> bool:
     """Errors far from the limit do no harm, unless the learning did not settle either."""
     is_unsettled = estimate.high > _UNSETTLED_RATIO * estimate.low
@@ -137,22 +130,21 @@ def _fits_poorly(estimate: Probability, error: float, error_at_limit: float) -> 
     return is_wide or error_at_limit > _POOR_ERROR or (is_unsettled and error > _POOR_ERROR)
 
 
-def _caveats(
-    states: ModelStates, learner: Learner, findings: FailureEstimates, errors: NDArray
-) -> list[str]:
+def _poor_and_extrapolated(
+    learner: Learner, findings: FailureEstimates, errors: NDArray
+) -> tuple[list[int], list[int]]:
+    """Of the constraints that matter: those fitted poorly, and the others that no run broke."""
+    if learner.tests < _LEAST_TESTS:
+        return list(range(len(errors))), []
     least = max(1.01 * LEAST_BOUND, _MATTERS * findings.system.probability)
-    poor, beyond, flags = [], [], []
-    for j, (label, each) in enumerate(zip(states.labels, findings.constraints, strict=True)):
-        if learner.tests < _LEAST_TESTS:
-            poor.append(label)
-        elif _is_unchanged_flag(learner, j):
-            flags.append(label)
-        elif each.high <= least:
-            continue
-        elif _fits_poorly(each, *errors[j]):
-            poor.append(label)
-        elif (learner.runs.least(j) >= 0).all():
-            beyond.append(label)
+    matter = [j for j, each in enumerate(findings.constraints) if each.high > least]
+    poor = [j for j in matter if _fits_poorly(findings.constraints[j], *errors[j])]
+    return poor, [j for j in matter if j not in poor and (learner.runs.least(j) >= 0).all()]
+
+
+def _caveats(
+    states: ModelStates, learner: Learner, poor: list[int], beyond: list[int]
+) -> list[str]:
     notes: list[str] = []
     if poor:
         # Doubling the runs about halves the interval's width.
@@ -162,18 +154,15 @@ def _caveats(
         if len(learner.points) >= MOST_RUNS or states.dimension > _MOST_INPUTS:
             advice = "More runs will hardly help it; sampling needs about 10,000."
         fault = "is untested" if learner.tests < _LEAST_TESTS else "fits poorly"
+        which = quoted(states.labels[j] for j in poor)
         notes += [
-            Caveat(f"The surrogate for {quoted(poor)} {fault}, so it may be far off. {advice}"),
+            Caveat(f"The surrogate for {which} {fault}, so it may be far off. {advice}"),
             Hint("With a checkpoint, a larger n pays only for the new runs."),
         ]
     if beyond:
+        which = quoted(states.labels[j] for j in beyond)
         notes.append(
-            Caveat(f"No run has broken {quoted(beyond)}, so the surrogate is used beyond its runs.")
-        )
-    if flags:
-        notes.append(
-            f"The margin of {quoted(flags)} was the same in every run, so a surrogate cannot tell "
-            "how near failure is. Its bound says only how far the runs reached."
+            Caveat(f"No run has broken {which}, so the surrogate is used beyond its runs.")
         )
     return notes
 

@@ -12,11 +12,13 @@ from explorer.analyses.reliability import (
     require_scatter,
 )
 from explorer.analyses.reliability.estimates import UNKNOWN
+from explorer.analyses.reliability.flat_margins import flat_note
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.rounds import LEAST_CHECK, Candidate, Rounds
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.distributions import LogNormal
+from explorer.declare.scatter import ScatterInTable
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
@@ -26,6 +28,7 @@ from explorer.units.conversion import is_number
 from explorer.words import quoted
 
 _LEAST_FAILURE = 1e-8
+_MOST_OUTSIDE = 0.1  # of the allowed failures: the parts that a model's table need not cover
 
 
 def prepare(
@@ -77,6 +80,7 @@ class ReliableDesign(Analysis):
         rounds = Rounds(self.plain, evaluator, 1 - self.reliability)
         answer = rounds.run()
         result = answer.result
+        _allow_for_table(rounds, answer)
         _add_checks(evaluator.case.declaration, answer)
         _withdraw_refuted(rounds, answer)
         result.data["evaluations"].values = evaluator.count
@@ -87,6 +91,17 @@ class ReliableDesign(Analysis):
 
     def settings(self) -> dict[str, Any]:
         return self.plain.settings() | {"reliability": self.reliability}
+
+
+def _allow_for_table(rounds: Rounds, answer: Candidate) -> None:
+    """Only the answer's scatter must stay within a model's table, not that of every trial."""
+    case, scatters = rounds.evaluator.case, []
+    for i, check in answer.checks.items():
+        scatters.append(ScatterInTable(case, rounds.problem.design(answer.points[i])))
+        check.findings.widen(scatters[-1].outside)
+    if worst := max(scatters, key=lambda each: each.outside, default=None):
+        worst.require_inside(_MOST_OUTSIDE * rounds.target)
+        answer.result.notes += worst.caveats()
 
 
 def _add_checks(declaration: Declaration, answer: Candidate) -> None:
@@ -157,6 +172,8 @@ def _notes(rounds: Rounds, answer: Candidate) -> list[str]:
         notes += [
             note for each in findings if each.surrogate_error is not None for note in each.notes
         ]
+    if flat := sorted({j for each in findings for j in each.flat}):
+        notes.append(flat_note(labels[inequalities(declaration)][flat].tolist()))
     if findings and (worst := max(findings, key=lambda each: each.no_answer)).no_answer:
         notes.append(no_answer_note(worst))
     if equalities := [each.label for each in declaration.constraints if each.is_equality]:

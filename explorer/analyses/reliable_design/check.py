@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from explorer.analyses.reliability.auto import Survey, survey
 from explorer.analyses.reliability.estimates import Probability
+from explorer.analyses.reliability.flat_margins import count_failures, points_to_bound
 from explorer.analyses.reliability.limit_states import ModelStates, inequalities
 from explorer.analyses.reliability.surrogate import suitable_survey
 from explorer.analyses.reliable_design.inverse_form import DesignExcess, reached_radius, unit
@@ -47,7 +48,11 @@ def check_design(
 
     states = ModelStates(problem.evaluator, problem.design(u), most)
     method = suitable_survey if may_fit else survey
-    return method(states, np.random.default_rng(seed), target_error)
+    found = method(states, rng := np.random.default_rng(seed), target_error)
+    # A count that is too small to confirm the target would only starve the search.
+    size = points_to_bound(target)
+    count_failures(states, found.findings, size if size <= most else 0, rng)
+    return found
 
 
 def misses(estimate: Probability, target: float) -> bool:

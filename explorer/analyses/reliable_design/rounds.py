@@ -12,7 +12,8 @@ from explorer.analyses.optimize import Optimize
 from explorer.analyses.reliability import default_cap
 from explorer.analyses.reliability.auto import Survey
 from explorer.analyses.reliability.estimates import Probability
-from explorer.analyses.reliability.limit_states import inequalities
+from explorer.analyses.reliability.flat_margins import count_failures, points_to_bound
+from explorer.analyses.reliability.limit_states import ModelStates, inequalities
 from explorer.analyses.reliable_design.check import Calibration, check_design, misses
 from explorer.analyses.reliable_design.inverse_form import (
     DesignExcess,
@@ -96,7 +97,21 @@ class Rounds:
         self._end -= kept
         best = self._corrected(current)
         self._end += kept
-        return self._or_start(best) if has_start else best
+        best = self._or_start(best) if has_start else best
+        self._count_with_rest(best)
+        return best
+
+    def _count_with_rest(self, best: Candidate) -> None:
+        """A flat margin that its check left without a bound gets what the search has not used."""
+        for i, check in best.checks.items():
+            findings = check.findings
+            if self.optimize.budget and any(
+                np.isnan(findings.constraints[j].high) for j in findings.flat
+            ):
+                design = self.problem.design(best.points[i])
+                states = ModelStates(self.evaluator, design, int(self.left))
+                rng = np.random.default_rng(self.optimize.seed)
+                count_failures(states, findings, points_to_bound(self.target), rng)
 
     def _corrected(self, current: Candidate) -> Candidate:
         self._add_directions(current)
@@ -179,7 +194,7 @@ class Rounds:
 
     def doubted(self, candidate: Candidate) -> NDArray:
         """Shape (designs, constraints): where the check is too rough to tell."""
-        rough = self._where(candidate, lambda each: each.high > _CONFIRMED * self.target)
+        rough = self._where(candidate, lambda each: not each.high <= _CONFIRMED * self.target)
         return rough & ~self.missed(candidate)
 
     def _caution(self, turn: int) -> float:
@@ -211,7 +226,7 @@ class Rounds:
     def _rank(self, candidate: Candidate) -> tuple[float, ...]:
         if candidate.status[0] != OK or not candidate.checks or self.missed(candidate).any():
             return (2,)
-        return bool(self.doubted(candidate).any()), self._objective(candidate)
+        return float(self.doubted(candidate).mean()), self._objective(candidate)
 
     def _objective(self, candidate: Candidate) -> float:
         objective = self.problem.declaration.objectives[0]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.analyses.reliability.differences import MarginNoise
 from explorer.analyses.reliability.limit_states import ModelStates
-from explorer.declare.scatter import Scatter
+from explorer.declare.scatter import ScatterInTable
 from explorer.engine.case_result import CaseResult
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
@@ -34,7 +34,9 @@ class ShiftedProblem(Problem):
     def __init__(self, evaluator: Evaluator, radius: float) -> None:
         super().__init__(evaluator)
         # Decoded vectors are padded to their greatest length, so this space fits every design.
-        self.scatter = Scatter(evaluator.case, self.design(np.full(self.space.dimension, 0.5)))
+        self.scatter = ScatterInTable(
+            evaluator.case, self.design(np.full(self.space.dimension, 0.5))
+        )
         self.radii = np.full(len(self.declaration.constraints) + 1, radius)
         self.shifted = np.empty(0, dtype=int)
         self.directions = np.empty((0, self.scatter.dimension))

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from scipy.stats import norm
 
 import explorer as ex
-from tests.analyses.reliability.problems import diagonal, expected
+from tests.analyses.reliability.problems import centre, diagonal, expected
 
 TARGET = 1e-3
 INDEX = norm.isf(TARGET)
@@ -28,7 +28,7 @@ def capacity(demand, dimension, best, distribution=None, span=(0, 200)):
     study = ex.Study(
         model,
         {"size": span if isinstance(span, ex.Integer) else ex.Real(*span)},
-        fixed={"x": np.zeros(dimension)},
+        fixed={"x": np.full(dimension, centre(distribution))},
         uncertain={"x": distribution or ex.Normal(std=1)},
         minimize="cost",
         constraints="g >= 0",

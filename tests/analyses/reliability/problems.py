@@ -14,6 +14,13 @@ class Problem(NamedTuple):
     exact: float
 
 
+def centre(distribution):
+    """A value for `fixed` that agrees with the scatter."""
+    if isinstance(distribution, ex.Uniform):
+        return (distribution.low + distribution.high) / 2
+    return distribution.mean() if callable(getattr(distribution, "mean", None)) else 0.0
+
+
 def standard(margin, dimension, exact=None, distribution=None):
     """Fails where `margin(x)` is below 0, for a vector of standard normal inputs."""
 
@@ -23,7 +30,7 @@ def standard(margin, dimension, exact=None, distribution=None):
 
     study = ex.Study(
         model,
-        fixed={"x": np.zeros(dimension)},
+        fixed={"x": np.full(dimension, centre(distribution))},
         uncertain={"x": distribution or ex.Normal(std=1)},
         constraints="g >= 0",
     )

@@ -120,7 +120,7 @@ def test_a_remote_failure_does_not_swell_the_sample_of_a_near_one():
     ).reliability()
     _, middle, high = ends(result)
     assert middle[0] == pytest.approx(norm.sf(3), rel=0.1)
-    assert high[1] <= 1e-9
+    assert middle[1] <= 1e-9 < high[1] <= 0.11 * middle[0]
     assert result.data.evaluations < 40_000
 
 
@@ -128,7 +128,7 @@ def test_likely_rare_and_impossible_failures_stand_side_by_side():
     result = study("first <= -1", "other <= 5", "double <= 3").reliability()
     low, middle, high = ends(result)
     assert middle == pytest.approx([norm.cdf(1), norm.sf(5), 0], rel=0.1, abs=0)
-    assert (low[2], high[2]) == (0, 1e-9)
+    assert low[2] == 0 < high[2] < 1e-3
     assert result.data.system_failure_probability == pytest.approx(middle[0])
 
 

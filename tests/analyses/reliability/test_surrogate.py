@@ -51,10 +51,20 @@ def test_a_cliff_that_the_surrogate_takes_for_noise_is_warned_of():
     assert "fits poorly" in caveats(result)
 
 
-def test_a_flag_that_no_run_changed_gets_a_bound_that_holds():
-    result = standard(lambda x: 1.0 * (diagonal(x) < 5) - 0.5, 10).study.reliability(n=100)
-    assert ends(result)[1] == 0
-    assert norm.sf(5) < ends(result)[2] < 0.01
+def test_the_interval_allows_for_waves_that_the_fit_takes_for_noise():
+    def wave(a):
+        return 4.5 - a / 4 + 0.7 * np.sin(20 * a)
+
+    a = np.linspace(-8, 8, 16001)
+    exact = np.trapezoid(norm.pdf(a) * norm.sf(wave(a)), a)
+    low, _, high = ends(standard(lambda x: wave(x[:, 0]) - x[:, 1], 2).study.reliability(n=50))
+    assert low < exact < high < 10 * exact
+
+
+def test_fewer_runs_than_inputs_give_a_plain_sample_or_no_interval():
+    study = standard(lambda x: 4 - diagonal(x), 50).study
+    assert ends(study.reliability(n=50)) == pytest.approx((0, 0, 1 - 0.025 ** (1 / 50)))
+    assert np.isnan(ends(study.reliability(method="surrogate", n=50))[2])
 
 
 def test_runs_that_a_poor_surrogate_leaves_over_go_to_sampling(monkeypatch):
