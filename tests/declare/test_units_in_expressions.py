@@ -113,3 +113,42 @@ def test_a_text_with_two_readings_says_which_is_taken(text, reading):
 )
 def test_a_text_with_one_reading_is_taken_quietly(text):
     assert not declared(text)._declaration.notes
+
+
+GAUGES = {"t": "degC", "f": "degF", "k": "K", "n": "rpm", "e": "%", "phi": "deg", "m": "N*m"}
+READINGS = {"t": 80.0, "f": 176.0, "k": 400.0, "n": 1500.0, "e": 0.2, "phi": 10.0, "m": 20.0}
+GAUGED = ex.model(lambda x: READINGS, units=GAUGES)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("text", "margin"),
+    [
+        ("t + 273.15 <= k", 46.85),
+        ("t + 273.15 <= 400 K", 46.85),
+        ("k - 273.15 <= 130 degC", 3.15),
+        ("(f + 459.67) / k <= 1", 1 - 353.15 / 400),
+        ("t <= 400 K", 46.85),
+    ],
+)
+def test_a_temperature_with_its_zero_added_is_on_the_absolute_scale(text, margin):
+    result = ex.Study(GAUGED, constraints=text).evaluate({"x": [0]})
+    assert result.data.margin.item() == pytest.approx(margin)
+
+
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        ("k <= 40 degC", "If it is a rise"),
+        ("t - 20 <= 70 K", "If it is a rise"),
+        ("t - 20 <= 1.1 * k", "If it is a rise"),
+        ("m / 9550 * n <= 3 kW", "done twice"),
+        ("m * n * (2 * pi / 60) <= 3 kW", "done twice"),
+        ("m * e / 100 <= 3 N*m", "done twice"),
+        ("m * phi * pi / 180 <= 3 J", "done twice"),
+        ("m * (1 - phi**2 / 2) >= 3", "read as 1 deg"),
+    ],
+)
+def test_a_rise_or_a_handbook_s_factor_that_may_be_misread_gets_a_warning(text, warning):
+    with pytest.warns(UserWarning, match=warning):
+        ex.Study(GAUGED, constraints=text)

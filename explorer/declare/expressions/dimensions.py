@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
 
 from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.expressions.tree import Tree, names_in, operands
@@ -13,6 +15,9 @@ from explorer.units.conversion import convert
 _ABSOLUTE_SCALE = {"°C": "K", "°F": "°R"}
 _TEMPERATURES = ("°C", "°F", "Δ°C", "Δ°F", "K", "°R")
 _SCALING = ("*", "/", "**", "sqrt")
+_ZEROS = {"°C": 273.15, "°F": 459.67}
+# The factors with which handbooks convert these units, as in P = M n / 9550.
+_HANDBOOK_FACTORS = {"rpm": (30, 60, 60_000, 9.55, 9550), "deg": (180, 57.3), "%": (100,)}
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,7 @@ def with_units(tree: Tree, units: Mapping[str, str]) -> Term:
 def compared(sides: Sequence[Tree], units: Mapping[str, str]) -> tuple[Term, list[Tree]]:
     """The side whose unit all take, and each side's tree in that unit. An amount is left as is."""
     terms = [_term(side, units) for side in sides]
+    _warn_of_handbook_factors(sides, units)
     # T <= 0.4 * Tm says the same as T / Tm <= 0.4.
     is_ratio = sum(map(_is_temperature, terms)) > 1
     if is_ratio and any(_scales_celsius(side, units) for side in sides):
@@ -82,6 +88,9 @@ def compared(sides: Sequence[Tree], units: Mapping[str, str]) -> tuple[Term, lis
 
 def amount_in(number: float, given: str, like: Term) -> float:
     """A number with a unit, in the unit of the other side."""
+    with suppress(ExplorerError):
+        if like.unit and not like.difference:
+            _warn_of_offset(like, given, algebra.product_conversion(given, like.unit, "")[1])
     try:
         return float(convert(number, given, like.unit, like.title, difference=like.difference))
     except ExplorerError:
@@ -125,15 +134,56 @@ def _of_like_parts(operation: str, parts: Sequence[Term]) -> Term:
         difference = quantities[0].difference == quantities[1].difference
     pairs = zip(parts, trees, strict=True)
     unclear = any(part.unclear or part.tree != converted for part, converted in pairs)
-    return replace(whole, tree=(operation, *trees), difference=difference, unclear=unclear)
+    unit = whole.unit if difference else _scale_changed_to(operation, parts) or whole.unit
+    return replace(
+        whole, tree=(operation, *trees), unit=unit, difference=difference, unclear=unclear
+    )
+
+
+def _scale_changed_to(operation: str, parts: Sequence[Term]) -> str | None:
+    """T + 273.15 is in K if T is in °C, and T - 273.15 in °C if T is in K."""
+    numbers = [part.tree[1] for part in parts if part.tree[0] == "number"]
+    for scale, absolute in _ABSOLUTE_SCALE.items():
+        before, after = {"+": (scale, absolute), "-": (absolute, scale)}.get(operation, ("", ""))
+        is_zero = any(abs(number - _ZEROS[scale]) < 0.5 for number in numbers)
+        if is_zero and any(part.powers == {before: 1} for part in parts):
+            return after
+    return None
+
+
+def _warn_of_offset(term: Term, other_unit: str, offset: float) -> None:
+    """A rise of 40 °C is one of 40 K, and both what is in K and T - 20 may be a rise."""
+    if offset and not term.on_celsius:
+        warn_two_readings(
+            f"{term.title} in {term.unit} is compared with {other_unit} as a temperature, for "
+            "which 0 °C is 273.15 K. If it is a rise, give both sides in one unit."
+        )
+
+
+def _warn_of_handbook_factors(sides: Sequence[Tree], units: Mapping[str, str]) -> None:
+    def factors(tree: Tree) -> list[float]:
+        own = [_constant(each) for each in tree[1:] if tree[0] in "*/" and not names_in(each)]
+        return own + [n for each in operands(tree) if names_in(each) for n in factors(each)]
+
+    named = [side for side in sides if names_in(side)]
+    numbers = [abs(number) for side in named for number in factors(side) if number]
+    for name in dict.fromkeys(name for side in named for name in names_in(side)):
+        symbol = algebra.text_of(algebra.powers_of(units.get(name) or ""))
+        for number, usual in product(numbers, _HANDBOOK_FACTORS.get(symbol, ())):
+            if math.isclose(max(number, 1 / number), usual, rel_tol=1e-3):
+                warn_two_readings(
+                    f"{name} is in {units[name]}, and units are converted for you. If "
+                    f"{number:g} is there to convert it, that is done twice: leave it out."
+                )
 
 
 def _in_one_unit(parts: Sequence[Term], *, added: bool = False) -> tuple[Term, list[Tree]]:
     first = min(parts, key=lambda part: (part.unit is None, part.guessed))
     if first.unit is None:
         first = replace(first, guessed=any(part.guessed for part in parts))
-    # In 1 + tolerance, with the tolerance in %, the 1 is seldom meant as 1%.
-    if first.unclear or (added and algebra.is_fraction(first.powers)):
+    # In 1 + tolerance, with the tolerance in %, the 1 is seldom meant as 1%; nor in 1 - angle**2.
+    is_small = algebra.is_fraction(first.powers) or first.powers.get("deg", 1) != 1
+    if first.unclear or (added and is_small):
         for number in (part.tree[1] for part in parts if part.tree[0] == "number" and part.tree[1]):
             warn_two_readings(
                 f"The plain number {number:g} beside {first.title} is read as "
@@ -159,6 +209,8 @@ def _converted(part: Term, like: Term, added: bool) -> Tree:
             f"{like.title!r} is in {like.unit} and {part.title!r} in {part.unit}, so it is unclear "
             "which is a temperature and which a rise; declare both in one unit"
         )
+    on_scale, other = (part, like) if _celsius_symbol(part.unit) else (like, part)
+    _warn_of_offset(on_scale, str(other.unit), offset)
     scaled = _scaled(part.tree, scale)
     return ("+", scaled, ("number", offset)) if offset else scaled
 
