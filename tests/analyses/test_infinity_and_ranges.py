@@ -44,7 +44,7 @@ BEAM = ex.Study(
 
 def test_rows_outside_the_ranges_are_named():
     result = BEAM.evaluate({"b": [20, 2, -20, 50], "h": [60, 150, 60, 70]})
-    assert within_ranges(result.data, result.meta).values.tolist() == [True, False, False, False]
+    assert within_ranges(result.data, result._record).values.tolist() == [True, False, False, False]
     notes = [note["text"] for note in result.meta["notes"]]
     assert "range of b" in notes[0] and "rows 2, 3" in notes[0]
     assert "range of h" in notes[1] and "rows 2, 4" in notes[1]
@@ -52,5 +52,5 @@ def test_rows_outside_the_ranges_are_named():
 
 def test_a_sweep_past_a_range_says_so():
     result = BEAM.sweep({"b": [-20, 20], "h": [60, 80]})
-    assert within_ranges(result.data, result.meta).values.tolist() == [[False] * 2, [True] * 2]
+    assert within_ranges(result.data, result._record).values.tolist() == [[False] * 2, [True] * 2]
     assert "b = -20" in result.meta["notes"][0]["text"]
