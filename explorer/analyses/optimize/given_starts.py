@@ -43,10 +43,10 @@ class GivenStarts:
             if given.known[0]:
                 tracker.problem.meta["start"] = start_record(given.evaluation, 0)
         unknown = self.points[~given.known]
-        if len(unknown) > tracker.left:
-            count = len(unknown) - tracker.left
+        if len(unknown) > tracker.budget.left:
+            count = len(unknown) - tracker.budget.left
             self.notes.append(Caveat(f"The budget left no room for {count:,} of the start's rows."))
-        if len(unknown := unknown[: tracker.left]):
+        if len(unknown := unknown[: tracker.budget.left]):
             self._run(unknown)
         if self.guides is not None:
             if tracker.problem.objective_count == 1:
@@ -106,7 +106,7 @@ class GivenStarts:
         return designs
 
     def _run_guides(self, guides: Population, rows: NDArray) -> None:
-        if len(rows := rows[: self.tracker.left]):
+        if len(rows := rows[: self.tracker.budget.left]):
             for row, design in zip(rows, self._run(guides.u[rows]), strict=True):
                 self._is_refuted |= is_refuted(
                     self._claimed, row, design.answers.outputs, design.row
@@ -118,7 +118,7 @@ class GivenStarts:
         objectives = guides.values[rows, : self.tracker.problem.objective_count]
         if len(rows):
             rows, objectives = (each[undominated(objectives)] for each in (rows, objectives))
-            count = min(_MOST_OF_FRONT, max(self.tracker.left // 2, 1))
+            count = min(_MOST_OF_FRONT, max(self.tracker.budget.left // 2, 1))
             self._run_guides(guides, rows[spread_out(normalised(objectives, objectives), count)])
 
     def _run_best_guides(self, guides: Population) -> None:

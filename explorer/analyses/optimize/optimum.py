@@ -17,7 +17,8 @@ from explorer.analyses.optimize.refinement import Refinement, repeat_best
 from explorer.analyses.optimize.search.multistart import Multistart
 from explorer.analyses.optimize.search.sampling import latin_hypercube
 from explorer.analyses.optimize.surrogate_search import SurrogateSearch, suits
-from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
+from explorer.analyses.optimize.tracker import Tracker
+from explorer.budget import BudgetSpent
 from explorer.engine.case_result import CaseResult
 from explorer.errors import Caveat
 from explorer.status import INFEASIBLE, OK
@@ -50,7 +51,7 @@ class Optimum:
         self.reason = "budget" if thorough else "cap"
         self.notes: list[str] = []
         self._rivals: list[Point] = []
-        is_small = thorough and algorithm is None and suits(tracker.problem, tracker.budget)
+        is_small = thorough and algorithm is None and suits(tracker.problem, tracker.budget.calls)
         self._guided = SurrogateSearch(tracker, seed) if is_small else None
 
     def from_anywhere(self) -> CaseResult:
@@ -118,7 +119,7 @@ class Optimum:
             self._rivals, self.reason = everything.points(order[:_MOST_RIVALS]), "enumerated"
 
     def _search(self, guides: Population | None, *, widely: bool) -> None:
-        tracker, search, points = self.tracker, self.search, self.tracker.left
+        tracker, search, points = self.tracker, self.search, self.tracker.budget.left
         last_steps = min(
             _LAST_STEPS if tracker.lattice.has_reals else 1, int(_MOST_KEPT_BACK * points)
         )
@@ -128,16 +129,16 @@ class Optimum:
             search.first_descent()
             has_descended = True
         if has_descended:
-            with tracker.limited_to(tracker.left - kept):
+            with tracker.limited_to(tracker.budget.left - kept):
                 search.finish_descent()
                 if widely:
                     search.explore(guides)
                 self.reason = "converged"
         with suppress(BudgetSpent):
             for local, point, slopes in search.trail:
-                tracker.run([project(local, point, slopes, tries=max(tracker.left - 1, 1))])
+                tracker.run([project(local, point, slopes, tries=max(tracker.budget.left - 1, 1))])
             if not tracker.has_succeeded and self.reason != "converged":
-                latin_hypercube(tracker, max(tracker.left, 1), search.rng)
+                latin_hypercube(tracker, max(tracker.budget.left, 1), search.rng)
         self._rivals = search.rivals()
 
     def _finish(self) -> None:
@@ -148,7 +149,9 @@ class Optimum:
         with suppress(BudgetSpent):
             repeat_best(tracker)
         if not self.search.trail:
-            with tracker.limited_to(tracker.left - min(_LAST_STEPS, tracker.left // 2)):
+            with tracker.limited_to(
+                tracker.budget.left - min(_LAST_STEPS, tracker.budget.left // 2)
+            ):
                 self.refinement()
         with suppress(BudgetSpent):
             if not tracker.goal.holds(tracker.point):

@@ -11,15 +11,12 @@ from explorer.analyses.optimize.goal import HUGE, Goal, Point, T, Task, run_in_s
 from explorer.analyses.optimize.lattice import Lattice
 from explorer.analyses.optimize.problem import Answers, Problem
 from explorer.analyses.optimize.scales import Scales
+from explorer.budget import BudgetSpent
 
 # The batches whose outputs are kept, so that a point of them can become the best design.
 _RECENT_BATCHES = 12
 # A discrete space is tried whole up to this size: with no budget, and within one.
 _ENUMERATED_UNASKED, _MOST_ENUMERATED = 5_000, 200_000
-
-
-class BudgetSpent(BaseException):
-    """The budget is used up. Not an Exception, so that no library swallows it."""
 
 
 @dataclass
@@ -62,7 +59,7 @@ class Tracker:
     """
 
     def __init__(self, problem: Problem, budget: int) -> None:
-        self.problem, self.budget = problem, budget
+        self.problem, self.budget = problem, problem.evaluator.budget(budget, problem.cost)
         self.lattice = Lattice(problem.space)
         self.best: Design | None = None
         self.lead = 0.0
@@ -71,22 +68,12 @@ class Tracker:
         self.failures = 0
         self.relief = np.full(len(problem.conditions), np.inf)
         self.known: dict[bytes, Point] = {}
-        self._first_count = problem.evaluator.count
         self._recent: list[tuple[NDArray, NDArray, Answers]] = []
         self.scales = Scales(problem, self.lattice)
 
     @property
     def goal(self) -> Goal:
         return self.scales.goal
-
-    @property
-    def used(self) -> int:
-        return self.problem.evaluator.count - self._first_count
-
-    @property
-    def left(self) -> int:
-        """How many more points are sure to fit."""
-        return max(0, self.budget - self.used) // self.problem.cost
 
     @property
     def point(self) -> Point:
@@ -128,7 +115,7 @@ class Tracker:
 
     def designs_at(self, u: NDArray) -> list[Design]:
         """Evaluate points exactly as they are, in one batch that must fit the budget."""
-        if len(u) > self.left or not len(u):
+        if len(u) > self.budget.left or not len(u):
             raise BudgetSpent
         values = self._evaluate(u)
         if not self.lattice.has_reals:
@@ -146,8 +133,7 @@ class Tracker:
     @contextmanager
     def limited_to(self, points: int) -> Iterator[None]:
         """Leave the block quietly once it has used so many points."""
-        whole = self.budget
-        self.budget = min(whole, self.used + max(points, 0) * self.problem.cost)
+        whole, self.budget = self.budget, self.budget.share(points)
         try:
             yield
         except BudgetSpent:
@@ -158,7 +144,7 @@ class Tracker:
     def every_design(self, thorough: bool) -> NDArray | None:
         """All the points that the rules allow, if the space is discrete and they are few enough."""
         lattice, rules = self.lattice, self.problem.rules
-        most = min(self.left, _MOST_ENUMERATED if thorough else _ENUMERATED_UNASKED)
+        most = min(self.budget.left, _MOST_ENUMERATED if thorough else _ENUMERATED_UNASKED)
         if lattice.has_reals or lattice.combinations > (
             most if rules is None else _MOST_ENUMERATED
         ):
@@ -227,9 +213,9 @@ class Tracker:
     def _evaluate(self, u: NDArray) -> NDArray:
         parts = []
         while len(u):
-            if not (room := self.left):
+            if not (left := self.budget.left):
                 raise BudgetSpent
-            points, u = u[:room], u[room:]
+            points, u = u[:left], u[left:]
             answers = self.problem.evaluate(points)
             values = self.values_of(answers)
             if failures := int(np.count_nonzero(answers.failed)):

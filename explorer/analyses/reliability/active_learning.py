@@ -18,6 +18,7 @@ from explorer.analyses.reliability.limit_states import LimitStates, ModelStates
 from explorer.analyses.reliability.mixture import Mixture
 from explorer.analyses.reliability.runs import MarginRuns, RunReader, from_start
 from explorer.analyses.reliability.subset import SubsetLevel, descend
+from explorer.budget import UNLIMITED, Budget
 from explorer.shared_state import one_blas_thread
 
 MOST_RUNS = 400  # beyond these, a fit takes long and gains little
@@ -32,24 +33,20 @@ _CALM_ROUNDS = 3  # in a row, between which the surrogate was tested on new runs
 _IRRELEVANT = 1e-4  # of the likeliest constraint's probability
 _LEVEL_SIZE = 600
 _MOST_CENTRES = 40
+_PLAIN_BATCHES, _PLAIN_BATCH = 12, 8  # they meet a hidden region of 3% nineteen times in twenty
 _MOST_SURENESS = 1e9
 _WELL_ABOVE_0 = 1e-6  # an input's least value over its greatest, for its logarithm to be of use
-_UNLIMITED = 10**9
 
 
 class FittedStates(LimitStates):
     """The margins as the surrogates predict them."""
 
     def __init__(self, states: ModelStates, fits: Sequence[FittedMargin], most: int) -> None:
-        super().__init__(states.dimension, [""] * len(fits))
-        self._inputs, self._fits, self._left = states.inputs, fits, most
-
-    @property
-    def left(self) -> int:
-        return self._left
+        self._inputs, self._fits, self._asked = states.inputs, fits, 0
+        super().__init__(states.dimension, [""] * len(fits), Budget(lambda: self._asked, 0, most))
 
     def __call__(self, z: NDArray) -> NDArray:
-        self._left -= len(z)
+        self._asked += len(z)
         x = self._inputs(z)
         margins = np.stack([each.predict(x) for each in self._fits], axis=1)
         margins[np.any([each.has_no_answer(x) for each in self._fits], axis=0)] = -np.inf
@@ -64,12 +61,8 @@ class CautiousStates(LimitStates):
     """
 
     def __init__(self, states: ModelStates, fit: FittedMargin, with_noise: bool) -> None:
-        super().__init__(states.dimension + with_noise, [""])
+        super().__init__(states.dimension + with_noise, [""], Budget(lambda: 0, 0, UNLIMITED))
         self._states, self._fit = states, fit
-
-    @property
-    def left(self) -> int:
-        return _UNLIMITED
 
     def __call__(self, z: NDArray) -> NDArray:
         return self.with_cautions(z, (_CAUTION,)).T
@@ -106,11 +99,11 @@ class Learner:
     """
 
     def __init__(self, states: ModelStates, rng: np.random.Generator) -> None:
-        self._states, self._floor = states, max(states.left - MOST_RUNS, 0)
+        self._states, self._budget = states, states.budget.share(MOST_RUNS)
         started = from_start(states)
         self.notes: list[str] = [started] if isinstance(started, str) else []
         reader, known = started if isinstance(started, tuple) else (None, None)
-        self.points = _first_points(states, known, rng)[: self._left]
+        self.points = _first_points(states, known, rng)[: self._budget.left]
         first = states.evaluate(self.points)
         self._reader = reader or RunReader(states, first)
         self.runs = known.joined(self._reader(first)) if known else self._reader(first)
@@ -118,18 +111,14 @@ class Learner:
         low, high = states.scatter.extremes()
         self.fits = [FittedMargin(j, low > _WELL_ABOVE_0 * high) for j in range(states.count)]
 
-    @property
-    def _left(self) -> int:
-        return self._states.left - self._floor
-
     def learn(self, rng: np.random.Generator) -> None:
         """Serve the constraints in turn, so that a hard one does not starve the others."""
         calm = dict.fromkeys(range(self._states.count), 0)
         likeliest = 0.0
-        while calm and self._left > 0:
+        while calm and self._budget.left:
             tests_before = self.tests
             for j in list(calm):
-                if self._left <= 0:
+                if not self._budget.left:
                     break
                 with one_blas_thread():
                     self.fits[j].update(self.runs)
@@ -146,6 +135,19 @@ class Learner:
             for fit in self.fits:
                 fit.update(self.runs)
 
+    def meets_hidden_failure(self, rng: np.random.Generator) -> bool:
+        """Run parts as they come, until one fails that should not, as at a narrow resonance."""
+        for z in rng.standard_normal((_PLAIN_BATCHES, _PLAIN_BATCH, self._states.dimension)):
+            if not len(z := z[: self._budget.left]):
+                break
+            self._run(z)
+            self._states.plain_points += len(z)
+            x = self._states.inputs(z)
+            for j, fit in enumerate(self.fits):
+                if ((self.runs.least(j)[-len(z) :] < 0) & (fit.predict(x) >= 0)).any():
+                    return True
+        return False
+
     def outlook(
         self, j: int, size: int, rng: np.random.Generator, *, with_noise: bool = False
     ) -> Outlook:
@@ -157,7 +159,7 @@ class Learner:
         """
         cautious = CautiousStates(self._states, self.fits[j], with_noise)
         z = rng.standard_normal((size, cautious.dimension))
-        last = descend(cautious, 0, SubsetLevel(z, cautious(z)), size, _UNLIMITED, rng)
+        last = descend(cautious, 0, SubsetLevel(z, cautious(z)), size, cautious.budget, rng)
         views = [self._view(cautious, last.points, np.full(len(last.points), np.log(last.share)))]
         failed = self.points[self.runs.least(j)[len(self.runs) - len(self.points) :] < 0]
         if len(failed):
@@ -193,7 +195,7 @@ class Learner:
         return np.vstack([chosen, _farthest(exploring, np.vstack([self.points, chosen]))])
 
     def _run(self, z: NDArray) -> None:
-        z = z[: self._left]
+        z = z[: self._budget.left]
         self.points = np.concatenate([self.points, z])
         self.runs = self.runs.joined(self._reader.at(z))
         self.tests += len(z)

@@ -61,7 +61,7 @@ def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetEr
     counts = PlainSample(states, rng)
     # All are drawn, whatever is used, so that a larger n asks for the same points first.
     z = rng.standard_normal((_PILOT, states.dimension))[
-        : max(states.left // _PILOT_PARTS, _LEAST_PILOT)
+        : max(states.budget.left // _PILOT_PARTS, _LEAST_PILOT)
     ]
     plain = SubsetLevel(z, states.plain(z))
     counts.add(plain.margins)
@@ -69,7 +69,7 @@ def survey(states: LimitStates, rng: np.random.Generator, target_error: TargetEr
     if likely := [j for j in range(states.count) if j not in rare]:
         least = counts.hits[likely].min() / counts.size
         size = max(math.ceil((1 - least) / least / target_error(least) ** 2), _LEAST_PLAIN)
-        counts.draw(min(size, states.left * len(likely) // (states.count + len(rare))))
+        counts.draw(min(size, states.budget.left * len(likely) // (states.count + len(rare))))
     found = Survey(counts.findings(), {j: _worst_centres(plain, j, rng) for j in likely})
     if rare:
         _rare_failures(states, rare, plain, found, rng, target_error)
@@ -110,19 +110,22 @@ def _rare_failures(
     target_error: TargetError,
 ) -> None:
     """Replace the plain estimates of the constraints `rare` by importance sampling."""
-    findings, size = found.findings, min(SCAN_SIZE, max(states.left // _SCAN_PARTS, _LEAST_SCAN))
+    findings, size = (
+        found.findings,
+        min(SCAN_SIZE, max(states.budget.left // _SCAN_PARTS, _LEAST_SCAN)),
+    )
     wide = scan(states, size, rng)
-    reserved = int(_FINAL_SHARE * states.left)
-    searched = (states.left - reserved) // len(rare) >= _LEAST_SEARCH
+    reserved = int(_FINAL_SHARE * states.budget.left)
+    searched = (states.budget.left - reserved) // len(rare) >= _LEAST_SEARCH
     proposals: dict[int, Proposal] = {}
     # Those that the scan saw fail least come first, and leave most of their share to the others.
     rare = sorted(rare, key=lambda j: (wide.margins[:, j] < 0).sum())
     for done, j in enumerate(rare):
-        share = (states.left - reserved) // (len(rare) - done)
-        floor = states.left - share
+        share = (states.budget.left - reserved) // (len(rare) - done)
+        budget = states.budget.share(share)
         regions = find_regions(states, j, plain, wide, share * 2 // 3, rng)
         if not regions.empty:
-            proposals[j] = learn(states.margin(j), regions, states.left - floor, rng)
+            proposals[j] = learn(states.margin(j), regions, budget, rng)
             found.centres[j] = proposals[j].mixture.centres()
     unseen = [j for j in rare if j not in proposals]
     plain_system = findings.system

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
+from explorer.budget import Budget
 from explorer.precision import Difference
 
 Margin = Callable[[NDArray], NDArray]  # points (n, dimension) -> margins (n,)
@@ -32,7 +33,6 @@ class DesignPoints:
     directions: NDArray  # unit normals, towards failure
     slopes: NDArray  # fall of the margin for each standard deviation; 0 if it has none
     noise: MarginNoise
-    spent: int = 0
 
     @property
     def gaps(self) -> NDArray:
@@ -72,30 +72,25 @@ def search(
     margin: Margin,
     noise: MarginNoise,
     starts: NDArray,
-    most: int,
+    budget: Budget,
     *,
     precision: float,
     iterations: int,
 ) -> DesignPoints:
-    """Search from all the starts side by side, with at most `most` evaluations."""
+    """Search from all the starts side by side, as far as the budget allows."""
     count, dimension = starts.shape
-    scheme, spent = noise.difference, 0
-
-    def counted(z: NDArray) -> NDArray:
-        nonlocal spent
-        spent += len(z)
-        return margin(z)
+    scheme = noise.difference
 
     def gradient_at(rows: NDArray, scheme: Difference) -> NDArray:
         """0 for a point beside which the model fails."""
-        slopes = gradients(counted, ends.points[rows], margins[rows], scheme)
+        slopes = gradients(margin, ends.points[rows], margins[rows], scheme)
         return np.where(np.isnan(slopes).any(axis=1, keepdims=True), 0.0, slopes)
 
-    margins = counted(starts) if count <= most else np.full(count, np.nan)
+    margins = margin(starts) if count <= budget.left else np.full(count, np.nan)
     ends = DesignPoints(starts.copy(), margins, np.zeros(starts.shape), np.zeros(count), noise)
     going = np.flatnonzero(is_finite(margins))
     for _ in range(iterations):
-        going = going[: max(0, most - spent) // (2 * dimension + _HALVINGS)]
+        going = going[: budget.left // (2 * dimension + _HALVINGS)]
         if not len(going):
             break
         gradient = gradient_at(going, scheme)
@@ -110,8 +105,7 @@ def search(
         by_noise = np.minimum(2 * (ends.blur[going] + np.abs(indices) * ends.tilt[going]), 1.0)
         far = np.linalg.norm(steps, axis=1) > precision + by_noise
         far |= np.abs(ends.gaps[going]) > precision + 3 * ends.blur[going]
-        going = _advance(counted, ends, going[far], steps[far])
-    ends.spent = spent
+        going = _advance(margin, ends, going[far], steps[far])
     return ends
 
 

@@ -33,7 +33,7 @@ def count_failures(
         return
     findings.flat = flat
     hits = np.zeros(len(flat) + 1, dtype=int)  # the last is for any of them
-    more = math.ceil(min(size - states.plain_points, states.left))
+    more = math.ceil(min(size - states.plain_points, states.budget.left))
     for batch in batch_sizes(more, states.dimension):
         margins = states.plain(rng.standard_normal((batch, states.dimension)))
         broken = margins[~model_failed(margins)][:, flat] < 0

@@ -21,13 +21,13 @@ from explorer.analyses.reliability.estimates import (
 )
 from explorer.analyses.reliability.form_checks import (
     Checks,
-    OutOfRunsError,
     TangentPlane,
     significant,
 )
 from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.reliability.monte_carlo import PlainSample
 from explorer.analyses.reliability.runs import RunReader
+from explorer.budget import BudgetSpent
 from explorer.errors import Caveat, Hint
 from explorer.words import quoted
 
@@ -55,14 +55,13 @@ def form(states: ModelStates, rng: np.random.Generator) -> FailureEstimates:
     planes: dict[int, list[TangentPlane]] = {}
     # A stream for each constraint, so that a larger n asks for the same points first.
     for j, stream in enumerate(rng.spawn(states.count)):
-        share = states.left // (states.count - j)
-        floor = states.left - share
-        checks = Checks(states, j, noise[j], states.left - int(_SEARCH_SHARE * share), stream)
+        budget = states.budget.share(states.budget.left // (states.count - j))
+        checks = Checks(states, j, noise[j], budget.share(_SEARCH_SHARE * budget.left), stream)
         found = checks.planes_from(starts[j])
         if not found and (first := _first_plane(checks, probes[at_probes[:, j].argmin()])):
             found = [first]
         if found:
-            checks.floor = floor
+            checks.budget = budget
             planes[j], findings.constraints[j] = _checked(checks, found, findings.notes)
             findings.importance[j] = _importance(states, planes[j])
     if lost := [j for j in range(states.count) if j not in planes]:
@@ -84,7 +83,7 @@ def _element_starts(states: ModelStates) -> list[NDArray]:
     reader, origin = RunReader(states, states.first), np.zeros((1, states.dimension))
     starts = [origin[:0]] * states.count
     several = [j for j, width in enumerate(reader.widths) if width > 1]
-    if not several or states.left < 4 * states.dimension:
+    if not several or states.budget.left < 4 * states.dimension:
         return starts
 
     def margins(z: NDArray) -> NDArray:
@@ -112,7 +111,7 @@ def _first_plane(checks: Checks, lowest_probe: NDArray) -> TangentPlane | None:
         if plane := checks.plane_from(start, _ITERATIONS):
             return plane
     starts = _START_RADIUS * checks.rays(None)
-    if len(starts) > checks.left:
+    if len(starts) > checks.budget.left:
         return None
     margins = checks.margin(starts)
     distance = np.where(is_finite(margins), np.abs(margins), np.inf)
@@ -134,7 +133,7 @@ def _checked(
             sampled = Probability(0.0, 0.0, LEAST_BOUND)
         else:
             sampled = _sampled(checks, planes)
-    except OutOfRunsError:
+    except BudgetSpent:
         planes, doubt = significant(planes), "the evaluations ran out before it was checked"
     nearest, probability = planes[0], _probability(planes, checks.rng)
     if sampled and sampled.probability > _TOO_CONCAVE * probability:
@@ -201,7 +200,7 @@ def _stand_in(
     states: ModelStates, lost: list[int], findings: FailureEstimates, rng: np.random.Generator
 ) -> None:
     """Small samples for the constraints that have no design point."""
-    size = min(_STAND_IN_SIZE, states.left // 2)
+    size = min(_STAND_IN_SIZE, states.budget.left // 2)
     for_wide, for_plain = rng.spawn(2)
     wide = states(_STAND_IN_SPREAD * for_wide.standard_normal((size, states.dimension)))
     # A margin that wide scatter brings halfway to failure may fail in a corner that it missed.

@@ -15,6 +15,7 @@ from explorer.analyses.reliability.differences import MarginNoise, is_finite
 from explorer.analyses.reliability.estimates import LEAST_PROBABILITY, Probability, from_terms
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.mixture import Mixture, effective_size
+from explorer.budget import Budget, BudgetSpent
 
 # The scan lies beyond the design point, since its points do not aim straight at another region.
 _SCAN_FACTOR, _SCAN_BEYOND, _WIDEST_SCAN = 1.3, 1.5, 9.0
@@ -55,32 +56,23 @@ class TangentPlane:
         return self.index * self.direction
 
 
-class OutOfRunsError(Exception):
-    """The next step of a check needs more evaluations than are left."""
-
-
 @dataclass
 class Checks:
-    """The checks of constraint `j`, which leave `floor` evaluations for the others."""
+    """The checks of constraint `j`, which raise `BudgetSpent` if their next step does not fit."""
 
     states: LimitStates
     j: int
     noise: MarginNoise
-    floor: int
+    budget: Budget
     rng: np.random.Generator
 
-    @property
-    def left(self) -> int:
-        return self.states.left - self.floor
-
     def margin(self, z: NDArray) -> NDArray:
-        if len(z) > self.left:
-            raise OutOfRunsError
+        self.budget.require(len(z))
         return self.states(z)[:, self.j]
 
     def plane_from(self, start: NDArray, iterations: int) -> TangentPlane | None:
         end = search(
-            self.margin, self.noise, start[None], self.left, precision=2e-3, iterations=iterations
+            self.margin, self.noise, start[None], self.budget, precision=2e-3, iterations=iterations
         )
         return TangentPlane.of(end) if end.found[0] else None
 
@@ -162,7 +154,7 @@ class Checks:
         None if the crossings cannot be found, or a few lines with early failure decide the mean.
         """
         terms, count = np.empty(0), _FIRST_LINES
-        while count := min(count, _MOST_LINES - len(terms), self.left // 3):
+        while count := min(count, _MOST_LINES - len(terms), self.budget.left // 3):
             if np.isnan(crossings := self._crossings(plane, count)).any():
                 return None
             terms = np.append(terms, np.maximum(ndtr(-crossings), LEAST_PROBABILITY))
@@ -170,7 +162,7 @@ class Checks:
                 break
             count = len(terms)
         if len(terms) < _LEAST_LINES:
-            raise OutOfRunsError
+            raise BudgetSpent
         is_skewed = effective_size(terms) < min(_LEAST_TERMS, len(terms) / 2)
         if is_skewed and terms.max() > ndtr(-plane.index):
             return None
@@ -211,7 +203,7 @@ class Checks:
         tails = log_ndtr([-each.index for each in planes])
         mixture = Mixture.about(points, np.exp((tails - tails.max()) / 2))
         terms = np.empty(0)
-        while len(terms) < _MOST_POINTS and (self.left >= _FIRST_POINTS or not len(terms)):
+        while len(terms) < _MOST_POINTS and (self.budget.left >= _FIRST_POINTS or not len(terms)):
             z = mixture.draw(_FIRST_POINTS, self.rng)
             terms = np.append(terms, (self.margin(z) < 0) * np.exp(-mixture.log_ratio(z)))
             if terms.any() and _relative_error(terms) < _POINT_ERROR:

@@ -40,7 +40,7 @@ class ImportanceSample:
             each.cost / target_error(each.probability) ** 2 for each in self._proposals.values()
         ]
         more = np.clip(_FIRST_SHARE * np.array(needs), *_FIRST_SIZES)
-        while (total := min(int(more.sum()), self._states.left)) > 0:
+        while (total := min(int(more.sum()), self._states.budget.left)) > 0:
             self._draw(rng.multinomial(total, more / more.sum()), rng)
             short = np.array([self._shortfall(j, target_error) for j in self._proposals])
             growth = np.minimum(_OVERSHOOT * short - 1, 1)

@@ -12,6 +12,7 @@ from explorer.analyses.reliability.differences import (
     measure_noise,
     rounding_of_margins,
 )
+from explorer.budget import Budget
 from explorer.declare.constraints import tolerance
 from explorer.declare.declaration import Declaration
 from explorer.declare.scatter import ScatterInTable
@@ -31,19 +32,18 @@ def inequalities(declaration: Declaration) -> list[int]:
 
 
 class LimitStates:
-    """Margins of the inequalities: below 0 where one fails, and -inf where the model does."""
+    """Margins of the inequalities: below 0 where one fails, and -inf where the model does.
 
-    def __init__(self, dimension: int, labels: list[str]) -> None:
+    Callers keep within `budget`.
+    """
+
+    def __init__(self, dimension: int, labels: list[str], budget: Budget) -> None:
         self.dimension, self.labels, self.count = dimension, labels, len(labels)
+        self.budget = budget
         self.plain_points = 0
 
     def __call__(self, z: NDArray) -> NDArray:
         """Shape (n, inequalities), at the points `z` of shape (n, dimension)."""
-        raise NotImplementedError
-
-    @property
-    def left(self) -> int:
-        """How many more points may be asked for. Callers keep within it."""
         raise NotImplementedError
 
     @property
@@ -72,9 +72,8 @@ class ModelStates(LimitStates):
         self.scatter = ScatterInTable(evaluator.case, design)
         self.places = inequalities(declaration)
         labels = [declaration.constraints[i].label for i in self.places]
-        super().__init__(self.scatter.dimension, labels)
+        super().__init__(self.scatter.dimension, labels, evaluator.budget(most))
         self.first: Evaluation | None = None
-        self._end, self._calls_each = evaluator.count + most, declaration.load_count
         self._noise: list[MarginNoise] | None = None
         self._resting = np.zeros(self.count, dtype=bool)
         self._at_once = _FIRST_AT_ONCE
@@ -86,16 +85,12 @@ class ModelStates(LimitStates):
         self._may_scatter = np.array([not scattering.isdisjoint(each) for each in names])
 
     @property
-    def left(self) -> int:
-        return (self._end - self.evaluator.count) // self._calls_each
-
-    @property
     def noise(self) -> list[MarginNoise]:
         """Of each margin. Measuring it takes 7 to 21 points, the first time."""
         if self._noise is None:
             assert self.first is not None
             rounding = rounding_of_margins(self.first)[self.places]
-            self._noise = measure_noise(self, self.dimension, rounding, self.left // 2)
+            self._noise = measure_noise(self, self.dimension, rounding, self.budget.left // 2)
         return self._noise
 
     @property

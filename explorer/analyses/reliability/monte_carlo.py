@@ -43,5 +43,5 @@ class PlainSample:
 
 def monte_carlo(states: LimitStates, rng: np.random.Generator) -> FailureEstimates:
     counts = PlainSample(states, rng)
-    counts.draw(states.left)
+    counts.draw(states.budget.left)
     return counts.findings()

@@ -9,6 +9,7 @@ from scipy.special import log_ndtr, logsumexp, ndtr
 from explorer.analyses.reliability.design_points import Margin
 from explorer.analyses.reliability.mixture import Mixture, effective_size, fit_mixture, fit_mixtures
 from explorer.analyses.reliability.regions import Regions
+from explorer.budget import Budget
 from explorer.shared_state import one_blas_thread
 
 _MOST_ROUNDS = 9
@@ -40,7 +41,7 @@ class Proposal(NamedTuple):
     learnt: bool = False  # whether the search and the trials were full enough to trust it
 
 
-def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator) -> Proposal:
+def learn(margin: Margin, regions: Regions, budget: Budget, rng: np.random.Generator) -> Proposal:
     """Sample from candidate mixtures, fit new ones to the failed points, and blend the best.
 
     Candidates are judged on points that they were not fitted to. The first ones always keep a
@@ -53,18 +54,16 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
     guard = np.concatenate([np.full(len(group), 1 / len(group) / len(first)) for group in first])
     safe = Mixture.of(candidates, guard)
     best, shares, drawn = Proposal(safe, 0.0, _UNKNOWN_COST), guard, np.zeros(len(guard))
-    pool, size = (
-        np.empty((0, dimension)),
-        min(_TRIAL_SIZE + _TRIAL_SIZE_A_DIMENSION * dimension, most // 2),
-    )
+    pool = np.empty((0, dimension))
+    size = min(_TRIAL_SIZE + _TRIAL_SIZE_A_DIMENSION * dimension, budget.left // 2)
     if size < _LEAST_TRIAL:
         return best
     for turn in range(_MOST_ROUNDS):
         z = Mixture.of(candidates, shares).draw(size, rng)
         failed = z[margin(z) < 0]
-        pool, drawn, most = np.concatenate([pool, failed]), drawn + size * shares, most - size
+        pool, drawn = np.concatenate([pool, failed]), drawn + size * shares
         if len(failed) < _LEAST_FAILED:
-            if most < size:
+            if budget.left < size:
                 break
             continue
         with one_blas_thread():
@@ -81,13 +80,13 @@ def learn(margin: Margin, regions: Regions, most: int, rng: np.random.Generator)
             best = Proposal(mixture, probability, _COST_FACTOR * cost + _COST_ADDED, learnt)
             settled = cost < _GOOD_COST or (turn > 2 and not improved and cost < _BEARABLE_COST)
             negligible = max(probability, planes) < NEGLIGIBLE and cost < _ROUGH_COST
-            if most < size or (learnt and ((turn > 0 and settled) or negligible)):
+            if budget.left < size or (learnt and ((turn > 0 and settled) or negligible)):
                 break
             new = _refitted(pool, log_weights, regions, rng)
         blend = _BLEND_SHARE * blend + _FIRST_SHARE * np.pad(guard, (0, len(blend) - len(guard)))
         shares = np.append(blend, np.full(len(new), _NEW_SHARE / len(new)))
         candidates, drawn = candidates + new, np.pad(drawn, (0, len(new)))
-        if turn > 0 and most > 4 * size:
+        if turn > 0 and budget.left > 4 * size:
             size = size * 3 // 2
     return best
 
@@ -109,7 +108,7 @@ def _first_candidates(regions: Regions, rng: np.random.Generator) -> list[list[M
             found = fit_mixtures(points, np.ones(len(points)), rng, repeats)
             groups.append([*found, found[-1].widened()])
     if not len(regions.indices) and len(regions.from_chains) < _LEAST_POOL:
-        # So little is known that the fit_mixtures may all lie too far out.
+        # So little is known that the mixtures may all lie too far out.
         dimension = regions.directions.shape[1]
         groups.append([Mixture.about(np.zeros((1, dimension)), np.ones(1), 1 + 5 / dimension**0.5)])
     return groups

@@ -21,6 +21,7 @@ from explorer.analyses.reliability.subset import (
     crank_nicolson_step,
     descend,
 )
+from explorer.budget import Budget
 
 SPREADS = (1.5, 2.0, 2.5, 3.0, 4.0)
 SCAN_SIZE = 400  # the most points for each spread
@@ -84,27 +85,23 @@ def find_regions(
     most: int,
     rng: np.random.Generator,
 ) -> Regions:
-    floor, margin, noise = states.left - most, states.margin(j), states.noise[j]
+    budget, margin, noise = states.budget.share(most), states.margin(j), states.noise[j]
     size = min(_LEVEL_SIZE, most // _LEVEL_PARTS) // CHAIN * CHAIN
-    last = (
-        descend(states, j, plain, size, most // 2, rng) if size >= _LEAST_CHAINS * CHAIN else plain
-    )
+    last = plain
+    if size >= _LEAST_CHAINS * CHAIN:
+        last = descend(states, j, plain, size, budget.share(most // 2), rng)
     from_chains = last.points[last.margins[:, j] < 0]
     regions = Regions(np.empty((0, states.dimension)), np.empty(0), from_chains, from_chains[:0])
-    walking = min(_WALKERS * _WALK, (states.left - floor) // 3)
-
-    def spare() -> int:
-        return states.left - floor - walking
-
+    searching = budget.share(budget.left - min(_WALKERS * _WALK, budget.left // 3))
     if len(from_chains) or last.share > DEEPEST:
         starts = from_chains[rng.permutation(len(from_chains))[:2]]
         _add_planes(
-            regions, margin, noise, starts if len(starts) else 0 * plain.points[:1], spare()
+            regions, margin, noise, starts if len(starts) else 0 * plain.points[:1], searching
         )
     seeds = _failed_points(j, wide, last)
     # Where one scan meets many regions, another will meet more.
-    while _search_from_seeds(regions, margin, noise, seeds, spare()) > _MANY_REGIONS:
-        if spare() < 2 * len(wide.points):
+    while _search_from_seeds(regions, margin, noise, seeds, searching) > _MANY_REGIONS:
+        if searching.left < 2 * len(wide.points):
             regions.cut_short = True
             break
         wide = scan(states, len(wide.points) // len(SPREADS), rng)
@@ -112,7 +109,7 @@ def find_regions(
     from_walks = regions.unexplained(_failed_points(j, wide))
     # With no plane the chains are the only guide, and need time to forget where they began.
     length = _WALK if len(regions.indices) else _WALK + _STEPS_A_DIMENSION * states.dimension
-    regions.from_walks = _walk_in(margin, from_walks, length, states.left - floor, rng)
+    regions.from_walks = _walk_in(margin, from_walks, length, budget.left, rng)
     return regions
 
 
@@ -131,27 +128,27 @@ def _failed_points(j: int, *levels: SubsetLevel) -> NDArray:
 
 
 def _search_from_seeds(
-    regions: Regions, margin: Margin, noise: MarginNoise, seeds: NDArray, most: int
+    regions: Regions, margin: Margin, noise: MarginNoise, seeds: NDArray, budget: Budget
 ) -> int:
     """Search until all seeds lie behind planes; returns the number of significant new ones."""
     total = idle = 0
-    while idle < 2 and most > 0 and len(regions.indices) < _MOST_PLANES:
+    while idle < 2 and budget.left and len(regions.indices) < _MOST_PLANES:
         if not len(seeds := regions.unexplained(seeds)):
             break
-        new, spent = _add_planes(regions, margin, noise, seeds[:_STARTS], most)
-        seeds, most = seeds[_STARTS:], most - spent
+        new = _add_planes(regions, margin, noise, seeds[:_STARTS], budget)
+        seeds = seeds[_STARTS:]
         total, idle = total + new, 0 if new else idle + 1
-        if new and most < _STARTS * seeds.shape[1]:
+        if new and budget.left < _STARTS * seeds.shape[1]:
             regions.cut_short = True
     return total
 
 
 def _add_planes(
-    regions: Regions, margin: Margin, noise: MarginNoise, starts: NDArray, most: int
-) -> tuple[int, int]:
-    """Returns the number of significant planes in new directions, and of evaluations."""
+    regions: Regions, margin: Margin, noise: MarginNoise, starts: NDArray, budget: Budget
+) -> int:
+    """Returns the number of significant planes in new directions."""
     ends = search(
-        margin, noise, starts, most, precision=_SEARCH_PRECISION, iterations=_SEARCH_ITERATIONS
+        margin, noise, starts, budget, precision=_SEARCH_PRECISION, iterations=_SEARCH_ITERATIONS
     )
     known, distinct = len(regions.indices), []
     for row in np.flatnonzero(ends.found & (ends.indices > 0)):
@@ -161,7 +158,7 @@ def _add_planes(
             distinct.append((regions.directions @ ends.directions[row] < _OTHER_DIRECTION).all())
             regions.directions = np.vstack([regions.directions, ends.directions[row]])
             regions.indices = np.append(regions.indices, ends.indices[row])
-    return int(np.sum(regions.significant[known:][distinct])), ends.spent
+    return int(np.sum(regions.significant[known:][distinct]))
 
 
 def _walk_in(

@@ -10,13 +10,12 @@ from numpy.typing import NDArray
 
 from explorer.analyses.reliability.differences import is_finite
 from explorer.analyses.reliability.limit_states import ModelStates, resting, tolerant
-from explorer.analyses.start import known_runs
+from explorer.analyses.start import REFUTED, is_refuted, known_runs
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.smooth_rows import SmoothRows
 from explorer.errors import Caveat
 
 _MOST_KNOWN = 150  # runs of a start table; more would slow every fit
-_AGREEMENT = 0.02  # of a margin's standard deviation; a table may have been saved with few digits
 _ROUND_OFF = 1e-6
 
 
@@ -105,13 +104,10 @@ def from_start(states: ModelStates) -> tuple[RunReader, MarginRuns] | Caveat | N
     distance = np.where(is_finite(margins), np.abs(finite) / spread, np.inf).min(axis=1)
     nearest = np.argsort(distance, kind="stable")
     scattered = {name: known[name][rows[nearest[:1]]] for name in case.declaration.uncertain}
-    again = reader(states.evaluator(scatter.decode(np.zeros((1, states.dimension))) | scattered))
-    repeated = [again.least(j)[0] for j in range(states.count)]
-    if not np.isclose(repeated, margins[nearest[0]], rtol=0, atol=_AGREEMENT * spread).all():
-        return Caveat(
-            "The earlier runs were not used: one of them was run again and gave other "
-            "outputs, so they come from another model or other inputs."
-        )
+    again = states.evaluator(scatter.decode(np.zeros((1, states.dimension))) | scattered)
+    needed = {name: known[name] for name in case.declaration.needed_outputs}
+    if is_refuted(needed, rows[nearest[0]], again.outputs):
+        return REFUTED
     # Those nearest to a limit, and as many from all over.
     evenly = np.linspace(0, len(rows) - 1, _MOST_KNOWN // 2).astype(int)
     kept = nearest if len(rows) <= _MOST_KNOWN else np.r_[nearest[: _MOST_KNOWN // 2], evenly]

@@ -14,6 +14,7 @@ from explorer.analyses.reliability.estimates import (
     from_terms,
 )
 from explorer.analyses.reliability.limit_states import LimitStates, model_failed
+from explorer.budget import Budget
 from explorer.words import quoted
 
 CHAIN = 10  # the length of a chain, so that a level keeps a tenth of its points
@@ -43,11 +44,16 @@ def crank_nicolson_step(
 
 
 def descend(
-    states: LimitStates, j: int, level: SubsetLevel, size: int, most: int, rng: np.random.Generator
+    states: LimitStates,
+    j: int,
+    level: SubsetLevel,
+    size: int,
+    budget: Budget,
+    rng: np.random.Generator,
 ) -> SubsetLevel:
     """From a plain sample to the level where constraint `j` fails, or as far as it can get."""
-    floor, step = states.left - most, _FIRST_STEP
-    while level.share > DEEPEST and states.left - floor >= size:
+    step = _FIRST_STEP
+    while level.share > DEEPEST and budget.left >= size:
         values = level.margins[:, j]
         threshold = np.sort(values)[len(values) // CHAIN]
         if threshold < 0:
@@ -75,7 +81,7 @@ def subset(states: LimitStates, rng: np.random.Generator) -> FailureEstimates:
     """Independent runs for each constraint; their scatter gives the interval."""
     parts, shares, no_answer = [], [], 0.0
     for j in range(states.count):
-        runs, bound = _runs(states, j, states.left // (states.count - j), rng)
+        runs, bound = _runs(states, j, states.budget.left // (states.count - j), rng)
         if runs[:, 0].any():
             parts.append(from_terms(runs[:, 0]))
             shares.append(from_terms(runs[:, 1]))
@@ -111,14 +117,14 @@ def _runs(
     part of the probability that the model gives no answer. The bound is for the case that no point
     failed. If every point failed, it is one over their number.
     """
-    floor, plain = states.left - most, 0
+    budget, plain = states.budget.share(most), 0
 
     def run(size: int) -> SubsetLevel:
         nonlocal plain
         plain += size
         z = rng.standard_normal((size, states.dimension))
         start = SubsetLevel(z, states.plain(z))
-        return descend(states, j, start, size, states.left - floor, rng)
+        return descend(states, j, start, size, budget, rng)
 
     def rounded(size: float) -> int:
         return int(np.clip(size, _SMALLEST_RUN, _LARGEST_RUN)) // CHAIN * CHAIN
@@ -126,13 +132,13 @@ def _runs(
     # A small first run tells how many levels the others must afford.
     size = min(rounded(min(most / 100, _FIRST_RUN)), most)
     last = run(size)
-    depth = (most - (states.left - floor)) / size
+    depth = (most - budget.left) / size
     rows, bounds = [_terms(last, j)], [_bound(last)]
     # Small runs are too skewed for an interval, so a tight cap gets fewer runs.
-    each_level = (states.left - floor) / (depth + 1)
+    each_level = budget.left / (depth + 1)
     size = rounded(each_level / np.clip(each_level // _GOOD_RUN, _FEWEST_UNDER_A_CAP, _LEAST_RUNS))
     for done in range(_MOST_RUNS):
-        if states.left - floor < size * (depth + 1):
+        if budget.left < size * (depth + 1):
             break
         last = run(size)
         rows = [*rows, _terms(last, j)] if done else [_terms(last, j)]

@@ -20,6 +20,7 @@ from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
     FailureEstimates,
     Probability,
+    from_counts,
     within_bounds,
 )
 from explorer.analyses.reliability.importance import TargetError
@@ -27,7 +28,7 @@ from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.reliability.monte_carlo import monte_carlo
 from explorer.errors import Caveat, Hint
 from explorer.shared_state import one_blas_thread
-from explorer.words import quoted
+from explorer.words import percent, quoted
 
 LEAST_RUNS, LEAST_SAMPLED = 30, 100
 # "auto" fits a surrogate below so many runs, and up to so many inputs.
@@ -44,7 +45,7 @@ _LEAST_TESTS = 4
 
 def surrogate_or_sampling(states: ModelStates, rng: np.random.Generator) -> FailureEstimates:
     """The default: sampling, unless there are too few runs for that."""
-    if states.left > states.dimension:
+    if states.budget.left > states.dimension:
         return suitable_survey(states, rng, usual_error).findings
     findings = monte_carlo(states, rng)
     note = "There are too few runs even to fit a plane to the inputs, so the sample is a plain one."
@@ -57,11 +58,11 @@ def suitable_survey(
 ) -> Survey:
     """By sampling if there are runs enough. Otherwise by a surrogate, and if that fits poorly,
     by sampling with the runs that are left."""
-    too_many_inputs = states.dimension > _MOST_INPUTS and states.left >= LEAST_SAMPLED
-    if states.left >= _ENOUGH_FOR_SAMPLING or too_many_inputs:
+    too_many_inputs = states.dimension > _MOST_INPUTS and states.budget.left >= LEAST_SAMPLED
+    if states.budget.left >= _ENOUGH_FOR_SAMPLING or too_many_inputs:
         return survey(states, rng, target_error)
     fitted = _fitted_survey(states, rng)
-    if not fitted.findings.is_doubtful or states.left < _WORTH_SAMPLING:
+    if not fitted.findings.is_doubtful or states.budget.left < _WORTH_SAMPLING:
         return fitted
     return min(survey(states, rng, target_error), fitted, key=_width)
 
@@ -71,20 +72,27 @@ def surrogate(states: ModelStates, rng: np.random.Generator) -> FailureEstimates
 
 
 def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
-    for_first_runs, for_learning, for_estimate = rng.spawn(3)
+    for_first_runs, for_learning, for_estimate, for_check = rng.spawn(4)
     learner = Learner(states, for_first_runs)
     learner.learn(for_learning)
-    with one_blas_thread():
-        found = _estimated(states, learner, for_estimate)
-        errors = np.array([fit.cross_validated_errors() for fit in learner.fits])
+    found, errors = _estimated(states, learner, for_estimate)
+    poor, beyond = _poor_and_extrapolated(learner, found.findings, errors)
+    is_unproven = poor or not states.was_broken.any()
+    if is_unproven and learner.meets_hidden_failure(for_check):
+        learner.learn(for_learning)
+        found, errors = _estimated(states, learner, for_estimate)
+        poor, beyond = _poor_and_extrapolated(learner, found.findings, errors)
     findings = found.findings
     findings.surrogate_error = errors[:, 0]
-    poor, beyond = _poor_and_extrapolated(learner, findings, errors)
     findings.notes = learner.notes + _caveats(states, learner, poor, beyond)
+    counted = from_counts(0, states.plain_points).high
     # The interval rests on the errors at new runs, and those on a flat say nothing of its edge.
     for j in poor:
         if learner.tests < _LEAST_TESTS or states.is_flat[j]:
             findings.constraints[j] = findings.constraints[j]._replace(low=nan, high=nan)
+        elif not states.was_broken[j]:  # a poor fit is no guide beyond its runs
+            high = np.maximum(findings.constraints[j].high, counted)
+            findings.constraints[j] = findings.constraints[j]._replace(high=float(high))
     findings.system = within_bounds(findings.system, findings.constraints)
     calls_each = states.evaluator.case.declaration.load_count
     runs, own = len(learner.runs) * calls_each, len(learner.points) * calls_each
@@ -94,10 +102,19 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
         f"{f', {known:,} of them from earlier' if known else ''}. The intervals include "
         "its error, but not a failure region to which no run came near."
     )
+    if states.plain_points and not states.was_broken.any():
+        findings.notes.append(
+            "No run failed. Without the surrogate, the runs show only that fewer than "
+            f"{percent(counted)} of the parts do."
+        )
     return found
 
 
-def _estimated(states: ModelStates, learner: Learner, rng: np.random.Generator) -> Survey:
+@one_blas_thread()
+def _estimated(
+    states: ModelStates, learner: Learner, rng: np.random.Generator
+) -> tuple[Survey, NDArray]:
+    """By sampling on the surrogates, and their cross-validated errors."""
     fitted = FittedStates(states, learner.fits, _MOST_SAMPLED * states.count)
     found = survey(fitted, rng, lambda p: _SAMPLING_ERROR if p > LEAST_BOUND else _ROUGH_ERROR)
     sampled = found.findings
@@ -108,7 +125,8 @@ def _estimated(states: ModelStates, learner: Learner, rng: np.random.Generator) 
     _, lower, higher = (np.array(parts) - np.array(sampled.constraints)).sum(axis=0)
     probability, low, high = sampled.system
     system = within_bounds(Probability(probability, low + lower, high + higher), parts)
-    return Survey(FailureEstimates(parts, system, sampled.no_answer), found.centres)
+    errors = np.array([fit.cross_validated_errors() for fit in learner.fits])
+    return Survey(FailureEstimates(parts, system, sampled.no_answer), found.centres), errors
 
 
 def _widened(sampled: Probability, outlook: Outlook) -> Probability:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
+from explorer.budget import Budget
 from explorer.precision import Difference
 
 _WIDE_STEPS = (0.3, 2.0)  # standard deviations, which reach across the steps of a stepped output
@@ -28,18 +29,13 @@ _REACH, _GRID, _REFINEMENTS = 4, np.linspace(0, 1, 9), 3
 
 
 class DesignExcess:
-    """The excess of each row of one design, until `most` calls are spent; NaN from then on."""
+    """The excess of each row of one design, and NaN where the `budget` of calls does not reach."""
 
-    def __init__(self, problem: ShiftedProblem, u: NDArray, most: float) -> None:
-        self.problem, self._u = problem, u
-        self._end = problem.evaluator.count + most
-
-    @property
-    def left(self) -> float:
-        return self._end - self.problem.evaluator.count
+    def __init__(self, problem: ShiftedProblem, u: NDArray, budget: Budget) -> None:
+        self.problem, self._u, self._budget = problem, u, budget
 
     def __call__(self, z: NDArray) -> NDArray:
-        if len(z) * self.problem.declaration.load_count > self.left:
+        if len(z) * self.problem.declaration.load_count > self._budget.left:
             return np.full((len(z), len(self.problem.owner)), np.nan)
         return self.problem.excess(self._u, z)
 
@@ -48,7 +44,7 @@ class DesignExcess:
         return np.nan_to_num(gradients(lambda beside: self(beside)[:, row], z, values, scheme))
 
     def noise(self, row: int) -> MarginNoise:
-        return self.problem.noise(self._u, self.left)[self.problem.owner[row]]
+        return self.problem.noise(self._u, self._budget.left)[self.problem.owner[row]]
 
 
 def add_worst_directions(excess: DesignExcess, hints: Mapping[int, NDArray]) -> bool:

@@ -79,11 +79,7 @@ class Rounds:
         # Surrogates take seconds, so a front gets none, and nor does a model that defeated one.
         self._may_fit = not self.is_front
         self._checks: dict[bytes, Survey] = {}
-        self._end = evaluator.count + (optimize.budget or math.inf)
-
-    @property
-    def left(self) -> float:
-        return self._end - self.evaluator.count
+        self.budget = evaluator.budget(optimize.budget, cost=1)
 
     def run(self) -> Candidate:
         """The best answer that its check bears out, or else the one that comes nearest."""
@@ -93,10 +89,10 @@ class Rounds:
             return current
         # Kept back for the check of the user's start.
         has_start = self.problem.declaration.start is not None
-        kept = int(_START_SHARE * self.left) if has_start and self.optimize.budget else 0
-        self._end -= kept
+        kept = int(_START_SHARE * self.budget.left) if has_start and self.optimize.budget else 0
+        whole, self.budget = self.budget, self.budget.share(self.budget.left - kept)
         best = self._corrected(current)
-        self._end += kept
+        self.budget = whole
         best = self._or_start(best) if has_start else best
         self._count_with_rest(best)
         return best
@@ -109,7 +105,7 @@ class Rounds:
                 np.isnan(findings.constraints[j].high) for j in findings.flat
             ):
                 design = self.problem.design(best.points[i])
-                states = ModelStates(self.evaluator, design, int(self.left))
+                states = ModelStates(self.evaluator, design, self.budget.left)
                 rng = np.random.default_rng(self.optimize.seed)
                 count_failures(states, findings, points_to_bound(self.target), rng)
 
@@ -125,12 +121,12 @@ class Rounds:
             checked.append(current := solved or current)
             self._check(current, self._anchors(current))
             needed = min(_WORTH_A_ROUND * self._calls_each, self.evaluator.count - before)
-            if self.left < (2 * self._least_check if self.missed(current).any() else needed):
+            if self.budget.left < (2 * self._least_check if self.missed(current).any() else needed):
                 break
             change = self._correct(current, self._caution(turn))
             if change < _AT_REST and self.is_front:
                 self._check(current, np.arange(len(current.points)))
-                if self.missed(current).any() and self.left > self.evaluator.count:
+                if self.missed(current).any() and self.budget.left > self.evaluator.count:
                     change = self._correct(current, self._caution(turn + 1))
             if change < _AT_REST and self._is_cut_short(checked):
                 continue
@@ -150,7 +146,9 @@ class Rounds:
         Also records whether the first start meets it.
         """
         problem = self.problem
-        first, rivals = start_points(problem, self._ceiling(best), self.left - self._least_check)
+        first, rivals = start_points(
+            problem, self._ceiling(best), self.budget.left - self._least_check
+        )
         for u in rivals:
             if self._meets_target(u) and (found := self._as_answer(u)):
                 best = found
@@ -180,7 +178,7 @@ class Rounds:
         excess = self._excess_of(u, _MOST_SHARE)
         for j in inequalities(problem.declaration):
             problem.radii[j] = np.fmin(problem.radii[j], reached_radius(excess, j) - _AT_REST)
-        if self.left < problem.cost:
+        if self.budget.left < problem.cost:
             return None
         result, points = replace(self.optimize, budget=problem.cost).find(problem, start=u)
         found = Candidate(result, points, {0: self._checks[u.tobytes()]})
@@ -238,7 +236,7 @@ class Rounds:
         """None if too few evaluations are left."""
         budget = None
         if self.optimize.budget:
-            spare = self.left - self._least_check
+            spare = self.budget.left - self._least_check
             descent = _DESCENT_STEPS * (self.problem.space.dimension + 2) * self.problem.cost
             budget = int(max(share * spare, min(descent, _MOST_SHARE * spare)))
             if budget < _LEAST_DESIGNS * self.problem.cost:
@@ -299,7 +297,8 @@ class Rounds:
         return np.unique(np.linspace(0, len(candidate.points) - 1, _ANCHORS).round().astype(int))
 
     def _excess_of(self, u: NDArray, share: float) -> DesignExcess:
-        return DesignExcess(self.problem, u, share * (self.left - self._least_check))
+        calls = share * (self.budget.left - self._least_check)
+        return DesignExcess(self.problem, u, self.budget.share(calls))
 
     def _add_directions(self, candidate: Candidate) -> bool:
         points = candidate.points[self._anchors(candidate)]
@@ -313,10 +312,10 @@ class Rounds:
         error = _FRONT_ERROR if self.is_front else _ERROR
         # Keep evaluations for two corrections, and for the rest of a front.
         shares = len(waiting) + (0 if last else 2 + len(candidate.points) // 2)
-        most = int(min(cap, max(self.left / max(shares, 1), self._least_check)))
+        most = int(min(cap, max(self.budget.left / max(shares, 1), self._least_check)))
         for i in waiting:
             u, seed = candidate.points[i], self.optimize.seed
-            if u.tobytes() not in self._checks and self.left >= most:
+            if u.tobytes() not in self._checks and self.budget.left >= most:
                 self._checks[u.tobytes()] = check_design(
                     self.problem, u, self.target, error, most, seed, self._may_fit
                 )

@@ -50,9 +50,9 @@ class DeltaEstimator(Estimator):
         deviations = centred - centred.mean()
         self._coverage_factor = coverage_factor(deviations, deviations)
 
-    def indices(self, column: SampledInput) -> dict[str, float]:
-        names = ("delta", "delta_conf", "S1", "S1_conf")
-        return dict(zip(names, (*self._delta(column), *self._first_order(column)), strict=True))
+    def indices(self, columns: list[SampledInput]) -> dict[str, NDArray]:
+        found = np.transpose([(*self._delta(each), *self._first_order(each)) for each in columns])
+        return dict(zip(("delta", "delta_conf", "S1", "S1_conf"), found, strict=True))
 
     def leading(self, column: SampledInput) -> float:
         return self._delta(column)[0]

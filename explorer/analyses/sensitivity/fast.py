@@ -1,7 +1,7 @@
 """The extended Fourier amplitude sensitivity test (Saltelli, Tarantola and Chan, 1999).
 
-The spectrum is read by SALib, but the curves are drawn here: SALib's give all inputs one phase
-and frequencies that are multiples of each other, so that the inputs move in step.
+SALib's curves give all inputs one phase, and frequencies that are multiples of each other, so that
+the inputs move in step. Its analysis takes no other frequencies, so both steps are made here.
 
 There are no intervals. Much of the error lies in harmonics that are not counted, which neither a
 bootstrap nor repeats with fresh phases can see.
@@ -96,7 +96,7 @@ class Fast(Method):
             for place, y, codes in zip(alone, curves, levels, strict=True):
                 first[i, place], total[i, place] = _orders(y, codes, harmonics, fastest)
             if joint:
-                found = saltelli.estimates(on_blocks.reshape(len(blocks), -1), len(joint))
+                found = saltelli.by_sums(on_blocks.reshape(len(blocks), -1), len(joint))
                 first[i, joint], total[i, joint] = np.split(found, 2)
             first[i] = np.clip(first[i], 0, 1)
             # The overtones of the slow inputs count as the fast one's, but ST cannot take what the
@@ -149,11 +149,11 @@ def _orders(
     y: NDArray, levels: NDArray | None, harmonics: int, fastest: int
 ) -> tuple[float, float]:
     """S1 and ST of the fast input of one curve."""
-    from SALib.analyze.fast import compute_orders
-
     if y.var() <= _LEAST_VARIANCE:
         return np.nan, np.nan
-    first, total = compute_orders(y, len(y), harmonics, fastest)
+    power = np.abs(np.fft.rfft(y)[1 : (len(y) + 1) // 2]) ** 2  # from the frequency 1 on
+    first = power[fastest - 1 :: fastest][:harmonics].sum() / power.sum()
+    total = 1 - power[: fastest // 2].sum() / power.sum()
     # Steps have more harmonics than are counted; the levels' means lose nothing.
     return first if levels is None else first_order(y, levels), total
 

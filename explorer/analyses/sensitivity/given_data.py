@@ -23,6 +23,7 @@ _MOST_TIED = 0.001  # of the designs, at one value of a continuous input
 class SampledInput(NamedTuple):
     """One input's values in the sample."""
 
+    label: str
     codes: NDArray
     ordered: bool
     discrete: bool
@@ -34,7 +35,8 @@ class Estimator:
     def __init__(self, y: NDArray, centred: NDArray, half: NDArray) -> None:
         raise NotImplementedError
 
-    def indices(self, column: SampledInput) -> dict[str, float]:
+    def indices(self, columns: list[SampledInput]) -> dict[str, NDArray]:
+        """By their names, each with a number for every input."""
         raise NotImplementedError
 
     def leading(self, column: SampledInput) -> float:
@@ -96,8 +98,8 @@ class GivenData(Method):
                 if (kind := _kind(column)) not in floors:
                     floors[kind] = _noise_floor(estimator, column, np.random.default_rng(shuffling))
                 found["noise_floor"][i, j] = floors[kind]
-                for name, value in estimator.indices(column).items():
-                    found[name][i, j] = value
+            for name, values in estimator.indices(columns[key]).items():
+                found[name][i] = values
         return Estimate(sample, n, self._by_group(found), self.notes(sample, found))
 
     def notes(self, sample: OutputSample, found: dict[str, NDArray]) -> list[str]:
@@ -113,7 +115,8 @@ class GivenData(Method):
         for factor, x in zip(self.space.factors, positions.T, strict=True):
             codes = codes_of(x)
             tied = np.bincount(codes).max() > 2 + _MOST_TIED * len(x)  # a discrete distribution
-            columns.append(SampledInput(codes, factor.ordered, bool(factor.levels or tied)))
+            discrete = bool(factor.levels or tied)
+            columns.append(SampledInput(factor.label, codes, factor.ordered, discrete))
         return columns
 
     def _by_group(self, found: dict[str, NDArray]) -> dict[str, NDArray]:

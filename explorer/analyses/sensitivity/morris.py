@@ -1,8 +1,8 @@
 """Morris's elementary effects: few evaluations, to screen many inputs.
 
 SALib's trajectories keep to a grid of four levels, which never tries most options of a long Choice
-and is blind to an effect whose period is its step. Here they start anywhere and the steps vary;
-SALib gives the statistics of the effects.
+and is blind to an effect whose period is its step. Here they start anywhere and the steps vary,
+which SALib's analysis cannot take.
 """
 
 import math
@@ -21,7 +21,6 @@ from explorer.errors import Hint
 from explorer.words import a_few
 
 _MOST_KURTOSIS = 10  # of the output; with more, the intervals cover too rarely
-_SALIB_STEP = 2 / 3  # on its grid of four levels
 _MEAN_STRIDE = 0.5  # of an input's range
 _ROUND_OFF = 1e-9  # scatter among the effects, beside their size
 _TAIL = 0.001  # left off each end of a distribution, where one step would outweigh all others
@@ -76,7 +75,7 @@ class Morris(Method):
         )
         changes = np.take_along_axis(np.diff(sample.values, axis=1), turn.T[None], axis=1)
         # A step within one value of a discrete distribution tells nothing.
-        indices = statistics(changes / np.where(steps == 0, np.nan, steps), generator)
+        indices = statistics(changes / np.where(steps == 0, np.nan, steps))
         indices = {name: values * sample.std[:, None] for name, values in indices.items()}
         _allow_for_rounding(indices, sample.rounding[:, None], n)
         undirected = np.array([len(g) > 1 or not ordered[g[0]] for g in groups])
@@ -112,26 +111,17 @@ def _allow_for_rounding(indices: dict[str, NDArray], step: NDArray, n: int) -> N
     indices["sigma"] = np.where(indices["sigma"] <= 1.5 * step, 0.0, indices["sigma"])
 
 
-def statistics(effects: NDArray, generator: np.random.Generator) -> dict[str, NDArray]:
+def statistics(effects: NDArray) -> dict[str, NDArray]:
     """Of the effects along the last axis, without the missing ones."""
-    from SALib.analyze.morris import analyze
-
-    found = {name: np.full(effects.shape[:-1], np.nan) for name in ("mu_star", "mu", "sigma")}
-    count = (~np.isnan(effects)).sum(axis=-1)
-    for index in map(tuple, np.argwhere(count > 1)):
-        known = effects[index][~np.isnan(effects[index])]
-        # SALib takes every step to be of its own size, so each effect goes in as one such step.
-        x, y = (np.outer(each, [0, _SALIB_STEP]).ravel() for each in (np.ones(len(known)), known))
-        problem = {"num_vars": 1, "names": ["x"]}
-        result = analyze(problem, x[:, None], y, num_resamples=2, seed=generator)
-        for name, values in found.items():
-            values[index] = result[name][0]
-    mu_star, sigma = found["mu_star"], found["sigma"]
-    # The effects' sizes have the same mean square as the effects.
-    signs = (mu_star**2 - found["mu"] ** 2) * count / np.maximum(count - 1, 1)
-    spread = np.sqrt(np.maximum(sigma**2 - signs, 0))
+    count, known = (~np.isnan(effects)).sum(axis=-1), np.ma.masked_where(np.isnan(effects), effects)
+    mu, sigma, mu_star, spread = (
+        np.where(count > 1, np.ma.filled(each, np.nan), np.nan)
+        for values in (known, np.abs(known))
+        for each in (values.mean(axis=-1), values.std(axis=-1, ddof=1))
+    )
     sigma[sigma <= _ROUND_OFF * mu_star] = 0
-    return found | {"mu_star_conf": _half_width(mu_star, spread, count)}
+    conf = _half_width(mu_star, spread, count)
+    return {"mu_star": mu_star, "mu": mu, "sigma": sigma, "mu_star_conf": conf}
 
 
 def _half_width(mean: NDArray, spread: NDArray, count: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """PAWN (Pianosi and Wagener, 2018): how far the output's distribution in a slice is from the whole.
 
-SALib computes it for a continuous input. Its slices leave out the top level of a discrete one, so
-those, and the many shuffles behind the noise floor, are measured here.
+SALib computes it for the continuous inputs. Its slices leave out the top level of a discrete one,
+so those, and the many shuffles behind the noise floor, are measured here.
 """
 
 from collections.abc import Callable
@@ -38,17 +38,23 @@ class PawnEstimator(Estimator):
         self._y = y = y[self._order]
         self._below, self._up_to = (np.searchsorted(y, y, s) / len(y) for s in ("left", "right"))
 
-    def indices(self, column: SampledInput) -> dict[str, float]:
+    def indices(self, columns: list[SampledInput]) -> dict[str, NDArray]:
         from SALib.analyze.pawn import analyze
 
+        continuous = [j for j, each in enumerate(columns) if not each.discrete]
+        problem = {"num_vars": len(continuous), "names": [columns[j].label for j in continuous]}
+        x = np.column_stack([each.codes[self._order] for each in columns]).astype(float)
+        discrete = {j: self._distances(each) for j, each in enumerate(columns) if each.discrete}
+        found = {name: np.empty(len(columns)) for name in _STATISTICS}
         with np.errstate(invalid="ignore"):  # CV, if every distance is 0
-            if column.discrete:
-                distances = self._distances(column)
-                return {name: of(distances) for name, of in _STATISTICS.items()}
-            x = column.codes[self._order, None].astype(float)
-            # With no seed, as one would reseed NumPy's global generator. It draws nothing.
-            found = analyze({"num_vars": 1, "names": ["x"]}, x, self._y, S=SLICES)
-        return {name: found[name].item() for name in _STATISTICS}
+            for name, statistic in _STATISTICS.items():
+                found[name][list(discrete)] = [*map(statistic, discrete.values())]
+            if continuous:
+                # With no seed, as one would reseed NumPy's global generator. It draws nothing.
+                theirs = analyze(problem, x[:, continuous], self._y, S=SLICES)
+                for name in _STATISTICS:
+                    found[name][continuous] = theirs[name]
+        return found
 
     def leading(self, column: SampledInput) -> float:
         return float(np.median(self._distances(column)))

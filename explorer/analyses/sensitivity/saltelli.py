@@ -1,4 +1,4 @@
-"""Sobol indices by SALib's estimators (Saltelli et al., 2010), and a quick bootstrap of them.
+"""Sobol indices by the estimators of Saltelli et al. (2010), and a quick bootstrap of them.
 
 Outputs have the shape (outputs, blocks, rows). The blocks are the samples A and B, then A with
 each input in turn taken from B, then for second order B with each input taken from A. Every index
@@ -6,7 +6,7 @@ is a ratio of sums over rows, so all resamples of all outputs are one product: c
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
@@ -17,6 +17,9 @@ from explorer.shared_state import one_blas_thread
 
 RESAMPLES = 100
 LEAST_ROWS = 16
+# SALib takes ten times as long as `from_sums`, which is a tenth of a second for so many values.
+MOST_FOR_SALIB = 500_000
+_LEAST_VARYING = 10  # rows; with fewer, a resample of SALib's may be constant, and it warns
 _FLOATS_AT_ONCE = 500_000
 _LEAST_VARIANCE = 1e-12  # if A and B show no more than round-off, no share of it is defined
 _MOMENTS = 3  # the terms that come before the indices' own: rows, mean and mean square
@@ -69,29 +72,37 @@ class Blocks:
         return named
 
 
-def estimates(y: NDArray, inputs: int) -> NDArray:
+def by_salib(y: NDArray, names: list[str]) -> NDArray:
+    """As `by_sums`, which steps in where SALib would answer 0: to a NaN, and to no variance."""
+    from SALib.analyze.sobol import analyze
+
+    varying = np.count_nonzero(np.abs(y[:2] - np.median(y[:2])) > _LEAST_VARIANCE**0.5)
+    if np.isnan(y).any() or varying < 2 * _LEAST_VARYING:
+        return by_sums(y, len(names))
+    second_order = len(y) > len(names) + 2
+    in_its_order = np.vstack([y[:1], y[2:], y[1:2]]).T.ravel()
+    problem = {"num_vars": len(names), "names": names}
+    # Its slow bootstrap cannot be switched off, and without a seed it uses the global generator.
+    found = analyze(problem, in_its_order, second_order, num_resamples=2, seed=1)
+    pairs = found["S2"][np.triu_indices(len(names), 1)] if second_order else []
+    return np.r_[found["S1"], found["ST"], pairs]
+
+
+def by_sums(y: NDArray, inputs: int) -> NDArray:
     """The indices of one output, of shape (blocks, rows), each from the rows that hold all of the
     designs it needs."""
-    from SALib.analyze.sobol import first_order, second_order, total_order
 
-    a, b, ab, ba = y[0], y[1], y[2 : 2 + inputs], y[2 + inputs :]
-    complete = not np.isnan(y).any()
+    def of(blocks: NDArray, inputs: int) -> NDArray:
+        step = rows_at_once(blocks[None], inputs)
+        pieces = (blocks[None, :, i : i + step] for i in range(0, y.shape[1], step))
+        return from_sums(np.sum([row_terms(each, inputs).sum(axis=-1) for each in pieces], 0))[0]
 
-    def index(estimator: Callable[..., NDArray], *blocks: NDArray) -> float:
-        # SALib answers 0 both to a NaN and to a lack of variance.
-        rows = slice(None) if complete else ~np.isnan(blocks).any(axis=0)
-        if not (varies if complete else _varies(a[rows], b[rows])):
-            return np.nan
-        return float(estimator(*(block[rows] for block in (a, *blocks[2:], b))))
-
-    varies = _varies(a, b)
-    found = [index(each, a, b, mixed) for each in (first_order, total_order) for mixed in ab]
-    pairs = combinations(range(len(ba)), 2)
-    return np.array(found + [index(second_order, a, b, ab[j], ab[k], ba[j]) for j, k in pairs])
-
-
-def _varies(a: NDArray, b: NDArray) -> bool:
-    return bool(a.size and np.var([a, b]) > _LEAST_VARIANCE)
+    if not np.isnan(y).any():
+        return of(y, inputs)
+    first, total = np.transpose([of(y[[0, 1, 2 + j]], 1) for j in range(inputs)])
+    pairs = combinations(range(2, len(y) - inputs), 2)
+    second = [of(y[[0, 1, j, k, inputs + j, inputs + j]], 2)[-1] for j, k in pairs]
+    return np.r_[first, total, second]
 
 
 def row_terms(y: NDArray, inputs: int) -> NDArray:

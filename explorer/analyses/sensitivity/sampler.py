@@ -1,6 +1,5 @@
 """Runs the model at points of the unit cube, within the budget, and repeats runs to find noise."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -36,7 +35,7 @@ class Sampler:
         wanted: tuple[str, ...] | None,
         budget: int | None,
     ) -> None:
-        self.evaluator, self.space, self._budget = evaluator, space, budget
+        self.evaluator, self.space, self.budget = evaluator, space, evaluator.budget(budget)
         self.labels = OutputLabels(evaluator.case.declaration, wanted)
         self.design_count = self.failure_count = 0
         self.failed_points = np.empty((0, space.dimension))
@@ -49,13 +48,6 @@ class Sampler:
     @property
     def names(self) -> list[str]:
         return self.labels.chosen
-
-    @property
-    def spare(self) -> float:
-        """How many more designs the budget allows."""
-        if self._budget is None:
-            return math.inf
-        return self._budget // self._load_count - self.design_count
 
     def expect(self, designs: int) -> None:
         """Tells the progress bar of this many more."""
@@ -117,7 +109,7 @@ class Sampler:
             return False
         # The designs that were moved for another output will do, if this one shows at them.
         earlier = [(rows, each) for rows, each in self._nudged if deviation[rows].all()]
-        if not earlier and self.spare < len(extreme):
+        if not earlier and self.budget.left < len(extreme):
             # The twins alone cannot tell round-off from noise, so the size must speak for it too.
             jumps = joined([self._twin_gaps], name) > SUSPICIOUS * deviation.max()
             return bool(jumps.any() and deviation.max() <= _TINY * max(1, np.nanmax(np.abs(y))))
@@ -135,7 +127,7 @@ class Sampler:
 
     def _repeat(self, pairs_in_all: int) -> None:
         done = sum(len(batch[""]) for batch in self._repeat_gaps)
-        count = int(min(pairs_in_all - done, self.spare / 2))
+        count = int(min(pairs_in_all - done, self.budget.left / 2))
         if count > 0:
             u = self.space.sample(done + count, np.random.default_rng(0))[done:]
             # In one table, where equal rows are separate runs even with a checkpoint.

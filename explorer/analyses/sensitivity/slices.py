@@ -24,10 +24,8 @@ def slices_of(codes: NDArray, count: int) -> NDArray:
 
 
 def first_order(y: NDArray, slices: NDArray) -> float:
-    """SALib's share of the variance between the slices, less what chance puts there."""
-    from SALib.analyze.delta import sobol_first
-
-    # Its own edges would cut across the levels of a discrete input.
-    edges = np.cumsum([0, *np.bincount(slices)])
-    unexplained = 1 - sobol_first(y, slices, edges)
-    return max(0.0, 1 - unexplained * (len(y) - 1) / max(1, len(y) + 1 - len(edges)))
+    """The share of the variance between the slices, less what chance puts there."""
+    sizes = np.bincount(slices)
+    between = np.sum(np.bincount(slices, y - y.mean()) ** 2 / np.maximum(sizes, 1)) / len(y)
+    unexplained = 1 - between / y.var()
+    return max(0.0, 1 - unexplained * (len(y) - 1) / max(1, len(y) - len(sizes)))

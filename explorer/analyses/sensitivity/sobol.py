@@ -94,7 +94,7 @@ class Sobol(Method):
     def _may_double(self, sampler: Sampler, n: int) -> bool:
         doubled = self.designs(2 * n)
         fits = doubled <= _MOST_DESIGNS and doubled * len(sampler.names) <= _MOST_VALUES
-        return n < _MOST_N and fits and self.designs(n) <= sampler.spare
+        return n < _MOST_N and fits and self.designs(n) <= sampler.budget.left
 
     def _evaluate(self, sampler: Sampler, sequence: Sequence, done: int, n: int) -> list[Outputs]:
         at_once, batches = max(1, _FLOATS_IN_A_BATCH // self.blocks.from_b.size), []
@@ -123,7 +123,11 @@ class Sobol(Method):
             if inputs == 1 and np.array_equal(kept[1], kept[2]):
                 indices[i], conf[i] = 1, 0  # all of the variance is this input's
                 continue
-            indices[i], coverage = saltelli.estimates(y[i], inputs), coverage_factor(kept[:2], kept)
+            if y.size <= saltelli.MOST_FOR_SALIB:
+                indices[i] = saltelli.by_salib(y[i], list(self.space.groups))
+            else:
+                indices[i] = saltelli.by_sums(y[i], inputs)
+            coverage = coverage_factor(kept[:2], kept)
             if noise[i].share > NEGLIGIBLE**2:
                 # The noise is in every ST, so it cannot be more than the least of them.
                 total = slice(inputs, 2 * inputs)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.budget import UNLIMITED, Budget
 from explorer.declare.case import Case
 from explorer.engine.case_result import CaseResult, FailedDesigns, Finished
 from explorer.engine.evaluate.backend import Answer, Backend, InProcess, Piece
@@ -65,6 +66,11 @@ class Evaluator:
             return self.finished(analysis(self))
         except GivenUp:
             return self.finished(self.so_far())
+
+    def budget(self, calls: int | None, cost: int | None = None) -> Budget:
+        """From now on; None sets no limit. By default a point costs a call for each load case."""
+        cost = cost or self.case.declaration.load_count
+        return Budget(lambda: self.count, self.count, UNLIMITED if calls is None else calls, cost)
 
     def __call__(
         self, designs: Mapping[str, NDArray], count: int | None = None, *, rules: bool = False

@@ -93,3 +93,14 @@ def test_a_larger_n_asks_for_the_same_designs_first(method, n, share):
     few, many = asked(n), asked(2 * n)
     assert len(many) > len(few)
     assert len(few & many) >= share * len(few)
+
+
+def test_runs_that_are_left_find_a_resonance_of_which_the_margin_gives_no_warning():
+    def shaft(speed=1500.0, load=1.0):
+        return {"stress": 100 * load + 250 * np.exp(-(((speed - 1575) / 7.5) ** 2))}
+
+    draws = np.random.default_rng(0).normal([1500, 1], [50, 0.1], (10**6, 2))
+    truth = np.mean(shaft(*draws.T)["stress"] > 250)
+    scatter = {"speed": ex.Normal(std=50), "load": ex.Normal(std=0.1)}
+    study = ex.Study(shaft, constraints="stress <= 250", uncertain=scatter)
+    assert study.reliability(n=120).data.failure_probability_high.item() > truth

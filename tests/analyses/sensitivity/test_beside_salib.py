@@ -1,6 +1,6 @@
-"""Each place where SALib is not used, with its answer beside the right one.
+"""Each method beside stock SALib: equal where SALib is right, and right where it is not.
 
-If one of these fails after an upgrade, SALib may be able to take that work over.
+If a test of one of its faults fails after an upgrade, SALib may be able to take that work over.
 """
 
 import numpy as np
@@ -11,8 +11,10 @@ from SALib.sample.morris import sample as trajectories
 
 import explorer as ex
 from explorer.analyses.sensitivity import saltelli
+from explorer.analyses.sensitivity.fast import _orders
 from explorer.analyses.sensitivity.morris import statistics
 from explorer.analyses.sensitivity.slices import first_order
+from explorer.sampling import shuffled_sobol
 from explorer.shared_state import global_generator
 from tests.analyses.sensitivity.problems import (
     ishigami_problem,
@@ -40,7 +42,7 @@ def test_salib_s_sobol_index_is_0_after_one_nan_where_the_other_rows_give_1():
     y = np.array([a, b, b, a])  # the output is the first of two inputs
     y[0, 7] = np.nan
     assert sobol.total_order(y[0], y[2], y[1]) == 0
-    np.testing.assert_allclose(saltelli.estimates(y, 2), [1, 0, 1, 0], atol=0.06)
+    np.testing.assert_allclose(saltelli.by_sums(y, 2), [1, 0, 1, 0], atol=0.06)
 
 
 def test_salib_s_morris_grid_misses_an_effect_whose_period_is_its_step():
@@ -64,7 +66,7 @@ def test_salib_s_morris_interval_covers_too_rarely_for_skewed_effects():
     for each in effects:
         found = morris.analyze(cube(1), x, np.outer(each, [0, 2 / 3]).ravel(), seed=generator)
         theirs.append(abs(found["mu_star"][0] - 1) <= found["mu_star_conf"][0])
-    ours = statistics(effects, generator)
+    ours = statistics(effects)
     assert np.mean(theirs) < 0.92
     assert np.mean(abs(ours["mu_star"] - 1) <= ours["mu_star_conf"]) >= 0.95
 
@@ -132,3 +134,80 @@ def test_salib_is_never_let_at_the_global_generator(method):
     with global_generator(3):
         ishigami_problem()[0].sensitivity(method, n=256, seed=5)
         assert np.random.random() == expected  # noqa: NPY002
+
+
+def recorded(function, variables=None, **declared):
+    """A study of three inputs, and the designs that it runs, in their order."""
+    designs = []
+
+    def model(a, b, c):
+        designs.append(np.column_stack([a, b, c]))
+        return {"y": function(a, b, c)}
+
+    return study_of(model, variables, **declared), designs
+
+
+def bumpy(a, b, c):
+    return np.sin(4 * a) + 3 * b**2 + 2 * a * c
+
+
+@pytest.mark.parametrize("n", [256, 2**17])  # the larger is past what goes through SALib
+def test_sobol_equals_stock_salib_on_the_same_sample(n):
+    study, designs = recorded(bumpy)
+    ours = study.sensitivity(n=n, second_order=True, outputs="y").data
+    blocks = saltelli.Blocks([[0], [1], [2]], 3, True)
+    a, b = np.hsplit(shuffled_sobol(6, np.random.default_rng(0))(n), 2)
+    blocks.make_twins(a, b)
+    x = blocks.mixed(a, b)
+    assert np.isin(x[..., 0], np.concatenate(designs)[:, 0]).all()
+    y = bumpy(*x[[0, 2, 3, 4, 5, 6, 7, 1]].T).ravel()
+    theirs = sobol.analyze(cube(3), y, num_resamples=2, seed=1)
+    for name in ("S1", "ST"):
+        np.testing.assert_allclose(ours[name][0], theirs[name], atol=1e-12)
+    pairs = np.triu_indices(3, 1)
+    np.testing.assert_allclose(ours.S2[0].values[pairs], theirs["S2"][pairs], atol=1e-12)
+
+
+def test_with_a_missing_design_each_index_is_salib_s_on_the_rows_that_it_needs():
+    y = np.random.default_rng(0).normal(size=(8, 300))
+    y[3, :20] = np.nan  # A with the second input from B
+    found = saltelli.by_sums(y, 3)
+    needs_it = np.array([0, 1, 0, 0, 1, 0, 1, 0, 1], dtype=bool)
+    for rows, which in ((slice(20, None), needs_it), (slice(None), ~needs_it)):
+        a, b, *mixed = np.nan_to_num(y[:, rows])
+        theirs = [
+            each(a, ab, b) for each in (sobol.first_order, sobol.total_order) for ab in mixed[:3]
+        ]
+        for j, k in ((0, 1), (0, 2), (1, 2)):
+            theirs.append(sobol.second_order(a, mixed[j], mixed[k], mixed[3 + j], b))
+        np.testing.assert_allclose(found[which], np.array(theirs)[which], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:FAST confidence")
+def test_fast_s_spectrum_equals_stock_salib_on_its_own_curves():
+    n, harmonics = 1025, 4
+    y = bumpy(*fast_sampler.sample(cube(3), n, M=harmonics, seed=1).T)
+    with global_generator(0):
+        theirs = fast.analyze(cube(3), y, M=harmonics, num_resamples=2)
+    ours = [_orders(each, None, harmonics, n // (2 * harmonics)) for each in y.reshape(3, n)]
+    np.testing.assert_allclose(np.transpose(ours), [theirs["S1"], theirs["ST"]], atol=1e-12)
+
+
+def test_pawn_equals_stock_salib_on_the_same_sample():
+    study, _ = recorded(bumpy)
+    result = study.sensitivity("pawn", n=1000)
+    runs = result.runs
+    theirs = pawn.analyze(cube(3), runs[list("abc")].to_numpy(), runs.y.to_numpy())
+    for name in ("median", "mean", "minimum", "maximum", "CV"):
+        np.testing.assert_allclose(result.data[name][0], theirs[name], atol=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_delta_and_its_s1_are_near_stock_salib_s_on_the_same_smooth_sample():
+    study, _ = recorded(lambda a, b, c: 2 * a + 1.5 * b + c)
+    result = study.sensitivity("delta", n=4096)
+    x, y = result.runs[list("abc")].to_numpy(), result.runs.y.to_numpy()
+    # The estimators differ: SALib smooths with a kernel, and allows nothing for chance.
+    np.testing.assert_allclose(result.data.delta[0], [their_delta(c, y) for c in x.T], atol=0.04)
+    theirs = [delta.sobol_first(y, c, np.linspace(0, len(y), 33)) for c in x.T]
+    np.testing.assert_allclose(result.data.S1[0], theirs, atol=0.01)

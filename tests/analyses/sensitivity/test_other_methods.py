@@ -43,7 +43,7 @@ def test_morris_statistics_equal_salib_on_its_trajectories():
     effects = np.array([changes[steps[..., i] != 0] for i in range(3)]) / steps.sum(axis=1).T
     theirs, ours = (
         salib_morris.analyze(problem, x, y, seed=1),
-        statistics(effects, np.random.default_rng(0)),
+        statistics(effects),
     )
     for name in ("mu", "mu_star", "sigma"):
         np.testing.assert_allclose(ours[name], theirs[name])
@@ -110,9 +110,9 @@ def test_pawn_distances_equal_scipy_s_even_with_ties(discrete, tolerance):
     x = generator.random(500)
     y, slices = np.round(4 * x + generator.normal(size=500)), slices_of(codes_of(x), 10)
     theirs = [stats.ks_2samp(y[slices == s], y, method="asymp").statistic for s in range(10)]
-    ours = PawnEstimator(y, None, None).indices(SampledInput(codes_of(x), True, discrete))
+    ours = PawnEstimator(y, None, None).indices([SampledInput("x", codes_of(x), True, discrete)])
     expected = [min(theirs), np.median(theirs), np.mean(theirs), max(theirs), np.std(theirs)]
-    found = [ours[name] for name in ("minimum", "median", "mean", "maximum", "stdev")]
+    found = [ours[name][0] for name in ("minimum", "median", "mean", "maximum", "stdev")]
     assert found == pytest.approx(expected, abs=tolerance)
 
 

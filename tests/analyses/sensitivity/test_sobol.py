@@ -64,7 +64,7 @@ def test_bootstrap_equals_salib_given_the_same_resamples(second_order):
     y -= y.mean(axis=(1, 2), keepdims=True)
     drawn = np.random.default_rng(7).integers(rows, size=(rows, resamples))
     counts = np.array([np.bincount(each, minlength=rows) for each in drawn.T])
-    indices = [saltelli.estimates(blocks, inputs) for blocks in y]
+    indices = [saltelli.by_sums(blocks, inputs) for blocks in y]
     error = saltelli.standard_errors(y, inputs, np.split(counts, [64, 150], axis=1))
 
     pairs = np.triu_indices(inputs, 1)

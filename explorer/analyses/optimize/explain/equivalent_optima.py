@@ -11,7 +11,8 @@ from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.logarithms import LogProblem, straightest
 from explorer.analyses.optimize.local.polish import LONG_REACH, polish
 from explorer.analyses.optimize.local.sqp import Sqp
-from explorer.analyses.optimize.tracker import BudgetSpent, Tracker
+from explorer.analyses.optimize.tracker import Tracker
+from explorer.budget import BudgetSpent
 
 # Designs are equal if their objectives agree to the first share. The ends of a trade are sought
 # within the second, and count within the third.

@@ -12,7 +12,8 @@ from explorer.analyses.optimize.goal import FINE, ROUGH, Goal, Point, Task
 from explorer.analyses.optimize.local.finite_differences import quotients, second_order, stencil
 from explorer.analyses.optimize.local.local_problem import GRAIN, LocalProblem
 from explorer.analyses.optimize.local.polish import polish
-from explorer.analyses.optimize.tracker import BudgetSpent, Design, Tracker
+from explorer.analyses.optimize.tracker import Design, Tracker
+from explorer.budget import BudgetSpent
 from explorer.declare.constraints import tolerance
 from explorer.precision import EPSILON, difference_for
 

@@ -72,10 +72,16 @@ class GapFiller:
             return
         self._fill(_COARSE_SIZE)
         for _ in range(_MOST_CHALLENGES):
-            if self.archive.left < _SPARE_BUDGET * SIZE * self._cost or not self._challenge():
+            if (
+                self.archive.budget.left < _SPARE_BUDGET * SIZE * self._cost
+                or not self._challenge()
+            ):
                 break
         for _ in range(2):
-            if self.archive.left > (SIZE + _COARSE_SIZE - len(self.members.designs)) * self._cost:
+            if (
+                self.archive.budget.left
+                > (SIZE + _COARSE_SIZE - len(self.members.designs)) * self._cost
+            ):
                 self._exchange()
             self._fill(SIZE)
 
@@ -109,14 +115,14 @@ class GapFiller:
     def _fill(self, size: int) -> None:
         archive, members = self.archive, self.members
         for _ in range(_MOST_WAVES):
-            before, count = archive.left, len(members.designs)
+            before, count = archive.budget.left, len(members.designs)
             wave = min(size - count, max(count, _LEAST_WAVE), max(int(before / self._cost / 2), 1))
             if not (gaps := members.widest_gaps(wave)):
                 break
             ends = archive.run(map(self._reach, gaps))
             members.close(gaps, ends)
             self._nonsmooth = 2 * sum(end.nonsmooth for end in ends) > len(ends)
-            self._cost = max((before - archive.left) / len(gaps), 1.0)
+            self._cost = max((before - archive.budget.left) / len(gaps), 1.0)
 
     def _reach(self, gap: Gap) -> Task[Point]:
         """Polish from between two neighbours, and from a known design if that one does better."""

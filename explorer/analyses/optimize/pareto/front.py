@@ -18,7 +18,8 @@ from explorer.analyses.optimize.search.multistart import Multistart
 from explorer.analyses.optimize.search.pymoo_adapter import built, generations
 from explorer.analyses.optimize.search.sampling import distinct, latin_hypercube
 from explorer.analyses.optimize.surrogate_search import SurrogateSearch, suits
-from explorer.analyses.optimize.tracker import BudgetSpent, Design
+from explorer.analyses.optimize.tracker import Design
+from explorer.budget import BudgetSpent
 from explorer.engine.case_result import CaseResult, Field
 from explorer.status import INFEASIBLE, OK
 
@@ -56,8 +57,8 @@ def find_front(
         with suppress(BudgetSpent):
             guided.run(starts)
         starts.notes += guided.notes(converged=False)
-    kept = min(_KEPT_FOR_GAPS, int(_MOST_KEPT_BACK * archive.left)) if has_reals else 0
-    with archive.limited_to(archive.left - kept):
+    kept = min(_KEPT_FOR_GAPS, int(_MOST_KEPT_BACK * archive.budget.left)) if has_reals else 0
+    with archive.limited_to(archive.budget.left - kept):
         if everything is not None:
             archive.calibrate(archive(everything))
             reason = "enumerated"
@@ -103,7 +104,7 @@ def _covering(archive: Archive, designs: list[Design], starts: list[Design]) -> 
 
 def _search(archive: Archive, filler: GapFiller, algorithm: Any, seed: int, thorough: bool) -> bool:
     """True if the global search came to rest, and every gap was filled."""
-    points = archive.left
+    points = archive.budget.left
     archive.update_front()
     given = [design.point.u for design in archive.designs]
     evolution = _Evolution(archive, algorithm, filler.rng, thorough)
@@ -120,8 +121,8 @@ def _search(archive: Archive, filler: GapFiller, algorithm: Any, seed: int, thor
     filler.extremes(max(int(_EXTREMES * points), min(needed, points // 2)), explore=True)
     if not converged:
         evolution.take_in([design.point.u for design in filler.members.designs])
-        converged = evolution.run(archive.left - int(_LEFT_FOR_FILLING * points))
-        filler.extremes(archive.left // 2, explore=False)
+        converged = evolution.run(archive.budget.left - int(_LEFT_FOR_FILLING * points))
+        filler.extremes(archive.budget.left // 2, explore=False)
     filler.fill()
     return converged
 
@@ -134,12 +135,12 @@ class _Evolution:
     ) -> None:
         self.archive, count, axes = archive, archive.count, archive.problem.space.axes
         wanted = min(max(_SIZE_A_SIDE * len(axes), _LEAST_SIZE), _MOST_SIZE)
-        self.size = min(max(archive.left // _GENERATIONS, _SMALLEST_AFFORDED), wanted)
+        self.size = min(max(archive.budget.left // _GENERATIONS, _SMALLEST_AFFORDED), wanted)
         window, least_gain = _STALL_IF_THOROUGH if thorough else _STALL
         # With nothing to polish, the evolution has to do all the work.
         self.window = window if archive.lattice.has_reals else 2 * window
         self.least_gain = least_gain * (count - 1)
-        latin_hypercube(archive, min(self.size, max(archive.left // 4, 1)), rng)
+        latin_hypercube(archive, min(self.size, max(archive.budget.left // 4, 1)), rng)
         self._centre = np.nan_to_num(archive.point.values[:count])
         self._scale = archive.scales.scale[:count].copy()
         self._is_ours = isinstance(algorithm, str | None)

@@ -197,7 +197,7 @@ class Multistart:
     def _quick_points(self, size: int) -> int:
         """The user's algorithm leaves most of a small budget for polishing what it finds."""
         points = _QUICK_GENERATIONS * size
-        return points if self.algorithm is None else min(points, self.tracker.left // 4)
+        return points if self.algorithm is None else min(points, self.tracker.budget.left // 4)
 
     def _first_round(self, guides: Population | None) -> None:
         tracker, lattice = self.tracker, self.lattice
@@ -248,8 +248,8 @@ class Multistart:
         else:
             size = self._size(_QUICK_SIZE)
             points = self._quick_points(size)
-        if depth and (not self.thorough or tracker.budget >= _LARGE_BUDGET):
-            points = min(points, 2 * tracker.left // 3)
+        if depth and (not self.thorough or tracker.budget.calls >= _LARGE_BUDGET):
+            points = min(points, 2 * tracker.budget.left // 3)
         sample = latin_hypercube(tracker, size, rng)
         if not tracker.has_succeeded:
             return
@@ -341,7 +341,7 @@ class Multistart:
         tracker = self.tracker
         if not tracker.has_succeeded:
             return quiet >= _BARREN_ROUNDS
-        has_spare_budget = self.thorough and tracker.used < tracker.budget / 3
+        has_spare_budget = self.thorough and tracker.budget.used < tracker.budget.calls / 3
         more = 2 if has_spare_budget else 0
         if self._has_one_optimum() and self._hits() >= self._hits_needed:
             needed = 1 if self._is_in_doubt or not tracker.goal.holds(tracker.point) else 0

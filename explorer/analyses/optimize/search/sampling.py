@@ -35,13 +35,15 @@ def latin_hypercube(tracker: Tracker, size: int, rng: np.random.Generator) -> Po
     """An evaluated sample, drawn again until some designs succeed. It sets the first scales."""
     parts: list[Population] = []
     succeeded, extent = 0, 1.0
-    for draw in range(tracker.budget + 1):  # repeats cost nothing, so the budget cannot end this
+    for draw in range(
+        tracker.budget.calls + 1
+    ):  # repeats cost nothing, so the budget cannot end this
         u = spread(tracker, size, rng)
         if extent < 1:  # the model may work only near a design that the user gave
             near = tracker.point.u + extent * (u - tracker.point.u)
             u = tracker.admissible(np.where(tracker.lattice.ordered, near, tracker.point.u))[0]
         values = tracker(u)
-        if tracker.has_succeeded or draw == tracker.budget:
+        if tracker.has_succeeded or draw == tracker.budget.calls:
             parts.append(Population(u, values))
         succeeded += int(np.count_nonzero(~np.isnan(values[:, 0])))
         if succeeded >= min(size, _ENOUGH_SUCCESSES) or len(parts) > _MOST_DRAWS:

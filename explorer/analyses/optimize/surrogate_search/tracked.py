@@ -33,7 +33,7 @@ class Tracked:
 
     @property
     def left(self) -> int:
-        return self.tracker.left
+        return self.tracker.budget.left
 
     @contextmanager
     def thinking(self) -> Iterator[None]:
