@@ -1,14 +1,9 @@
-"""How precise a model's outputs are, and the finite-difference step that suits them.
-
-There are two kinds of evidence. The digits of the returned numbers show how a solver printed
-them, at no cost. Values along a short line show any other noise, such as that of remeshing, or
-the rounding of a number that the model has since divided by another.
-"""
+"""How many digits a model prints, and whether two of its runs agree within them."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -25,18 +20,17 @@ _SINGLE_BITS = 24
 _SINGLE_AS_TEXT = (8, 9)
 _ENOUGH_VALUES = 64
 # Three trailing zeros too many make a format a thousand times less likely than the other.
-_TELLING_ZEROS = 3
+_DECISIVE_ZEROS = 3
 
-# The square root of EPSILON, rounded up: the textbook step for an exact model.
-_LEAST_STEP = 2e-8
 # Two runs of one design differ by this share in a solver with several threads, or in a matrix
 # product over another batch.
 LAST_DIGITS = 1e-9
 # A table's row may be off by this share of its value or of its column's spread, whichever is less:
 # its solver may be noisy.
 _TABLE_NOISE = 0.01
-# Beyond this step a one-sided difference is too biased.
-_LONGEST_ONE_SIDED_STEP = 1e-5
+_OFF_THE_GRID = 1e-3  # of a step
+# Steps this fine beside the value come from its printed digits, and not from a count or a size.
+_PRINTED_STEP = 1e-4
 
 
 @dataclass(frozen=True)
@@ -111,10 +105,25 @@ def printed_precision(values: ArrayLike) -> Precision:
         zeros_if_decimals = np.sum(most_decimals - decimals, axis=0, where=usable)
         for_digits = zeros_if_decimals - zeros_if_digits
     return Precision(
-        digits=np.where(printed & (for_digits > -_TELLING_ZEROS), most_digits, np.inf),
-        decimals=np.where(printed & (for_digits < _TELLING_ZEROS), most_decimals, np.inf),
+        digits=np.where(printed & (for_digits > -_DECISIVE_ZEROS), most_digits, np.inf),
+        decimals=np.where(printed & (for_digits < _DECISIVE_ZEROS), most_decimals, np.inf),
         single=single,
     )
+
+
+def rounding_step(y: NDArray, *, discrete_inputs: bool) -> float:
+    """The step of the grid on which the values lie, if it looks like rounding; else 0."""
+    values = np.unique(y)
+    gaps = np.diff(values)
+    if not gaps.size:
+        return 0.0
+    step = gaps.min()
+    if np.abs(gaps / step - np.round(gaps / step)).max() > _OFF_THE_GRID:
+        return 0.0
+    if step <= _PRINTED_STEP * np.abs(values).max():
+        return float(step)
+    is_count_or_flag = len(values) == 2 or np.array_equal(values, np.round(values))
+    return 0.0 if discrete_inputs or is_count_or_flag else float(step)
 
 
 def disagrees(old: NDArray, new: NDArray, table: NDArray | None = None) -> NDArray[np.bool_]:
@@ -144,70 +153,6 @@ def first_disagreement(old: Mapping[str, Any], new: Mapping[str, Any]) -> str | 
             label = element_name(name, at if len(differs) > 1 else None)
             return f"{label} is {now[at]:.10g} where {before[at]:.10g} was stored"
     return None
-
-
-def noise_along_line(values: ArrayLike, order: int = 4) -> NDArray:
-    """The standard deviation of each output's noise, by the method of Moré and Wild.
-
-    `values` has shape (points, outputs), from more than `order` evenly spaced points on a short
-    line. Differences of that order remove the smooth part and leave the noise. The result is 0
-    for floating-point round-off, and also for an output that stayed flat: try a longer line then.
-    """
-    table = np.asarray(values, dtype=float)
-    with np.errstate(invalid="ignore"):
-        differences = np.diff(table, order, axis=0)
-    # Such differences of independent errors have this many times their variance.
-    growth = math.comb(2 * order, order)
-    noise = np.hypot.reduce(differences, axis=0, initial=0.0) / np.sqrt(len(differences) * growth)
-    return _above_round_off(noise, table)
-
-
-def noise_about_cubic(positions: ArrayLike, values: ArrayLike) -> NDArray:
-    """As `noise_along_line`, for five or more unevenly spaced points: the scatter about a cubic.
-
-    Even spacing can fall in step with a regular ripple, and then misses it.
-    """
-    along, table = np.asarray(positions, dtype=float), np.asarray(values, dtype=float)
-    powers = np.vander((along - along.mean()) / np.ptp(along), 4)
-    beyond_cubic = np.linalg.qr(powers, mode="complete")[0][:, 4:]
-    with np.errstate(invalid="ignore"):
-        residuals = beyond_cubic.T @ (table - table[0])
-    return _above_round_off(
-        np.hypot.reduce(residuals, axis=0, initial=0.0) / np.sqrt(len(residuals)), table
-    )
-
-
-def _above_round_off(noise: NDArray, values: NDArray) -> NDArray:
-    is_noise = np.isfinite(noise) & (noise >= 4 * EPSILON * np.abs(values).max(axis=0))
-    return np.where(is_noise, noise, 0.0)
-
-
-class Difference(NamedTuple):
-    """A finite-difference scheme."""
-
-    step: float
-    central: bool
-
-    def slope_error(self, noise: ArrayLike) -> NDArray:
-        """The standard deviation that this noise gives to a slope."""
-        return np.asarray(noise) / self.step * (math.sqrt(0.5) if self.central else math.sqrt(2))
-
-
-def difference_for(
-    relative_noise: float, *, longest: float = 0.05, central: bool | None = None
-) -> Difference:
-    """The step that balances noise against the error of truncation.
-
-    `relative_noise` is the noise as a share of how much the output changes over a length of 1,
-    and the step is in that length. `central=None` chooses the scheme too; pass False where the
-    second run for each slope costs too much.
-    """
-    one_sided = min(max(math.sqrt(relative_noise), _LEAST_STEP), longest)
-    if central is None:
-        central = one_sided > _LONGEST_ONE_SIDED_STEP
-    if not central:
-        return Difference(one_sided, False)
-    return Difference(min(0.5 * float(np.cbrt(max(relative_noise, EPSILON))), longest), True)
 
 
 def _largest(values: NDArray, among: NDArray) -> NDArray:

@@ -1,12 +1,12 @@
 """Runs any analysis in every case of a study, and makes a result of what it finds."""
 
-from pathlib import Path
+from contextlib import suppress
 
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Work
 from explorer.engine.options import Options
-from explorer.engine.run.run_cases import run
+from explorer.engine.run.run_cases import check_answers, run_cases
 from explorer.result import Result
 from explorer.results.assembly import assemble
 from explorer.results.runs import runs_of_cases
@@ -16,15 +16,13 @@ def run_analysis(declaration: Declaration, analysis: Analysis, options: Options)
     def result_of(work: Work) -> Result:
         parts = assemble(declaration, analysis, options.seed, work.cases)
         runs = runs_of_cases(declaration, work.cases)
-        return Result(*parts, declared=declaration, runs=runs, calls=work.calls)
+        result = Result(*parts, declared=declaration, runs=runs, calls=work.calls)
+        if work.result_path:
+            with suppress(Exception):  # only a view of the stored runs, so a full disk can wait
+                result.save(work.result_path)
+        return result
 
-    def save_partial(work: Work, path: Path) -> None:
-        result = result_of(work)
-        if result.meta["complete"]:
-            whole.append(result)
-        result.save(path)
-
-    # The result that a checkpoint has saved is the one to return, with its picture drawn already.
-    whole: list[Result] = []
-    work = run(declaration, analysis, options, save_partial)
-    return whole.pop() if whole else result_of(work)
+    work = run_cases(declaration, analysis, options, save_partial=result_of)
+    result = result_of(work)
+    check_answers(declaration, work.cases)
+    return result

@@ -35,7 +35,9 @@ def _yielding_names(
     """
 
     @functools.wraps(method)
-    def run(study: "Study", /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> "Result":
+    def with_free_names(
+        study: "Study", /, *args: Arguments.args, **kwargs: Arguments.kwargs
+    ) -> "Result":
         try:
             return method(study, *args, **kwargs)
         except NameTakenError as error:
@@ -45,7 +47,7 @@ def _yielding_names(
         vars(study).update(_declaration=replace(declaration, start=study._declaration.start))
         return method(study, *args, **kwargs)
 
-    return run
+    return with_free_names
 
 
 class Study:
@@ -270,7 +272,7 @@ class Study:
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         axes = grid_axes(self._declaration, grid, in_memory=store is None)
         if store is None:
-            return _run(self._declaration, Sweep(axes), options)
+            return _result_of(self._declaration, Sweep(axes), options)
         from explorer.result import load
         from explorer.results.streaming import fill_store
 
@@ -310,7 +312,7 @@ class Study:
         scatters = at is not None or (self.uncertain and not self.variables)
         points = points_at(self._declaration, at) if scatters else None
         analysis = prepare(self._declaration, n, method, options.seed, points)
-        return _run(self._declaration, analysis, options)
+        return _result_of(self._declaration, analysis, options)
 
     @_yielding_names
     def evaluate(
@@ -336,7 +338,7 @@ class Study:
         from explorer.analyses.evaluate_table import prepare
 
         options = Options(seed, workers, client, checkpoint, timeout, progress)
-        return _run(*prepare(self._declaration, table), options)
+        return _result_of(*prepare(self._declaration, table), options)
 
     @_yielding_names
     def optimize(
@@ -371,10 +373,10 @@ class Study:
         if reliability is None:
             from explorer.analyses.optimize import prepare
 
-            return _run(self._declaration, prepare(self._declaration, **settings), options)
+            return _result_of(self._declaration, prepare(self._declaration, **settings), options)
         from explorer.analyses.reliable_design import prepare as prepare_reliable
 
-        return _run(
+        return _result_of(
             self._declaration, prepare_reliable(self._declaration, reliability, **settings), options
         )
 
@@ -437,7 +439,7 @@ class Study:
             second_order=second_order,
             seed=options.seed,
         )
-        return _run(self._declaration, analysis, options)
+        return _result_of(self._declaration, analysis, options)
 
     @_yielding_names
     def reliability(
@@ -472,10 +474,10 @@ class Study:
         options = Options(seed, workers, client, checkpoint, timeout, progress)
         points = points_at(self._declaration, at)
         analysis = prepare(self._declaration, points=points, method=method, n=n, seed=options.seed)
-        return _run(self._declaration, analysis, options)
+        return _result_of(self._declaration, analysis, options)
 
 
-def _run(declaration: Declaration, analysis: "Analysis", options: Options) -> "Result":
+def _result_of(declaration: Declaration, analysis: "Analysis", options: Options) -> "Result":
     from explorer.run_analysis import run_analysis
 
     return run_analysis(declaration, analysis, options)

@@ -6,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.fields import constraint_coords
 from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
 from explorer.analyses.tabulate import listed
 from explorer.columns import Columns, free_name
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.case_result import CaseResult, Field, constraint_coords
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import Caveat

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.fields import quantity
 from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
 from explorer.analyses.tabulate import output_count, tabulate
 from explorer.columns import Columns
@@ -15,7 +14,7 @@ from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range
 from explorer.declare.values import as_axis
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import CaseResult
+from explorer.engine.case_result import CaseResult, quantity
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory

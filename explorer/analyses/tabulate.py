@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 
-from explorer.analyses.fields import design_fields, quantity
 from explorer.columns import Columns
 from explorer.declare.declaration import Declaration
-from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.case_result import CaseResult, Field, design_fields, quantity
 from explorer.engine.evaluate.batches import Batch, Listed
 from explorer.engine.evaluate.design_calls import blank_evaluation, skipped_notes
 from explorer.engine.evaluate.evaluation import Evaluation

@@ -11,7 +11,7 @@ from explorer.declare.case import Case
 from explorer.declare.correlation import correlated_groups, mixing_matrix
 from explorer.errors import Caveat, ExplorerError
 
-_REACH = 8.0  # standard deviations, beyond which lies a probability of 1e-15
+_EXTREME_SCORE = 8.0  # standard deviations, beyond which lies a probability of 1e-15
 _LEAST_QUANTILE = 1e-10  # the quantiles 0 and 1 of an unbounded distribution are infinite
 _SCORES = np.linspace(0, 8, 1601)  # standard deviations; a step changes a tail by 4% at most
 _NEGLIGIBLE = 1e-10
@@ -106,7 +106,9 @@ class Scatter:
 
     def extremes(self) -> NDArray:
         """Shape (2, dimension): each input's least and greatest value that matters."""
-        return self.values(self._at_scores(np.outer([-_REACH, _REACH], np.ones(self.dimension))))
+        return self.values(
+            self._at_scores(np.outer([-_EXTREME_SCORE, _EXTREME_SCORE], np.ones(self.dimension)))
+        )
 
     def _at_scores(self, scores: NDArray, designs: Columns | None = None) -> Columns:
         columns = repeated(self._design, len(scores)) if designs is None else dict(designs)

@@ -77,10 +77,12 @@ def _narrowed(table: Table) -> Table:
     if table.columns[-1] != "meaning":
         return Table("", table.columns, table.rows)
     bare = Table("", table.columns[:-1], [row[:-1] for row in table.rows])
-    room = summary.WIDTH - max(map(len, summary.render(bare).splitlines())) - len(_INDENT)
-    if room < _LEAST_MEANING:
+    characters = summary.WIDTH - max(map(len, summary.render(bare).splitlines())) - len(_INDENT)
+    if characters < _LEAST_MEANING:
         return bare
-    rows = [[*row[:-1], textwrap.shorten(row[-1], room, placeholder="...")] for row in table.rows]
+    rows = [
+        [*row[:-1], textwrap.shorten(row[-1], characters, placeholder="...")] for row in table.rows
+    ]
     return Table("", table.columns, rows)
 
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.fields import design_fields
 from explorer.columns import widened
-from explorer.engine.case_result import Field
+from explorer.engine.case_result import Field, design_fields
 from explorer.engine.evaluate.batches import Grid
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.outcome import Outcome

@@ -9,10 +9,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.analyses.fields import quantity
 from explorer.columns import with_flags
 from explorer.declare.declaration import Declaration
-from explorer.engine.case_result import Field, Finished
+from explorer.engine.case_result import Field, Finished, quantity
 from explorer.errors import ExplorerError
 from explorer.files import storable
 from explorer.status import FAILED, PENDING, STATUS_WORDS

@@ -20,7 +20,7 @@ from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.engine.options import Options
-from explorer.engine.run.run_cases import run
+from explorer.engine.run.run_cases import check_answers, run_cases
 from explorer.engine.store.fingerprint import fingerprint
 from explorer.errors import ExplorerError, NameTakenError, RunError
 from explorer.files import as_path, locked
@@ -64,7 +64,8 @@ def _fill(
     coords = case_coords(declaration) | load_coords(declaration) | sweep.frame(declaration).coords
     write_coords(group, {name: as_variable(name, field) for name, field in coords.items()})
     try:
-        cases, calls = run(declaration, sweep, options)
+        cases, calls, _ = run_cases(declaration, sweep, options)
+        check_answers(declaration, cases)
         failures, runs = failure_columns(declaration, cases), runs_of_cases(declaration, cases)()
         write_tables(path, failures, runs, calls)
     finally:

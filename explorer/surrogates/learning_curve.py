@@ -10,10 +10,11 @@ _NEXT_STEP = 4  # times the runs, where the goal is further than that
 _NO_PATTERN = 0.9  # an error this large is that of the plain mean, so no trend can be seen
 
 
-def advice_on_runs(runs: int, error: float, error_of_half: float) -> str:
+def advice_on_runs(runs: int, error: float = math.nan, error_of_half: float = math.nan) -> str:
     """A sentence on how many more runs would help, going by the error with half of them.
 
-    That one halving is a noisy guide, so its power is taken halfway to the usual one.
+    That one halving is a noisy guide, so its power is taken halfway to the usual one. With
+    no error to go by, the advice is to double the runs.
 
     >>> advice_on_runs(100, 0.2, 0.2 * 2**0.5)
     'About 300 more runs should bring the error to 10%.'
@@ -26,6 +27,8 @@ def advice_on_runs(runs: int, error: float, error_of_half: float) -> str:
     def more(times: float) -> str:
         return f"{float(f'{max(2, (times - 1) * runs):.2g}'):,.0f} more runs"
 
+    if math.isnan(error):
+        return f"About {more(2)} would help."
     if error >= _NO_PATTERN:
         return f"No pattern shows yet: it may take {more(_NEXT_STEP)}, or the output is noise."
     if (times := (error / POOR_ERROR) ** (1 / power)) <= _MOST_FORETOLD:

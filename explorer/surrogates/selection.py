@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from explorer.surrogates.gaussian_process import GaussianProcess
 from explorer.surrogates.polynomial_chaos import PolynomialChaos, Polynomials
 from explorer.surrogates.products import Product
+from explorer.surrogates.transforms import with_logarithms
 from explorer.surrogates.validation import Predictor, fold_fits, folds_of
 
 LEAST_RUNS = 8  # with fewer, the measured error is itself little more than a guess
@@ -133,10 +134,7 @@ class _Scaling:
     least_inputs: NDArray
 
     def inputs(self, x: NDArray) -> NDArray:
-        scaled, logs = np.array(x, dtype=float), self.log_inputs
-        # A normal input that was positive in every run may yet be drawn at 0 or below.
-        scaled[:, logs] = np.log(np.maximum(scaled[:, logs], self.least_inputs[logs] / 2))
-        return scaled
+        return with_logarithms(x, self.log_inputs, self.least_inputs / 2)
 
 
 def _scalings(every: NDArray, reference: NDArray, y: NDArray) -> list[_Scaling]:

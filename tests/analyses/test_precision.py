@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from explorer.precision import difference_for, noise_along_line, printed_precision
+from explorer.noise import difference_for, noise_along_line
+from explorer.precision import printed_precision
 
 EXACT = np.random.default_rng(0).lognormal(5, 2, 30)
 

@@ -8,7 +8,7 @@ import numpy as np
 import explorer as ex
 from explorer.analyses.sweep import Sweep, grid_axes
 from explorer.engine.options import Options
-from explorer.engine.run.run_cases import run
+from explorer.engine.run.run_cases import run_cases
 from tests.benchmarks.tables import show
 from tests.problems import WELDED_BEAM_BOUNDS, welded_beam
 from tests.studies.paper_plate import PAPER_PLATE
@@ -53,8 +53,8 @@ def cost_in_a_sweep():
     ways = (
         lambda folder: study.sweep(GRID),
         lambda folder: study.sweep(GRID, checkpoint=folder),
-        lambda folder: run(study._declaration, sweep, Options()),
-        lambda folder: run(study._declaration, sweep, Options(checkpoint=folder)),
+        lambda folder: run_cases(study._declaration, sweep, Options()),
+        lambda folder: run_cases(study._declaration, sweep, Options(checkpoint=folder)),
     )
     plain, whole, bare, stored = np.min([list(map(in_new_folder, ways)) for _ in range(9)], axis=0)
     return [

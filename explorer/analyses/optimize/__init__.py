@@ -58,18 +58,18 @@ class Optimize(Analysis):
     ) -> tuple[CaseResult, NDArray]:
         """As `solve`, with the result's points of the cube, of shape (designs, dimension)."""
         cap = default_cap(problem.space.dimension, problem.objective_count) * problem.cost
-        budget, thorough = self.budget or cap, self.budget is not None
+        budget, has_budget = self.budget or cap, self.budget is not None
         if budget < problem.cost:
             raise ExplorerError(f"budget is {budget}, and one design takes {problem.cost:,}")
         if problem.objective_count > 1:
             from explorer.analyses.optimize.pareto.front import find_front
 
-            result, points = find_front(problem, budget, self.algorithm, self.seed, thorough)
+            result, points = find_front(problem, budget, self.algorithm, self.seed, has_budget)
         else:
             tracker = Tracker(problem, budget)
             problem.evaluator.so_far = lambda: _so_far(tracker)
             optimum = Optimum(
-                tracker, self.algorithm, self.seed, thorough=thorough, explained=explained
+                tracker, self.algorithm, self.seed, has_budget=has_budget, explained=explained
             )
             result = optimum.from_anywhere() if start is None else optimum.from_point(start)
             points = tracker.point.u[None]

@@ -21,7 +21,7 @@ class GivenStarts:
 
     Attributes:
         tried: the designs that have been run on this model.
-        guides: the rows that came with outputs and were not run; `guide_limits` has their limits.
+        known_runs: the rows that came with outputs and were not run; see also `known_limits`.
     """
 
     def __init__(self, tracker: Tracker) -> None:
@@ -30,8 +30,8 @@ class GivenStarts:
         self.points = tracker.lattice.snap(given.points)
         self.notes = list(given.notes)
         self.tried: list[Design] = []
-        self.guides: Population | None = None
-        self.guide_limits, self._is_refuted = np.empty((0, 0)), False
+        self.known_runs: Population | None = None
+        self.known_limits, self._is_refuted = np.empty((0, 0)), False
         self._claimed: Columns = {}
         if len(self.points):
             problem.keep_exact(self.points, given.designs)
@@ -39,7 +39,7 @@ class GivenStarts:
     def run(self) -> None:
         tracker, given = self.tracker, self._given
         if given.evaluation is not None:
-            self._take_guides(tracker.problem.answers(given.evaluation))
+            self._take_known_runs(tracker.problem.answers(given.evaluation))
             if given.known[0]:
                 tracker.problem.meta["start"] = start_record(given.evaluation, 0)
         unknown = self.points[~given.known]
@@ -48,13 +48,13 @@ class GivenStarts:
             self.notes.append(Caveat(f"The budget left no room for {count:,} of the start's rows."))
         if len(unknown := unknown[: tracker.budget.left]):
             self._run(unknown)
-        if self.guides is not None:
+        if self.known_runs is not None:
             if tracker.problem.objective_count == 1:
-                self._run_best_guides(self.guides)
+                self._rerun_best(self.known_runs)
             else:
-                self._run_front_of_guides(self.guides)
+                self._rerun_front(self.known_runs)
         if self._is_refuted:
-            self.guides = None
+            self.known_runs = None
             self.notes.append(REFUTED)
             if not any((each.point.u == self.points[0]).all() for each in self.tried):
                 tracker.problem.meta.pop("start", None)
@@ -63,36 +63,36 @@ class GivenStarts:
             tracker.calibrate(known.values)
 
     def known(self) -> Population | None:
-        """The starts that have values: those that were run, and then the guides."""
+        """The starts that have values: those that were run, and then the known runs."""
         good = [each.point for each in self.tried if not each.point.failed]
         parts = [Population(each.u[None], each.values[None]) for each in good]
-        parts += [] if self.guides is None else [self.guides]
+        parts += [] if self.known_runs is None else [self.known_runs]
         return joined(*parts) if parts else None
 
     def limits(self) -> NDArray:
         """The limits of the rows of `known`."""
         good = [each.answers.limits[each.row][None] for each in self.tried if not each.point.failed]
-        return np.concatenate(good + ([] if self.guides is None else [self.guide_limits]))
+        return np.concatenate(good + ([] if self.known_runs is None else [self.known_limits]))
 
-    def _guide_violation(self) -> NDArray:
-        """For each guide; 0 where it is feasible as the user's tolerance has it."""
-        assert self.guides is not None
+    def _known_violation(self) -> NDArray:
+        """For each known run; 0 where it is feasible as the user's tolerance has it."""
+        assert self.known_runs is not None
         goal, problem = self.tracker.goal, self.tracker.problem
-        excess = self.guides.values[:, problem.row_columns]
-        holds = ~problem.violated(excess, self.guide_limits).any(axis=1)
-        return np.where(holds, 0.0, goal.violation(goal.terms(*self.guides)))
+        excess = self.known_runs.values[:, problem.row_columns]
+        holds = ~problem.violated(excess, self.known_limits).any(axis=1)
+        return np.where(holds, 0.0, goal.violation(goal.terms(*self.known_runs)))
 
     def feasible(self) -> list[Design]:
         return [each for each in self.tried if each.is_feasible(self.tracker.problem)]
 
-    def _take_guides(self, answers: Answers) -> None:
+    def _take_known_runs(self, answers: Answers) -> None:
         tracker, good = self.tracker, ~answers.failed
         if good.any():
             values = tracker.values_of(answers)
             if not tracker.scales.has_values:
                 tracker.take_first_values(values, answers)
-            self.guides = Population(self.points[self._given.known][good], values[good])
-            self.guide_limits = answers.limits[good]
+            self.known_runs = Population(self.points[self._given.known][good], values[good])
+            self.known_limits = answers.limits[good]
             needed = tracker.problem.declaration.needed_outputs
             self._claimed = {name: answers.outputs[name][good] for name in needed}
 
@@ -105,29 +105,31 @@ class GivenStarts:
                 self.tracker.problem.meta["start"] = record
         return designs
 
-    def _run_guides(self, guides: Population, rows: NDArray) -> None:
+    def _rerun(self, known_runs: Population, rows: NDArray) -> None:
         if len(rows := rows[: self.tracker.budget.left]):
-            for row, design in zip(rows, self._run(guides.u[rows]), strict=True):
+            for row, design in zip(rows, self._run(known_runs.u[rows]), strict=True):
                 self._is_refuted |= is_refuted(
                     self._claimed, row, design.answers.outputs, design.row
                 )
 
-    def _run_front_of_guides(self, guides: Population) -> None:
+    def _rerun_front(self, known_runs: Population) -> None:
         """Run the rows that claim to be on the front, within half the budget."""
-        rows = np.flatnonzero(self._guide_violation() == 0)
-        objectives = guides.values[rows, : self.tracker.problem.objective_count]
+        rows = np.flatnonzero(self._known_violation() == 0)
+        objectives = known_runs.values[rows, : self.tracker.problem.objective_count]
         if len(rows):
             rows, objectives = (each[undominated(objectives)] for each in (rows, objectives))
             count = min(_MOST_OF_FRONT, max(self.tracker.budget.left // 2, 1))
-            self._run_guides(guides, rows[spread_out(normalised(objectives, objectives), count)])
+            self._rerun(known_runs, rows[spread_out(normalised(objectives, objectives), count)])
 
-    def _run_best_guides(self, guides: Population) -> None:
-        violation = self._guide_violation()
-        for row in np.lexsort((guides.values[:, 0], violation))[:_MOST_CHECKED].tolist():
+    def _rerun_best(self, known_runs: Population) -> None:
+        violation = self._known_violation()
+        for row in np.lexsort((known_runs.values[:, 0], violation))[:_MOST_CHECKED].tolist():
             found = [each.point.values[0] for each in self.feasible()]
-            claims_more = not found or (not violation[row] and guides.values[row, 0] < min(found))
+            claims_more = not found or (
+                not violation[row] and known_runs.values[row, 0] < min(found)
+            )
             if not claims_more and not self._is_refuted:
                 return
-            self._run_guides(guides, np.array([row]))
+            self._rerun(known_runs, np.array([row]))
             if violation[row] and self.tracker.has_succeeded:
                 return

@@ -21,9 +21,9 @@ ROUNDINGS = 64
 # Relative precisions of the objective: for comparing optima, and for the answer.
 ROUGH, FINE = 1e-7, 1e-10
 # A violation must fall by at least this share to count as a gain.
-_LEAST_RELIEF = 1e-3
+_LEAST_VIOLATION_GAIN = 1e-3
 # At a degenerate optimum a multiplier may be huge, so the worth of slack is capped at this share.
-_MOST_LEANING = 1e-5
+_MOST_GAIN_FROM_TOLERANCE = 1e-5
 # A positive variable's natural length is this many times its value, within these limits.
 _LENGTHS_IN_VALUE, _SHORTEST_LENGTH = 10, 1e-4
 _RECENT_POINTS = 16
@@ -74,7 +74,7 @@ class RuleSet(Protocol):
 
 @dataclass(frozen=True)
 class Cube:
-    """The sides of the unit cube, as a local method needs to know them.
+    """The variables of the unit cube, as a local method needs to know them.
 
     Attributes:
         zero: the coordinate at which a positive variable would be 0; NaN for any other.
@@ -88,7 +88,7 @@ class Cube:
     focus: NDArray | None = None
 
     def natural_lengths(self, u: NDArray) -> NDArray:
-        """For each side 1, or less for a positive variable that is tiny beside its range."""
+        """For each variable 1, or less for a positive one that is tiny beside its range."""
         by_value = np.maximum(_LENGTHS_IN_VALUE * (u - self.zero), _SHORTEST_LENGTH)
         lengths = self.lengths
         if self.focus is not None:
@@ -216,7 +216,7 @@ class Goal:
         """Whether `new` is better than `old` by more than the relative precision."""
         (violation, objective), (old_violation, old_objective) = self.rank(new), self.rank(old)
         if violation > 0 or old_violation > 0:
-            return violation < old_violation * (1 - max(precision, _LEAST_RELIEF))
+            return violation < old_violation * (1 - max(precision, _LEAST_VIOLATION_GAIN))
         gain = old_objective - objective
         return gain > self.resolution(old_objective, precision) and gain > self.worth_of_slack(old)
 
@@ -226,7 +226,7 @@ class Goal:
             return 0.0
         return min(
             2 * float(np.abs(optimum.multipliers) @ self.slack),
-            _MOST_LEANING * abs(self.of(optimum)[0]),
+            _MOST_GAIN_FROM_TOLERANCE * abs(self.of(optimum)[0]),
         )
 
 

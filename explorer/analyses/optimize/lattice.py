@@ -1,4 +1,4 @@
-"""The discrete sides of the cube: integers, steps, choices, catalogues and vectors' lengths."""
+"""The discrete variables of the cube: integers, steps, choices, catalogues and vectors' lengths."""
 
 import math
 
@@ -10,12 +10,12 @@ from explorer.declare.variables import Real
 
 
 class Lattice:
-    """Each array has an entry for each side of the cube.
+    """Each array has an entry for each variable of the cube.
 
     Attributes:
-        real: whether the side is continuous. `discrete` lists the others.
+        real: whether the variable is continuous. `discrete` lists the others.
         ordered: whether its levels are numbers.
-        catalogs: for each side that is a catalogue, its rows' columns, scaled from 0 to 1.
+        catalogs: for each variable that is a catalogue, its rows' columns, scaled from 0 to 1.
         zero: the coordinate at which a positive continuous variable would be 0, or else NaN.
         elastic: the names of the vectors whose length varies.
     """
@@ -27,8 +27,8 @@ class Lattice:
         self.has_reals = bool(self.real.any())
         self.discrete = np.flatnonzero(~self.real)
         self.ordered = np.array([axis.ordered for axis in space.axes], dtype=bool)
-        features = {side: axis.features for side, axis in enumerate(space.axes)}
-        self.catalogs = {side: f for side, f in features.items() if f is not None}
+        features = {variable: axis.features for variable, axis in enumerate(space.axes)}
+        self.catalogs = {variable: f for variable, f in features.items() if f is not None}
         self.zero = np.array([_zero(axis) for axis in space.axes])
         vectors = dict.fromkeys(axis.name for axis in space.axes if axis.element is not None)
         self.elastic = [name for name in vectors if space.length_varies(name)]
@@ -37,7 +37,7 @@ class Lattice:
 
     @property
     def labels(self) -> NDArray[np.bool_]:
-        """The sides along which no level is nearer than another."""
+        """The variables along which no level is nearer than another."""
         labels = ~self.ordered
         labels[list(self.catalogs)] = False
         return labels
@@ -46,7 +46,7 @@ class Lattice:
         return self.space.in_use(u) if self.elastic else np.ones(u.shape, dtype=bool)
 
     def free(self, u: NDArray) -> NDArray:
-        """The real sides that count at one point."""
+        """The real variables that count at one point."""
         return np.flatnonzero(self.real & self.in_use(u[None])[0]) if self.elastic else self._reals
 
     def level(self, u: NDArray) -> NDArray:
@@ -75,37 +75,39 @@ class Lattice:
         level = np.indices(shape).reshape(len(shape), self.combinations).T
         return self.at(np.full(len(self.levels), 0.5), level)
 
-    def nearest_rows(self, side: int, level: int) -> NDArray:
+    def nearest_rows(self, variable: int, level: int) -> NDArray:
         """A catalogue's other rows, from the most like this one to the least."""
-        columns = self.catalogs[side]
+        columns = self.catalogs[variable]
         order = np.argsort(np.square(columns - columns[level]).sum(axis=1), kind="stable")
         return order[order != level]
 
     def neighbours(self, u: NDArray) -> NDArray:
-        """The points one level up or down along one side, or at a catalogue's nearest rows."""
+        """The points one level up or down along one variable, or at a catalogue's nearest rows."""
         here, found = self.level(u), []
-        for index, side in enumerate(self.discrete.tolist()):
-            targets = np.clip(here[index] + np.array([1, -1]), 0, self.levels[side] - 1)
-            if side in self.catalogs:
-                targets = self.nearest_rows(side, here[index])[: 2 * self.catalogs[side].shape[1]]
+        for index, variable in enumerate(self.discrete.tolist()):
+            targets = np.clip(here[index] + np.array([1, -1]), 0, self.levels[variable] - 1)
+            if variable in self.catalogs:
+                targets = self.nearest_rows(variable, here[index])[
+                    : 2 * self.catalogs[variable].shape[1]
+                ]
             found.append(np.where(np.arange(len(here)) == index, targets[:, None], here))
         return self.at(u, np.concatenate(found))
 
     def features(self, u: NDArray) -> NDArray:
         """Coordinates in which near means alike: a catalogue's columns, and labels one-hot."""
         axes, unordered = self.space.axes, np.flatnonzero(~self.ordered).tolist()
-        parts = [axes[side].features_at(u[:, side]) for side in unordered]
+        parts = [axes[variable].features_at(u[:, variable]) for variable in unordered]
         return np.concatenate([u[:, self.ordered], *parts], axis=1)
 
     def distance(self, points: NDArray, u: NDArray) -> NDArray:
-        """The largest difference along any side that counts."""
+        """The largest difference along any variable that counts."""
         apart = np.abs(points - u)
         if len(self.discrete):
             apart = np.where(self.ordered, apart, apart > 0)
-            for side in self.catalogs:
-                axis = self.space.axes[side]
-                rows = axis.features_at(points[..., side]) - axis.features_at(u[..., side])
-                apart[..., side] = np.abs(rows).max(axis=-1)
+            for variable in self.catalogs:
+                axis = self.space.axes[variable]
+                rows = axis.features_at(points[..., variable]) - axis.features_at(u[..., variable])
+                apart[..., variable] = np.abs(rows).max(axis=-1)
             apart = apart * self.in_use(np.atleast_2d(u))
         return np.atleast_2d(apart).max(axis=-1, initial=0.0)
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize import result_fields
 from explorer.analyses.optimize.explain.equivalent_optima import find_trades
-from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
+from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_least_easing
 from explorer.analyses.optimize.explain.shadow_prices import price
 from explorer.analyses.optimize.given_starts import GivenStarts
 from explorer.analyses.optimize.goal import Point, Population, Task
@@ -38,20 +38,20 @@ class Optimum:
     """The search for one case's best design, and its explanation.
 
     Args:
-        thorough: whether the user gave the budget.
+        has_budget: whether the user gave the budget.
         explained: whether prices and trades are wanted.
     """
 
     def __init__(
-        self, tracker: Tracker, algorithm: Any, seed: int, *, thorough: bool, explained: bool
+        self, tracker: Tracker, algorithm: Any, seed: int, *, has_budget: bool, explained: bool
     ) -> None:
-        self.tracker, self.thorough, self.explained = tracker, thorough, explained
+        self.tracker, self.has_budget, self.explained = tracker, has_budget, explained
         self.refinement = Refinement(tracker, np.random.default_rng([seed, 1]), explained)
-        self.search = Multistart(self.refinement, algorithm, seed, thorough)
-        self.reason = "budget" if thorough else "cap"
+        self.search = Multistart(self.refinement, algorithm, seed, has_budget)
+        self.reason = "budget" if has_budget else "cap"
         self.notes: list[str] = []
         self._rivals: list[Point] = []
-        is_small = thorough and algorithm is None and suits(tracker.problem, tracker.budget.calls)
+        is_small = has_budget and algorithm is None and suits(tracker.problem, tracker.budget.calls)
         self._guided = SurrogateSearch(tracker, seed) if is_small else None
 
     def from_anywhere(self) -> CaseResult:
@@ -61,7 +61,7 @@ class Optimum:
             starts.run()
         self.notes += starts.notes
         is_brief = False
-        if (everything := tracker.every_design(self.thorough)) is not None:
+        if (everything := tracker.every_design(self.has_budget)) is not None:
             self._enumerate(everything)
         else:
             if self._guided:
@@ -118,7 +118,7 @@ class Optimum:
             order = tracker.goal.order(tracker.goal.terms(*everything))
             self._rivals, self.reason = everything.points(order[:_MOST_RIVALS]), "enumerated"
 
-    def _search(self, guides: Population | None, *, widely: bool) -> None:
+    def _search(self, known_runs: Population | None, *, widely: bool) -> None:
         tracker, search, points = self.tracker, self.search, self.tracker.budget.left
         last_steps = min(
             _LAST_STEPS if tracker.lattice.has_reals else 1, int(_MOST_KEPT_BACK * points)
@@ -132,7 +132,7 @@ class Optimum:
             with tracker.limited_to(tracker.budget.left - kept):
                 search.finish_descent()
                 if widely:
-                    search.explore(guides)
+                    search.explore(known_runs)
                 self.reason = "converged"
         with suppress(BudgetSpent):
             for local, point, slopes in search.trail:
@@ -157,7 +157,7 @@ class Optimum:
             if not tracker.goal.holds(tracker.point):
                 least_violating(tracker)
                 if self.explained:
-                    seek_relief(tracker)
+                    seek_least_easing(tracker)
             if tracker.goal.holds(tracker.point) and not self.refinement.is_current:
                 self.refinement.settle()
         if self.refinement.is_improving and self.reason == "converged":

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.explain.shadow_prices import ON_BOUND, Prices, smooth_prices
 from explorer.analyses.optimize.goal import FINE, Point, Task, visit
 from explorer.analyses.optimize.local.polish import (
-    SHORT_REACH,
+    SMALL_RADIUS,
     make_strictly_feasible,
     polish,
     smooth_descent,
@@ -28,7 +28,7 @@ _EQUAL = 1e-8
 _REAL_GAIN = 3e-7
 # An objective below this share of its scale may be 0, or merely small beside wide ranges.
 _LOOKS_ZERO = 1e-7
-# To find out, sides are shortened until it varies by this many times its value along each.
+# To find out, variables are shortened until it varies by this many times its value along each.
 _VARIATION_IN_VALUE, _STRONGEST_ZOOM, _MOST_ZOOMS = 1e2, 1e-4, 2
 # An objective with more noise than this share of itself is 0 but for round-off.
 _ALL_ROUND_OFF = 1e-5
@@ -39,16 +39,16 @@ _NO_EFFECT = 1e-8
 
 
 def calibrate_at(
-    tracker: Tracker, point: Point, rng: np.random.Generator, *, each_side: bool, noise: bool
+    tracker: Tracker, point: Point, rng: np.random.Generator, *, each_variable: bool, noise: bool
 ) -> NDArray:
     """Measure the scales about a point, and return each value's variation in each direction.
 
-    Without `each_side` there is one direction, at random.
+    Without `each_variable` there is one direction, at random.
     """
     scales, free = tracker.scales, tracker.lattice.free(point.u)
     if tracker.best is not None and (design := tracker.recall(point.u) or tracker.best):
         scales.stand_at(point.values, design.answers.limits[design.row])
-    directions = np.eye(len(free)) if each_side else rng.uniform(-1, 1, (1, len(free)))
+    directions = np.eye(len(free)) if each_variable else rng.uniform(-1, 1, (1, len(free)))
 
     def probe() -> Task[NDArray]:
         return variation(scales.cube, point, free, directions, scales.offset, scales.noise)
@@ -112,9 +112,9 @@ class Refinement:
             tracker.scales.narrow(tracker.point.values)
         self.design = tracker.best
         if self.design and tracker.lattice.has_reals and tracker.goal.holds(tracker.point):
-            tracker.lead = tracker.goal.resolution(tracker.point.values[0], _REAL_GAIN)
-            tracker.lead -= tracker.goal.noise[0]
-            tracker.lead += 0.0 if polished is None else tracker.goal.worth_of_slack(polished)
+            tracker.least_gain = tracker.goal.resolution(tracker.point.values[0], _REAL_GAIN)
+            tracker.least_gain -= tracker.goal.noise[0]
+            tracker.least_gain += 0.0 if polished is None else tracker.goal.worth_of_slack(polished)
             if self.priced and self.converged:
                 self.prices = smooth_prices(tracker, self.design)
         return self.converged
@@ -146,7 +146,7 @@ class Refinement:
             is_sound = end is not None and end.converged
             has_noise = bool(scales.noise.any()) or not scales.noise_is_known
             remeasure = has_noise or (end is not None and not is_sound)
-            changes = calibrate_at(tracker, point, self.rng, each_side=True, noise=remeasure)
+            changes = calibrate_at(tracker, point, self.rng, each_variable=True, noise=remeasure)
             goal = tracker.goal
             self.is_improving = False
             self.is_on_plateau = bool((changes <= _NO_EFFECT * scales.scale).all(axis=1).any())
@@ -159,7 +159,7 @@ class Refinement:
                     self.converged = True
                     break
             free = tracker.lattice.free(tracker.point.u)
-            task = polish(goal, tracker.point, free, precision=FINE, reach=SHORT_REACH)
+            task = polish(goal, tracker.point, free, precision=FINE, trust_radius=SMALL_RADIUS)
             (end,) = tracker.run([task])
             self.converged = end.converged
             if not goal.gains(tracker.point, point, _LARGE_GAIN):
@@ -184,8 +184,10 @@ class Refinement:
             shortened = natural * np.maximum(factors, _STRONGEST_ZOOM)
             shorter[free] = np.where(factors < 1, shortened, shorter[free])
             scales.take_cube(replace(scales.cube, lengths=shorter, focus=tracker.point.u))
-            changes = calibrate_at(tracker, tracker.point, self.rng, each_side=True, noise=False)
-            task = smooth_descent(tracker.goal, tracker.point, free, FINE, SHORT_REACH)
+            changes = calibrate_at(
+                tracker, tracker.point, self.rng, each_variable=True, noise=False
+            )
+            task = smooth_descent(tracker.goal, tracker.point, free, FINE, SMALL_RADIUS)
             ((end, _),) = tracker.run([task])
             objective = abs(tracker.point.values[0])
             if objective == 0:
@@ -193,8 +195,10 @@ class Refinement:
             if objective >= _LOOKS_ZERO * tracker.goal.scale[0]:
                 if not end.converged:
                     break
-                sides = np.flatnonzero(scales.cube.lengths < 1).tolist()
-                lines = (roughness(scales.cube, tracker.point, each, self.rng) for each in sides)
+                variables = np.flatnonzero(scales.cube.lengths < 1).tolist()
+                lines = (
+                    roughness(scales.cube, tracker.point, each, self.rng) for each in variables
+                )
                 if max(tracker.run(lines), default=np.inf) < _ALL_ROUND_OFF * objective:
                     scales.take_cube(replace(scales.cube, focus=tracker.point.u))
                     return

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.fields import constraint_coords, design_fields
 from explorer.analyses.optimize.explain.equivalent_optima import Trades
 from explorer.analyses.optimize.explain.shadow_prices import (
     ON_BOUND,
@@ -16,7 +15,7 @@ from explorer.analyses.optimize.explain.shadow_prices import (
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.tracker import Design, Tracker
 from explorer.columns import Columns, free_name, joined
-from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.case_result import CaseResult, Field, constraint_coords, design_fields
 from explorer.errors import Caveat
 from explorer.status import FAILED, INFEASIBLE, OK
 
@@ -130,8 +129,10 @@ def add_explanation(
         return
     ends = np.full((2, len(axes)), np.nan)
     if trades:
-        for side in np.flatnonzero(~np.isnan(trades.low) & trades.free):
-            ends[:, side] = axes[side].decode(np.array([trades.low[side], trades.high[side]]))
+        for variable in np.flatnonzero(~np.isnan(trades.low) & trades.free):
+            ends[:, variable] = axes[variable].decode(
+                np.array([trades.low[variable], trades.high[variable]])
+            )
         if not trades.checked:
             result.notes.append("Whether other designs are as good could not be checked.")
     free, over = trades.free if trades else np.zeros(len(axes), dtype=bool), ("design_variable",)
@@ -143,9 +144,9 @@ def add_explanation(
 def add_conflict(tracker: Tracker, result: CaseResult) -> None:
     assert tracker.best is not None
     violated = by_condition(tracker, tracker.best.violated(tracker.problem))
-    relief = np.where(np.isfinite(tracker.relief), tracker.relief, np.nan)
-    result.data["in_conflict"].values[...] = violated | ~np.isnan(relief)
-    result.data["limit_relief"].values[...] = relief
+    easing = np.where(np.isfinite(tracker.least_violations), tracker.least_violations, np.nan)
+    result.data["in_conflict"].values[...] = violated | ~np.isnan(easing)
+    result.data["limit_relief"].values[...] = easing
 
 
 def history(tracker: Tracker) -> dict[str, Field]:

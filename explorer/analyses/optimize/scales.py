@@ -114,8 +114,8 @@ class Scales:
         distance = np.abs(self._sample - centre)
         scale, count = self.scale, self.problem.objective_count
         for spread in (distance.max(axis=0), 2 * np.median(distance, axis=0)):
-            is_telling = (spread > ROUNDINGS * EPSILON * np.abs(centre)) & (spread < HUGE / 4)
-            scale = np.where(is_telling, spread, scale)
+            is_measurable = (spread > ROUNDINGS * EPSILON * np.abs(centre)) & (spread < HUGE / 4)
+            scale = np.where(is_measurable, spread, scale)
         # An excess that is nearly constant over the sample still has to cover its distance.
         to_limit = np.abs(centre[count:])
         scale[count:] = np.maximum(scale[count:], to_limit * (to_limit < HUGE / 4))

@@ -51,10 +51,10 @@ class Tracker:
             `BudgetSpent`.
         goal: the first objective under the constraints, at the present scales.
         best: the best design so far by that goal, or else the least violating.
-        lead: by how much another design must beat `best` to replace it.
+        least_gain: by how much another design must beat `best` to replace it.
         history: calls, objective and violation, each time that `best` changed.
         fixed: while True, `best` stays as it is.
-        relief: for each constraint, its least violation by a design that met all the others.
+        least_violations: for each constraint, the least by a design that met all the others.
         known: in a space that is all discrete, the point and values of each design tried.
     """
 
@@ -62,11 +62,11 @@ class Tracker:
         self.problem, self.budget = problem, problem.evaluator.budget(budget, problem.cost)
         self.lattice = Lattice(problem.space)
         self.best: Design | None = None
-        self.lead = 0.0
+        self.least_gain = 0.0
         self.history: list[tuple[int, float, float]] = []
         self.fixed = False
         self.failures = 0
-        self.relief = np.full(len(problem.conditions), np.inf)
+        self.least_violations = np.full(len(problem.conditions), np.inf)
         self.known: dict[bytes, Point] = {}
         self._recent: list[tuple[NDArray, NDArray, Answers]] = []
         self.scales = Scales(problem, self.lattice)
@@ -141,10 +141,10 @@ class Tracker:
         finally:
             self.budget = whole
 
-    def every_design(self, thorough: bool) -> NDArray | None:
+    def every_design(self, has_budget: bool) -> NDArray | None:
         """All the points that the rules allow, if the space is discrete and they are few enough."""
         lattice, rules = self.lattice, self.problem.rules
-        most = min(self.budget.left, _MOST_ENUMERATED if thorough else _ENUMERATED_UNASKED)
+        most = min(self.budget.left, _MOST_ENUMERATED if has_budget else _ENUMERATED_UNASKED)
         if lattice.has_reals or lattice.combinations > (
             most if rules is None else _MOST_ENUMERATED
         ):
@@ -189,7 +189,7 @@ class Tracker:
         self._keep_best(u, values, answers)
 
     def set_best(self, design: Design) -> None:
-        self.best, self.lead = design, 0.0
+        self.best, self.least_gain = design, 0.0
         violation, objective = self.goal.rank(design.point)
         if violation < np.inf:
             first = self.problem.declaration.objectives[0]
@@ -249,7 +249,7 @@ class Tracker:
         terms = goal.terms(u, values)
         held = (np.inf, np.inf) if self.best is None else goal.rank(self.best.point)
         if held[0] == 0:  # the usual case, in which most batches need no ranking
-            rows = (terms[:, 0] < held[1] - self.lead).nonzero()[0]
+            rows = (terms[:, 0] < held[1] - self.least_gain).nonzero()[0]
             if len(rows):
                 rows = rows[(goal.excess(terms[rows]) <= goal.slack).all(axis=1)]
             if len(rows):
@@ -261,13 +261,15 @@ class Tracker:
         if self.best is None or (violation[row], terms[row, 0]) < held:
             self.set_best(Design(Point(u[row], values[row]), answers, row))
         if violation[row] > 0 and goal.limits:
-            self._note_relief(terms[np.isfinite(violation)])
+            self._note_least_violations(terms[np.isfinite(violation)])
 
-    def _note_relief(self, terms: NDArray) -> None:
+    def _note_least_violations(self, terms: NDArray) -> None:
         goal = self.goal
         excess = goal.excess(terms)
         excess = np.where(excess > goal.slack, excess, 0.0)[:, : goal.limits]
-        firsts = np.searchsorted(self.problem.owner, np.arange(len(self.relief)))
+        firsts = np.searchsorted(self.problem.owner, np.arange(len(self.least_violations)))
         worst = np.maximum.reduceat(excess, firsts, axis=1)
         alone = (worst > 0) & ((worst > 0).sum(axis=1, keepdims=True) == 1) & (worst < HUGE)
-        self.relief = np.minimum(self.relief, worst.min(axis=0, where=alone, initial=np.inf))
+        self.least_violations = np.minimum(
+            self.least_violations, worst.min(axis=0, where=alone, initial=np.inf)
+        )

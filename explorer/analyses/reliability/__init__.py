@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.fields import constraint_coords
 from explorer.analyses.nominal_design import NominalDesign
 from explorer.analyses.reliability.active_learning import MOST_RUNS
 from explorer.analyses.reliability.estimates import (
@@ -29,7 +28,7 @@ from explorer.analyses.reliability.surrogate import (
 )
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
-from explorer.engine.case_result import CaseResult, Field
+from explorer.engine.case_result import CaseResult, Field, constraint_coords
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import Caveat, ExplorerError, unknown, whole_number
 from explorer.words import quoted

@@ -22,7 +22,7 @@ from explorer.budget import UNLIMITED, Budget
 from explorer.shared_state import one_blas_thread
 
 MOST_RUNS = 400  # beyond these, a fit takes long and gains little
-_REACH = 6.0  # of the first runs: a probability of 1e-9
+_FIRST_RADIUS = 6.0  # of the first runs: a probability of 1e-9
 _SPARE_RUNS = 4  # among the first, beyond those that a plane needs
 _DOUBTFUL_RUNS = 3  # in a batch, whatever the number of workers; one more explores
 _CANDIDATES, _EXPLORING_RAYS = 24, 200
@@ -75,7 +75,7 @@ class CautiousStates(LimitStates):
 
 
 @dataclass
-class Outlook:
+class Prediction:
     """One constraint's probability if every doubtful point holds, as predicted, and if all fail."""
 
     low: float
@@ -122,15 +122,15 @@ class Learner:
                     break
                 with one_blas_thread():
                     self.fits[j].update(self.runs)
-                    outlook = self.outlook(j, _LEVEL_SIZE, rng)
-                likeliest = max(likeliest, outlook.low)
-                is_remote = outlook.high < max(LEAST_BOUND, _IRRELEVANT * likeliest)
-                calm[j] = calm[j] + 1 if outlook.is_settled or is_remote else 0
+                    prediction = self.prediction(j, _LEVEL_SIZE, rng)
+                likeliest = max(likeliest, prediction.low)
+                is_remote = prediction.high < max(LEAST_BOUND, _IRRELEVANT * likeliest)
+                calm[j] = calm[j] + 1 if prediction.is_settled or is_remote else 0
                 if calm[j] == _CALM_ROUNDS:
                     del calm[j]
                 # Any new run tests a constraint that is far from failing.
                 elif not (is_remote and self.tests > tests_before):
-                    self._run(self._next_points(outlook, rng))
+                    self._run(self._next_points(prediction, rng))
         with one_blas_thread():
             for fit in self.fits:
                 fit.update(self.runs)
@@ -148,9 +148,9 @@ class Learner:
                     return True
         return False
 
-    def outlook(
+    def prediction(
         self, j: int, size: int, rng: np.random.Generator, *, with_noise: bool = False
-    ) -> Outlook:
+    ) -> Prediction:
         """The more doubtful of two views, which miss different regions.
 
         Subset simulation follows the surrogate down to where it may be negative. A sample about
@@ -170,7 +170,7 @@ class Learner:
             views.append(self._view(cautious, z, -mixture.log_ratio(z)))
         return max(views, key=lambda each: each.high - each.low)
 
-    def _view(self, cautious: CautiousStates, z: NDArray, log_weights: NDArray) -> Outlook:
+    def _view(self, cautious: CautiousStates, z: NDArray, log_weights: NDArray) -> Prediction:
         margins = cautious.with_cautions(z, (-_CAUTION, 0.0, _CAUTION))
         low, middle, high = np.minimum((margins < 0) @ np.exp(log_weights) / len(z), 1).tolist()
         std = np.maximum(margins[1] - margins[2], 1e-300) / _CAUTION
@@ -178,18 +178,20 @@ class Learner:
         # Where it is sure of every point, those nearest to the limit test it best.
         nearness = np.argsort(np.argsort(np.abs(margins[1]), kind="stable"))
         log_doubt = log_weights + np.maximum(log_ndtr(-sureness), -100.0 - nearness)
-        return Outlook(low, middle, high, z, log_doubt)
+        return Prediction(low, middle, high, z, log_doubt)
 
-    def _next_points(self, outlook: Outlook, rng: np.random.Generator) -> NDArray:
+    def _next_points(self, prediction: Prediction, rng: np.random.Generator) -> NDArray:
         """Doubtful points that lie apart, and one in the direction that is least explored."""
-        points, first = np.unique(outlook.points, axis=0, return_index=True)
+        points, first = np.unique(prediction.points, axis=0, return_index=True)
         # With Gumbel's noise added, the largest are a random draw by weight, without repeats.
-        drawn = outlook.log_doubt[first] + rng.gumbel(size=len(points))
+        drawn = prediction.log_doubt[first] + rng.gumbel(size=len(points))
         doubtful = points[np.argsort(-drawn, kind="stable")[:_CANDIDATES]]
         chosen = doubtful[:1]
         for _ in range(min(_DOUBTFUL_RUNS, len(doubtful)) - 1):
             chosen = np.vstack([chosen, _farthest(doubtful, np.vstack([self.points, chosen]))])
-        probability = np.clip(outlook.middle or outlook.high, ndtr(-_REACH), ndtr(_REACH))
+        probability = np.clip(
+            prediction.middle or prediction.high, ndtr(-_FIRST_RADIUS), ndtr(_FIRST_RADIUS)
+        )
         radii = abs(ndtri(probability)) + _EXPLORING_BEYOND * rng.uniform(0.8, 1, _EXPLORING_RAYS)
         exploring = radii[:, None] * unit_vectors(_EXPLORING_RAYS, points.shape[1], rng)
         return np.vstack([chosen, _farthest(exploring, np.vstack([self.points, chosen]))])
@@ -210,8 +212,10 @@ def _first_points(
     """
     dimension = states.dimension
     count = dimension + _SPARE_RUNS
-    between = np.linspace(_REACH - 1, 1, count)[:, None] * unit_vectors(count, dimension, rng)
-    ends = _REACH * np.concatenate([np.eye(dimension), -np.eye(dimension)])
+    between = np.linspace(_FIRST_RADIUS - 1, 1, count)[:, None] * unit_vectors(
+        count, dimension, rng
+    )
+    ends = _FIRST_RADIUS * np.concatenate([np.eye(dimension), -np.eye(dimension)])
     z = np.concatenate([between[: max(count - len(known or ()), 0)], ends])
     if known:
         z = z[[not np.isclose(known.inputs, x, atol=0).all(axis=1).any() for x in states.inputs(z)]]

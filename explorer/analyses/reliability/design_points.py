@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
 from explorer.budget import Budget
-from explorer.precision import Difference
+from explorer.noise import Difference
 
 Margin = Callable[[NDArray], NDArray]  # points (n, dimension) -> margins (n,)
 

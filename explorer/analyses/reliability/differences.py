@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.engine.evaluate.evaluation import Evaluation
-from explorer.precision import Difference, difference_for, noise_about_cubic, printed_precision
+from explorer.noise import Difference, difference_for, noise_about_cubic
+from explorer.precision import printed_precision
 
 # Stands for a margin of minus infinity, since that itself marks a run that failed.
 BOUNDLESS = 1e300

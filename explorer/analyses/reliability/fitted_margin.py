@@ -1,8 +1,6 @@
 """A Gaussian process for the margin of one constraint, with an error that has been checked."""
 
-from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +8,7 @@ from numpy.typing import NDArray
 from explorer.analyses.reliability.differences import is_finite
 from explorer.analyses.reliability.runs import MarginRuns
 from explorer.surrogates.gaussian_process import GaussianProcess
+from explorer.surrogates.transforms import LOGARITHM, PLAIN, SQUASHED, Transform, with_logarithms
 from explorer.surrogates.validation import cross_validate
 
 _LEAST_RUNS = 3
@@ -25,51 +24,14 @@ _ZONE_WEIGHT = 8.0
 # Four in five errors lie within 1.28 standard deviations. One beyond 2.5 shows a kink or a cliff.
 _ERROR_QUANTILE, _ITS_DEVIATIONS, _MOST_DEVIATIONS = 0.8, 1.28, 2.5
 
-
-class Form(NamedTuple):
-    """What is fitted, and over which polynomial.
-
-    The scale "margin" is the plain one. "ratio" is the logarithm of value over limit against the
-    inputs' logarithms, in which a power law is a plane. "squashed" tames margins far from 0.
-    """
-
-    scale: str
-    trend: str
-
-
+# What is fitted, and over which polynomial. The inputs are logarithms too where the output is.
 _FORMS = (
-    Form("margin", "linear"),
-    Form("ratio", "linear"),
-    Form("margin", "squares"),
-    Form("margin", "quadratic"),
-    Form("squashed", "constant"),
+    (PLAIN, "linear"),
+    (LOGARITHM, "linear"),
+    (PLAIN, "squares"),
+    (PLAIN, "quadratic"),
+    (SQUASHED, "constant"),
 )
-
-
-@dataclass(frozen=True)
-class Scale:
-    """A form's change of variables. It keeps the margin's sign."""
-
-    name: str
-    positive: NDArray  # for each input, whether it stays above 0
-    soft: float
-
-    def inputs(self, x: NDArray) -> NDArray:
-        if self.name != "ratio":
-            return x
-        return np.where(self.positive, np.log(np.maximum(x, 1e-300)), x)
-
-    def forward(self, margins: NDArray, limits: NDArray) -> NDArray:
-        if self.name == "ratio":
-            with np.errstate(all="ignore"):
-                return -np.sign(limits) * np.log1p(-margins / limits)
-        return np.arcsinh(margins / self.soft) if self.name == "squashed" else margins
-
-    def back(self, fitted: NDArray, limits: NDArray) -> NDArray:
-        with np.errstate(over="ignore"):
-            if self.name == "ratio":
-                return -limits * np.expm1(-np.sign(limits) * fitted)
-            return self.soft * np.sinh(fitted) if self.name == "squashed" else fitted
 
 
 class FittedMargin:
@@ -106,7 +68,8 @@ class FittedMargin:
         """Check the predictions for the new runs, and then fit to all."""
         if len(runs) == self.size:
             return
-        margins, limits = runs.margins[self._constraint], runs.limits[self._constraint]
+        # With the limit's sign turned, a margin is an output less its limit.
+        margins, limits = runs.margins[self._constraint], -runs.limits[self._constraint]
         margins = margins + _half_step(margins.min(axis=1), limits)
         least = margins.min(axis=1)
         finite = is_finite(least)
@@ -131,7 +94,7 @@ class FittedMargin:
         if self._process is None:
             self._deciding.add(sign)
         else:
-            carried_on = self._process.predict(self._scale.inputs(x[inside])).min(axis=1)
+            carried_on = self._process.predict(self._inputs(self._scale, x[inside])).min(axis=1)
             if (sign * carried_on <= 0).any():
                 self._deciding.add(sign)
         if sign in self._deciding or self._model_fails:
@@ -150,7 +113,7 @@ class FittedMargin:
         """
         margins = np.full((len(cautions), len(x)), self._always if self.is_flat else np.nan)
         if self._process is not None:
-            inputs, share = self._scale.inputs(x), np.reshape(noise_share, (-1, 1))
+            inputs, share = self._inputs(self._scale, x), np.reshape(noise_share, (-1, 1))
             margins = self._least(_cautious(self._process, inputs, cautions, self.doubt, share))
         if 1 in self._deciding:
             margins = np.fmax(margins, _cautious(self._zones[1], x, cautions, 1.0))
@@ -176,10 +139,13 @@ class FittedMargin:
             return (0.0, 0.0) if self.is_flat else (np.nan, np.nan)
         fit = partial(GaussianProcess, trend=self._trend)
         fitted = self._scale.forward(self._margins, self._limits)
-        held_out = cross_validate(fit, self._scale.inputs(self._x), fitted)
+        held_out = cross_validate(fit, self._inputs(self._scale, self._x), fitted)
         squares = np.square(self._least(held_out) - self._least(fitted))
         nearest = np.argsort(np.abs(self._least(fitted)), kind="stable")[: len(squares) // 2]
         return float(np.sqrt(squares.mean())), float(np.sqrt(squares[nearest].mean()))
+
+    def _inputs(self, scale: Transform, x: NDArray) -> NDArray:
+        return with_logarithms(x, self._positive) if scale.kind == LOGARITHM else x
 
     def _least(self, fitted: NDArray) -> NDArray:
         return (fitted / self._sizes).min(axis=-1)
@@ -189,7 +155,7 @@ class FittedMargin:
         if self._process is None or not finite.any():
             return
         true = self._scale.forward(margins[finite], limits[finite]).min(axis=1)
-        mean, std = self._process.predict_with_std(self._scale.inputs(x[finite]))
+        mean, std = self._process.predict_with_std(self._inputs(self._scale, x[finite]))
         governing = np.arange(len(mean)), mean.argmin(axis=1)
         foreseen = np.hypot(std, self._process.noise_std) + _ROUND_OFF * self._sizes
         misses = (true - mean[governing]) / foreseen[governing]
@@ -220,25 +186,30 @@ class FittedMargin:
         least = self._margins.min(axis=1)
         soft = _SOFT_SHARE * float(np.quantile(np.abs(least), 0.75) or np.abs(least).max()) or 1.0
         found = []
-        for form in _FORMS:
-            scale = Scale(form.scale, self._positive, soft)
-            if (process := self._process_for(scale, form.trend)) is None:
+        for kind, trend in _FORMS:
+            scale = Transform(kind, soft if kind == SQUASHED else 1.0)
+            if (process := self._process_for(scale, trend)) is None:
                 continue
             fitted = scale.forward(self._margins, self._limits) - process.leave_one_out()
             predicted = scale.back(fitted, self._limits).min(axis=1)
             error = np.abs(np.tanh(predicted / soft / 2) - np.tanh(least / soft / 2))
-            found.append((np.nan_to_num(error, nan=2.0).mean(), scale, form.trend, process))
+            found.append((np.nan_to_num(error, nan=2.0).mean(), scale, trend, process))
         _, self._scale, self._trend, process = min(found, key=lambda each: each[0])
         return process
 
     def _process_for(
-        self, scale: Scale, trend: str, start: GaussianProcess | None = None, *, tune: bool = True
+        self,
+        scale: Transform,
+        trend: str,
+        start: GaussianProcess | None = None,
+        *,
+        tune: bool = True,
     ) -> GaussianProcess | None:
         """None if the scale does not suit these runs."""
         y = scale.forward(self._margins, self._limits)
         if not np.isfinite(y).all():
             return None
-        return GaussianProcess(scale.inputs(self._x), y, trend=trend, start=start, tune=tune)
+        return GaussianProcess(self._inputs(scale, self._x), y, trend=trend, start=start, tune=tune)
 
 
 def _cautious(

@@ -109,10 +109,10 @@ class Checks:
 
         Where the nominal design fails, the regions are those in which it would hold.
         """
-        side = math.copysign(1, planes[0].index)
+        sign = math.copysign(1, planes[0].index)
         radius = min(_SCAN_FACTOR * abs(planes[0].index) + _SCAN_BEYOND, _WIDEST_SCAN)
         rays = self.rays(planes[0])
-        values = side * self.margin(np.concatenate([0 * rays[:1], radius * rays]))
+        values = sign * self.margin(np.concatenate([0 * rays[:1], radius * rays]))
         centre, values = values[0], values[1:]
         with np.errstate(all="ignore"):
             # Where a margin that fell evenly along each ray would cross zero, in scan radii.
@@ -124,7 +124,7 @@ class Checks:
                 continue
             searches = fruitless < _MOST_FRUITLESS_SEARCHES and is_finite(values[i])
             plane = self.plane_from(radius * rays[i], _ITERATIONS) if searches else None
-            if plane and plane.index * side > 0 and _is_new(planes, plane):
+            if plane and plane.index * sign > 0 and _is_new(planes, plane):
                 planes.append(plane)
                 if len(significant(planes)) > most:
                     return False
@@ -133,7 +133,7 @@ class Checks:
             # No plane accounts for this failure, which matters only if it begins early enough.
             if values[i] < 0 and not plane:
                 z = min(_matters_up_to(planes), radius) * rays[i]
-                if side * self.margin(z[None])[0] < 0:
+                if sign * self.margin(z[None])[0] < 0:
                     return False
         return True
 

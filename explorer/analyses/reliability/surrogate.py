@@ -13,7 +13,7 @@ from explorer.analyses.reliability.active_learning import (
     MOST_RUNS,
     FittedStates,
     Learner,
-    Outlook,
+    Prediction,
 )
 from explorer.analyses.reliability.auto import Survey, survey, usual_error
 from explorer.analyses.reliability.estimates import (
@@ -28,6 +28,7 @@ from explorer.analyses.reliability.limit_states import ModelStates
 from explorer.analyses.reliability.monte_carlo import monte_carlo
 from explorer.errors import Caveat, Hint
 from explorer.shared_state import one_blas_thread
+from explorer.surrogates.learning_curve import advice_on_runs
 from explorer.words import percent, quoted
 
 LEAST_RUNS, LEAST_SAMPLED = 30, 100
@@ -38,7 +39,7 @@ _SAMPLING_ERROR, _ROUGH_ERROR, _MOST_SAMPLED = 0.012, 0.15, 60_000
 _LAST_LEVEL_SIZE = 3000
 _UNSETTLED_RATIO, _POOR_RATIO = 1.25, 1.5  # of an interval's ends
 _POOR_ERROR = 0.2  # cross-validated
-_LEAST_DOUBT = 0.01  # of the probability: the outlook's sample cannot resolve less
+_LEAST_DOUBT = 0.01  # of the probability: the prediction's sample cannot resolve less
 _MATTERS = 0.01  # of the system's probability
 _LEAST_TESTS = 4
 
@@ -94,7 +95,7 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
             high = np.maximum(findings.constraints[j].high, counted)
             findings.constraints[j] = findings.constraints[j]._replace(high=float(high))
     findings.system = within_bounds(findings.system, findings.constraints)
-    calls_each = states.evaluator.case.declaration.load_count
+    calls_each = states.budget.cost
     runs, own = len(learner.runs) * calls_each, len(learner.points) * calls_each
     known = runs - own
     findings.notes.append(
@@ -119,7 +120,7 @@ def _estimated(
     found = survey(fitted, rng, lambda p: _SAMPLING_ERROR if p > LEAST_BOUND else _ROUGH_ERROR)
     sampled = found.findings
     parts = [
-        _widened(estimate, learner.outlook(j, _LAST_LEVEL_SIZE, rng, with_noise=fit.is_noisy))
+        _widened(estimate, learner.prediction(j, _LAST_LEVEL_SIZE, rng, with_noise=fit.is_noisy))
         for j, (estimate, fit) in enumerate(zip(sampled.constraints, learner.fits, strict=True))
     ]
     _, lower, higher = (np.array(parts) - np.array(sampled.constraints)).sum(axis=0)
@@ -129,14 +130,16 @@ def _estimated(
     return Survey(FailureEstimates(parts, system, sampled.no_answer), found.centres), errors
 
 
-def _widened(sampled: Probability, outlook: Outlook) -> Probability:
+def _widened(sampled: Probability, prediction: Prediction) -> Probability:
     """The interval of the sample on the surrogate, with the surrogate's own doubt."""
-    if not (outlook.middle and sampled.probability):
-        return Probability(sampled.probability, 0.0, max(sampled.high, outlook.high, LEAST_BOUND))
-    # The outlook may see only one region of several, and then its ratios would say too much.
-    whole = max(outlook.middle, sampled.probability)
-    low = sampled.low * (1 - (outlook.middle - outlook.low) / whole)
-    high = sampled.high * (1 + (outlook.high - outlook.middle) / outlook.middle)
+    if not (prediction.middle and sampled.probability):
+        return Probability(
+            sampled.probability, 0.0, max(sampled.high, prediction.high, LEAST_BOUND)
+        )
+    # The prediction may see only one region of several, and then its ratios would say too much.
+    whole = max(prediction.middle, sampled.probability)
+    low = sampled.low * (1 - (prediction.middle - prediction.low) / whole)
+    high = sampled.high * (1 + (prediction.high - prediction.middle) / prediction.middle)
     slack = _LEAST_DOUBT * min(sampled.probability, 1 - sampled.probability)
     return Probability(sampled.probability, max(low - slack, 0.0), min(high + slack, 1.0))
 
@@ -166,9 +169,8 @@ def _caveats(
     notes: list[str] = []
     if poor:
         # Doubling the runs about halves the interval's width.
-        more = max(len(learner.points), 3 * states.dimension + LEAST_RUNS)
-        more *= states.evaluator.case.declaration.load_count
-        advice = f"About {int(round(more, -1))} more runs would help."
+        points = max(len(learner.points), 3 * states.dimension + LEAST_RUNS)
+        advice = advice_on_runs(points * states.budget.cost)
         if len(learner.points) >= MOST_RUNS or states.dimension > _MOST_INPUTS:
             advice = "More runs will hardly help it; sampling needs about 10,000."
         fault = "is untested" if learner.tests < _LEAST_TESTS else "fits poorly"

@@ -9,7 +9,7 @@ from explorer.analyses.reliability.differences import MarginNoise, gradients, is
 from explorer.analyses.reliability.limit_states import inequalities
 from explorer.analyses.reliable_design.shifted import ShiftedProblem
 from explorer.budget import Budget
-from explorer.precision import Difference
+from explorer.noise import Difference
 
 _WIDE_STEPS = (0.3, 2.0)  # standard deviations, which reach across the steps of a stepped output
 _CLIMBS, _HALVINGS = 12, 4
@@ -25,7 +25,7 @@ _GAIN = 1e-3
 # Cosines: directions above the first are the same, and those below the second climb separately.
 _ALIKE, _APART = 0.9995, 0.7
 # The radius that a design reaches is sought so far to each side, on ever finer grids.
-_REACH, _GRID, _REFINEMENTS = 4, np.linspace(0, 1, 9), 3
+_HALF_WIDTH, _GRID, _REFINEMENTS = 4, np.linspace(0, 1, 9), 3
 
 
 class DesignExcess:
@@ -178,7 +178,7 @@ def reached_radius(excess: DesignExcess, constraint: int) -> float:
         values = excess(z)[:, problem.owner == constraint]
         return np.fmax.reduce(values.reshape(len(radii), -1), axis=1)
 
-    radii = problem.radii[constraint] + 2 * _REACH * _GRID - _REACH
+    radii = problem.radii[constraint] + 2 * _HALF_WIDTH * _GRID - _HALF_WIDTH
     for _ in range(_REFINEMENTS):
         values = worst(radii)
         crossings = np.flatnonzero((values[:-1] <= 0) & (values[1:] > 0))

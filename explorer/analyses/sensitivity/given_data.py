@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.noise import make_twins
 from explorer.analyses.sensitivity.output_sample import OutputSample, screen
 from explorer.analyses.sensitivity.sampler import Sampler, joined
 from explorer.analyses.sensitivity.slices import codes_of
+from explorer.noise import make_twins
 
 SLICES = 10
 _DESIGNS_IN_A_SLICE = 10

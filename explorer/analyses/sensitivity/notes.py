@@ -9,12 +9,12 @@ from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.failures import locate_failures
 from explorer.analyses.sensitivity.method import Method
-from explorer.analyses.sensitivity.noise import NEGLIGIBLE
 from explorer.analyses.sensitivity.output_sample import OutputSample
 from explorer.analyses.sensitivity.pawn import Pawn
 from explorer.analyses.sensitivity.sampler import Sampler
 from explorer.declare.case import Case
 from explorer.errors import Caveat, Hint
+from explorer.noise import NEGLIGIBLE
 from explorer.words import a_few, percent
 
 # Noise is measured with one pair of runs for this many designs of the sample, within limits.

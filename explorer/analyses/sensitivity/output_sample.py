@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.noise import rounding_step
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler, joined, scattered_rows
+from explorer.precision import rounding_step
 
 _ROUND_OFF = 16 * np.finfo(float).eps
 # An output may be mere round-off if its range is this small, in its unit or beside its own size.

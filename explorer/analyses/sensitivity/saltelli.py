@@ -12,7 +12,7 @@ from itertools import combinations
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.noise import TWINS, beside
+from explorer.noise import TWINS, beside
 from explorer.shared_state import one_blas_thread
 
 RESAMPLES = 100

@@ -1,4 +1,8 @@
-"""Runs the model at points of the unit cube, within the budget, and repeats runs to find noise."""
+"""Runs the model at points of the unit cube, within the budget, and repeats runs to find noise.
+
+Noise would pass for an effect of every input. Each method makes a few twins of its sample's points,
+so the check costs no run. Only if twins disagree is the model run again, to measure the noise.
+"""
 
 from collections.abc import Sequence
 
@@ -6,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.input_space import InputSpace
-from explorer.analyses.sensitivity.noise import SUSPICIOUS, NoiseShare, noise_of
 from explorer.analyses.sensitivity.output_labels import OutputLabels
 from explorer.analyses.start import is_refuted
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
+from explorer.noise import SUSPICIOUS, NoiseShare, noise_of
 
 # By label. The empty label, which no output has, is all NaN: it keeps a failed batch's shape.
 Outputs = dict[str, NDArray]

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.input_space import InputSpace
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.noise import NEGLIGIBLE, NoiseShare
 from explorer.analyses.sensitivity.output_sample import OutputSample, screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler
 from explorer.analyses.sensitivity.tails import coverage_factor
 from explorer.errors import Hint
+from explorer.noise import NEGLIGIBLE, NoiseShare
 from explorer.sampling import Sequence, largest_power_of_two, shuffled_sobol
 from explorer.words import a_few
 

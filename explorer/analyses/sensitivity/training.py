@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from explorer.analyses.sensitivity.noise import beside
 from explorer.analyses.sensitivity.output_sample import screen
 from explorer.analyses.sensitivity.sampler import Outputs, Sampler, joined, scattered_rows
 from explorer.analyses.start import REFUTED
+from explorer.noise import beside
 from explorer.surrogates.selection import LEAST_RUNS, Surrogate, fit_surrogate, fitted_together
 from explorer.surrogates.validation import NEAR, folds_of, neighbourhoods, ranges
 from explorer.words import a_few

@@ -18,7 +18,7 @@ from explorer.declare.case import Case
 from explorer.declare.model import Function, Model
 from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import takes_whole_numbers
-from explorer.declare.variables import Integer, Real, scalar_of
+from explorer.declare.variables import Integer, scalar_of
 from explorer.engine.evaluate.call_count import CallCount
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.engine.evaluate.read_outputs import PLAIN, OutputReader, as_dict
@@ -27,7 +27,6 @@ from explorer.external.solver import Solver
 
 # A vectorised model gets at most this many designs at once, so its temporaries stay in the cache.
 MOST_ROWS = 16_384
-_FEW_ROWS = 32  # up to this many, a loop in Python is quicker than calls of NumPy
 _BUGS = (NameError, TypeError, AttributeError, ImportError, SyntaxError)
 _LARGEST_SAFE_INTEGER = 1000  # its sixth power still fits an int64
 
@@ -80,31 +79,17 @@ class ModelCaller:
         if self.model.vectorized and count > MOST_ROWS:
             parts = np.split(np.arange(count), range(MOST_ROWS, count, MOST_ROWS))
             return self._in_parts(columns, count, parts)
-        if not self._are_valid_numbers(columns, count):
-            groups = list(_alike(columns, by_label=self.model.vectorized))
-            if len(groups) > 1:
-                return self._in_parts(columns, count, groups)
-            columns = {name: self._unpadded(name, column) for name, column in columns.items()}
-            try:
-                self.model.check_ranges(columns)
-            except InvalidDesignError as error:
-                return self._without(columns, count, error)
+        groups = list(_alike(columns, by_label=self.model.vectorized))
+        if len(groups) > 1:
+            return self._in_parts(columns, count, groups)
+        columns = {name: self._unpadded(name, column) for name, column in columns.items()}
+        try:
+            self.model.check_ranges(columns)
+        except InvalidDesignError as error:
+            return self._without(columns, count, error)
         if self.model.vectorized:
             return self._all_at_once(columns, count)
         return self._one_by_one(columns, count)
-
-    def _are_valid_numbers(self, columns: Columns, count: int) -> bool:
-        """A quick test for the usual batch, which needs neither grouping nor a closer look."""
-        for name, column in columns.items():
-            if column.ndim != 1 or column.dtype == object:
-                return False
-            if (valid := self.model.valid.get(name)) is not None:
-                if type(valid) is not Real or count > _FEW_ROWS:
-                    return False
-                low, high = valid.low, valid.high
-                if not all(low <= value <= high for value in column.tolist()):
-                    return False
-        return True
 
     def _in_parts(self, columns: Columns, count: int, parts: list[NDArray]) -> Outcome:
         outcome = Outcome(count)

@@ -16,8 +16,6 @@ from explorer.errors import ExplorerError
 from explorer.units.conversion import is_quantity, to_unit
 
 PLAIN = {float, int, bool, np.float64, np.int64, np.bool_}
-# Up to this size, one copy of all outputs together is cheaper than a look at each.
-_SMALL_BATCH = 1024
 
 
 def as_dict(result: Any) -> Any:
@@ -46,8 +44,6 @@ class OutputReader:
         self, result: Any, count: int, inputs: Mapping[str, Any]
     ) -> tuple[Outcome, list[str]]:
         """The outcome of a vectorised call, and the outputs that came as one number for all."""
-        if type(result) is dict and (outcome := self._usual_batch(result, count)):
-            return outcome, []
         self._check_keys(result := as_dict(result))
         outputs, shared = {}, []
         for name, value in result.items():
@@ -83,19 +79,6 @@ class OutputReader:
             for name, values in numbers.items():
                 outcome.put(name, slice(row, row + 1), values[None])
         return self._finished(outcome, inputs, checked=True)
-
-    def _usual_batch(self, result: dict[str, Any], count: int) -> Outcome | None:
-        """The quick way, for a small batch: known names, one number for each design, and no NaN."""
-        if count > _SMALL_BATCH or not result or not result.keys() <= self._plain_names:
-            return None
-        shape = (count,)
-        for values in result.values():
-            if type(values) is not np.ndarray or values.shape != shape:
-                return None
-        table = np.array(list(result.values()))
-        if table.dtype != float or np.isnan(table).any():
-            return None
-        return Outcome(count, dict(zip(result, table, strict=True)))
 
     def _usual_designs(self, results: list[Any]) -> NDArray | None:
         """The quick way, for the same keys every time and plain numbers: a row for each output."""

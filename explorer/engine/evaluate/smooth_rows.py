@@ -28,48 +28,6 @@ class _Block(NamedTuple):
     branches: int
 
 
-class _PlainRows(NamedTuple):
-    """The rows that hold one number of an output to a fixed limit, which is the usual kind.
-
-    They are found all at once, since a search asks for many small batches.
-    """
-
-    names: list[str]
-    rows: NDArray
-    limits: NDArray
-    signs: NDArray
-    others: list[_Block]
-
-    @classmethod
-    def among(cls, blocks: list[_Block], evaluation: Evaluation) -> "_PlainRows | None":
-        plain: list[_Block] = []
-        others: list[_Block] = []
-        for block in blocks:
-            value, _, limit = block.comparison
-            is_plain = (
-                value[0] == "name" and value[1] in evaluation.outputs and limit[0] == "number"
-            )
-            (plain if is_plain and block.cells == block.width == 1 else others).append(block)
-        if not plain:
-            return None
-        return cls(
-            [block.comparison.value[1] for block in plain],
-            np.array([block.rows.start for block in plain]),
-            np.array([block.comparison.limit[1] for block in plain], dtype=float),
-            np.array([block.comparison.sign for block in plain]),
-            others,
-        )
-
-    def fill(self, evaluation: Evaluation, excess: NDArray, limits: NDArray) -> bool:
-        """False if an output is missing from this evaluation, or is not one number there."""
-        columns = [evaluation.outputs.get(name) for name in self.names]
-        if any(column is None or column.ndim != 1 for column in columns):
-            return False
-        excess[:, self.rows] = (np.array(columns).T - self.limits) * self.signs + 0.0
-        limits[:, self.rows] = self.limits
-        return True
-
-
 class SmoothRows:
     """One row for each element, load case, side of a range and branch of max, min or abs.
 
@@ -111,7 +69,6 @@ class SmoothRows:
         self._shares = np.repeat([block.condition.allowance(1.0) for block in blocks], counts)
         for block in blocks:
             self.cell[block.rows] = np.arange(block.cells).repeat(block.width)
-        self._plain = _PlainRows.among(blocks, evaluation)
         sizes = np.nan_to_num(np.abs(self.excess_and_limits(evaluation)[1][0]))
         self.size = np.where(np.repeat(np.array(constant, dtype=bool), counts), sizes, 0.0)
         self._term_layouts: list[tuple[int, int] | None] = [None] * len(self._objectives)
@@ -133,10 +90,7 @@ class SmoothRows:
         """Both (n, rows). An excess is NaN where a design lacks the element, or has no answer."""
         count = len(evaluation)
         excess, limits = np.empty((2, count, len(self.owner)))
-        blocks = self._blocks
-        if self._plain is not None and self._plain.fill(evaluation, excess, limits):
-            blocks = self._plain.others
-        for condition, comparison, rows, cells, width, branches in blocks:
+        for condition, comparison, rows, cells, width, branches in self._blocks:
             calculator = Calculator(evaluation.lookup_for(condition.names)[0])
             past, limit = comparison.smooth_excess(calculator)
             if cells > 1 or branches or past.shape[1] != width:

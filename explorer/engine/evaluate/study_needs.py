@@ -3,7 +3,6 @@
 The model's own answers do not depend on the study, so any study may reuse them.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -19,8 +18,6 @@ from explorer.declare.objectives import Objective
 from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
 from explorer.errors import ExplorerError, NameTakenError, suggestion
 
-_FEW_ROWS = 128  # up to this many, a sum in Python is quicker than calls of NumPy
-
 
 def judged(case: Case, answer: Outcome, inputs: Callable[[], Columns]) -> Outcome:
     """The answer with the objectives that are expressions, and with the failures that only this
@@ -31,8 +28,6 @@ def judged(case: Case, answer: Outcome, inputs: Callable[[], Columns]) -> Outcom
     for each in declaration.computed_objectives.values():
         if each.name in outputs or each.text in outputs:
             raise NameTakenError(list(outputs))
-    if _is_sound(declaration, answer):
-        return answer
     failures: dict[int, Failure] = {}
     for name in reversed(declaration.needed_outputs):
         first = outputs[name] if name in outputs else np.full(answer.count, np.nan)
@@ -56,17 +51,6 @@ def judged(case: Case, answer: Outcome, inputs: Callable[[], Columns]) -> Outcom
         for values in outputs.values():
             values[list(failures)] = np.nan
     return replace(answer, outputs=outputs, failures=dict(sorted(failures.items())))
-
-
-def _is_sound(declaration: Declaration, answer: Outcome) -> bool:
-    """A quick test for the usual small batch, in which the named outputs are finite numbers."""
-    if declaration.computed_objectives or declaration.model.axes or answer.count > _FEW_ROWS:
-        return False
-    for name in declaration.needed_outputs:
-        values = answer.outputs.get(name)
-        if values is None or values.ndim > 1 or not math.isfinite(sum(values.tolist())):
-            return False
-    return True
 
 
 def _calculated(case: Case, objective: Objective, answer: Outcome, inputs: Columns) -> NDArray:

@@ -25,7 +25,7 @@ _FASTEST_GROWTH = 4
 def dispatch(state: RunState, workers: WorkerBackend, *, timed: bool) -> None:
     with ThreadPoolExecutor(MOST_IN_FLIGHT, "explorer-case") as threads:
         try:
-            _Dispatcher(state, workers, threads, timed).run()
+            _Dispatcher(state, workers, threads, timed).finish_all_cases()
         except BaseException:
             workers.stop()
             raise
@@ -56,7 +56,7 @@ class _Dispatcher:
         self.here: set[Future] = set()
         self.cases_per_request = 1
 
-    def run(self) -> None:
+    def finish_all_cases(self) -> None:
         while self.waiting or self.returned or self.away or self.here:
             self._start_here()
             self._send_away()
@@ -80,7 +80,9 @@ class _Dispatcher:
                 number, answers = self.waiting.popleft(), []
             else:
                 break
-            self.here.add(self.threads.submit(self.state.run_here, number, self.workers, answers))
+            self.here.add(
+                self.threads.submit(self.state.analyse_here, number, self.workers, answers)
+            )
 
     def _send_away(self) -> None:
         window = self.workers.window

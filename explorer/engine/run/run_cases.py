@@ -19,22 +19,15 @@ from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import Caveat, RunError, warn_of_caveats
 from explorer.external.kept_folders import begin_analysis
 
-SavePartial = Callable[[Work, Path], None]
+SavePartial = Callable[[Work], object]
 _PROGRESS_SECONDS, _SAVE_SECONDS = 0.25, 0.5
 _BACKGROUND_SHARE = 0.02
 
 
-def run(
-    declaration: Declaration,
-    analysis: Analysis,
-    options: Options,
-    save_partial: SavePartial | None = None,
-) -> Work:
-    """Run every case. It is an error if the model has no answer in any of them."""
-    work = run_cases(declaration, analysis, options, save_partial)
-    _refuse_if_all_failed(declaration, work.cases)
-    warn_of_caveats(caveats_on_texts(declaration, work.cases))
-    return work
+def check_answers(declaration: Declaration, cases: list[Finished]) -> None:
+    """It is an error if the model has no answer in any case."""
+    _refuse_if_all_failed(declaration, cases)
+    warn_of_caveats(caveats_on_texts(declaration, cases))
 
 
 def caveats_on_texts(declaration: Declaration, cases: Sequence[Finished]) -> list[Caveat]:
@@ -53,7 +46,8 @@ def run_cases(
 ) -> Work:
     begin_analysis()
     checkpoint = options.checkpoint
-    if isinstance(checkpoint, Path):
+    # The analyses of one command share a checkpoint, which that command finishes.
+    if owns_checkpoint := isinstance(checkpoint, Path):
         checkpoint = Checkpoint(checkpoint, check_finished=False)
     with ExitStack() as stack:
         store = None
@@ -61,25 +55,26 @@ def run_cases(
             request = (analysis, options.seed)
             store = stack.enter_context(checkpoint.open(declaration, request, options.time_limit))
         state = RunState(declaration, analysis, store)
-        if checkpoint and save_partial:
-            stack.enter_context(_saving(state, save_partial, checkpoint.result_path))
+        path = checkpoint.result_path if checkpoint else None
+        if path and save_partial:
+            stack.enter_context(_saving(state, save_partial, path))
         if progress.wanted(options.progress):
             bar = progress.ProgressBar(state, lasting=bool(options.progress))
             stack.callback(bar.close)
             stack.enter_context(_every(_PROGRESS_SECONDS, bar.refresh))
-        _run_all(state, options)
+        _analyse_every_case(state, options)
         if checkpoint:
             checkpoint.computed += state.calls.total
-        if checkpoint is not options.checkpoint:
+        if owns_checkpoint:
             checkpoint.finish()
     cases = [state.finished[number] for number in range(declaration.case_count)]
-    return Work(cases, state.calls.total)
+    return Work(cases, state.calls.total, path)
 
 
-def _run_all(state: RunState, options: Options) -> None:
+def _analyse_every_case(state: RunState, options: Options) -> None:
     if options.workers == 1 and options.client is None and options.timeout is None:
         for number in range(state.declaration.case_count):
-            state.run_here(number)
+            state.analyse_here(number)
     else:
         from explorer.engine.run.dispatch import dispatch
         from explorer.engine.workers.backend import open_workers
@@ -108,13 +103,14 @@ def _saving(state: RunState, save_partial: SavePartial, path: Path) -> Iterator[
     def save() -> None:
         # Only a view of the stored work: a full disk, or a case caught mid-step, can wait.
         with suppress(Exception):
-            save_partial(state.so_far(), path)
+            save_partial(state.so_far()._replace(result_path=path))
 
     try:
         with _every(_SAVE_SECONDS, save):
             yield
-    finally:
+    except BaseException:
         save()
+        raise
 
 
 @contextmanager

@@ -32,7 +32,9 @@ class RunState:
         self.evaluations = self.failures = 0
         self.lock = threading.Lock()
 
-    def run_here(self, number: int, backend: Backend | None = None, answers: Answers = ()) -> None:
+    def analyse_here(
+        self, number: int, backend: Backend | None = None, answers: Answers = ()
+    ) -> None:
         """Run a case's analysis in this thread. `answers` are those that it has had on a worker."""
         case = Case(self.declaration, number)
         backend = backend or InProcess(case, self.calls)
@@ -43,7 +45,7 @@ class RunState:
         evaluator = Evaluator(case, backend)
         with self.lock:
             self.running[number] = evaluator
-        self.finish(evaluator.run(self.analysis))
+        self.finish(evaluator.analyse(self.analysis))
 
     def finish(self, case: Finished) -> None:
         with self.lock:

@@ -94,7 +94,7 @@ class CasesRequest:
             case = Case(job.declaration, number)
             backend = _WhileQuick(case, calls, self.checkpointed)
             try:
-                finished = Evaluator(case, backend, backend.sizer).run(job.analysis)
+                finished = Evaluator(case, backend, backend.sizer).analyse(job.analysis)
             except _TooSlow:
                 rest = [CaseReply(each, None, [], True) for each in self.numbers[position + 1 :]]
                 return [*replies, CaseReply(number, None, backend.answers, True), *rest]

@@ -42,7 +42,11 @@ class ProcessPool:
 
     def serve(self, request: PieceRequest | CasesRequest) -> tuple[Any, int]:
         """The reply, and the calls of the model that no earlier reply has reported."""
-        reply = self._evaluate(request) if isinstance(request, PieceRequest) else self._run(request)
+        reply = (
+            self._evaluate(request)
+            if isinstance(request, PieceRequest)
+            else self._whole_cases(request)
+        )
         with self._lock:
             calls, self._unreported_calls = self._unreported_calls, 0
         return reply, calls
@@ -62,7 +66,7 @@ class ProcessPool:
         for process in idle:
             process.wait_then_kill()
 
-    def _run(self, request: CasesRequest) -> Any:
+    def _whole_cases(self, request: CasesRequest) -> Any:
         try:
             return self._ask(request, None)
         except LostError:

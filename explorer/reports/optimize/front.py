@@ -118,12 +118,12 @@ def _draw_pairs(
     titled: bool = False,
 ) -> None:
     entries: dict[str, Any] = {}
-    room, size = 90 // panel_shape(len(pairs))[1], 5 if len(pairs) == 1 else 3.2
+    characters, size = 90 // panel_shape(len(pairs))[1], 5 if len(pairs) == 1 else 3.2
     for axes, (across, up) in zip(panels(figure, len(pairs)), pairs, strict=True):
-        x, y = place(axes, "x", across, room), place(axes, "y", up, 30)
+        x, y = place(axes, "x", across, characters), place(axes, "y", up, 30)
         if titled:
             axes.set_ylabel("")
-            heading(axes, axis_title(up.title, up.unit, room))
+            heading(axes, axis_title(up.title, up.unit, characters))
         for (label, members), colour in zip(groups.items(), SERIES, strict=False):
             good, bad = members & (status == OK), members & (status == INFEASIBLE)
             dots = axes.plot(x[good], y[good], "o", color=colour, markersize=size, mew=0)

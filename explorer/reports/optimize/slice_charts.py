@@ -148,12 +148,12 @@ def _draw(
     legend(figure, entries)
 
 
-def _lay_axis(axes: Any, along: Slice, room: int) -> tuple[NDArray, float]:
+def _lay_axis(axes: Any, along: Slice, characters: int) -> tuple[NDArray, float]:
     """Where the slice's values lie, and the optimum's."""
-    axes.set_xlabel(axis_title(along.label, along.unit, room))
+    axes.set_xlabel(axis_title(along.label, along.unit, characters))
     if not along.is_numeric:
         labels = along.values.tolist()
-        name_ticks(axes.xaxis, labels, room)
+        name_ticks(axes.xaxis, labels, characters)
         axes.set_xlim(-0.5, len(labels) - 0.5)
         return np.arange(len(labels), dtype=float), labels.index(along.optimum)
     x = along.values.astype(float)

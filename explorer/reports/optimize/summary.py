@@ -158,11 +158,11 @@ def _constraints(cell: "xr.Dataset", record: Record) -> list[Block]:
 def conflict(cell: "xr.Dataset", record: Record) -> str:
     cures = []
     for index, constraint in enumerate(record.conditions):
-        if np.isnan(relief := float(cell["limit_relief"][index])):
+        if np.isnan(easing := float(cell["limit_relief"][index])):
             continue
-        cure = f"easing {constraint.label} by {amount(relief, constraint.unit, 4)}"
+        cure = f"easing {constraint.label} by {amount(easing, constraint.unit, 4)}"
         if constraint.operator in ("<=", ">=") and isinstance(constraint.limit, int | float):
-            limit = constraint.limit + (relief if constraint.operator == "<=" else -relief)
+            limit = constraint.limit + (easing if constraint.operator == "<=" else -easing)
             cure += f", to {amount(limit, constraint.unit)}"
         cures.append(cure)
     names = _where(cell, "in_conflict")

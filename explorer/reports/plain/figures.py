@@ -36,11 +36,11 @@ def charts(result: ResultView) -> list[Chart]:
 
 
 def _draw(figure: Any, arrays: list[xr.DataArray]) -> None:
-    room = 90 // panel_shape(len(arrays))[1]
+    characters = 90 // panel_shape(len(arrays))[1]
     for axes, array in zip(panels(figure, len(arrays)), arrays, strict=True):
         along = array[array.dims[0]]
         order = np.argsort(along.values) if is_numeric(along) else slice(None)
-        x = lay_axis(axes, "x", along[order], room)
+        x = lay_axis(axes, "x", along[order], characters)
         look = "o-" if is_numeric(along) else "o"
         axes.plot(x, finite(array.values[order]), look, color=BLUE, markersize=3.5)
-        heading(axes, title_of(array, room))
+        heading(axes, title_of(array, characters))

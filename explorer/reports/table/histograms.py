@@ -75,9 +75,9 @@ def _draw(
     figure: Any, arrays: list[xr.DataArray], limits: list[list[float]], cases: dict[int, str]
 ) -> None:
     entries: dict[str, Any] = {}
-    room = 90 // panel_shape(len(arrays))[1]
+    characters = 90 // panel_shape(len(arrays))[1]
     for axes, array, bounds in zip(panels(figure, len(arrays), "y"), arrays, limits, strict=True):
-        heading(axes, title_of(array, room))
+        heading(axes, title_of(array, characters))
         values = array.values.reshape(-1, array.sizes["sample"])[list(cases)]
         if not (seen := values[np.isfinite(values)]).size:
             say(axes, why_empty(values))

@@ -45,7 +45,7 @@ def charts(result: ResultView) -> list[Chart]:
         return []
     if not inputs or (record.analysis == "evaluate" and data.sizes["sample"] <= _MOST_LISTED):
         return [_row_by_row(result, rows)]
-    across, up = _most_telling(inputs, outputs[0]), outputs[:_MOST_OUTPUTS]
+    across, up = _most_influential(inputs, outputs[0]), outputs[:_MOST_OUTPUTS]
     limits = {each.name: constant_bounds(data, record, each.name) for each in up}
     caption = sentences(
         rows.caption,
@@ -83,7 +83,7 @@ def _row_by_row(result: ResultView, rows: Rows) -> Chart:
     return replace(chart, title="The outputs of each design", caption=caption)
 
 
-def _most_telling(inputs: list[Column], output: Column) -> list[Column]:
+def _most_influential(inputs: list[Column], output: Column) -> list[Column]:
     """By the variance of the output's mean rank between slices of each input."""
     known = ~np.isnan(output.values)
     ranks = output.values[known].argsort().argsort()
@@ -101,15 +101,15 @@ def _most_telling(inputs: list[Column], output: Column) -> list[Column]:
     return [inputs[i] for i in sorted(order[:_MOST_INPUTS])]
 
 
-def place(axes: Any, which: str, column: Column, room: int) -> NDArray:
+def place(axes: Any, which: str, column: Column, characters: int) -> NDArray:
     """Title and scale an axis for a column, and return where its values lie."""
     values, labels = column.coded()
     axis = getattr(axes, f"{which}axis")
-    axis.set_label_text(axis_title(column.title, column.unit, room))
+    axis.set_label_text(axis_title(column.title, column.unit, characters))
     if labels is None:
         fit_scale(axes, which, values)
         return values
-    name_ticks(axis, labels, room)
+    name_ticks(axis, labels, characters)
     axes.set(**{f"{which}lim": (-0.5, len(labels) - 0.5)})
     return values + np.random.default_rng(0).uniform(-0.18, 0.18, len(values))
 

@@ -274,7 +274,7 @@ def test_a_case_is_given_up_at_the_same_design_on_any_number_of_workers():
     for slots in (1, 3, 64):
         backend = InProcess(case)
         backend.slots = slots
-        counts.add(Evaluator(case, backend).run(Sample(100, "random", 0)).failure_count)
+        counts.add(Evaluator(case, backend).analyse(Sample(100, "random", 0)).failure_count)
     assert counts == {20}
 
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import FINE, Goal, Point, Task, visit
 from explorer.analyses.optimize.local.local_problem import LocalProblem
 from explorer.analyses.optimize.local.logarithms import LogProblem, straightest
-from explorer.analyses.optimize.local.polish import LONG_REACH, polish
+from explorer.analyses.optimize.local.polish import LARGE_RADIUS, polish
 from explorer.analyses.optimize.local.sqp import Sqp
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.budget import BudgetSpent
@@ -29,7 +29,7 @@ _TOO_NOISY = 1e-6
 
 @dataclass
 class Trades:
-    """For each side of the cube: whether it is free, and its extremes among equal designs."""
+    """For each variable of the cube: whether it is free, and its extremes among equal designs."""
 
     free: NDArray[np.bool_]
     low: NDArray
@@ -67,16 +67,20 @@ def find_trades(tracker: Tracker, rivals: list[Point], tangents: NDArray | None)
                 )
             checked = True
     found = is_free()
-    sides = np.flatnonzero(found & lattice.real).tolist()
-    if len(sides) <= _MOST_RANGES:
+    variables = np.flatnonzero(found & lattice.real).tolist()
+    if len(variables) <= _MOST_RANGES:
         with suppress(BudgetSpent):
             # Variables move together, so the first one's ends are good starts for the others'.
-            for wave in (sides[:1], sides[1:]):
+            for wave in (variables[:1], variables[1:]):
                 u = places()
-                if wave != sides[:1] and tangents is not None and tangents.shape[1] == 1:
-                    wave = [side for side in wave if not _moves_with(u[:, side], u[:, sides[0]])]
-                ways = [(side, way) for side in wave for way in (1, -1)]
-                starts = [equals[(way * u[:, side]).argmin()] for side, way in ways]
+                if wave != variables[:1] and tangents is not None and tangents.shape[1] == 1:
+                    wave = [
+                        variable
+                        for variable in wave
+                        if not _moves_with(u[:, variable], u[:, variables[0]])
+                    ]
+                ways = [(variable, way) for variable in wave for way in (1, -1)]
+                starts = [equals[(way * u[:, variable]).argmin()] for variable, way in ways]
                 tasks = (
                     _furthest(goal, point, start, lattice.free(start.u), *each)
                     for start, each in zip(starts, ways, strict=True)
@@ -107,18 +111,20 @@ def _pushed(goal: Goal, point: Point, free: NDArray, push: NDArray) -> Task[Poin
     u = point.u.copy()
     u[free] = np.clip(u[free] + push, 0, 1)
     start = yield from visit(goal.cube, u)
-    return (yield from polish(goal, start, free, precision=FINE, reach=_PUSH / 2, known=[point]))
+    return (
+        yield from polish(goal, start, free, precision=FINE, trust_radius=_PUSH / 2, known=[point])
+    )
 
 
 def _furthest(
-    goal: Goal, optimum: Point, start: Point, free: NDArray, side: int, way: int
+    goal: Goal, optimum: Point, start: Point, free: NDArray, variable: int, way: int
 ) -> Task[Point]:
     """Take one variable as far as it goes while the objective stays."""
-    if start.u[side] == (way < 0):  # the goal minimizes, so a way of 1 leads down
+    if start.u[variable] == (way < 0):  # the goal minimizes, so a way of 1 leads down
         return start
-    room = goal.resolution(optimum.values[0], _SOUGHT_WITHIN)
-    cap = optimum.values[0] + room
-    origin = goal.cube.zero[side] if goal.cube.zero[side] < 0 else -1.0
+    allowance = goal.resolution(optimum.values[0], _SOUGHT_WITHIN)
+    cap = optimum.values[0] + allowance
+    origin = goal.cube.zero[variable] if goal.cube.zero[variable] < 0 else -1.0
     # The objective becomes a row; or, if it has pieces, each of them does.
     capped = np.arange(1 + goal.limits, len(goal.scale)) if goal.pieces else np.zeros(1, dtype=int)
     columns = np.concatenate([[0], capped, np.arange(1, 1 + goal.limits)])
@@ -127,7 +133,7 @@ def _furthest(
     def terms(u: NDArray, values: NDArray) -> NDArray:
         found = goal.terms(u, values)[..., columns]
         found[..., new] += found[..., :1] - cap if goal.pieces else -cap
-        found[..., 0] = way * (u[..., side] - origin) + 0 * found[..., 0]
+        found[..., 0] = way * (u[..., variable] - origin) + 0 * found[..., 0]
         return found
 
     scale, noise, offset = goal.scale[columns], goal.noise[columns], goal.offset[columns]
@@ -137,12 +143,12 @@ def _furthest(
         scale=scale,
         noise=noise,
         offset=offset,
-        slack=np.concatenate([np.full(len(capped), room), goal.slack[: goal.limits]]),
+        slack=np.concatenate([np.full(len(capped), allowance), goal.slack[: goal.limits]]),
         equality=np.concatenate([np.zeros(len(capped), dtype=bool), goal.equality[: goal.limits]]),
         pieces=0,
         terms=terms,
     )
     local, slopes = yield from straightest(LocalProblem(along, start, free), start)
     is_straight = isinstance(local, LogProblem) and local.is_straight
-    sqp = Sqp(local, start, _RANGE_PRECISION, 1.0 if is_straight else LONG_REACH / 2)
+    sqp = Sqp(local, start, _RANGE_PRECISION, 1.0 if is_straight else LARGE_RADIUS / 2)
     return (yield from sqp.run(slopes, bold=is_straight))

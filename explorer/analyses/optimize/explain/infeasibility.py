@@ -21,13 +21,13 @@ def least_violating(tracker: Tracker) -> None:
         tracker.run([restore(local, tracker.point, iterations=60, precision=1e-8)])
 
 
-def seek_relief(tracker: Tracker) -> None:
+def seek_least_easing(tracker: Tracker) -> None:
     """For each violated constraint, come as near to it as the others allow."""
     goal, point, owner = tracker.goal, tracker.point, tracker.problem.owner
     violated = (goal.excess(goal.of(point)) > goal.slack)[: goal.limits]
     free = tracker.lattice.free(point.u)
     tracker.run(
-        polish(_nearing(goal, point, owner == index), point, free, reach=0.05)
+        polish(_nearing(goal, point, owner == index), point, free, trust_radius=0.05)
         for index in np.unique(owner[violated])
     )
 

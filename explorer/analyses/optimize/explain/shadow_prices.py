@@ -15,7 +15,8 @@ from explorer.analyses.optimize.local.polish import polish
 from explorer.analyses.optimize.tracker import Design, Tracker
 from explorer.budget import BudgetSpent
 from explorer.declare.constraints import tolerance
-from explorer.precision import EPSILON, difference_for
+from explorer.noise import difference_for
+from explorer.precision import EPSILON
 
 # A variable this near a bound, in natural lengths, is on it.
 ON_BOUND = 1e-7
@@ -292,7 +293,7 @@ def _from_beside(goal: Goal, point: Point, free: NDArray) -> Task[Point]:
     aside = _SHIFT / 10 * local.unit * np.random.default_rng(0).uniform(-1, 1, len(free))
     start = yield from local.moved(point, aside)
     end = yield from polish(
-        goal, point if start.failed else start, free, precision=FINE, reach=0.01
+        goal, point if start.failed else start, free, precision=FINE, trust_radius=0.01
     )
     # The optimum itself is a candidate, and the best one where the limit does not bind.
     return point._replace(converged=end.converged) if goal.rank(point) < goal.rank(end) else end

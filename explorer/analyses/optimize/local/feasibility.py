@@ -24,10 +24,10 @@ def project(local: LocalProblem, point: Point, slopes: NDArray, tries: int = 4) 
         if not violation:
             break
         x = local.position(point)
-        rows, room = local.linear(goal.of(point), slopes)
+        rows, slack = local.linear(goal.of(point), slopes)
         # Noise and kinks make it fall short, so later tries aim inside.
-        room += attempt * np.minimum(room, 0) * ~goal.equality[goal.one_sided[0]]
-        if (step := nearest(*with_box(rows, room, -x, 1 - x))) is None:
+        slack += attempt * np.minimum(slack, 0) * ~goal.equality[goal.one_sided[0]]
+        if (step := nearest(*with_box(rows, slack, -x, 1 - x))) is None:
             break
         trial = yield from local.moved(point, step.move)
         if (left := goal.rank(trial)[0]) < violation:
@@ -39,12 +39,12 @@ def step_inside(local: LocalProblem, point: Point, slopes: NDArray, strict: NDAr
     """Step just inside the inequalities `strict`, and onto the equalities."""
     goal, current = local.goal, point
     for depth in _DEPTHS:
-        rows, room = local.linear(goal.of(current), slopes)
+        rows, slack = local.linear(goal.of(current), slopes)
         x = local.position(current)
-        inside = depth * np.hypot.reduce(rows, axis=1) + np.maximum(-room, 0)
-        step = nearest(*with_box(rows, room - inside * strict[goal.one_sided[0]], -x, 1 - x))
+        inside = depth * np.hypot.reduce(rows, axis=1) + np.maximum(-slack, 0)
+        step = nearest(*with_box(rows, slack - inside * strict[goal.one_sided[0]], -x, 1 - x))
         # Two limits may leave no room between them.
-        step = step or nearest(*with_box(rows, room, -x, 1 - x))
+        step = step or nearest(*with_box(rows, slack, -x, 1 - x))
         if step is None or np.abs(step.move).max() > _LONGEST_NUDGE:
             break
         current = yield from local.moved(current, step.move)
@@ -65,12 +65,12 @@ def restore(
         if not (violation := goal.rank(point)[0]):
             break
         x = local.position(point)
-        rows, room = local.linear(goal.of(point), (yield from local.slopes(point)))
-        rows, room = rows * weights[:, None], room * weights
-        size = np.sqrt(violation * np.abs(rows[room < 0]).max(initial=0.0))
+        rows, slack = local.linear(goal.of(point), (yield from local.slopes(point)))
+        rows, slack = rows * weights[:, None], slack * weights
+        size = np.sqrt(violation * np.abs(rows[slack < 0]).max(initial=0.0))
         for _ in range(_MOST_FAILED_STEPS):
-            move = least_excess(rows, room, -x, 1 - x, damping * size)
-            promised = violation - np.linalg.norm(np.maximum(rows @ move - room, 0))
+            move = least_excess(rows, slack, -x, 1 - x, damping * size)
+            promised = violation - np.linalg.norm(np.maximum(rows @ move - slack, 0))
             if not promised > 1e-3 * precision * violation:
                 return point._replace(converged=True)
             trial = yield from local.moved(point, move)

@@ -12,13 +12,13 @@ _INDEPENDENT = 1e-2
 
 
 class Stencil(NamedTuple):
-    """Points that each lie one step from a centre, along one side of the cube.
+    """Points that each lie one step from a centre, along one variable of the cube.
 
     A central stencil has a second half: the opposite steps, or at a bound twice the steps.
     """
 
     points: NDArray
-    sides: NDArray
+    variables: NDArray
     steps: NDArray
 
 
@@ -32,10 +32,10 @@ def stencil(u: NDArray, free: NDArray, lengths: NDArray, central: bool) -> Stenc
     return _along(u, free, steps)
 
 
-def _along(u: NDArray, sides: NDArray, steps: NDArray) -> Stencil:
-    points, ends = u[None].repeat(len(sides), axis=0), u[sides] + steps
-    points[np.arange(len(sides)), sides] = ends
-    return Stencil(points, sides, ends - u[sides])
+def _along(u: NDArray, variables: NDArray, steps: NDArray) -> Stencil:
+    points, ends = u[None].repeat(len(variables), axis=0), u[variables] + steps
+    points[np.arange(len(variables)), variables] = ends
+    return Stencil(points, variables, ends - u[variables])
 
 
 def quotients(
@@ -56,15 +56,15 @@ def quotients(
 def jacobian(
     goal: Goal, centre: Point, around: Stencil, central: bool, values: NDArray | None = None
 ) -> Task[NDArray]:
-    """Shape (terms, sides). Where the model fails on one side, the other side serves."""
+    """Shape (terms, variables). Where the model fails on one side, the other side serves."""
     slopes = yield from quotients(goal, centre, around, values)
     if central:
         slopes = second_order(slopes, around)
     if not np.isfinite(slopes).all():
-        sides, steps = around.sides[: len(slopes)], around.steps[: len(slopes)]
-        again = np.isnan(slopes[:, 0]) & (np.abs(centre.u[sides] - steps - 0.5) <= 0.5)
+        variables, steps = around.variables[: len(slopes)], around.steps[: len(slopes)]
+        again = np.isnan(slopes[:, 0]) & (np.abs(centre.u[variables] - steps - 0.5) <= 0.5)
         if again.any() and not central:
-            opposite = _along(centre.u, sides[again], -steps[again])
+            opposite = _along(centre.u, variables[again], -steps[again])
             slopes[again] = yield from quotients(goal, centre, opposite)
         slopes[~np.isfinite(slopes)] = 0.0
     return slopes.T
@@ -84,15 +84,15 @@ def _inferred(rules: RuleSet, centre: Point, around: Stencil) -> Task[NDArray]:
 
     Across an equality nothing can be learnt, and the model's slope that way is taken as 0.
     """
-    sides, first, places = np.unique(around.sides, return_index=True, return_inverse=True)
+    variables, first, places = np.unique(around.variables, return_index=True, return_inverse=True)
     lengths = np.abs(around.steps[first])
-    points = _allowed_steps(rules, centre.u, sides, lengths)
+    points = _allowed_steps(rules, centre.u, variables, lengths)
     values = np.repeat(centre.values[None], len(around.points), axis=0)
     if len(points):
-        count, is_central = len(points), len(around.sides) > len(sides)
+        count, is_central = len(points), len(around.variables) > len(variables)
         if is_central:
             points = np.concatenate([points, rules.repair(np.clip(2 * points - centre.u, 0, 1))])
-        moves, changes = (points - centre.u)[:, sides] / lengths, (yield points) - centre.values
+        moves, changes = (points - centre.u)[:, variables] / lengths, (yield points) - centre.values
         changes[np.abs(changes) > HUGE / 2] = 0.0
         slopes = _solved(moves[:count], changes[:count])[places]
         if is_central:  # four times one step, less the double step, has no curvature in it
@@ -111,19 +111,19 @@ def _solved(moves: NDArray, changes: NDArray) -> NDArray:
     return np.linalg.lstsq(moves[good], changes[good], rcond=1e-6)[0]
 
 
-def _allowed_steps(rules: RuleSet, u: NDArray, sides: NDArray, lengths: NDArray) -> NDArray:
+def _allowed_steps(rules: RuleSet, u: NDArray, variables: NDArray, lengths: NDArray) -> NDArray:
     """Points about a step away that the rules allow, in as many independent directions as exist."""
     from scipy.linalg import qr
 
-    # In a corner of the rules, the steps along the sides may all collapse onto too few edges.
-    slanted = np.random.default_rng(0).uniform(-1, 1, (len(sides), len(sides)))
-    directions = np.concatenate([np.eye(len(sides)), slanted / np.sqrt(len(sides))])
+    # In a corner of the rules, the steps along the variables may all collapse onto too few edges.
+    slanted = np.random.default_rng(0).uniform(-1, 1, (len(variables), len(variables)))
+    directions = np.concatenate([np.eye(len(variables)), slanted / np.sqrt(len(variables))])
     points = np.repeat(u[None], 2 * len(directions), axis=0)
-    points[:, sides] += np.concatenate([directions, -directions]) * lengths
+    points[:, variables] += np.concatenate([directions, -directions]) * lengths
     points = rules.repair(np.clip(points, 0, 1))
-    moves = (points - u)[:, sides] / lengths
-    stays = np.delete(points == u, sides, axis=1).all(axis=1)
-    usable = rules.allows(points) & stays & (np.abs(moves).max(axis=1) <= 2 * len(sides))
+    moves = (points - u)[:, variables] / lengths
+    stays = np.delete(points == u, variables, axis=1).all(axis=1)
+    usable = rules.allows(points) & stays & (np.abs(moves).max(axis=1) <= 2 * len(variables))
     if not usable.any():
         return points[:0]
     triangle, order = qr(moves[usable].T, mode="r", pivoting=True)

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import Goal, Point, Task
 from explorer.analyses.optimize.local.finite_differences import Stencil, jacobian, stencil
 from explorer.analyses.optimize.local.qp import dependent
-from explorer.precision import difference_for
+from explorer.noise import difference_for
 
 # Up to this relative noise, one-sided differences are good enough until the search stalls.
 _ONE_SIDED_NOISE = 1e-5
@@ -80,7 +80,7 @@ class LocalProblem:
         """The Jacobian, of shape (terms, free). `values` are those of the stencil, if known."""
         return jacobian(self.goal, point, self.stencil(point.u), self.central, values)
 
-    def telling_lengths(self, point: Point) -> NDArray:
+    def step_scales(self, point: Point) -> NDArray:
         """The moves over which a slope must promise nothing, for the point to be an optimum."""
         return self.unit
 
@@ -101,21 +101,21 @@ class LocalProblem:
         goal = self.goal
         if goal.has_equality:
             index, signs = goal.one_sided
-            rows, room = slopes[1:][index] * signs[:, None], -terms[1:][index] * signs
+            rows, slack = slopes[1:][index] * signs[:, None], -terms[1:][index] * signs
             if len(index) > goal.limits + 1:
                 # The error of their slopes would make redundant equalities block every move.
                 redundant = dependent(
                     rows[goal.limits :] * self.unit, min(_DEPENDENT * self.step, 1e-4)
                 )
                 both = np.concatenate([index[goal.limits :][redundant], goal.limits + redundant])
-                rows[both], room[both] = 0.0, 1.0
+                rows[both], slack[both] = 0.0, 1.0
         else:
             index = slice(goal.limits)  # type: ignore[assignment]
-            rows, room = slopes[1:][index], -terms[1:][index]
+            rows, slack = slopes[1:][index], -terms[1:][index]
         # A row that nothing moves must not make the others look inconsistent over a rounding.
         if not (moves := rows.any(axis=1)).all():
-            room[~moves & (room >= -goal.slack[index])] = 1.0
-        return rows, room
+            slack[~moves & (slack >= -goal.slack[index])] = 1.0
+        return rows, slack
 
     def least_penalty(self, slopes: NDArray) -> NDArray:
         """Keeps feasibility worth having where a constraint has no multiplier."""

@@ -30,7 +30,7 @@ _KNEE_UPPER, _KNEE_LOWER, _KNEE_OBJECTIVE = 0.5, 1e-12, 1e-300
 # Where a range begins at 0 or very near it, the logarithm's pole is moved this far below it.
 _POLE_FOR_ZERO, _NEAREST_POLE = 1e-3, 1e-6
 # However small a variable is, moving it by this share of its range must promise nothing.
-_TELLING_SHARE = 1e-2
+_LEAST_SCALE_SHARE = 1e-2
 
 
 class LogProblem(LocalProblem):
@@ -63,8 +63,8 @@ class LogProblem(LocalProblem):
     def slopes(self, point: Point, values: NDArray | None = None) -> Task[NDArray]:
         return (yield from super().slopes(point, values)) * self.stretch(point.u)
 
-    def telling_lengths(self, point: Point) -> NDArray:
-        least = _TELLING_SHARE / self.stretch(point.u)
+    def step_scales(self, point: Point) -> NDArray:
+        least = _LEAST_SCALE_SHARE / self.stretch(point.u)
         return np.maximum(self.unit, least * self._is_log)
 
     def covers(self, point: Point) -> bool:

@@ -13,10 +13,10 @@ from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
 from explorer.analyses.optimize.local.sqp import Iterate, Sqp
 
 # The length of the first step, in natural lengths: from anywhere, and from near an optimum.
-LONG_REACH, SHORT_REACH = 0.2, 0.02
-_CAUTIOUS_REACH = 0.005
+LARGE_RADIUS, SMALL_RADIUS = 0.2, 0.02
+_CAUTIOUS_RADIUS = 0.005
 # A model that is straight in logarithms is trusted for a step this many times longer.
-_STRAIGHT_REACH = 5
+_STRAIGHT_RADIUS = 5
 # SQP starts afresh, with new lengths and curvature, while a pass gains this share.
 _MOST_PASSES, _WORTH_ANOTHER_PASS = 5, 0.05
 # The bundle method costs many evaluations. It is used within this violation, and this share
@@ -34,7 +34,7 @@ def polish(
     free: NDArray,
     *,
     precision: float = ROUGH,
-    reach: float = LONG_REACH,
+    trust_radius: float = LARGE_RADIUS,
     rival: Point | None = None,
     known: Sequence[Point] = (),
     trail: list[Iterate] | None = None,
@@ -45,21 +45,23 @@ def polish(
     """
     if not len(free) or start.failed:
         return start._replace(converged=not len(free))
-    point, stride = yield from smooth_descent(goal, start, free, precision, reach, known, trail)
+    point, stride = yield from smooth_descent(
+        goal, start, free, precision, trust_radius, known, trail
+    )
     is_behind = rival is not None and goal.gains(rival, point, _NEARLY_BEST)
     if not point.converged and goal.rank(point)[0] < NEARLY_FEASIBLE and not is_behind:
         local, first_step = LocalProblem(goal, point, free), min(max(stride, 0.01), 0.1)
         point = yield from proximal_bundle(local, point, max(precision, ROUGH), first_step)
         if precision < ROUGH:  # its test of convergence seldom holds at the last digits
-            finer = yield from proximal_bundle(local, point, precision, SHORT_REACH / 2)
+            finer = yield from proximal_bundle(local, point, precision, SMALL_RADIUS / 2)
             point = finer._replace(converged=point.converged or finer.converged)
     if not goal.gains(start, point, precision):
         return point
-    if goal.holds(start) and not goal.holds(point) and reach > SHORT_REACH:
+    if goal.holds(start) and not goal.holds(point) and trust_radius > SMALL_RADIUS:
         # It leapt to where no way leads back, so go again in shorter steps.
         return (
             yield from polish(
-                goal, start, free, precision=precision, reach=_CAUTIOUS_REACH, rival=rival
+                goal, start, free, precision=precision, trust_radius=_CAUTIOUS_RADIUS, rival=rival
             )
         )
     return start
@@ -70,7 +72,7 @@ def smooth_descent(
     point: Point,
     free: NDArray,
     precision: float,
-    reach: float,
+    trust_radius: float,
     known: Sequence[Point] = (),
     trail: list[Iterate] | None = None,
 ) -> Task[tuple[Point, float]]:
@@ -81,7 +83,7 @@ def smooth_descent(
         if may_take_logs:
             local, slopes = yield from straightest(local, point)
         is_straight = isinstance(local, LogProblem) and local.is_straight
-        first_step = reach * _STRAIGHT_REACH if is_straight else reach
+        first_step = trust_radius * _STRAIGHT_RADIUS if is_straight else trust_radius
         sqp = Sqp(local, point, precision, first_step, known, trail)
         point = yield from sqp.run(slopes, bold=is_straight)
         if isinstance(local, LogProblem):
@@ -102,7 +104,7 @@ def smooth_descent(
                 break
             if local.blocked or not goal.gains(point, before, _WORTH_ANOTHER_PASS):
                 break
-        reach = min(max(10 * sqp.stride, 0.01), reach)
+        trust_radius = min(max(10 * sqp.stride, 0.01), trust_radius)
     return point, sqp.stride
 
 
@@ -115,22 +117,24 @@ def make_strictly_feasible(goal: Goal, point: Point, free: NDArray, caps: int = 
     own[goal.limits :] = False
     strict = own & ~goal.equality
 
-    def leans(each: Point) -> bool:
+    def uses_tolerance(each: Point) -> bool:
         return bool((goal.of(each)[1:][strict] > 0).any())
 
     is_off = (goal.excess(goal.of(point)) > 1e-4 * goal.slack)[goal.equality].any()
-    if not len(free) or not goal.holds(point) or not (leans(point) or is_off):
+    if not len(free) or not goal.holds(point) or not (uses_tolerance(point) or is_off):
         return point
     if caps:
         goal = goal.eased(_TIGHTENING * goal.scale[1:] * (np.arange(len(own)) < caps))
     local = LocalProblem(goal, point, free)
     moved = yield from step_inside(local, point, (yield from local.slopes(point)), strict)
-    if leans(moved):  # on a kink no single slope leads inside, but the way to an inner design does
+    if uses_tolerance(
+        moved
+    ):  # on a kink no single slope leads inside, but the way to an inner design does
         tighter = LocalProblem(goal.eased(-_TIGHTENING * goal.scale[1:] * strict), point, free)
-        inner = yield from proximal_bundle(tighter, point, precision=1e-5, reach=1e-3)
+        inner = yield from proximal_bundle(tighter, point, precision=1e-5, trust_radius=1e-3)
         for share in (1e-7, 1e-5, 1e-4, 1e-3, 1e-2):
-            if leans(moved) and not leans(inner):
+            if uses_tolerance(moved) and not uses_tolerance(inner):
                 moved = yield from local.moved(point, share * (inner.u - point.u)[free])
-    if leans(moved) or goal.gains(point, moved, _PRICE_OF_STRICTNESS):
+    if uses_tolerance(moved) or goal.gains(point, moved, _PRICE_OF_STRICTNESS):
         return point
     return point._replace(u=moved.u, values=moved.values)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import HUGE, ROUNDINGS, Cube, Point, Task
-from explorer.precision import EPSILON, noise_along_line, printed_precision
+from explorer.noise import noise_along_line
+from explorer.precision import EPSILON, printed_precision
 
 # Variation is measured over this share of the natural lengths; further where there is noise.
 _NEAR, _NEAR_IN_NOISE = 0.01, 0.05
@@ -90,9 +91,11 @@ def estimate_noise(
     return Noise(level, printed)
 
 
-def roughness(cube: Cube, point: Point, side: int, rng: np.random.Generator) -> Task[float]:
-    """The objective's scatter along one side; infinite if round-off leaves it flat."""
-    values = yield _line(cube, point, np.array([side]), rng).at(_ASIDE * (1 + np.arange(7) / 10))
+def roughness(cube: Cube, point: Point, variable: int, rng: np.random.Generator) -> Task[float]:
+    """The objective's scatter along one variable; infinite if round-off leaves it flat."""
+    values = yield _line(cube, point, np.array([variable]), rng).at(
+        _ASIDE * (1 + np.arange(7) / 10)
+    )
     return float(noise_along_line(values[:, :1])[0]) if np.diff(values[:, 0]).all() else np.inf
 
 

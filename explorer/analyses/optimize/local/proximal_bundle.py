@@ -22,10 +22,10 @@ _DISTRUST = 0.02
 # The last unknown bounds the objective's planes. This slight curvature keeps it a distance.
 _SOFTNESS = 3.0
 _PENALTY_FACTOR = 1.5
-# Shares of the promised gain: that make a serious step, and that double the reach.
+# Shares of the promised gain: that make a serious step, and that double the trust radius.
 _SERIOUS, _VERY_GOOD = 0.1, 0.6
-# Before it stops, it looks this many times further, up to this reach.
-_LOOK_FURTHER, _FURTHEST_LOOK, _LONGEST_REACH = 30, 3.0, 30.0
+# Before it stops, it looks this many times further, up to this radius.
+_LOOK_FURTHER, _FURTHEST_LOOK, _LARGEST_RADIUS = 30, 3.0, 30.0
 # It gives up after so many failed designs, or null steps beyond two for each variable.
 _MOST_FAILURES, _SPARE_NULL_STEPS = 4, 10
 # A change this many times what any slope explains is a jump, beside which planes prove nothing.
@@ -74,7 +74,7 @@ class _Planes:
         return drops - drops.min(axis=0)
 
     def step(
-        self, x: NDArray, terms: NDArray, drops: NDArray, reach: float
+        self, x: NDArray, terms: NDArray, drops: NDArray, trust_radius: float
     ) -> tuple[Step, float] | None:
         """The step with each constraint's multiplier, and the objective's change in the model."""
         local, (count, width, size) = self.local, self.slopes.shape
@@ -89,15 +89,15 @@ class _Planes:
         rows = np.zeros((len(plane), size + 1))
         rows[:, :size], rows[term == 0, size] = self.slopes[used], -unit
         is_equal = np.r_[False, equality][term]
-        room = np.where(is_equal, 0, drops[used]) - np.where(term == 0, 0, terms[term])
-        rows, room = np.concatenate([rows, -rows[is_equal]]), np.r_[room, -room[is_equal]]
+        slack = np.where(is_equal, 0, drops[used]) - np.where(term == 0, 0, terms[term])
+        rows, slack = np.concatenate([rows, -rows[is_equal]]), np.r_[slack, -slack[is_equal]]
         plane, term = np.r_[plane, plane[is_equal]], np.r_[term, term[is_equal]]
         root = np.diag(np.r_[local.unit, _SOFTNESS])
-        rows, room = with_box(rows, room, -x, 1 - x)
-        found = newton_step(root, np.eye(size + 1)[-1], rows, room / reach)
+        rows, slack = with_box(rows, slack, -x, 1 - x)
+        found = newton_step(root, np.eye(size + 1)[-1], rows, slack / trust_radius)
         if found is None:
             return None
-        weights, move = found.multipliers[: len(term)], reach * found.move[:size]
+        weights, move = found.multipliers[: len(term)], trust_radius * found.move[:size]
         self.idle += 1
         self.idle[plane[weights > 0]] = 0
         multipliers = unit * np.bincount(term, weights, width)[1:]
@@ -105,7 +105,7 @@ class _Planes:
 
 
 def proximal_bundle(
-    local: LocalProblem, point: Point, precision: float, reach: float
+    local: LocalProblem, point: Point, precision: float, trust_radius: float
 ) -> Task[Point]:
     goal, planes = local.goal, _Planes(local)
     yield from planes.add(point)
@@ -115,7 +115,7 @@ def proximal_bundle(
     for _ in range(_ITERATIONS + _ITERATIONS_A_VARIABLE * len(local.free)):
         x, terms = point.u[local.free], goal.of(point)
         drops = planes.drops(x, terms)
-        if (found := planes.step(x, terms, drops, reach)) is None:
+        if (found := planes.step(x, terms, drops, trust_radius)) is None:
             break
         (move, multipliers), change = found
         wanted = _PENALTY_FACTOR * multipliers + local.least_penalty(planes.slopes[-1])
@@ -127,11 +127,11 @@ def proximal_bundle(
             if terms[0] > paused_at - 3 * resolution:
                 converged = True
                 break
-            paused_at, reach = terms[0], min(_LOOK_FURTHER * reach, _FURTHEST_LOOK)
+            paused_at, trust_radius = terms[0], min(_LOOK_FURTHER * trust_radius, _FURTHEST_LOOK)
             continue
         trial = yield from local.moved(point, move)
         if trial.failed:
-            failures, reach = failures + 1, reach / 4
+            failures, trust_radius = failures + 1, trust_radius / 4
             if failures > _MOST_FAILURES:
                 break
             continue
@@ -146,7 +146,9 @@ def proximal_bundle(
         best = min(best, trial, key=goal.rank)
         if gain >= _SERIOUS * promised:
             point, idle = trial, 0
-            reach = min(reach * (2.0 if gain > _VERY_GOOD * promised else 1.0), _LONGEST_REACH)
+            trust_radius = min(
+                trust_radius * (2.0 if gain > _VERY_GOOD * promised else 1.0), _LARGEST_RADIUS
+            )
             continue
         explained = np.abs(planes.slopes).max(axis=0) @ np.abs(move) + goal.noise
         explained = explained[: 1 + goal.limits]
@@ -159,12 +161,12 @@ def proximal_bundle(
         idle += 1
         if idle > _SPARE_NULL_STEPS + 2 * len(x):
             break
-        # A plane that passes close under this point is a new side of the crease: keep the reach.
+        # A plane that passes close under this point is a new side of the crease: keep the radius.
         newest = planes.drops(x, terms)[-1]
         ahead = terms - newest + planes.slopes[-1] @ move
         learnt = ahead[0] - terms[0] - change + penalty @ goal.excess(ahead)
         far = newest[0] + multipliers @ newest[1:] > 2 * promised
-        reach *= _AFTER_NULL_STEP if far or learnt < _NEWS * promised else _AFTER_NEW_SIDE
+        trust_radius *= _AFTER_NULL_STEP if far or learnt < _NEWS * promised else _AFTER_NEW_SIDE
     point = yield from _repaired(planes, point)
     converged = converged and not (failures or jumped or goal.rank(point)[0])
     return min(best, point, key=goal.rank)._replace(converged=converged, nonsmooth=True)

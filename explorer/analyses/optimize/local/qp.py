@@ -23,11 +23,11 @@ class Step(NamedTuple):
     multipliers: NDArray
 
 
-def nearest(rows: NDArray, room: NDArray) -> Step | None:
+def nearest(rows: NDArray, slack: NDArray) -> Step | None:
     """The shortest z with rows @ z <= room, or None if there is none."""
     norms = np.sqrt(np.einsum("ij,ij->i", rows, rows))
     norms[norms == 0] = 1.0
-    distance = room / norms
+    distance = slack / norms
     # The method is accurate only while the answer's length is near 1.
     length = -distance.min(initial=0.0)
     if length == 0:
@@ -49,10 +49,10 @@ def nearest(rows: NDArray, room: NDArray) -> Step | None:
     return Step(move, weights / norms)
 
 
-def with_box(rows: NDArray, room: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
+def with_box(rows: NDArray, slack: NDArray, low: NDArray, high: NDArray) -> tuple[NDArray, NDArray]:
     """Append low <= z <= high, for the first elements of z."""
     box = _box_rows(len(low), rows.shape[1])
-    return np.concatenate([rows, box]), np.concatenate([room, high, -low])
+    return np.concatenate([rows, box]), np.concatenate([slack, high, -low])
 
 
 @lru_cache(maxsize=16)
@@ -77,16 +77,16 @@ def dependent(rows: NDArray, tolerance: float) -> NDArray:
     return moving[order[np.count_nonzero(np.abs(triangle.diagonal()) > tolerance) :] - 1]
 
 
-def newton_step(root: NDArray, slope: NDArray, rows: NDArray, room: NDArray) -> Step | None:
+def newton_step(root: NDArray, slope: NDArray, rows: NDArray, slack: NDArray) -> Step | None:
     """Minimize slope @ d + d @ B @ d / 2 with rows @ d <= room, where root @ root.T inverts B."""
     centre, turned = slope @ root, rows @ root
-    found = nearest(turned, room + turned @ centre)
+    found = nearest(turned, slack + turned @ centre)
     if found is None:
         return None
     move = root @ (found.move - centre)
     # That difference loses digits when the step is short, so put it back on its active rows.
     active = found.multipliers.nonzero()[0]
-    miss = room[active] - rows[active] @ move
+    miss = slack[active] - rows[active] @ move
     if np.count_nonzero(np.abs(miss) > 1e-14):
         move += root @ _shortest_solution(turned[active], miss)
     return Step(move, found.multipliers)
@@ -101,32 +101,32 @@ def _shortest_solution(rows: NDArray, right: NDArray) -> NDArray:
 
 
 def least_excess(
-    rows: NDArray, room: NDArray, low: NDArray, high: NDArray, damping: float
+    rows: NDArray, slack: NDArray, low: NDArray, high: NDArray, damping: float
 ) -> NDArray:
     """The d in the box that minimizes |max(rows @ d - room, 0)|² + |damping d|²."""
     if len(rows) > _MOST_ELASTIC_ROWS:
-        return _least_excess_by_newton(rows, room, low, high, damping)
+        return _least_excess_by_newton(rows, slack, low, high, damping)
     elastic = np.concatenate([rows, -damping * np.eye(len(rows))], axis=1)
-    found = nearest(*with_box(elastic, room, low, high))
+    found = nearest(*with_box(elastic, slack, low, high))
     return np.zeros(len(low)) if found is None else found.move[: len(low)]
 
 
 def _least_excess_by_newton(
-    rows: NDArray, room: NDArray, low: NDArray, high: NDArray, damping: float
+    rows: NDArray, slack: NDArray, low: NDArray, high: NDArray, damping: float
 ) -> NDArray:
     """Least squares over the rows that are exceeded, again and again. Linear in their number."""
 
     def cost(move: NDArray) -> float:
-        return float(np.square(np.maximum(rows @ move - room, 0)).sum() + damping**2 * move @ move)
+        return float(np.square(np.maximum(rows @ move - slack, 0)).sum() + damping**2 * move @ move)
 
     move, identity = np.zeros(len(low)), np.eye(len(low))
-    box = with_box(rows[:0], room[:0], low, high)
+    box = with_box(rows[:0], slack[:0], low, high)
     for _ in range(_MOST_NEWTON_STEPS):
-        exceeded = rows @ move > room
+        exceeded = rows @ move > slack
         triangle = np.linalg.qr(np.concatenate([rows[exceeded], damping * identity]), mode="r")
         if not np.abs(np.diag(triangle)).min() > 0:
             break
-        step = newton_step(np.linalg.inv(triangle), -room[exceeded] @ rows[exceeded], *box)
+        step = newton_step(np.linalg.inv(triangle), -slack[exceeded] @ rows[exceeded], *box)
         if step is None:
             break
         best = min((move + 0.5**halved * (step.move - move) for halved in range(8)), key=cost)

@@ -61,7 +61,7 @@ class Sqp:
 
     Args:
         precision: of the objective, relative.
-        reach: the length of the first step, in natural lengths.
+        trust_radius: the length of the first step, in natural lengths.
         known: optima at which the run ends as soon as it is plainly heading for one.
         trail: gets the run's latest iterate, for use if the budget ends first.
 
@@ -74,12 +74,12 @@ class Sqp:
         local: LocalProblem,
         point: Point,
         precision: float,
-        reach: float,
+        trust_radius: float,
         known: Sequence[Point] = (),
         trail: list[Iterate] | None = None,
     ) -> None:
         self.local, self.goal, self.precision = local, local.goal, precision
-        self.stride, self.trail = reach, trail
+        self.stride, self.trail = trust_radius, trail
         self.known = [(each, local.position(each), self.goal.of(each)[0]) for each in known]
         self.penalty = np.zeros(len(self.goal.slack))
         self._relaxations = 0
@@ -138,9 +138,9 @@ class Sqp:
         if self.goal.pieces:
             # A difference of the maximum mixes its pieces, so use the leading piece's slope.
             pieces = slice(1 + self.goal.limits, None)
-            lead = slopes[pieces][self.terms[pieces].argmax()].copy()
-            slopes[0] += lead
-            slopes[pieces] -= lead
+            governing = slopes[pieces][self.terms[pieces].argmax()].copy()
+            slopes[0] += governing
+            slopes[pieces] -= governing
         self.slopes = slopes
         if self.trail is not None:
             self.trail[:] = [Iterate(self.local, self.point, slopes)]
@@ -199,22 +199,22 @@ class Sqp:
         if (root := inverse_root(self.hessian)) is None:
             return None
         self._root = root
-        rows, room = self.local.linear(self.terms, self.slopes)
-        step = self._solve(rows, room, self.terms)
+        rows, slack = self.local.linear(self.terms, self.slopes)
+        step = self._solve(rows, slack, self.terms)
         if step is None and self._relaxations < _MOST_RELAXATIONS:
             # Ask only for what a linear model can give.
             self._relaxations += 1
             weights = 1 / goal.scale[1:][goal.one_sided[0]]
-            move = least_excess(rows * weights[:, None], room * weights, -self.x, 1 - self.x, 1e-2)
-            relaxed = np.maximum(room, rows @ move + _RELAXATION * np.abs(room))
+            move = least_excess(rows * weights[:, None], slack * weights, -self.x, 1 - self.x, 1e-2)
+            relaxed = np.maximum(slack, rows @ move + _RELAXATION * np.abs(slack))
             step = self._solve(rows, relaxed, self.terms)
         return step
 
-    def _solve(self, rows: NDArray, room: NDArray, terms: NDArray) -> Step | None:
+    def _solve(self, rows: NDArray, slack: NDArray, terms: NDArray) -> Step | None:
         goal, size = self.goal, len(self.x)
-        rows, room = with_box(rows, room, -self.x, 1 - self.x)
+        rows, slack = with_box(rows, slack, -self.x, 1 - self.x)
         if not goal.pieces:
-            step = newton_step(self._root, self.slopes[0], rows, room)
+            step = newton_step(self._root, self.slopes[0], rows, slack)
             return step and Step(step.move, self.local.per_row(step.multipliers))
         # One more unknown: how far the greatest piece rises above the one that leads now.
         slopes, pieces = self.slopes[1 + goal.limits :], terms[1 + goal.limits :]
@@ -223,7 +223,7 @@ class Sqp:
         steepest = np.linalg.norm((slopes + self.slopes[0]) @ self._root, axis=1).max()
         root[size, size] = _EPIGRAPH_SOFTNESS * steepest or 1.0
         lifted = np.block([[rows, np.zeros((len(rows), 1))], [slopes, -np.ones((len(slopes), 1))]])
-        step = newton_step(root, np.append(self.slopes[0], 1.0), lifted, np.append(room, -pieces))
+        step = newton_step(root, np.append(self.slopes[0], 1.0), lifted, np.append(slack, -pieces))
         if step is None:
             return None
         multipliers, shares = self.local.per_row(step.multipliers), step.multipliers[len(rows) :]
@@ -232,7 +232,7 @@ class Sqp:
 
     def _is_stationary(self, move: NDArray, exhausted: bool) -> bool:
         goal, objective = self.goal, self.terms[0]
-        unbalanced = self.hessian @ move * self.local.telling_lengths(self.point)
+        unbalanced = self.hessian @ move * self.local.step_scales(self.point)
         blur = (goal.noise[0] + EPSILON * abs(objective)) / self.local.step
         allowed = goal.resolution(objective, _STATIONARY) + blur
         if exhausted and abs(objective) <= _ZERO * goal.scale[0]:

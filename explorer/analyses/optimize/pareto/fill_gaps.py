@@ -7,7 +7,7 @@ import numpy as np
 from explorer.analyses.optimize.dominance import span
 from explorer.analyses.optimize.goal import Goal, Point, Population, Task, visit
 from explorer.analyses.optimize.local.local_problem import LocalProblem
-from explorer.analyses.optimize.local.polish import SHORT_REACH, make_strictly_feasible, polish
+from explorer.analyses.optimize.local.polish import SMALL_RADIUS, make_strictly_feasible, polish
 from explorer.analyses.optimize.local.proximal_bundle import proximal_bundle
 from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.optimize.pareto.scalarization import across, capped
@@ -23,9 +23,9 @@ _PRECISION, _EXTREME_PRECISION = 1e-6, 1e-9
 _SHARED = 1e-7
 # A member is replaced by a design that beats it by this share.
 _BEATEN = 1e-4
-# Points for each side that a polish takes: from a neighbour on the front, and from anywhere.
+# Points for each variable that a polish takes: from a neighbour on the front, and from anywhere.
 _POINTS_NEARBY, _POINTS_FROM_ANYWHERE = 4, 60
-_MOST_STARTS, _REACH = 4, 0.05
+_MOST_STARTS, _TRUST_RADIUS = 4, 0.05
 # A first, coarse front has so many members. They are challenged up to so many times, while the
 # budget covers the whole front this many times over.
 _COARSE_SIZE, _MOST_CHALLENGES, _SPARE_BUDGET = 12, 3, 1.3
@@ -56,8 +56,8 @@ class GapFiller:
         for index in range(count):
             # Among the designs that share this best value, take the best in the other objectives.
             alone, best = np.arange(count) == index, archive.objectives[:, index].min()
-            room = _SHARED * min(span(archive.objectives)[index], abs(best))
-            goal = capped(archive, ~alone * 1.0, np.where(alone, best + room, np.inf))
+            allowance = _SHARED * min(span(archive.objectives)[index], abs(best))
+            goal = capped(archive, ~alone * 1.0, np.where(alone, best + allowance, np.inf))
             ends = []
             with archive.limited_to(share // 3):
                 ends = archive.run([self._sharpen(goal, self._known(goal), _EXTREME_PRECISION)])
@@ -141,10 +141,12 @@ class GapFiller:
         free, end = self.lattice.free(start.u), start
         if is_near and self._nonsmooth and len(free) and not start.failed:
             end = yield from proximal_bundle(
-                LocalProblem(goal, start, free), start, precision, SHORT_REACH
+                LocalProblem(goal, start, free), start, precision, SMALL_RADIUS
             )
         if end is start or not end.converged:
-            end = yield from polish(goal, end, free, precision=precision, reach=_REACH)
+            end = yield from polish(
+                goal, end, free, precision=precision, trust_radius=_TRUST_RADIUS
+            )
         caps = goal.limits - self.archive.goal.limits
         return (yield from make_strictly_feasible(goal, end, free, caps))
 

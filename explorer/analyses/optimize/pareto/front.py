@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize import result_fields
 from explorer.analyses.optimize.dominance import hypervolume, normalised, undominated
-from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_relief
+from explorer.analyses.optimize.explain.infeasibility import least_violating, seek_least_easing
 from explorer.analyses.optimize.given_starts import GivenStarts
 from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.optimize.pareto.fill_gaps import SIZE, GapFiller
@@ -30,29 +30,29 @@ _MOST_LISTED = 1000
 _KEPT_FOR_GAPS, _MOST_KEPT_BACK = 3 * SIZE // 2, 0.2
 # Shares of the points: for the first evolution, for the extremes, and left after the second.
 _FIRST_EVOLUTION, _EXTREMES, _LEFT_FOR_FILLING = 1 / 4, 1 / 4, 1 / 8
-# The extremes get this many points for each objective and side, up to half of all.
+# The extremes get this many points for each objective and variable, up to half of all.
 _POINTS_AN_EXTREME = 100
-# The population: so many for each side within limits, and small enough for so many generations.
-_SIZE_A_SIDE, _LEAST_SIZE, _MOST_SIZE, _SMALLEST_AFFORDED, _GENERATIONS = 20, 60, 100, 10, 60
+# The population: so many for each variable within limits, and small enough for so many generations.
+_SIZE_PER_VARIABLE, _LEAST_SIZE, _MOST_SIZE, _SMALLEST_AFFORDED, _GENERATIONS = 20, 60, 100, 10, 60
 # The evolution has stalled if so many generations add less than this share of hypervolume, for
 # each objective after the first: with no budget given, and with one.
-_STALL, _STALL_IF_THOROUGH = (12, 5e-3), (20, 2e-3)
+_STALL, _STALL_WITH_BUDGET = (12, 5e-3), (20, 2e-3)
 # Where the evolution found nothing feasible: rounds of polishing, their sample, and their starts.
 _FEASIBILITY_ROUNDS, _FEASIBILITY_SAMPLE, _FEASIBILITY_STARTS = 3, 30, 7
 
 
 def find_front(
-    problem: Problem, budget: int, algorithm: Any, seed: int, thorough: bool
+    problem: Problem, budget: int, algorithm: Any, seed: int, has_budget: bool
 ) -> tuple[CaseResult, NDArray]:
     """The result for one case, and its designs' points of the cube."""
     archive, rng = Archive(problem, budget), np.random.default_rng(seed)
-    filler, reason = GapFiller(archive, rng), "budget" if thorough else "cap"
+    filler, reason = GapFiller(archive, rng), "budget" if has_budget else "cap"
     problem.evaluator.so_far = lambda: _so_far(archive)
     has_reals, starts = archive.lattice.has_reals, GivenStarts(archive)
     with suppress(BudgetSpent):
         starts.run()
-    everything = archive.every_design(thorough)
-    if everything is None and thorough and algorithm is None and suits(problem, budget):
+    everything = archive.every_design(has_budget)
+    if everything is None and has_budget and algorithm is None and suits(problem, budget):
         guided = SurrogateSearch(archive, seed)
         with suppress(BudgetSpent):
             guided.run(starts)
@@ -62,7 +62,7 @@ def find_front(
         if everything is not None:
             archive.calibrate(archive(everything))
             reason = "enumerated"
-        elif _search(archive, filler, algorithm, seed, thorough):
+        elif _search(archive, filler, algorithm, seed, has_budget):
             reason = "converged"
     archive.update_front()
     with suppress(BudgetSpent):
@@ -71,7 +71,7 @@ def find_front(
             filler.interpolate()
         elif not archive.designs and archive.has_succeeded:
             least_violating(archive)
-            seek_relief(archive)
+            seek_least_easing(archive)
     archive.update_front()
     assert archive.best is not None
     size = _MOST_LISTED if reason == "enumerated" else SIZE
@@ -102,12 +102,14 @@ def _covering(archive: Archive, designs: list[Design], starts: list[Design]) -> 
     return [(designs + added)[i] for i in np.flatnonzero(undominated(objectives(designs + added)))]
 
 
-def _search(archive: Archive, filler: GapFiller, algorithm: Any, seed: int, thorough: bool) -> bool:
+def _search(
+    archive: Archive, filler: GapFiller, algorithm: Any, seed: int, has_budget: bool
+) -> bool:
     """True if the global search came to rest, and every gap was filled."""
     points = archive.budget.left
     archive.update_front()
     given = [design.point.u for design in archive.designs]
-    evolution = _Evolution(archive, algorithm, filler.rng, thorough)
+    evolution = _Evolution(archive, algorithm, filler.rng, has_budget)
     evolution.take_in(given)
     converged = evolution.run(int(_FIRST_EVOLUTION * points))
     _seek_feasible(archive, seed)
@@ -115,7 +117,7 @@ def _search(archive: Archive, filler: GapFiller, algorithm: Any, seed: int, thor
         return True
     middle = archive.designs[_compromise(archive.objectives)].point
     if len(archive.lattice.free(middle.u)):
-        calibrate_at(archive, middle, filler.rng, each_side=False, noise=True)
+        calibrate_at(archive, middle, filler.rng, each_variable=False, noise=True)
     archive.scales.narrow(np.abs(archive.population().values).max(axis=0))
     needed = _POINTS_AN_EXTREME * archive.count * (archive.problem.space.dimension + 1)
     filler.extremes(max(int(_EXTREMES * points), min(needed, points // 2)), explore=True)
@@ -131,12 +133,12 @@ class _Evolution:
     """The pymoo search, which can pause for polishing and go on with its results."""
 
     def __init__(
-        self, archive: Archive, algorithm: Any, rng: np.random.Generator, thorough: bool
+        self, archive: Archive, algorithm: Any, rng: np.random.Generator, has_budget: bool
     ) -> None:
         self.archive, count, axes = archive, archive.count, archive.problem.space.axes
-        wanted = min(max(_SIZE_A_SIDE * len(axes), _LEAST_SIZE), _MOST_SIZE)
+        wanted = min(max(_SIZE_PER_VARIABLE * len(axes), _LEAST_SIZE), _MOST_SIZE)
         self.size = min(max(archive.budget.left // _GENERATIONS, _SMALLEST_AFFORDED), wanted)
-        window, least_gain = _STALL_IF_THOROUGH if thorough else _STALL
+        window, least_gain = _STALL_WITH_BUDGET if has_budget else _STALL
         # With nothing to polish, the evolution has to do all the work.
         self.window = window if archive.lattice.has_reals else 2 * window
         self.least_gain = least_gain * (count - 1)
@@ -184,7 +186,7 @@ class _Evolution:
 def _seek_feasible(archive: Archive, seed: int) -> None:
     """Chance never meets an equality or a sliver of feasible designs; polishing does."""
     refinement = Refinement(archive, np.random.default_rng(seed), priced=False)
-    search = Multistart(refinement, None, seed, thorough=False)
+    search = Multistart(refinement, None, seed, has_budget=False)
     for _ in range(_FEASIBILITY_ROUNDS):
         if not archive.designs and archive.has_succeeded:
             sample, best = (

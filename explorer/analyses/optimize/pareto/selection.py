@@ -19,7 +19,7 @@ _SECOND_CHOICE = 0.7
 _AIMED_AT, _NARROWEST, _STILL_OPEN = 0.2, 0.45, 0.8
 # A member is beaten by a design that leads by the first distance in every objective, or by the
 # second in one: where the front is steep, a rounding in one objective is a long way in another.
-_LEAD_IN_ALL, _LEAD_IN_ONE = 1e-5, 1e-2
+_GAIN_IN_ALL, _GAIN_IN_ONE = 1e-5, 1e-2
 
 
 class Gap(NamedTuple):
@@ -93,7 +93,9 @@ class Selection:
             pick = int(widths.argmax())
             widths = np.minimum(widths, _nearest(targets, targets[[pick]]))
             if pick < len(first):
-                ends = np.array([self.designs[side[pick]].point.u for side in (first, second)])
+                ends = np.array(
+                    [self.designs[variable[pick]].point.u for variable in (first, second)]
+                )
                 u = ends.mean(axis=0) if len({*self.lattice.keys(ends)}) == 1 else ends[0]
                 gaps.append(
                     Gap(aims[pick], extents[pick], archive.admissible(u[None])[0][0], False)
@@ -118,9 +120,9 @@ class Selection:
     def _drop_beaten(self) -> None:
         """Forget a member that a design beats by more than the precision of polishing."""
         front, own = self.archive.objectives, self.objectives
-        lead = (own[:, None] - front) / span(front)
-        least, most = lead.min(axis=2), lead.max(axis=2)
-        beaten = ((least > _LEAD_IN_ALL) | ((least >= 0) & (most > _LEAD_IN_ONE))).any(axis=1)
+        gain = (own[:, None] - front) / span(front)
+        least, most = gain.min(axis=2), gain.max(axis=2)
+        beaten = ((least > _GAIN_IN_ALL) | ((least >= 0) & (most > _GAIN_IN_ONE))).any(axis=1)
         self.designs = [self.designs[i] for i in np.flatnonzero(~beaten & undominated(own))]
 
 

@@ -25,13 +25,13 @@ class AdditiveModel(NamedTuple):
     """The terms at a point, and what each possible move does to them.
 
     Attributes:
-        side: for each single move, the discrete side that it moves.
+        variable: for each single move, the discrete variable that it moves.
         effects: shape (moves, terms).
-        slopes: shape (continuous sides, terms), with `low` and `high` the limits of their moves.
+        slopes: shape (continuous variables, terms), with `low` and `high` the limits of a move.
     """
 
     terms: NDArray
-    side: NDArray
+    variable: NDArray
     effects: NDArray
     slopes: NDArray
     low: NDArray
@@ -40,7 +40,7 @@ class AdditiveModel(NamedTuple):
 
 def best_combination(goal: Goal, model: AdditiveModel) -> tuple[NDArray, NDArray] | None:
     """Which single moves to make, and the continuous move. None if the model promises nothing."""
-    singles, columns = len(model.side), np.concatenate([model.effects, model.slopes])
+    singles, columns = len(model.variable), np.concatenate([model.effects, model.slopes])
     columns = np.where(np.abs(columns) < HUGE / 2, columns, np.sign(columns) * goal.scale)
     low = np.concatenate([np.zeros(singles), model.low])
     high = np.concatenate([np.ones(singles), model.high])
@@ -51,53 +51,56 @@ def best_combination(goal: Goal, model: AdditiveModel) -> tuple[NDArray, NDArray
     index, signs = goal.one_sided
     index = 1 + np.concatenate([index, np.arange(goal.limits, len(goal.slack))])
     signs = np.concatenate([signs, np.ones(goal.pieces)])
-    room = (goal.slack[index - 1] - signs * model.terms[index]) / extent[index]
-    kept = np.argsort(room, kind="stable")[:_MOST_ROWS]
-    kept = kept[room[kept] < len(columns)]
-    index, signs, room = index[kept], signs[kept], room[kept]
+    slack = (goal.slack[index - 1] - signs * model.terms[index]) / extent[index]
+    kept = np.argsort(slack, kind="stable")[:_MOST_ROWS]
+    kept = kept[slack[kept] < len(columns)]
+    index, signs, slack = index[kept], signs[kept], slack[kept]
     rows = (columns[:, index] * signs / extent[index]).T
 
     # Two more unknowns: the rise of the greatest piece, and the share of violation that stays.
     is_piece = index > goal.limits
-    rows = np.column_stack([rows, -1.0 * is_piece, np.minimum(room, 0) * ~is_piece])
+    rows = np.column_stack([rows, -1.0 * is_piece, np.minimum(slack, 0) * ~is_piece])
     cost = np.append(columns[:, 0] / extent[0], [1.0, _PRICE_OF_VIOLATION])
     free_rise = np.inf if goal.pieces else 0.0
     bounds = np.column_stack([np.append(low, [-free_rise, 0.0]), np.append(high, [free_rise, 1.0])])
-    one_a_side = np.zeros((model.side.max() + 1, len(cost)))
-    one_a_side[model.side, np.arange(singles)] = 1.0
-    limits = np.concatenate([rows, one_a_side]), np.append(room, np.ones(len(one_a_side)))
+    one_per_variable = np.zeros((model.variable.max() + 1, len(cost)))
+    one_per_variable[model.variable, np.arange(singles)] = 1.0
+    limits = (
+        np.concatenate([rows, one_per_variable]),
+        np.append(slack, np.ones(len(one_per_variable))),
+    )
     relaxed = linprog(cost, *limits, bounds=bounds)
     if relaxed.status != 0:
         return None
 
     prices = -relaxed.ineqlin.marginals[: len(rows)]
-    chosen = _cheapest(model.side, cost[:singles] + prices @ rows[:, :singles])
+    chosen = _cheapest(model.variable, cost[:singles] + prices @ rows[:, :singles])
     real, real_move = slice(singles, -2), relaxed.x[singles:-2]
-    excess = chosen @ rows[:, :singles].T + rows[:, real] @ real_move - room
+    excess = chosen @ rows[:, :singles].T + rows[:, real] @ real_move - slack
     objective = chosen @ cost[:singles] + cost[real] @ real_move
     if is_piece.any():
         objective += excess[:, is_piece].max(axis=1)
     # Polishing will close a gap to a limit, or open one, as far as the real variables reach.
-    reach = np.abs(rows[~is_piece, real]) @ (model.high - model.low) / 2
-    closed = np.clip(excess[:, ~is_piece], -reach, reach)
+    real_effect = np.abs(rows[~is_piece, real]) @ (model.high - model.low) / 2
+    closed = np.clip(excess[:, ~is_piece], -real_effect, real_effect)
     objective += closed @ prices[~is_piece]
     violation = np.maximum(excess[:, ~is_piece] - closed - 1e-9, 0).sum(axis=1)
     best = chosen[np.lexsort((objective, violation))[0]] > 0
     return (best, real_move) if best.any() else None
 
 
-def _cheapest(side: NDArray, costs: NDArray) -> NDArray:
-    """Shape (combinations, moves), 1 where a move is made: at most one a side, for least cost."""
+def _cheapest(variable: NDArray, costs: NDArray) -> NDArray:
+    """Shape (combinations, moves), 1 where a move is made: the cheapest, of one move a variable."""
     totals, steps = np.zeros(1), []
-    for each in np.unique(side).tolist():
-        options = np.append(np.flatnonzero(side == each), len(side))  # the last is no move
+    for each in np.unique(variable).tolist():
+        options = np.append(np.flatnonzero(variable == each), len(variable))  # the last is no move
         sums = (totals[:, None] + np.append(costs[options[:-1]], 0.0)).ravel()
         kept = np.arange(len(sums))
         if len(sums) > _LISTED:
             kept = np.sort(np.argpartition(sums, _LISTED)[:_LISTED])
         totals = sums[kept]
         steps.append((kept // len(options), options[kept % len(options)]))
-    chosen, rows = np.zeros((len(totals), len(side) + 1)), np.arange(len(totals))
+    chosen, rows = np.zeros((len(totals), len(variable) + 1)), np.arange(len(totals))
     place = rows
     for earlier, move in reversed(steps):
         chosen[rows, move[place]], place = 1.0, earlier[place]

@@ -1,4 +1,4 @@
-"""Descent over the discrete sides, with the real variables polished at each step."""
+"""Descent over the discrete variables, with the real variables polished at each step."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from explorer.analyses.optimize.tracker import Tracker
 
 # With real variables, a step must gain this share. Without, any gain is exact.
 _GAIN = 1e-9
-_REACH = 0.1
+_TRUST_RADIUS = 0.1
 # So many neighbours are polished at each step; and at the best design, before it is believed.
 _MOST_POLISHED, _MOST_POLISHED_AT_BEST = 48, 200
 _MOST_LABELS = 300
@@ -24,17 +24,17 @@ _NEAR_ROWS = 8
 _MOST_PAIRS, _MOST_PAIRS_AT_BEST = 30, 1000
 # Of more single moves than this, only the shortest are paired.
 _MOST_PAIRED = 300
-# Combined moves are sought from so many discrete sides on, and corrected so often.
+# Combined moves are sought from so many discrete variables on, and corrected so often.
 _LEAST_COMBINED, _MOST_CORRECTIONS = 3, 6
 # In them, real variables move by at most this share of their natural lengths.
 _MOVE_LIMIT = 0.2
 
 
 class Moves(NamedTuple):
-    """Changes of level along one side each. `stride` is 1 for a next neighbour."""
+    """Changes of level along one variable each. `stride` is 1 for a next neighbour."""
 
     change: NDArray
-    side: NDArray
+    variable: NDArray
     stride: NDArray
 
 
@@ -55,7 +55,7 @@ class DiscreteDescent:
         self._precision = _GAIN if self.lattice.has_reals else 0.0
         self._is_only_goal = tracker.problem.objective_count == 1 and not holds_lengths
         self._holds_lengths, space = holds_lengths, tracker.problem.space
-        names = [space.axes[side].name for side in self.lattice.discrete]
+        names = [space.axes[variable].name for variable in self.lattice.discrete]
         self._decides_length = np.array([name in space.length_deciders for name in names], bool)
         self._local_optima: set[bytes] = set()
 
@@ -90,13 +90,15 @@ class DiscreteDescent:
 
         lattice = self.lattice
         singles = self._singles(point, all_rows=False)
-        if not len(singles.side):
+        if not len(singles.variable):
             return None
         # The last move is tried again, as it is and longer, to follow a slanted valley.
         onward = np.outer([1, 2, 4] if last.any() else [], last * lattice.ordered[lattice.discrete])
         onward = onward.astype(np.int64)
         tried = self._run(point, np.concatenate([singles.change, onward]))
-        effects = np.array([goal.of(each) for each in tried[: len(singles.side)]]) - goal.of(point)
+        effects = np.array([goal.of(each) for each in tried[: len(singles.variable)]]) - goal.of(
+            point
+        )
         combined = self._combined(goal, point, singles, effects)
         if better := gaining(combined):
             return gaining([better, *tried])
@@ -123,33 +125,38 @@ class DiscreteDescent:
         """A vector with one element more may need all its others changed, to be any good."""
         if self._holds_lengths or self._decides_length.all():
             return []
-        changes = singles.change[self._decides_length[singles.side] & (singles.stride == 1)]
+        changes = singles.change[self._decides_length[singles.variable] & (singles.stride == 1)]
         inner = DiscreteDescent(self.tracker, self.rng, holds_lengths=True)
         return [inner.descend(goal, each) for each in self._run(point, changes)]
 
     def _singles(self, point: Point, *, all_rows: bool) -> Moves:
-        """Moves along one side, in strides of 1, 2, 4, ... and to every label."""
+        """Moves along one variable, in strides of 1, 2, 4, ... and to every label."""
         lattice, moves = self.lattice, []
         used, here = lattice.in_use(point.u[None])[0], lattice.level(point.u).tolist()
-        for index, side in enumerate(lattice.discrete.tolist()):
-            count, level = int(lattice.levels[side]), here[index]
+        for index, variable in enumerate(lattice.discrete.tolist()):
+            count, level = int(lattice.levels[variable]), here[index]
             doubling = 2 ** np.arange(count.bit_length())
-            if lattice.ordered[side]:
+            if lattice.ordered[variable]:
                 targets = np.unique(np.clip(level + np.outer([-1, 1], doubling), 0, count - 1))
                 strides = np.abs(targets - level)
-            elif side in lattice.catalogs and not all_rows:
+            elif variable in lattice.catalogs and not all_rows:
                 ranks = np.union1d(np.arange(_NEAR_ROWS), _NEAR_ROWS * doubling)
                 ranks = ranks[ranks < count - 1]
-                targets, strides = lattice.nearest_rows(side, level)[ranks], 1 + ranks // _NEAR_ROWS
+                targets, strides = (
+                    lattice.nearest_rows(variable, level)[ranks],
+                    1 + ranks // _NEAR_ROWS,
+                )
             else:
-                is_catalog = side in lattice.catalogs
+                is_catalog = variable in lattice.catalogs
                 targets = (
-                    lattice.nearest_rows(side, level) if is_catalog else self.rng.permutation(count)
+                    lattice.nearest_rows(variable, level)
+                    if is_catalog
+                    else self.rng.permutation(count)
                 )
                 targets = targets[:_MOST_LABELS]
                 strides = np.ones(len(targets), dtype=np.int64)
             is_held = self._holds_lengths and self._decides_length[index]
-            wanted = (targets != level) & used[side] & (not is_held)
+            wanted = (targets != level) & used[variable] & (not is_held)
             moves += [
                 (index, *each)
                 for each in zip(targets[wanted] - level, strides[wanted], strict=True)
@@ -162,14 +169,14 @@ class DiscreteDescent:
     def _pairs(
         self, goal: Goal, point: Point, singles: Moves, effects: NDArray, is_best: bool
     ) -> tuple[NDArray, NDArray]:
-        """Moves along two sides, and which of them deserve polishing.
+        """Moves along two variables, and which of them deserve polishing.
 
         First come those that look best if effects add up. At the best design, all the shortest
         come too, since two variables may gain only together.
         """
         paired = np.argsort(singles.stride, kind="stable")[:_MOST_PAIRED]
         first, second = paired[np.array(np.triu_indices(len(paired), 1))]
-        differ = singles.side[first] != singles.side[second]
+        differ = singles.variable[first] != singles.variable[second]
         first, second = first[differ], second[differ]
         if (rules := self.tracker.problem.rules) is not None and not self.lattice.has_reals:
             level = self.lattice.level(point.u) + singles.change[first] + singles.change[second]
@@ -201,10 +208,10 @@ class DiscreteDescent:
         return singles.change[first[chosen]] + singles.change[second[chosen]], near
 
     def _combined(self, goal: Goal, point: Point, singles: Moves, effects: NDArray) -> list[Point]:
-        """Try the best move of all sides at once. Each miss corrects and shortens the next."""
+        """Try the best move of all variables at once. Each miss corrects and shortens the next."""
         lattice = self.lattice
-        usable = ~np.isnan(effects[:, 0]) & ~self._decides_length[singles.side]
-        if len(np.unique(singles.side[usable])) < _LEAST_COMBINED:
+        usable = ~np.isnan(effects[:, 0]) & ~self._decides_length[singles.variable]
+        if len(np.unique(singles.variable[usable])) < _LEAST_COMBINED:
             return []
         free = lattice.free(point.u)
         local, x = LocalProblem(goal, point, free), point.u[free]
@@ -215,7 +222,7 @@ class DiscreteDescent:
             moves = np.flatnonzero(usable & (singles.stride <= longest))
             limit = _MOVE_LIMIT * local.unit / (1 + attempt)
             low, high = np.maximum(-limit, -x), np.minimum(limit, 1 - x)
-            model = AdditiveModel(terms, singles.side[moves], effects[moves], slopes, low, high)
+            model = AdditiveModel(terms, singles.variable[moves], effects[moves], slopes, low, high)
             if not len(moves) or (best := best_combination(goal, model)) is None:
                 break
             chosen, real_move = moves[best[0]], best[1]
@@ -269,7 +276,7 @@ class DiscreteDescent:
         }
         chosen = sorted(fresh.values(), key=lambda each: _after_polishing(goal, point, each))[:most]
         for end in self.tracker.run(
-            polish(goal, each, self.lattice.free(each.u), reach=_REACH, rival=point)
+            polish(goal, each, self.lattice.free(each.u), trust_radius=_TRUST_RADIUS, rival=point)
             for each in chosen
         ):
             self.remember(goal, end)
@@ -288,10 +295,12 @@ def _stretched(lattice: Lattice, origin: NDArray, points: NDArray) -> NDArray:
     """Where a vector changes its length, let it keep its profile."""
     space = lattice.space
     for name in lattice.elastic:
-        sides = np.flatnonzero([axis.name == name for axis in space.axes] & lattice.ordered)
+        variables = np.flatnonzero([axis.name == name for axis in space.axes] & lattice.ordered)
         old = int(space.lengths(name, origin[None])[0])
         for point, new in zip(points, space.lengths(name, points), strict=True):
-            if new != old and len(sides):
-                profile = origin[sides[:old]]
-                point[sides[:new]] = np.interp(np.linspace(0, old - 1, new), range(old), profile)
+            if new != old and len(variables):
+                profile = origin[variables[:old]]
+                point[variables[:new]] = np.interp(
+                    np.linspace(0, old - 1, new), range(old), profile
+                )
     return lattice.snap(points) if lattice.elastic else points

@@ -12,11 +12,11 @@ from explorer.analyses.optimize.tracker import Tracker
 # A search has stalled when so many generations neither halve the violation nor gain this share.
 _WORTH_HAVING = 1e-4
 _PYMOO_PATIENCE = 25
-_SHADE_PATIENCE, _SHADE_PATIENCE_A_SIDE = 20, 3
+_SHADE_PATIENCE, _SHADE_PATIENCE_PER_VARIABLE = 20, 3
 # SHADE's settings: the slots of its memory, the scatter about a remembered rate, the least
 # weight of a difference, the best share that may lead, and the population at the end.
 _MEMORY, _SCATTER, _LEAST_WEIGHT, _LEADING_SHARE, _LAST_SIZE = 6, 0.1, 0.05, 0.2, 12
-# The better half has gathered when it lies this near the best: with discrete sides, and without.
+# The better half has gathered when it lies this near the best: with discrete variables, or none.
 _GATHERED_ON_LEVELS, _GATHERED = 5e-3, 1e-3
 
 
@@ -82,7 +82,10 @@ def shade(tracker: Tracker, first: Population, points: int, rng: np.random.Gener
     goal, lattice, (u, values) = tracker.goal, tracker.lattice, first
     dimension, first_size, labels = u.shape[1], len(u), lattice.labels
     memory, losers = np.full((_MEMORY, 2), 0.5), u[:0]
-    progress, count = _Progress(tracker, _SHADE_PATIENCE + _SHADE_PATIENCE_A_SIDE * dimension), 0
+    progress, count = (
+        _Progress(tracker, _SHADE_PATIENCE + _SHADE_PATIENCE_PER_VARIABLE * dimension),
+        0,
+    )
     while count < points and first_size > 2:
         # The population shrinks as its points run out, so that it converges in time.
         size = round(first_size - (first_size - min(first_size, _LAST_SIZE)) * count / points)

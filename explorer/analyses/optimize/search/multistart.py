@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import FINE, Point, Population, joined
 from explorer.analyses.optimize.local.cma_es import local_cma_es
 from explorer.analyses.optimize.local.polish import (
-    LONG_REACH,
+    LARGE_RADIUS,
     NEARLY_FEASIBLE,
-    SHORT_REACH,
+    SMALL_RADIUS,
     polish,
 )
 from explorer.analyses.optimize.local.sqp import Iterate
@@ -24,7 +24,7 @@ from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
 from explorer.analyses.optimize.search.duality import lagrangian_above, strongest_objection
 from explorer.analyses.optimize.search.evolution import shade, with_pymoo
 from explorer.analyses.optimize.search.sampling import (
-    MOST_SURVEYED_SIDES,
+    MOST_SURVEYED_VARIABLES,
     Survey,
     distinct,
     latin_hypercube,
@@ -42,18 +42,18 @@ _STARTS_IF_DENSE = 3
 _SAME = 1e-5
 # There is one optimum if so many starts reach it, and this share of all; the rest got stuck.
 _CONVINCING_HITS, _NEARLY_ALL = 5, 0.7
-# The best is found often if this share of the starts reaches it. Above so many sides, more
+# The best is found often if this share of the starts reaches it. Above so many variables, more
 # starts then tell more than a long evolution does.
-_OFTEN, _MANY_SIDES = 0.4, 8
-# A population has so many points a side, within limits: in a quick round, and in a deep one.
+_OFTEN, _MANY_VARIABLES = 0.4, 8
+# A population has so many points a variable, within limits: in a quick round, and in a deep one.
 _QUICK_SIZE, _DEEP_SIZE = (10, 20, 60), (6, 30, 120)
 # Each deep round's population grows by this factor, up to this many times the first.
 _GROWTH, _MOST_GROWTH = 1.5, 4
-_QUICK_GENERATIONS, _DEEP_GENERATIONS, _DEEP_GENERATIONS_A_SIDE = 6, 40, 25
+_QUICK_GENERATIONS, _DEEP_GENERATIONS, _DEEP_GENERATIONS_PER_VARIABLE = 6, 40, 25
 # From this budget on, a deep round is shortened so that it converges before the budget ends.
 # Such a model is cheap, and its optimum matters more than the reuse of its runs.
 _LARGE_BUDGET = 10_000
-# So many of a round's best ends descend over the levels: with real sides, and without.
+# So many of a round's best ends descend over the levels: with real variables, and without.
 _DESCENTS_IF_MIXED, _DESCENTS = 2, 4
 # CMA-ES takes over from a stalled end within this share of the best, unless it has been nearby.
 _NEARLY_BEST, _NEARBY = 0.05, 0.05
@@ -65,16 +65,16 @@ _BARREN_ROUNDS = 4
 
 
 class Multistart:
-    """`thorough` asks for more rounds without a gain, while two thirds of the budget are left.
+    """`has_budget` asks for more rounds without a gain, while two thirds of the budget are left.
 
     Attributes:
         ends: where each polish from a new start ended.
         trail: the first polish's latest iterate, while it runs.
     """
 
-    def __init__(self, refinement: Refinement, algorithm: Any, seed: int, thorough: bool) -> None:
+    def __init__(self, refinement: Refinement, algorithm: Any, seed: int, has_budget: bool) -> None:
         self.refine, self.tracker = refinement, refinement.tracker
-        self.algorithm, self.seed, self.thorough = algorithm, seed, thorough
+        self.algorithm, self.seed, self.has_budget = algorithm, seed, has_budget
         self.lattice, self.rng = self.tracker.lattice, np.random.default_rng(seed)
         self.dimension = self.tracker.problem.space.dimension
         self.descent = DiscreteDescent(self.tracker, self.rng)
@@ -102,7 +102,7 @@ class Multistart:
         start = end = tracker.point
         if len(free := self.lattice.free(start.u)) and not self.refine.is_current:
             noise = not tracker.scales.noise_is_known
-            calibrate_at(tracker, start, self.rng, each_side=False, noise=noise)
+            calibrate_at(tracker, start, self.rng, each_variable=False, noise=noise)
             task = polish(tracker.goal, start, free, precision=FINE, trail=self.trail)
             (end,) = tracker.run([task])
             self.trail.clear()
@@ -117,20 +117,20 @@ class Multistart:
         if self.ends:
             self._go_on_from(self.ends[:1])
 
-    def explore(self, guides: Population | None) -> None:
-        """The rounds of further starts. `guides` are points that the user gave, with values."""
+    def explore(self, known_runs: Population | None) -> None:
+        """The rounds of further starts. `known_runs` are points that the user gave, with values."""
         tracker = self.tracker
         if self.algorithm is not None and self._pymoo_runs == 0:
             self._evolve(0)
-        if self.thorough and self.ends and not len(self.lattice.discrete):
+        if self.has_budget and self.ends and not len(self.lattice.discrete):
             # The budget may end within the first round, so get one second opinion before it.
             sample = latin_hypercube(tracker, 2 * self.dimension + 2, self.rng)
             self.descend(distinct(self.lattice, tracker.goal, sample, 1, self.ends))
-        self._first_round(guides)
+        self._first_round(known_runs)
         quiet, deep_rounds, rounds = 0, 0, self._pymoo_runs
         while not self._is_convinced(quiet):
             is_easy = self._has_one_optimum() or not rounds
-            is_easy |= self._is_found_often() and self.dimension > _MANY_SIDES and not quiet
+            is_easy |= self._is_found_often() and self.dimension > _MANY_VARIABLES and not quiet
             if not is_easy:
                 deep_rounds += 1
             before = tracker.point if tracker.has_succeeded else None
@@ -140,8 +140,8 @@ class Multistart:
             else:
                 has_gained = tracker.goal.gains(tracker.point, before, _SAME)
             # The first of these rounds is a short one, and proves nothing where starts disagree.
-            is_telling = rounds > 0 or self._has_one_optimum()
-            quiet, rounds = quiet + 1 if is_telling and not has_gained else 0, rounds + 1
+            is_evidence = rounds > 0 or self._has_one_optimum()
+            quiet, rounds = quiet + 1 if is_evidence and not has_gained else 0, rounds + 1
 
     def descend(self, starts: Sequence[Point], narrow: Sequence[Point] = ()) -> None:
         """Polish the starts in step. Those in `narrow` basins must not leap out of them."""
@@ -159,7 +159,7 @@ class Multistart:
                 goal,
                 start,
                 lattice.free(start.u),
-                reach=SHORT_REACH if index < len(narrow) else LONG_REACH,
+                trust_radius=SMALL_RADIUS if index < len(narrow) else LARGE_RADIUS,
                 rival=rival,
                 known=optima,
             )
@@ -191,17 +191,21 @@ class Multistart:
         return rules.sample(8 * self.dimension, self.seed).mean(axis=0)
 
     def _size(self, rule: tuple[int, int, int]) -> int:
-        a_side, least, most = rule
-        return min(max(a_side * self.dimension, least), most)
+        per_variable, least, most = rule
+        return min(max(per_variable * self.dimension, least), most)
 
     def _quick_points(self, size: int) -> int:
         """The user's algorithm leaves most of a small budget for polishing what it finds."""
         points = _QUICK_GENERATIONS * size
         return points if self.algorithm is None else min(points, self.tracker.budget.left // 4)
 
-    def _first_round(self, guides: Population | None) -> None:
+    def _first_round(self, known_runs: Population | None) -> None:
         tracker, lattice = self.tracker, self.lattice
-        if tracker.has_succeeded and lattice.has_reals and self.dimension <= MOST_SURVEYED_SIDES:
+        if (
+            tracker.has_succeeded
+            and lattice.has_reals
+            and self.dimension <= MOST_SURVEYED_VARIABLES
+        ):
             starts, narrow = self._starts_from_survey(Survey(tracker, self.seed))
         else:
             sample = latin_hypercube(tracker, self._size(_QUICK_SIZE), self.rng)
@@ -212,7 +216,9 @@ class Multistart:
             size = self._size(_QUICK_SIZE)
             best = with_pymoo(tracker, "de", size, self._quick_points(size), self._pymoo_seed())
             starts += distinct(lattice, tracker.goal, best, _NARROW_STARTS, [])
-        if guides and (given := distinct(lattice, tracker.goal, guides, _NARROW_STARTS, self.ends)):
+        if known_runs and (
+            given := distinct(lattice, tracker.goal, known_runs, _NARROW_STARTS, self.ends)
+        ):
             visited = tracker.visit(np.array([point.u for point in given]))
             starts += [point for point in visited if not point.failed]
         self.descend(starts, narrow)
@@ -244,11 +250,11 @@ class Multistart:
         tracker, lattice, rng = self.tracker, self.lattice, self.rng
         if depth:
             size = int(self._size(_DEEP_SIZE) * min(_GROWTH ** (depth - 1), _MOST_GROWTH))
-            points = size * (_DEEP_GENERATIONS + _DEEP_GENERATIONS_A_SIDE * self.dimension)
+            points = size * (_DEEP_GENERATIONS + _DEEP_GENERATIONS_PER_VARIABLE * self.dimension)
         else:
             size = self._size(_QUICK_SIZE)
             points = self._quick_points(size)
-        if depth and (not self.thorough or tracker.budget.calls >= _LARGE_BUDGET):
+        if depth and (not self.has_budget or tracker.budget.calls >= _LARGE_BUDGET):
             points = min(points, 2 * tracker.budget.left // 3)
         sample = latin_hypercube(tracker, size, rng)
         if not tracker.has_succeeded:
@@ -297,11 +303,11 @@ class Multistart:
             return leader
         if goal.has_equality:  # which no random step can keep
             leader = self._along_jumps(leader, free)
-        (found,) = tracker.run([local_cma_es(goal, leader, free, SHORT_REACH, self.rng)])
+        (found,) = tracker.run([local_cma_es(goal, leader, free, SMALL_RADIUS, self.rng)])
         self._cma_ends.append(found)
         if not goal.gains(found, leader):
             return leader
-        (end,) = tracker.run([polish(goal, found, free, reach=SHORT_REACH)])
+        (end,) = tracker.run([polish(goal, found, free, trust_radius=SMALL_RADIUS)])
         return min(self.descent.descend(goal, end), found, key=goal.rank)
 
     def _along_jumps(self, point: Point, free: NDArray) -> Point:
@@ -311,8 +317,12 @@ class Multistart:
             return point
         for _ in range(_MOST_PASSES_ALONG_JUMPS):
             others = (np.delete(free, index) for index in range(len(free)))
-            ends = tracker.run(polish(goal, point, sides, reach=SHORT_REACH) for sides in others)
-            (end,) = tracker.run([polish(goal, min(ends, key=goal.rank), free, reach=SHORT_REACH)])
+            ends = tracker.run(
+                polish(goal, point, variables, trust_radius=SMALL_RADIUS) for variables in others
+            )
+            (end,) = tracker.run(
+                [polish(goal, min(ends, key=goal.rank), free, trust_radius=SMALL_RADIUS)]
+            )
             if not goal.gains(end, point):
                 break
             point = end
@@ -341,7 +351,7 @@ class Multistart:
         tracker = self.tracker
         if not tracker.has_succeeded:
             return quiet >= _BARREN_ROUNDS
-        has_spare_budget = self.thorough and tracker.budget.used < tracker.budget.calls / 3
+        has_spare_budget = self.has_budget and tracker.budget.used < tracker.budget.calls / 3
         more = 2 if has_spare_budget else 0
         if self._has_one_optimum() and self._hits() >= self._hits_needed:
             needed = 1 if self._is_in_doubt or not tracker.goal.holds(tracker.point) else 0

@@ -14,12 +14,12 @@ from explorer.sampling import kronecker, stratified
 _ENOUGH_SUCCESSES, _MOST_DRAWS = 5, 10
 # Each draw with too few successes brings the next this much closer to the best design.
 _CLOSER = 0.6
-# An even sample has so many points for each side, within these limits.
-_POINTS_A_SIDE, _LEAST_POINTS, _MOST_POINTS = 128, 256, 448
+# An even sample has so many points for each variable, within these limits.
+_POINTS_PER_VARIABLE, _LEAST_POINTS, _MOST_POINTS = 128, 256, 448
 # No point meets an equality, so the ranks show no basins then, and the sample only gives starts.
 _POINTS_WITH_EQUALITY = 128
 # Beyond this, no sample that can be afforded has neighbours near enough to show a narrow basin.
-MOST_SURVEYED_SIDES = 6
+MOST_SURVEYED_VARIABLES = 6
 # Starts lie at least this far apart; nearer if there are too few.
 _SEPARATIONS = (0.25, 0.1, 0.02)
 
@@ -59,13 +59,15 @@ class Survey:
     """An even sample of the cube, which shows basins that are narrow but may be deep."""
 
     def __init__(self, tracker: Tracker, seed: int) -> None:
-        problem, sides = tracker.problem, tracker.problem.space.dimension
-        count = min(max(_POINTS_A_SIDE * sides, _LEAST_POINTS), _MOST_POINTS)
-        self.is_dense = count >= _POINTS_A_SIDE * sides and not len(tracker.lattice.discrete)
+        problem, variables = tracker.problem, tracker.problem.space.dimension
+        count = min(max(_POINTS_PER_VARIABLE * variables, _LEAST_POINTS), _MOST_POINTS)
+        self.is_dense = count >= _POINTS_PER_VARIABLE * variables and not len(
+            tracker.lattice.discrete
+        )
         if problem.equality[~problem.rule].any():
             count, self.is_dense = _POINTS_WITH_EQUALITY, False
         if problem.rules is None:
-            u, self._nearest, self._radius = _even_points(count, sides, seed)
+            u, self._nearest, self._radius = _even_points(count, variables, seed)
         else:
             u = problem.rules.sample(count, seed)
             self._nearest, self._radius = _neighbours(u)
@@ -84,8 +86,8 @@ class Survey:
 
 
 @lru_cache(maxsize=4)  # the cases of a cube share it
-def _even_points(count: int, sides: int, seed: int) -> tuple[NDArray, NDArray, NDArray]:
-    u = kronecker(count, sides, np.random.default_rng(seed))
+def _even_points(count: int, variables: int, seed: int) -> tuple[NDArray, NDArray, NDArray]:
+    u = kronecker(count, variables, np.random.default_rng(seed))
     return u, *_neighbours(u)
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from explorer.analyses.optimize.goal import Population
 from explorer.analyses.optimize.tracker import Tracker
 
-_MOST_SIDES, _MOST_LEVELS = 8, 10_000
+_MOST_VARIABLES, _MOST_LEVELS = 8, 10_000
 # Designs that are fitted for each coefficient, that are predicted, and that are then run.
 _FITTED_A_COEFFICIENT, _PREDICTED, _RUN = 15, 40_000, 40
 # It ends after so many passes in a row that do not better the best design.
@@ -22,7 +22,7 @@ _POOR_FIT = 0.2
 def screen(tracker: Tracker, rng: np.random.Generator) -> Population:
     """Run the designs that the fit holds best, while that pays. Returns the best design."""
     lattice, idle = tracker.lattice, 0
-    suits = 2 < len(lattice.levels) <= _MOST_SIDES and lattice.levels.max() <= _MOST_LEVELS
+    suits = 2 < len(lattice.levels) <= _MOST_VARIABLES and lattice.levels.max() <= _MOST_LEVELS
     if suits and lattice.ordered.all() and not lattice.elastic:
         axes = tracker.problem.space.axes
         tables = [_coordinates(axis.decode(axis.centre(np.arange(axis.levels)))) for axis in axes]
@@ -48,12 +48,15 @@ def _quadratic(z: NDArray) -> NDArray:
 
 def _promising(tracker: Tracker, tables: list[NDArray], rng: np.random.Generator) -> NDArray:
     """The levels of the untried designs that the fit holds best; none if the fit is poor."""
-    lattice, goal, sides = tracker.lattice, tracker.goal, len(tables)
+    lattice, goal, variables = tracker.lattice, tracker.goal, len(tables)
     tried = [point for point in tracker.known.values() if not point.failed]
     u, values = np.array([p.u for p in tried]), np.array([p.values for p in tried])
-    terms, count = goal.terms(u, values), _FITTED_A_COEFFICIENT * (sides + 1) * (sides + 2) // 2
+    terms, count = (
+        goal.terms(u, values),
+        _FITTED_A_COEFFICIENT * (variables + 1) * (variables + 2) // 2,
+    )
     if len(tried) < count:
-        return np.empty((0, sides), dtype=np.int64)
+        return np.empty((0, variables), dtype=np.int64)
 
     def placed(levels: NDArray) -> NDArray:
         return np.column_stack(
@@ -64,17 +67,20 @@ def _promising(tracker: Tracker, tables: list[NDArray], rng: np.random.Generator
     basis, terms = _quadratic(placed(lattice.level(u[best]))), terms[best]
     coefficients = np.linalg.lstsq(basis, terms, rcond=None)[0]
     if not np.std(basis @ coefficients[:, 0] - terms[:, 0]) < _POOR_FIT * np.std(terms[:, 0]):
-        return np.empty((0, sides), dtype=np.int64)
+        return np.empty((0, variables), dtype=np.int64)
 
-    # All sides but one at random, and that one at the lowest point of its parabola.
-    levels, side = rng.integers(lattice.levels, size=(_PREDICTED, sides)), rng.integers(sides)
-    z, upper = placed(levels), np.zeros((sides, sides))
-    upper[np.triu_indices(sides)] = coefficients[1 + sides :, 0]
-    if upper[side, side] > 0:
-        z[:, side] = 0.0
-        slope = coefficients[1 + side, 0] + z @ (upper[side] + upper[:, side])
-        edges = (tables[side][1:] + tables[side][:-1]) / 2
-        levels[:, side] = np.searchsorted(edges, -slope / (2 * upper[side, side]))
+    # All variables but one at random, and that one at the lowest point of its parabola.
+    levels, variable = (
+        rng.integers(lattice.levels, size=(_PREDICTED, variables)),
+        rng.integers(variables),
+    )
+    z, upper = placed(levels), np.zeros((variables, variables))
+    upper[np.triu_indices(variables)] = coefficients[1 + variables :, 0]
+    if upper[variable, variable] > 0:
+        z[:, variable] = 0.0
+        slope = coefficients[1 + variable, 0] + z @ (upper[variable] + upper[:, variable])
+        edges = (tables[variable][1:] + tables[variable][:-1]) / 2
+        levels[:, variable] = np.searchsorted(edges, -slope / (2 * upper[variable, variable]))
     basis = _quadratic(placed(levels))
     order = np.argsort(basis @ coefficients[:, 0])[: _PREDICTED // 10]
     levels = levels[order[goal.order(basis[order] @ coefficients)]]

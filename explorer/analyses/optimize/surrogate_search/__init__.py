@@ -1,9 +1,9 @@
 """The search for a small budget: it fits surrogates to the runs so far, and runs their optimum.
 
-Only this file, `tracked`, `guides` and `findings` know of studies. The rest works on arrays:
+Only this file, `tracked`, `known_runs` and `findings` know of studies. The rest works on arrays:
 
 - `coordinates`, `runs`: the designs as points, and what the model said of them;
-- `transforms`, `local_model`: the surrogates;
+- `local_model`: the surrogates;
 - `subproblem`, `free_limits`, `discrete`: their optimum;
 - `sampling`, `proposals`, `descent`: the first runs, one batch, and a sequence of batches;
 - `multistart`, `front`: the whole search, for one objective and for several;
@@ -30,7 +30,7 @@ from explorer.precision import printed_precision
 # Up to so many designs the budget counts as small. Beyond, finite differences can be afforded.
 MOST_DESIGNS = 300
 # With more variables, or more labels in all, a few hundred runs cannot determine a surrogate.
-MOST_SIDES, MOST_COORDINATES = 40, 100
+MOST_VARIABLES, MOST_COORDINATES = 40, 100
 # A vectorised model with exact outputs is a formula, which takes far less time than fitting it. So
 # it gets one descent of at most so many runs, and finite differences go on from there.
 MOST_RUNS_OF_FORMULA = 72
@@ -41,7 +41,7 @@ def suits(problem: Problem, budget: int) -> bool:
     coordinates = sum(
         1 if axis.ordered or axis.features is not None else axis.levels for axis in axes
     )
-    is_small = 0 < len(axes) <= MOST_SIDES and coordinates <= MOST_COORDINATES
+    is_small = 0 < len(axes) <= MOST_VARIABLES and coordinates <= MOST_COORDINATES
     # A subclass, as for a reliable design, has its own plan for the budget.
     return type(problem) is Problem and is_small and budget // problem.cost <= MOST_DESIGNS
 

@@ -11,7 +11,7 @@ from explorer.analyses.optimize.surrogate_search.runs import Runs
 from explorer.analyses.optimize.surrogate_search.subproblem import Solution, Subproblem
 
 # The surrogates' optimum is sought this near to the design.
-REACH = 0.05
+NEAR_RADIUS = 0.05
 # A scaled multiplier below this is none.
 LEAST_MULTIPLIER = 1e-3
 # The prices are found again so many times, each time without one part of the runs, and with a
@@ -50,14 +50,14 @@ class Assessment:
         self._run = int(self.model.near[0])
         self._sizes = runs.sizes(self._run)
         self._term = int(runs.values[self._run, : runs.columns.terms].argmax())
-        self._optimum = self._subproblem.solve(z, runs.coordinates.real, REACH)
+        self._optimum = self._subproblem.solve(z, runs.coordinates.real, NEAR_RADIUS)
 
     @cached_property
     def errors(self) -> NDArray:
         """Each column's leave-one-out error, as a share of its size; 0 where it plays no part."""
         scaled, terms = self._subproblem.scaled(self._subproblem.at_centre), self.runs.columns.terms
         errors = self.model.error * self.model.stretch(self._run) / self._sizes
-        is_near = scaled + self.model.error / self._subproblem.slope > -REACH
+        is_near = scaled + self.model.error / self._subproblem.slope > -NEAR_RADIUS
         is_near[terms:] |= self.runs.columns.equality
         return np.where(is_near, errors, 0.0)
 
@@ -77,7 +77,7 @@ class Assessment:
         for fold, shift in enumerate(np.r_[shifts, -shifts]):
             among = np.delete(model.near, slice(fold + 1, None, FOLDS))
             subproblem = Subproblem(LocalModel(self.runs, model.centre, among=among))
-            found = subproblem.solve(model.centre, real, REACH, margins=shift)
+            found = subproblem.solve(model.centre, real, NEAR_RADIUS, margins=shift)
             folds.append(self._in_units(subproblem, found))
         return Multipliers(self._in_units(self._subproblem, self._optimum), np.array(folds))
 

@@ -17,8 +17,8 @@ SEARCH_POWER = 0.5
 
 
 @dataclass(frozen=True)
-class Side:
-    """One side of the cube.
+class VariableRange:
+    """One variable of the cube.
 
     Attributes:
         levels: how many values it takes; 0 if it is continuous.
@@ -51,7 +51,7 @@ class Side:
         return self.low + (self.high - self.low) * share[:, None]
 
     def nearest(self, value: NDArray) -> NDArray:
-        """Where these values of an ordered side stand in the cube."""
+        """Where these values of an ordered variable stand in the cube."""
         if self.numbers is not None:
             return self.centre(np.searchsorted((self.numbers[1:] + self.numbers[:-1]) / 2, value))
         if self.log:
@@ -65,65 +65,65 @@ class Coordinates:
     """Points here are called z, and points of the cube u.
 
     Attributes:
-        tables, discrete: the sides that are labels or catalogues, and all that have levels.
-        side_of: for each coordinate, its side of the cube.
-        real, stepped: the coordinates of continuous sides, and of ordered discrete ones.
+        tables, discrete: the variables that are labels or catalogues, and all that have levels.
+        variable_of: for each coordinate, its variable of the cube.
+        real, stepped: the coordinates of continuous variables, and of ordered discrete ones.
         ordered: both together, which a local method can move.
-        width: the weight of each coordinate in a distance; a table's columns count as one side.
+        width: the weight of each coordinate in a distance; a table's columns count as one variable.
     """
 
-    def __init__(self, sides: Sequence[Side]) -> None:
-        self.sides = sides
+    def __init__(self, variables: Sequence[VariableRange]) -> None:
+        self.variables = variables
         ranges = [
-            np.array([[side.low], [side.high]])
-            if side.table is None
-            else np.array([side.table.min(axis=0), side.table.max(axis=0)])
-            for side in sides
+            np.array([[variable.low], [variable.high]])
+            if variable.table is None
+            else np.array([variable.table.min(axis=0), variable.table.max(axis=0)])
+            for variable in variables
         ]
         self._low, self._high = np.concatenate(ranges, axis=1).astype(float)
         counts = np.array([each.shape[1] for each in ranges])
-        self.side_of = np.repeat(np.arange(len(sides)), counts)
-        self.size = len(self.side_of)
-        is_table = np.array([side.table is not None for side in sides])
-        is_real = np.array([side.levels == 0 for side in sides])
+        self.variable_of = np.repeat(np.arange(len(variables)), counts)
+        self.size = len(self.variable_of)
+        is_table = np.array([variable.table is not None for variable in variables])
+        is_real = np.array([variable.levels == 0 for variable in variables])
         self.tables: list[int] = np.flatnonzero(is_table).tolist()
         self.discrete: list[int] = np.flatnonzero(~is_real).tolist()
-        self.real = np.flatnonzero(is_real[self.side_of])
-        self.ordered = np.flatnonzero(~is_table[self.side_of])
+        self.real = np.flatnonzero(is_real[self.variable_of])
+        self.ordered = np.flatnonzero(~is_table[self.variable_of])
         self.stepped = np.setdiff1d(self.ordered, self.real)
         self.is_positive = self._low > 0
-        self._is_log = np.array([side.log for side in sides])[self.side_of]
+        self._is_log = np.array([variable.log for variable in variables])[self.variable_of]
         self._power = np.where(self._is_log, 0.0, np.where(self.is_positive, SEARCH_POWER, 1.0))
         self._search = _Scale(self._low, self._high, self._power)
         self._scales: dict[float, _Scale] = {}
-        self.width = counts[self.side_of] ** -0.5
-        for side in self.tables:  # any two labels differ in just two of their columns
-            if np.isin(self.rows(side), (0, 1)).all():
-                self.width[self.side_of == side] = 0.5**0.5
+        self.width = counts[self.variable_of] ** -0.5
+        for variable in self.tables:  # any two labels differ in just two of their columns
+            if np.isin(self.rows(variable), (0, 1)).all():
+                self.width[self.variable_of == variable] = 0.5**0.5
 
     def of(self, u: NDArray) -> NDArray:
-        values = [side.values(u[:, index]) for index, side in enumerate(self.sides)]
+        values = [variable.values(u[:, index]) for index, variable in enumerate(self.variables)]
         return self._search.share(np.concatenate(values, axis=1))
 
     def in_cube(self, z: NDArray) -> NDArray:
         """The nearest points of the cube."""
-        values, u = self._search.value(np.clip(z, 0, 1)), np.empty((len(z), len(self.sides)))
-        for index, side in enumerate(self.sides):
-            own = self.side_of == index
-            if side.table is None:
-                u[:, index] = side.nearest(values[:, own][:, 0])
+        values, u = self._search.value(np.clip(z, 0, 1)), np.empty((len(z), len(self.variables)))
+        for index, variable in enumerate(self.variables):
+            own = self.variable_of == index
+            if variable.table is None:
+                u[:, index] = variable.nearest(values[:, own][:, 0])
             else:
-                u[:, index] = side.centre(cdist(z[:, own], self.rows(index)).argmin(axis=1))
+                u[:, index] = variable.centre(cdist(z[:, own], self.rows(index)).argmin(axis=1))
         # Round-off must not leave a design just short of a bound.
-        ends, real = z[:, self.real], self.side_of[self.real]
+        ends, real = z[:, self.real], self.variable_of[self.real]
         u[:, real] = np.where(ends <= 0, 0.0, np.where(ends >= 1, 1.0, np.clip(u[:, real], 0, 1)))
         return u
 
-    def rows(self, side: int) -> NDArray:
+    def rows(self, variable: int) -> NDArray:
         """The coordinates of each level of a table."""
-        own = self.side_of == side
+        own = self.variable_of == variable
         scale = _Scale(self._low[own], self._high[own], self._power[own])
-        return scale.share(np.asarray(self.sides[side].table))
+        return scale.share(np.asarray(self.variables[variable].table))
 
     def distance(self, a: NDArray, b: NDArray) -> NDArray:
         """Between each of `a` and each of `b`."""

@@ -37,9 +37,9 @@ SAME_BASIN = 0.1
 HOPELESS = 10.0
 
 
-def batch_size(sides: int) -> int:
+def batch_size(variables: int) -> int:
     """Larger batches keep more workers busy, but each run learns less from the one before."""
-    return int(np.clip((sides + 2) // 3, 2, 4))
+    return int(np.clip((variables + 2) // 3, 2, 4))
 
 
 class Descent:
@@ -57,8 +57,8 @@ class Descent:
         self.safe = start if runs.feasible[start] else None
         self.visited, self._last_expected = [start], np.inf
         self.has_returned = False
-        self.sides = len(runs.coordinates.sides)
-        self.size = batch_size(self.sides)
+        self.variables = len(runs.coordinates.variables)
+        self.size = batch_size(self.variables)
         self._quiet = self._fruitless = self._batches = self._misses = 0
 
     def run(self, most_batches: float = np.inf) -> None:
@@ -73,7 +73,7 @@ class Descent:
 
     @property
     def has_ended(self) -> bool:
-        is_stuck = self._fruitless >= FRUITLESS_BATCHES + self.sides or self.radius < NARROWEST
+        is_stuck = self._fruitless >= FRUITLESS_BATCHES + self.variables or self.radius < NARROWEST
         return is_stuck or (self._quiet >= QUIET_BATCHES and self.radius <= CONFIRMED)
 
     def advance(self) -> None:
@@ -90,30 +90,34 @@ class Descent:
     def _leads_to(self, optima: list[int], proposals: Proposals) -> bool:
         if not optima:
             return False
-        subproblem, lead = proposals.subproblem, proposals.lead
-        is_near = self.runs.coordinates.distance(lead.z, self.runs.z[optima])[0] < SAME_BASIN
+        subproblem, predicted_best = proposals.subproblem, proposals.predicted_best
+        is_near = (
+            self.runs.coordinates.distance(predicted_best.z, self.runs.z[optima])[0] < SAME_BASIN
+        )
         known, _ = subproblem.standing(subproblem.model.observed(np.array(optima)))
         behind = proposals.to_beat - known[self.runs.feasible[optima]].min(initial=np.inf)
-        expected = proposals.to_beat - lead.objective
+        expected = proposals.to_beat - predicted_best.objective
         is_hopeless = HOPELESS * max(expected, self._last_expected) < behind
         self._last_expected = expected
         self.has_returned = bool((is_near & (proposals.to_beat >= known)).any())
         return self.has_returned or bool(is_hopeless)
 
     def _step(self, proposals: Proposals) -> None:
-        runs, subproblem, lead = self.runs, proposals.subproblem, proposals.lead
+        runs, subproblem, predicted_best = self.runs, proposals.subproblem, proposals.predicted_best
         penalty = self._penalty(proposals)
         objective, violation = subproblem.standing(subproblem.at_centre)
-        expected = objective - lead.objective + penalty * (violation - lead.violation)
+        expected = (
+            objective - predicted_best.objective + penalty * (violation - predicted_best.violation)
+        )
         tolerance = self._tolerance(subproblem)
-        is_quiet = proposals.to_beat - lead.objective <= tolerance
-        if lead.violation:
-            is_quiet = violation - lead.violation <= TOLERANCE * violation
+        is_quiet = proposals.to_beat - predicted_best.objective <= tolerance
+        if predicted_best.violation:
+            is_quiet = violation - predicted_best.violation <= TOLERANCE * violation
         self._quiet = self._quiet + 1 if is_quiet and not proposals.alternatives else 0
         is_closing = runs.simulator.left <= self._closing_runs()
         new = runs.run(self._designs(proposals, is_closing, expected <= tolerance))
         self.visited += new.tolist()
-        has_missed = len(new) and not lead.violation and not runs.feasible[new].any()
+        has_missed = len(new) and not predicted_best.violation and not runs.feasible[new].any()
         self._misses = min(self._misses + 1, MOST_MISSES) if has_missed else 0
         self._batches += 1
 
@@ -151,9 +155,9 @@ class Descent:
         return CLOSING_RUNS_WITH_EQUALITIES if equality.any() else CLOSING_RUNS
 
     def _penalty(self, proposals: Proposals) -> float:
-        if proposals.lead.violation or not len(self.runs.coordinates.real):
+        if proposals.predicted_best.violation or not len(self.runs.coordinates.real):
             return PENALTY
-        forces = np.abs(proposals.lead.multipliers[self.runs.columns.terms :]).sum()
+        forces = np.abs(proposals.predicted_best.multipliers[self.runs.columns.terms :]).sum()
         return float(np.clip(PENALTY_MARGIN * forces, LEAST_PENALTY, PENALTY))
 
     def _tolerance(self, subproblem: Subproblem) -> float:
@@ -167,9 +171,9 @@ class Descent:
 
     def _resize(self, proposals: Proposals, winner: NDArray, success: float) -> None:
         ordered = self.runs.coordinates.ordered
-        planned = np.abs(proposals.lead.z - proposals.centre)[ordered].max(initial=0.0)
+        planned = np.abs(proposals.predicted_best.z - proposals.centre)[ordered].max(initial=0.0)
         taken = np.abs(winner - proposals.centre)[ordered].max(initial=0.0)
-        shrunk = self.radius * SHRINKAGE ** min(1.0, 2 * self.size / (self.sides + 1))
+        shrunk = self.radius * SHRINKAGE ** min(1.0, 2 * self.size / (self.variables + 1))
         if self._quiet and self.radius > CONFIRMED:
             self.radius = max(QUIET_SHRINKAGE * self.radius, min(planned, shrunk), CONFIRMED)
         elif success < POOR_STEP:

@@ -16,23 +16,25 @@ MOST_PAIRS = 400
 MOST_ROWS = 200
 
 
-def stepped_reach(subproblem: Subproblem, radius: float) -> NDArray:
+def stepped_radii(subproblem: Subproblem, radius: float) -> NDArray:
     """The radius for each coordinate: for a discrete one, at least as far as its next level."""
-    centre, reach = subproblem.model.centre, np.full(subproblem.coordinates.size, radius)
+    centre, trust_radius = subproblem.model.centre, np.full(subproblem.coordinates.size, radius)
     stepped = subproblem.coordinates.stepped
     if len(stepped):
         apart = np.abs(_single_moves(subproblem, centre, tables=False) - centre)
-        reach[stepped] = np.maximum(radius, apart.max(axis=0)[stepped])
-    return reach
+        trust_radius[stepped] = np.maximum(radius, apart.max(axis=0)[stepped])
+    return trust_radius
 
 
-def rounded(subproblem: Subproblem, start: NDArray, reach: NDArray, **options: object) -> Solution:
+def rounded(
+    subproblem: Subproblem, start: NDArray, trust_radius: NDArray, **options: object
+) -> Solution:
     """Solve with the ordered variables free, then fix the discrete ones, the surest first."""
     coordinates = subproblem.coordinates
     loose, stage = coordinates.stepped, -(-len(coordinates.stepped) // ROUNDING_STAGES)
     while True:
         free = np.union1d(coordinates.real, loose)
-        found = subproblem.solve(start, free, reach, **options)  # type: ignore[arg-type]
+        found = subproblem.solve(start, free, trust_radius, **options)  # type: ignore[arg-type]
         if not len(loose):
             return found
         start, nearest = found.z.copy(), coordinates.of(coordinates.in_cube(found.z[None]))[0]
@@ -42,7 +44,7 @@ def rounded(subproblem: Subproblem, start: NDArray, reach: NDArray, **options: o
 
 
 def neighbourhood(
-    subproblem: Subproblem, first: Solution, reach: float, rng: np.random.Generator
+    subproblem: Subproblem, first: Solution, trust_radius: float, rng: np.random.Generator
 ) -> list[Solution]:
     """Descend over the discrete variables. Returns the designs that it met, best first."""
     real = subproblem.coordinates.real
@@ -51,7 +53,7 @@ def neighbourhood(
         moves = _moves(subproblem, best.z, rng)
         moves = moves[[_levels(subproblem, z) not in met for z in moves]]
         for z in _promising(subproblem, moves, best) if len(moves) else ():
-            met[_levels(subproblem, z)] = subproblem.solve(z, real, reach)
+            met[_levels(subproblem, z)] = subproblem.solve(z, real, trust_radius)
         best, before = min(met.values(), key=lambda each: each.merit), best
         if best is before:
             break
@@ -86,23 +88,25 @@ def _promising(subproblem: Subproblem, moves: NDArray, best: Solution) -> NDArra
 def _moves(subproblem: Subproblem, z: NDArray, rng: np.random.Generator) -> NDArray:
     singles = _single_moves(subproblem, z, tables=True)
     changed = np.abs(singles - z) > 1e-9
-    sides = subproblem.coordinates.side_of[changed.argmax(axis=1)]
+    variables = subproblem.coordinates.variable_of[changed.argmax(axis=1)]
     if len(singles) ** 2 <= 2 * MOST_PAIRS:
         first, second = np.triu_indices(len(singles), 1)
     else:
         first, second = rng.integers(len(singles), size=(2, MOST_PAIRS))
     pairs = np.where(changed[first], singles[first], singles[second])
-    return np.concatenate([singles, pairs[sides[first] != sides[second]]])
+    return np.concatenate([singles, pairs[variables[first] != variables[second]]])
 
 
 def _single_moves(subproblem: Subproblem, z: NDArray, tables: bool) -> NDArray:
     coordinates = subproblem.coordinates
     u, moves = coordinates.in_cube(z[None])[0], []
     for index in coordinates.discrete:
-        side = coordinates.sides[index]
-        level = int(side.level(u[index]))
-        if side.table is None:
-            others = np.array([each for each in (level - 1, level + 1) if 0 <= each < side.levels])
+        variable = coordinates.variables[index]
+        level = int(variable.level(u[index]))
+        if variable.table is None:
+            others = np.array(
+                [each for each in (level - 1, level + 1) if 0 <= each < variable.levels]
+            )
         elif tables:
             rows = coordinates.rows(index)
             order = np.argsort(np.linalg.norm(rows - rows[level], axis=1), kind="stable")
@@ -110,5 +114,5 @@ def _single_moves(subproblem: Subproblem, z: NDArray, tables: bool) -> NDArray:
         else:
             continue
         moves.append(np.repeat(u[None], len(others), axis=0))
-        moves[-1][:, index] = side.centre(others)
+        moves[-1][:, index] = variable.centre(others)
     return coordinates.of(np.concatenate(moves))

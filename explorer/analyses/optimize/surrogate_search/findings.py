@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.explain.shadow_prices import SPENT, Prices
-from explorer.analyses.optimize.surrogate_search.assessment import REACH, Assessment
+from explorer.analyses.optimize.surrogate_search.assessment import NEAR_RADIUS, Assessment
 from explorer.analyses.optimize.surrogate_search.runs import Runs
 from explorer.analyses.optimize.surrogate_search.tracked import Tracked
 from explorer.errors import Caveat
+from explorer.surrogates.learning_curve import advice_on_runs
 from explorer.words import quoted
 
 # Shares of an output: a leave-one-out error that makes a fit poor, and a gain worth telling.
@@ -19,7 +20,7 @@ MOST_GAIN_FOR_PRICES = 0.01
 # A surrogate's price is withheld if its error is more than this share of it.
 MOST_PRICE_ERROR = 0.35
 # In the benchmarks, a descent that is under way needs about so many more runs for each variable.
-FURTHER_RUNS_PER_SIDE = 5
+FURTHER_RUNS_PER_VARIABLE = 5
 
 _OFF_RULE = "the model is not run off this rule"
 _UNSURE = "the surrogates do not agree on it; another limit may meet it here"
@@ -71,8 +72,8 @@ class Findings:
         """How far the design can be trusted to be the best one near it."""
         if (found := self._assessment) is None:
             return []
-        designs = FURTHER_RUNS_PER_SIDE * (len(self.runs.coordinates.sides) + 1)
-        more = f"About {designs * self.problem.cost:,} more runs would help."
+        designs = FURTHER_RUNS_PER_VARIABLE * (len(self.runs.coordinates.variables) + 1)
+        more = advice_on_runs(designs * self.problem.cost)
         if not found.model.is_checked:
             return [Caveat(f"There were too few runs to fit a surrogate and check it. {more}")]
         if (error := found.errors.max()) > POOR_FIT:
@@ -102,7 +103,7 @@ class Findings:
     def _assessment(self) -> Assessment | None:
         """None if other methods have since taken the best design away from the runs."""
         z = self.runs.coordinates.of(self.tracker.point.u[None])
-        if self.runs.coordinates.distance(z, self.runs.z).min(initial=np.inf) > REACH:
+        if self.runs.coordinates.distance(z, self.runs.z).min(initial=np.inf) > NEAR_RADIUS:
             return None
         return Assessment(self.runs, z[0])
 

@@ -18,7 +18,7 @@ RULE_STEP = 1e-6
 # Where not all limits can hold, the rules give way this much less than the constraints.
 RULE_WEIGHT = 100.0
 # An edge is sought among so many of the nearest runs; a curved one is flat only among few.
-RUNS_SEPARATED_PER_SIDE = (8, 4, 2)
+RUNS_SEPARATED_PER_VARIABLE = (8, 4, 2)
 # At least this share of those runs must have failed.
 FAILED_SHARE = 0.25
 # A step goes only this far across the gap to the failures, since a failed run teaches little.
@@ -49,11 +49,13 @@ class LinearRules:
 
 def linearised(rules: Rules, coordinates: Coordinates, z: NDArray) -> LinearRules:
     u, ordered = coordinates.in_cube(z[None]), coordinates.ordered
-    sides = coordinates.side_of[ordered]
-    levels = np.array([coordinates.sides[side].levels for side in sides])
+    variables = coordinates.variable_of[ordered]
+    levels = np.array([coordinates.variables[variable].levels for variable in variables])
     steps = np.where(levels > 0, 1 / np.maximum(levels, 1), RULE_STEP)
-    moved = np.repeat(u, len(sides) + 1, axis=0)
-    moved[np.arange(len(sides)) + 1, sides] += np.where(u[0, sides] > 0.5, -steps, steps)
+    moved = np.repeat(u, len(variables) + 1, axis=0)
+    moved[np.arange(len(variables)) + 1, variables] += np.where(
+        u[0, variables] > 0.5, -steps, steps
+    )
     excess, places = rules.excess(moved), coordinates.of(moved)
     gradients = np.zeros((excess.shape[1], len(z)))
     with np.errstate(invalid="ignore"):
@@ -73,13 +75,13 @@ def edge_of_failures(runs: Runs, centre: NDArray) -> list[Limits]:
     Failures that are scattered at random have no such plane, and so limit nothing.
     """
     # Fewer failures than fix a plane can be cut off by one merely by chance.
-    least = len(runs.coordinates.sides) + 1
+    least = len(runs.coordinates.variables) + 1
     if len(runs.failed) < least:
         return []
     width, tried = runs.coordinates.width, runs.tried
     order = np.argsort(runs.coordinates.distance(centre, tried)[0], kind="stable")
-    for per_side in RUNS_SEPARATED_PER_SIDE:
-        near = order[: per_side * least]
+    for per_variable in RUNS_SEPARATED_PER_VARIABLE:
+        near = order[: per_variable * least]
         has_failed, offsets = near >= len(runs), (tried[near] - centre) * width
         if has_failed.all() or has_failed.sum() < max(least, FAILED_SHARE * len(near)):
             continue

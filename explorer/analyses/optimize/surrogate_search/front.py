@@ -28,7 +28,7 @@ DRAWN_PAIRS = 200
 PUSH = 0.4
 # An aim counts this much less for each earlier one near it, so a true gap is soon left alone.
 TRIED_BEFORE = 0.4
-LEAST_REACH, TIE_BREAK, SAFETY = 0.1, 0.02, 1.0
+LEAST_RADIUS, TIE_BREAK, SAFETY = 0.1, 0.02, 1.0
 # A design is run only if it should beat every member by this share of the front in some objective.
 LEAST_GAIN = 1e-3
 # A good design that just misses its limits is corrected so often: an equality takes longer.
@@ -99,9 +99,9 @@ class _Filler:
     def _corrected(self, run: int) -> NDArray:
         subproblem = Subproblem(LocalModel(self.runs, self.runs.z[run]))
         z, real = self.runs.z[run], self.runs.coordinates.real
-        nearest = subproblem.solve(z, real, LEAST_REACH, shortest=True).z
+        nearest = subproblem.solve(z, real, LEAST_RADIUS, shortest=True).z
         margins = np.minimum(SAFETY * subproblem.doubt(nearest), np.linalg.norm(nearest - z))
-        return subproblem.solve(nearest, real, LEAST_REACH, margins=margins, shortest=True).z
+        return subproblem.solve(nearest, real, LEAST_RADIUS, margins=margins, shortest=True).z
 
     def _widest_gap(self, objectives: NDArray, members: NDArray, span: NDArray) -> _Gap:
         def along_front(points: NDArray) -> NDArray:
@@ -128,12 +128,14 @@ class _Filler:
         unit = span / -columns.objectives(-model.stretch(gap.first))
         subproblem = Subproblem(model, Aim(target, unit, TIE_BREAK))
         apart = np.abs(runs.z[gap.first] - runs.z[gap.second])[runs.coordinates.ordered]
-        reach = float(np.clip(apart.max(initial=0.0), LEAST_REACH, WIDEST))
+        trust_radius = float(np.clip(apart.max(initial=0.0), LEAST_RADIUS, WIDEST))
         # Safety may cost a part of the gap's width.
         width = gap.width * unit[0] / subproblem.slope[0]
-        proposals = Proposals(subproblem, reach, width, self.rng)
+        proposals = Proposals(subproblem, trust_radius, width, self.rng)
         known = columns.objectives(model.observed(members)) - LEAST_GAIN * unit
-        others = [each.z for each in proposals.alternatives if each.merit < proposals.lead.merit]
+        others = [
+            each.z for each in proposals.alternatives if each.merit < proposals.predicted_best.merit
+        ]
         for z in (*others, proposals.secured(SAFETY)):
             settled, allowed = runs.settled(z)
             is_good = (columns.objectives(model(settled)) < known).any(axis=1).all()

@@ -1,18 +1,13 @@
 """Surrogates of all outputs about one design, each in the form that predicts best there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.optimize.surrogate_search.runs import Runs
-from explorer.analyses.optimize.surrogate_search.transforms import (
-    KINDS,
-    LOGARITHM,
-    Transforms,
-    finite,
-)
+from explorer.analyses.optimize.surrogate_search.runs import Columns, Runs
 from explorer.surrogates.rbf import Kernel, RadialBasis, Sites, Surface
+from explorer.surrogates.transforms import KINDS, LOGARITHM, PLAIN, Transform
 
 # The powers of the sizes in which an output may be nearly linear: a power law in the logarithm (0),
 # a mass in the size, a bar's stress in its reciprocal, and a beam's sag in that cubed.
@@ -25,14 +20,18 @@ KERNELS = (
 )
 SMOOTHINGS = np.array([1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 3e-2, 1.0])
 # The fit takes so many of the nearest runs: a base, and more for each variable.
-RUNS_FITTED, RUNS_FITTED_PER_SIDE, MOST_FITTED = 40, 7, 220
+RUNS_FITTED, RUNS_FITTED_PER_VARIABLE, MOST_FITTED = 40, 7, 220
 # A form is judged on so many of the nearest runs, where it will be used.
-RUNS_JUDGED, RUNS_JUDGED_PER_SIDE = 8, 1
-# Few runs cannot tell the forms apart, so the usual one for a part gets a lead: a power law, with
+RUNS_JUDGED, RUNS_JUDGED_PER_VARIABLE = 8, 1
+# Few runs cannot tell the forms apart, so the usual one for a part is favoured: a power law, with
 # no noise. These are handicaps in the logarithm of the error, shared among the runs that judge.
 OTHER_POWER, NO_LOGARITHM, SMOOTHED = 0.5, 0.5, 1.0
 # Below this a transformed error is round-off, and says nothing for one form against another.
 EXACT = 1e-12
+# The share of the runs that the squashing leaves about as they are.
+UNSQUASHED = 0.3
+# An infinite excess takes the largest size among so many of the nearest finite ones.
+NEAREST_FINITE = 5
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,7 @@ class _Warp:
 
 
 class LocalModel:
-    """Predicts transformed values; see `Transforms`.
+    """Predicts transformed values; see `Transform`.
 
     Attributes:
         near: the runs that were fitted, nearest first.
@@ -56,32 +55,32 @@ class LocalModel:
 
     def __init__(self, runs: Runs, centre: NDArray, *, among: NDArray | None = None) -> None:
         self.runs, self.centre, self.columns = runs, centre, runs.columns
-        coordinates, sides = runs.coordinates, len(runs.coordinates.sides)
+        coordinates, variables = runs.coordinates, len(runs.coordinates.variables)
         distance = coordinates.distance(centre, runs.z)[0]
         self._values = finite(runs.values, distance)
         self.near = _nearest(runs, distance) if among is None else among
         values, limits = self._values[self.near], runs.limits[self.near]
-        self.transforms = Transforms.suiting(self.columns, values, limits)
+        plain, self._has_logarithm = _suiting(self.columns, values, limits)
         powers = POWERS if coordinates.is_positive.any() else POWERS[:1]
         self._warps = [self._warp(power) for power in powers]
-        forms = [self.transforms.apply(kind, values, limits) for kind in KINDS]
-        self._choose(forms, RUNS_JUDGED + RUNS_JUDGED_PER_SIDE * sides)
-        self.fitted = np.choose(self.kind, [y for y, _ in forms])
+        each_kind = [replace(plain, kind=kind) for kind in KINDS]
+        forms = [(each.forward(values, limits), each.slopes(values, limits)) for each in each_kind]
+        self._choose(forms, RUNS_JUDGED + RUNS_JUDGED_PER_VARIABLE * variables)
+        self._transform = replace(plain, kind=self.kind)
+        self.fitted = self._transform.forward(values, limits)
         self._surfaces = self._fit()
 
     def observed(self, indices: NDArray) -> NDArray:
         """The transformed values of runs, which may be newer than the model."""
         runs = self.runs
         values = finite(runs.values, runs.coordinates.distance(self.centre, runs.z)[0])[indices]
-        limits = runs.limits[indices]
-        found, _ = self.transforms.apply(self.kind, values, limits)
+        found = self._transform.forward(values, runs.limits[indices])
         # An output that has changed its sign lies beyond every logarithm.
-        flipped = (self.kind == LOGARITHM) & ((values + limits) * self.transforms.sign <= 0)
-        return np.where(flipped | ~np.isfinite(found), np.sign(values) * -np.log(EXACT), found)
+        return np.where(np.isfinite(found), found, np.sign(values) * -np.log(EXACT))
 
     def stretch(self, run: int) -> NDArray:
         """The change of each value for a unit of its transform, at a run."""
-        return self.transforms.apply(self.kind, self._values[run], self.runs.limits[run])[1]
+        return self._transform.slopes(self._values[run], self.runs.limits[run])
 
     def __call__(self, z: NDArray) -> NDArray:
         found = np.empty((len(z), len(self.kind)))
@@ -115,20 +114,20 @@ class LocalModel:
 
     def _choose(self, forms: list[tuple[NDArray, NDArray]], judged: int) -> None:
         """Give each column the form under which the left-out runs were most likely."""
-        count, usable = forms[0][0].shape[1], self.transforms.sign != 0
+        count, usable = forms[0][0].shape[1], self._has_logarithm
         checkable = np.all([warp.bases[0].sites.is_checkable for warp in self._warps], axis=0)
         points = np.flatnonzero(checkable)[:judged]
         weights = np.linspace(1.0, 0.2, len(points))
         weights /= weights.sum()
         shape = (len(self._warps), len(KERNELS), len(SMOOTHINGS), len(KINDS), count)
-        amplitude, reach = np.ones(shape), np.zeros(shape)
+        amplitude, log_spread = np.ones(shape), np.zeros(shape)
         y = np.nan_to_num(np.concatenate([y for y, _ in forms], axis=1), posinf=0, neginf=0)
         for index, warp in enumerate(self._warps if len(points) else []):
             for kernel, basis in enumerate(warp.bases):
                 errors, spread = basis.leave_one_out(y, SMOOTHINGS, points)
                 scaled = np.einsum("sp,spc->sc", weights / spread, np.abs(errors) + EXACT)
                 amplitude[index, kernel] = scaled.reshape(shape[2:])
-                reach[index, kernel] = (np.log(spread) @ weights)[:, None, None]
+                log_spread[index, kernel] = (np.log(spread) @ weights)[:, None, None]
         with np.errstate(all="ignore"):
             stretch = np.array([weights @ np.log(each[points]) for _, each in forms])
         handicap = np.zeros((*shape[:-1], 1))
@@ -136,7 +135,9 @@ class LocalModel:
         handicap[:, :, :, np.array(KINDS) != LOGARITHM] += NO_LOGARITHM
         handicap[:, :, 1:] += SMOOTHED
         spare = self._warps[0].bases[0].sites.residual_space.shape[1]
-        score = np.log(amplitude) + reach + stretch + handicap / max(min(spare, len(points)), 1)
+        score = (
+            np.log(amplitude) + log_spread + stretch + handicap / max(min(spare, len(points)), 1)
+        )
         score[..., LOGARITHM, ~usable] = np.inf
         self._share_kinds(score)
         best = score.reshape(-1, count).argmin(axis=0)
@@ -144,7 +145,7 @@ class LocalModel:
         chosen = (best, np.arange(count))
         self._amplitude = amplitude.reshape(-1, count)[chosen] * bool(len(points))
         self.is_checked = bool(len(points))
-        self.error = self._amplitude * np.exp(reach.reshape(-1, count)[chosen])
+        self.error = self._amplitude * np.exp(log_spread.reshape(-1, count)[chosen])
 
     def _share_kinds(self, score: NDArray) -> None:
         """Leave the terms of each objective only the transform that suits them together."""
@@ -191,7 +192,7 @@ class Part:
 
 def _nearest(runs: Runs, distance: NDArray) -> NDArray:
     coordinates = runs.coordinates
-    count = min(RUNS_FITTED + RUNS_FITTED_PER_SIDE * len(coordinates.sides), MOST_FITTED)
+    count = min(RUNS_FITTED + RUNS_FITTED_PER_VARIABLE * len(coordinates.variables), MOST_FITTED)
     order = np.argsort(distance, kind="stable")
     near, far = order[:count], order[count:]
     if len(far) and len(coordinates.tables):  # only far runs know the other labels
@@ -199,3 +200,33 @@ def _nearest(runs: Runs, distance: NDArray) -> NDArray:
         firsts = np.sort(np.unique(labels, axis=0, return_index=True)[1])
         near = np.r_[near, order[firsts[firsts >= count]][: count // 2]]
     return near
+
+
+def _suiting(columns: Columns, values: NDArray, limits: NDArray) -> tuple[Transform, NDArray]:
+    """Each column's unit and origin, and whether its outputs keep one sign.
+
+    The terms of one objective share all three, so that their largest stays the largest.
+    """
+    terms, objectives = columns.terms, columns.objectives(values)
+    origin = np.zeros(values.shape[1])
+    origin[:terms] = objectives.min(axis=0)[columns.objective]
+    size = np.abs(np.c_[objectives[:, columns.objective], values[:, terms:]] - origin)
+    unit = np.sort(size, axis=0)[int(UNSQUASHED * len(size))]
+    unit = np.where(unit > 0, unit, size.max(axis=0))
+    signs = np.sign(np.r_[values + limits, np.c_[values[:, :terms], limits[:, terms:]]])
+    sign = np.where((signs == signs[0]).all(axis=0), signs[0], 0.0)
+    for objective in range(objectives.shape[1]):
+        own = np.flatnonzero(columns.objective == objective)
+        sign[own] *= (sign[own] == sign[own[0]]).all()
+    return Transform(PLAIN, np.where(unit > 0, unit, 1.0), origin), sign != 0
+
+
+def finite(values: NDArray, distance: NDArray) -> NDArray:
+    """An infinite excess, such as of a life without end, as a large one that a surface can fit."""
+    is_finite = np.isfinite(values)
+    if is_finite.all():
+        return values
+    nearest = np.where(is_finite, distance[:, None], np.inf).argsort(axis=0)[:NEAREST_FINITE]
+    sizes = np.take_along_axis(np.where(is_finite, np.abs(values), 0.0), nearest, axis=0)
+    size = np.where(sizes.any(axis=0), sizes.max(axis=0), 1.0)
+    return np.where(is_finite, values, np.where(values > 0, size, -size))

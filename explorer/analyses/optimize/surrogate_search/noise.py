@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.optimize.surrogate_search.runs import Runs
+from explorer.noise import TWIN_DISTANCE
 
-# The twin of a run lies this far from it along each real coordinate.
-TWIN_DISTANCE = 1e-6
 # Six printed digits could explain differences of this share of an output.
 ROUNDING = 3e-5
 

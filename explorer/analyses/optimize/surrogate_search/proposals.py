@@ -12,7 +12,7 @@ ASIDE = 0.35
 # It keeps so many expected errors inside each limit, at the cost of at most this share of the gain.
 SAFETY, GAIN_FOR_SAFETY = 0.7, 0.5
 # Another material or size may need other real values, however small the radius has become.
-REACH_OF_ALTERNATIVES = 0.3
+RADIUS_OF_ALTERNATIVES = 0.3
 # Such an alternative is run if it could win, were the surrogates off by so many expected errors.
 OPTIMISM = 1.0
 
@@ -23,7 +23,7 @@ class Proposals:
     `caution` multiplies the margins.
 
     Attributes:
-        lead: the surrogates' optimum within the radius.
+        predicted_best: the surrogates' optimum within the radius.
         alternatives: other values of the discrete variables that could be better, not yet run.
     """
 
@@ -38,17 +38,17 @@ class Proposals:
         self.subproblem, self.radius, self.to_beat, self.rng = subproblem, radius, to_beat, rng
         self.caution = caution
         self.runs, self.coordinates = subproblem.runs, subproblem.coordinates
-        self.centre, self.reach = (
+        self.centre, self.trust_radius = (
             subproblem.model.centre,
-            discrete.stepped_reach(subproblem, radius),
+            discrete.stepped_radii(subproblem, radius),
         )
-        self.lead = discrete.rounded(subproblem, self.centre, self.reach)
+        self.predicted_best = discrete.rounded(subproblem, self.centre, self.trust_radius)
         self.alternatives: list[Solution] = []
         if len(self.coordinates.discrete):
             self._try_other_levels()
 
     def batch(self, size: int, alternatives_first: bool) -> NDArray:
-        chosen = [self.lead.z] if self._is_new(self.lead.z, []) else []
+        chosen = [self.predicted_best.z] if self._is_new(self.predicted_best.z, []) else []
         others = [each.z for each in self.alternatives]
         has_reals = bool(len(self.coordinates.real))
         for z in others[: size // 2 * alternatives_first if has_reals else size]:
@@ -62,24 +62,24 @@ class Proposals:
 
     def secured(self, safety: float, shortest: bool = False) -> NDArray:
         """The lead, or with `shortest` the centre, so many expected errors inside its limits."""
-        z, real = self.centre if shortest else self.lead.z, self.coordinates.real
+        z, real = self.centre if shortest else self.predicted_best.z, self.coordinates.real
         margins = self._margins(z, safety)
         return self.subproblem.solve(z, real, self._around(z), margins=margins, shortest=shortest).z
 
     def _around(self, z: NDArray) -> NDArray:
-        return np.maximum(self.reach, np.abs(z - self.centre))
+        return np.maximum(self.trust_radius, np.abs(z - self.centre))
 
     def _try_other_levels(self) -> None:
-        subproblem, lead = self.subproblem, self.lead
-        if not discrete.same_levels(subproblem, lead.z, self.centre):
+        subproblem, predicted_best = self.subproblem, self.predicted_best
+        if not discrete.same_levels(subproblem, predicted_best.z, self.centre):
             here = subproblem.solve(self.centre, self.coordinates.real, self.radius)
-            lead = min(here, lead, key=lambda each: each.merit)
-        reach = max(self.radius, REACH_OF_ALTERNATIVES)
-        met = discrete.neighbourhood(subproblem, lead, reach, self.rng)
-        self.lead, bar = lead, min(self.to_beat, lead.merit)
+            predicted_best = min(here, predicted_best, key=lambda each: each.merit)
+        trust_radius = max(self.radius, RADIUS_OF_ALTERNATIVES)
+        met = discrete.neighbourhood(subproblem, predicted_best, trust_radius, self.rng)
+        self.predicted_best, bar = predicted_best, min(self.to_beat, predicted_best.merit)
         if not len(self.coordinates.real):
-            self.lead, bar = met[0], self.to_beat
-        hopes = [(self._at_best(each), each) for each in met if each is not self.lead]
+            self.predicted_best, bar = met[0], self.to_beat
+        hopes = [(self._at_best(each), each) for each in met if each is not self.predicted_best]
         hopes.sort(key=lambda pair: pair[0])
         self.alternatives = [z for hope, z in hopes if hope < bar and self._is_new(z.z, [])]
 
@@ -101,19 +101,19 @@ class Proposals:
         return bool(allowed[0] and not is_repeat and self.runs.is_new(settled[:1])[0])
 
     def _margins(self, z: NDArray, safety: float) -> NDArray:
-        lead, terms = self.lead, self.subproblem.columns.terms
+        predicted_best, terms = self.predicted_best, self.subproblem.columns.terms
         margins = np.minimum(self.caution * safety * self.subproblem.doubt(z), self.radius)
-        cost = np.abs(lead.multipliers[terms:]) @ margins[terms:]
-        affordable = GAIN_FOR_SAFETY * max(self.to_beat - lead.objective, 0.0)
+        cost = np.abs(predicted_best.multipliers[terms:]) @ margins[terms:]
+        affordable = GAIN_FOR_SAFETY * max(self.to_beat - predicted_best.objective, 0.0)
         return margins * (affordable / cost if cost > affordable else 1.0)
 
     def _aside(self, direction: NDArray) -> NDArray:
         """The best design that lies beyond the lead in one direction."""
-        lead, length = self.lead.z, ASIDE * self.radius
-        around = self._around(lead)
-        options = np.clip(lead + np.outer([1, -1], length * direction), 0, 1)
+        predicted_best, length = self.predicted_best.z, ASIDE * self.radius
+        around = self._around(predicted_best)
+        options = np.clip(predicted_best + np.outer([1, -1], length * direction), 0, 1)
         options = np.clip(options, self.centre - around, self.centre + around)
-        gone = np.abs((options - lead) @ direction)
+        gone = np.abs((options - predicted_best) @ direction)
         way = int(gone.argmax()) if np.ptp(gone) > length / 4 else int(self.rng.integers(2))
         beyond = half_space((1 - 2 * way) * direction, options[way])
         margins = self._margins(options[way], SAFETY)
@@ -123,10 +123,10 @@ class Proposals:
 
     def _least_known(self) -> NDArray:
         """Unit vectors, from that in which the runs near the lead have moved least."""
-        _, free = self.runs.in_use(self.lead.z, self.coordinates.ordered)
+        _, free = self.runs.in_use(self.predicted_best.z, self.coordinates.ordered)
         if len(self.coordinates.real):  # a step of less than a level would be rounded away
-            free = free[self.reach[free] <= self.radius]
-        offsets = (self.runs.tried - self.lead.z)[:, free] / self.radius
+            free = free[self.trust_radius[free] <= self.radius]
+        offsets = (self.runs.tried - self.predicted_best.z)[:, free] / self.radius
         # A run counts less the further it lies outside the radius.
         size = np.abs(offsets).max(axis=1, initial=1.0, keepdims=True)
         _, vectors = np.linalg.eigh((offsets / size**2).T @ (offsets / size**2))

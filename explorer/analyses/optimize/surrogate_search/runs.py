@@ -79,7 +79,7 @@ class Simulator(Protocol):
         """Near points that keep the rules, and for which of them that worked."""
 
     def unused(self, u: NDArray) -> NDArray[np.bool_]:
-        """The sides that are elements past the end of a vector. `admissible` centres them."""
+        """The variables that are elements past the end of a vector. `admissible` centres them."""
 
     def sample(self, count: int, rng: np.random.Generator) -> NDArray: ...
 
@@ -131,7 +131,7 @@ class Runs:
         coordinates = self.coordinates
         if not coordinates.tables:  # only they decide a vector's length
             return z, free
-        unused = self.simulator.unused(coordinates.in_cube(z[None]))[0, coordinates.side_of]
+        unused = self.simulator.unused(coordinates.in_cube(z[None]))[0, coordinates.variable_of]
         return (np.where(unused, self.settled(z)[0][0], z) if unused.any() else z), free[
             ~unused[free]
         ]
@@ -154,7 +154,7 @@ class Runs:
     def sizes(self, run: int) -> NDArray:
         """For each column, what a share of it is measured against at this run."""
         distance = self.coordinates.distance(self.z[run], self.z)[0]
-        near = np.argsort(distance, kind="stable")[: 2 * len(self.coordinates.sides) + 3]
+        near = np.argsort(distance, kind="stable")[: 2 * len(self.coordinates.variables) + 3]
         values, limits = np.nan_to_num(self.values, posinf=0.0, neginf=0.0), self.limits[run]
         sizes = np.maximum(np.abs(values[run] + limits), np.abs(limits))
         usual = np.median(np.abs(values - values[run]), axis=0)

@@ -25,32 +25,37 @@ SEPARATION, RANK_SMOOTHING = 0.05, 1e-3
 def first_runs(runs: Runs, rng: np.random.Generator) -> float:
     """Run enough designs for a first fit, and return the radius within which it may be used."""
     coordinates, simulator = runs.coordinates, runs.simulator
-    sides = len(coordinates.sides)
-    labels = max((coordinates.sides[side].levels for side in coordinates.tables), default=0)
+    variables = len(coordinates.variables)
+    labels = max(
+        (coordinates.variables[variable].levels for variable in coordinates.tables), default=0
+    )
     extra = min(labels, MOST_LABELS)
     radius = 2 * AROUND_START if len(runs) else WIDEST
     if not len(runs):
-        count = sides + 1 + min(CHECKING_RUNS, sides + 1) + extra
+        count = variables + 1 + min(CHECKING_RUNS, variables + 1) + extra
         for _ in range(MOST_SAMPLES):
             runs.run(coordinates.of(simulator.sample(count, rng)))
             if len(runs):
                 break
-    reach = AROUND_START
+    trust_radius = AROUND_START
     for _ in range(MOST_SAMPLES):
-        missing = sides + 2 + extra - len(runs)
+        missing = variables + 2 + extra - len(runs)
         if not len(runs) or missing <= 0:
             break
-        count = max(missing, batch_size(sides))
-        if len(runs.run(_around(runs, runs.z[order(runs)[0]], reach, count, rng))) < count / 2:
-            reach /= 2
-        radius = 2 * reach if len(runs.failed) else radius
+        count = max(missing, batch_size(variables))
+        if (
+            len(runs.run(_around(runs, runs.z[order(runs)[0]], trust_radius, count, rng)))
+            < count / 2
+        ):
+            trust_radius /= 2
+        radius = 2 * trust_radius if len(runs.failed) else radius
     return radius
 
 
 def explore(runs: Runs, rng: np.random.Generator) -> None:
     """Run a batch of designs, far from all that were tried and yet promising."""
     coordinates = runs.coordinates
-    count = 2 * batch_size(len(coordinates.sides))
+    count = 2 * batch_size(len(coordinates.variables))
     drawn = coordinates.of(runs.simulator.sample(DRAWS_PER_RUN * count, rng))
     apart, chosen = coordinates.distance(drawn, runs.tried).min(axis=1), []
     promise = _promise(runs, drawn)
@@ -82,18 +87,21 @@ def order(runs: Runs) -> NDArray:
 
 
 def _around(
-    runs: Runs, centre: NDArray, reach: float, count: int, rng: np.random.Generator
+    runs: Runs, centre: NDArray, trust_radius: float, count: int, rng: np.random.Generator
 ) -> NDArray:
     """Steps at right angles to each other; a discrete variable takes whole levels."""
     coordinates = runs.coordinates
-    sides = len(coordinates.sides)
-    blocks = [np.linalg.qr(rng.standard_normal((sides, sides)))[0] for _ in range(0, count, sides)]
+    variables = len(coordinates.variables)
+    blocks = [
+        np.linalg.qr(rng.standard_normal((variables, variables)))[0]
+        for _ in range(0, count, variables)
+    ]
     directions = np.concatenate(blocks)[:count]
     directions /= np.abs(directions).max(axis=1, keepdims=True)
-    levels = np.array([side.levels or np.inf for side in coordinates.sides])
-    steps = directions * np.maximum(reach, 1 / levels)
+    levels = np.array([variable.levels or np.inf for variable in coordinates.variables])
+    steps = directions * np.maximum(trust_radius, 1 / levels)
     u = coordinates.in_cube(centre[None])
     u = np.where(np.abs(u + steps - 0.5) > 0.5, u - steps, u + steps)
-    for side in coordinates.tables:
-        u[:, side] = (rng.permutation(count) + rng.random()) / count
+    for variable in coordinates.tables:
+        u[:, variable] = (rng.permutation(count) + rng.random()) / count
     return coordinates.of(np.clip(u, 0, 1))

@@ -24,7 +24,7 @@ PENALTY = 100.0
 # A value that is flat at the design is scaled by this share of its slope toward the nearest runs.
 LEAST_SLOPE = 0.1
 # SLSQP sees so many of the most critical rows, and more are added if they turn out to bind.
-WORKING_ROWS, WORKING_ROWS_PER_SIDE, MOST_PASSES = 20, 2, 6
+WORKING_ROWS, WORKING_ROWS_PER_VARIABLE, MOST_PASSES = 20, 2, 6
 MOST_ITERATIONS, PRECISION = 40, 1e-6
 # Shares of the radius: a violation that is none, and one that SLSQP may leave though it need not.
 NEGLIGIBLE, UNFINISHED = 1e-6, 1e-2
@@ -92,13 +92,13 @@ class Subproblem:
         self,
         start: NDArray,
         free: NDArray,
-        reach: float | NDArray,
+        trust_radius: float | NDArray,
         *,
         margins: NDArray | None = None,
         limits: Sequence[Limits] = (),
         shortest: bool = False,
     ) -> Solution:
-        """Move the `free` coordinates, to within `reach` of the model's centre.
+        """Move the `free` coordinates, to within `trust_radius` of the model's centre.
 
         `margins` are added to the scaled excesses. With `shortest`, the nearest feasible design is
         sought in place of the best.
@@ -112,7 +112,7 @@ class Subproblem:
         rules = self.runs.simulator.rules
         rule_multipliers: NDArray = np.zeros(len(rules.equality) if rules else 0)
         working = np.r_[np.zeros(terms, dtype=bool), equality]
-        count = WORKING_ROWS + WORKING_ROWS_PER_SIDE * len(free)
+        count = WORKING_ROWS + WORKING_ROWS_PER_VARIABLE * len(free)
         for attempt in range(MOST_PASSES + 1):
             scaled = self.scaled(self.model(z[None])[0]) + offset
             objective = scaled[:terms].max()
@@ -126,19 +126,19 @@ class Subproblem:
             working[scaled[:terms].argmax()] = True
             linear = [linearised(rules, self.coordinates, z)] if rules else []
             others: list[Limits] = [*linear, *limits, *self.edge]
-            program = _Program(self, np.flatnonzero(working), offset, others, z, free, reach)
+            program = _Program(self, np.flatnonzero(working), offset, others, z, free, trust_radius)
             z, multipliers, further, needed = program.solved(shortest)
             for each in linear:
                 forces = each.factor * further[: len(each.rows)]
                 rule_multipliers = np.bincount(each.rows, forces, len(rule_multipliers))
-        radius = np.max(reach)
+        radius = np.max(trust_radius)
         is_feasible = min(violation, needed) <= NEGLIGIBLE * radius
         is_feasible &= violation <= UNFINISHED * radius
         violation = 0.0 if is_feasible else violation
         return Solution(z, float(objective), float(violation), multipliers, rule_multipliers)
 
     def _slopes(self, gradients: NDArray) -> NDArray:
-        model, count = self.model, len(self.coordinates.sides) + 2
+        model, count = self.model, len(self.coordinates.variables) + 2
         distance = self.coordinates.distance(model.centre, self.runs.z[model.near[1:count]])[0]
         changes = np.abs(model.fitted[1:count] - model.fitted[0])
         secant = (changes / np.maximum(distance, NEGLIGIBLE)[:, None]).max(axis=0, initial=0.0)
@@ -160,14 +160,17 @@ class _Program:
         limits: list[Limits],
         start: NDArray,
         free: NDArray,
-        reach: float | NDArray,
+        trust_radius: float | NDArray,
     ) -> None:
         self.subproblem, self.limits, self.start, self.free = subproblem, limits, start, free
         self.part, columns = subproblem.model.part(working), subproblem.columns
-        centre, reach = subproblem.model.centre, np.broadcast_to(reach, start.shape)[free]
-        self.centre, self.length = centre[free], reach.max()
-        self.low = np.maximum(-reach, -self.centre) / self.length
-        self.high = np.minimum(reach, 1 - self.centre) / self.length
+        centre, trust_radius = (
+            subproblem.model.centre,
+            np.broadcast_to(trust_radius, start.shape)[free],
+        )
+        self.centre, self.length = centre[free], trust_radius.max()
+        self.low = np.maximum(-trust_radius, -self.centre) / self.length
+        self.high = np.minimum(trust_radius, 1 - self.centre) / self.length
         self.terms = int((working < columns.terms).sum())
         is_equality = np.r_[np.zeros(columns.terms, dtype=bool), columns.equality][working]
         self.rows = np.r_[np.arange(len(working)), np.flatnonzero(is_equality)]
@@ -198,7 +201,7 @@ class _Program:
             mean = self._values(x[:count])[1][:terms].mean(axis=0) if tie_break else 0 * x[:count]
             return np.concatenate([tie_break * mean, [1.0, PENALTY]])
 
-        def room_gradient(x: NDArray) -> NDArray:
+        def slack_gradient(x: NDArray) -> NDArray:
             jacobian[:, :count] = -self._values(x[:count])[1]
             return jacobian
 
@@ -211,7 +214,7 @@ class _Program:
             constraints={
                 "type": "ineq",
                 "fun": lambda x: slack @ x[count:] - self._values(x[:count])[0],
-                "jac": room_gradient,
+                "jac": slack_gradient,
             },
             options={"maxiter": MOST_ITERATIONS, "ftol": PRECISION},
         )

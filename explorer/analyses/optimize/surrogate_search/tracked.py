@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from explorer.analyses.optimize.goal import HUGE
 from explorer.analyses.optimize.search.sampling import spread
-from explorer.analyses.optimize.surrogate_search.coordinates import Coordinates, Side
+from explorer.analyses.optimize.surrogate_search.coordinates import Coordinates, VariableRange
 from explorer.analyses.optimize.surrogate_search.runs import Columns, Rules, RunResults
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.declare.space import Axis
@@ -26,7 +26,7 @@ class Tracked:
     def __init__(self, tracker: Tracker) -> None:
         self.tracker, self.problem = tracker, tracker.problem
         axes, deciding = self.problem.space.axes, self.problem.space.length_deciders
-        self.coordinates = Coordinates([_side(axis, axis.name in deciding) for axis in axes])
+        self.coordinates = Coordinates([_range_of(axis, axis.name in deciding) for axis in axes])
         rules = self.problem.rules
         self.rules = Rules(rules.region.excess, rules.region.equality) if rules else None
         self._threads, self._errors = ExitStack(), np.geterr()
@@ -122,16 +122,20 @@ class Tracked:
         return members, Columns(owner, is_equality[members[len(owner) :, 0]])
 
 
-def _side(axis: Axis, decides_length: bool) -> Side:
+def _range_of(axis: Axis, decides_length: bool) -> VariableRange:
     variable, levels = axis.variable, axis.levels
     if not axis.ordered:
         # Not the scaled features, since a power law needs the true values.
-        return Side(levels=levels, table=np.eye(levels) if axis.numbers is None else axis.numbers)
+        return VariableRange(
+            levels=levels, table=np.eye(levels) if axis.numbers is None else axis.numbers
+        )
     if decides_length:  # nothing lies between two lengths, so it cannot be relaxed
         numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
-        return Side(levels=levels, table=numbers[:, None])
+        return VariableRange(levels=levels, table=numbers[:, None])
     low, high = axis.decode(np.array([0.0, 1.0])).astype(float).tolist()
     if isinstance(variable, Choice):
         numbers = axis.decode(axis.centre(np.arange(levels))).astype(float)
-        return Side(low, high, levels=levels, numbers=numbers)
-    return Side(low, high, isinstance(variable, Real) and variable.log and not levels, levels)
+        return VariableRange(low, high, levels=levels, numbers=numbers)
+    return VariableRange(
+        low, high, isinstance(variable, Real) and variable.log and not levels, levels
+    )

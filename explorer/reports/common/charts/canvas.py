@@ -172,12 +172,12 @@ def annotate_rows(axes: Any, texts: Sequence[str], *, colour: str = INK) -> None
         )
 
 
-def name_ticks(axis: Any, names: Sequence[object], room: int = 36) -> None:
-    """Labels at 0, 1, 2, ...; `room` is the number of characters that fit along the axis."""
-    most = max(2 * room // 5, 2) if axis.axis_name == "x" else 14
+def name_ticks(axis: Any, names: Sequence[object], characters: int = 36) -> None:
+    """Labels at 0, 1, 2, ...; `characters` is the number of characters that fit along the axis."""
+    most = max(2 * characters // 5, 2) if axis.axis_name == "x" else 14
     places = range(0, len(names), math.ceil(len(names) / most))
     texts = [literal(names[i], 16, 1) for i in places]
-    crowded = axis.axis_name == "x" and (max(map(len, texts)) + 1) * len(texts) > room
+    crowded = axis.axis_name == "x" and (max(map(len, texts)) + 1) * len(texts) > characters
     slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(places, texts, **slant)
 

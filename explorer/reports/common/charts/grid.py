@@ -108,13 +108,13 @@ def _thinned(data: xr.Dataset, dims: Sequence[str]) -> dict[str, NDArray]:
 
 
 def lay_axis(
-    axes: Any, which: str, coordinate: xr.DataArray, room: int, *, as_labels: bool = False
+    axes: Any, which: str, coordinate: xr.DataArray, characters: int, *, as_labels: bool = False
 ) -> NDArray:
     """Title and scale one axis, and return where its values lie."""
     axis = getattr(axes, f"{which}axis")
-    axis.set_label_text(title_of(coordinate, 26 if which == "y" else room))
+    axis.set_label_text(title_of(coordinate, 26 if which == "y" else characters))
     if as_labels or not is_numeric(coordinate):
-        name_ticks(axis, [number(each, 4) for each in coordinate.values], room)
+        name_ticks(axis, [number(each, 4) for each in coordinate.values], characters)
         axes.set(**{f"{which}lim": (-0.5, coordinate.size - 0.5)})
         return np.arange(coordinate.size, dtype=float)
     values = coordinate.values.astype(float)

@@ -48,7 +48,7 @@ def draw_maps(
     columns, smooth = min(len(names), 2), plane.is_smooth
     cells = figure.add_gridspec((len(names) + 1) // 2, columns)
     entries: dict[str, Any] = {}
-    room = {label: _bounded(plane.values(margin)) for label, margin in margins.items() if smooth}
+    slack = {label: _bounded(plane.values(margin)) for label, margin in margins.items() if smooth}
     for i, name in enumerate(names):
         axes = style(figure.add_subplot(cells[i]), grid="")
         heading(axes, title_of(data[name], 80 // columns))
@@ -61,12 +61,12 @@ def draw_maps(
         if np.isinf(values).any():
             _shade_cells(axes, x, y, np.isinf(values), marks.INFINITE_AREA)
             entries["infinite"] = Patch(**marks.INFINITE_AREA)
-        entries |= _edges(axes, x, y, room)
+        entries |= _edges(axes, x, y, slack)
         for code, word in marks.WORDS.items():
             if (status == code).any():
                 entries[word] = marks.area(code)
-                if code == INFEASIBLE and _explains(room, status):
-                    _shade_outside(axes, x, y, room)
+                if code == INFEASIBLE and _explains(slack, status):
+                    _shade_outside(axes, x, y, slack)
                 else:
                     _shade_cells(axes, x, y, status == code, marks.AREAS[code])
         if smooth:
@@ -117,26 +117,26 @@ def _fill(figure: Any, axes: Any, x: NDArray, y: NDArray, values: NDArray, smoot
     bar.ax.yaxis.get_offset_text().set_fontsize(SMALL)
 
 
-def _edges(axes: Any, x: NDArray, y: NDArray, room: Mapping[str, NDArray]) -> dict[str, Any]:
-    crossing = [label for label, each in room.items() if (each < 0).any() and (each > 0).any()]
+def _edges(axes: Any, x: NDArray, y: NDArray, slack: Mapping[str, NDArray]) -> dict[str, Any]:
+    crossing = [label for label, each in slack.items() if (each < 0).any() and (each > 0).any()]
     entries = {}
     for label, colour in zip(crossing, _EDGES, strict=False):
-        axes.contour(x, y, room[label], [0], colors=colour, linewidths=1.4, zorder=4)
+        axes.contour(x, y, slack[label], [0], colors=colour, linewidths=1.4, zorder=4)
         entries[literal(label, 40)] = marks.line(color=colour, linewidth=1.4)
     return entries
 
 
-def _explains(room: Mapping[str, NDArray], status: NDArray) -> bool:
+def _explains(slack: Mapping[str, NDArray], status: NDArray) -> bool:
     """Whether the margins' signs tell every design's status, with no gaps to interpolate over."""
-    if not room or not np.isin(status, (OK, INFEASIBLE)).all():
+    if not slack or not np.isin(status, (OK, INFEASIBLE)).all():
         return False
-    least = np.min(list(room.values()), axis=0)
+    least = np.min(list(slack.values()), axis=0)
     return bool(np.isfinite(least).all() and ((least < 0) == (status == INFEASIBLE)).mean() > 0.98)
 
 
-def _shade_outside(axes: Any, x: NDArray, y: NDArray, room: Mapping[str, NDArray]) -> None:
+def _shade_outside(axes: Any, x: NDArray, y: NDArray, slack: Mapping[str, NDArray]) -> None:
     # Scaled by their slopes at the edge, so that no margin's size moves another's edge.
-    least = np.min([each / _step_at_edge(each) for each in room.values()], axis=0)
+    least = np.min([each / _step_at_edge(each) for each in slack.values()], axis=0)
     look = marks.AREAS[INFEASIBLE]
     shade = axes.contourf(
         x, y, least, [least.min() - 1, 0], colors=[look["facecolor"]], hatches=[look["hatch"]]
