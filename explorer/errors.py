@@ -7,6 +7,9 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
 
 from explorer.words import quoted
 
@@ -64,6 +67,22 @@ def recorded_readings() -> Iterator[list[str]]:
         yield found
     finally:
         _READINGS.reset(token)
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Puts `subject:` before the message of any of our errors in the block."""
+    try:
+        yield
+    except ExplorerError as error:
+        raise ExplorerError(f"{subject}: {error}") from None
+
+
+def as_list(given: Any) -> list[Any]:
+    """An argument that is one item or several. A set is sorted, so that its order is fixed."""
+    if isinstance(given, set | frozenset):
+        return sorted(given, key=str)
+    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
 
 
 def suggestion(name: object, known: Iterable[str]) -> str:

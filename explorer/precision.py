@@ -64,15 +64,6 @@ class Precision:
         """The standard deviation of the rounding error near the values `at`."""
         return self.spacing(at) / math.sqrt(12)
 
-    def describe(self, output: int) -> str:
-        """For a note, after "is printed to": "7 significant digits"."""
-        digits, decimals = self.digits[output], self.decimals[output]
-        if self.single[output]:
-            return "single precision"
-        if np.isfinite(digits) and (digits >= 4 or not np.isfinite(decimals)):
-            return f"{digits:.0f} significant digits"
-        return f"steps of {10.0**-decimals:g}" if np.isfinite(decimals) else "full precision"
-
 
 def printed_precision(values: ArrayLike) -> Precision:
     """Read the precision from returned values, of shape (runs, outputs) or (runs,).

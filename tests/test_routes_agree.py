@@ -104,3 +104,20 @@ def test_a_loaded_result_is_the_result_and_saves_the_same_table(tmp_path):
     assert (loaded.meta, str(loaded)) == (result.meta, str(result))
     paths = result.save(tmp_path / "new.csv"), loaded.save(tmp_path / "loaded.csv")
     assert paths[0].read_bytes() == paths[1].read_bytes()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Width (cm)": [1.5], "steps [cm]": [[1, 2]]},
+        {"width_cm": [1.5], "width (measured)": [9], "steps_1 (cm)": [1], "steps_2, m": [0.02]},
+    ],
+)
+def test_a_table_gives_the_same_designs_to_evaluate_and_as_a_start(table):
+    model = ex.model(lambda width, steps: {"y": width}, units={"width": "mm", "steps": "mm"})
+    variables = {"width": ex.Real(1, 50), "steps": ex.Vector(ex.Real(1, 50), length=2)}
+    study = ex.Study(model, variables, minimize="y")
+    evaluated = study.evaluate(table).data
+    start = study.replace(start=table).optimize(budget=5).meta["start"]
+    assert (start["width"], start["steps"]) == (15, [10, 20])
+    assert (evaluated.width.item(), evaluated.steps[0].values.tolist()) == (15, [10, 20])

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.columns import Columns, element_name, whole_name
+from explorer.columns import Columns, whole_name
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range, outside_variable
 from explorer.declare.values import as_column
 from explorer.declare.variables import Choice, Vector
-from explorer.errors import ExplorerError, unknown, warn_of_caveats
+from explorer.errors import ExplorerError, concerning, unknown, warn_of_caveats
 from explorer.result import Result
 from explorer.runs import Runs
 from explorer.words import quoted
@@ -23,10 +23,8 @@ from explorer.words import quoted
 def kept_copy(declaration: Declaration, given: Any) -> Any:
     """What a study keeps of its start, which later changes to a file or a table do not reach."""
     if isinstance(given, str | PathLike):
-        try:
+        with concerning("start"):
             return _frame(declaration, given)
-        except ExplorerError as error:
-            raise ExplorerError(f"start: {error}") from None
     if getattr(given, "ndim", 0) == 1 and hasattr(given, "to_dict"):  # a row of a DataFrame
         return given.to_dict()
     return given.copy() if hasattr(given, "columns") else given
@@ -34,14 +32,12 @@ def kept_copy(declaration: Declaration, given: Any) -> Any:
 
 def read_start(declaration: Declaration, given: Any) -> Runs:
     """The rows, each with a value for every variable."""
-    try:
+    with concerning("start"):
         if isinstance(given, Mapping) and _is_one_design(declaration, given):
             table = _of_design(declaration, given)
         else:
             table = _of_table(declaration, given)
         return replace(table, inputs=_completed(declaration, table.inputs))
-    except ExplorerError as error:
-        raise ExplorerError(f"start: {error}") from None
 
 
 def _is_one_design(declaration: Declaration, given: Mapping[str, Any]) -> bool:
@@ -51,6 +47,8 @@ def _is_one_design(declaration: Declaration, given: Mapping[str, Any]) -> bool:
         dimensions = np.ndim(getattr(value, "magnitude", value))
         return dimensions <= isinstance(declaration.variables[name], Vector)
 
+    if not declaration.variables.keys() & given.keys():  # a table's headers may hold units
+        return not any(np.iterable(v) and not isinstance(v, str) for v in given.values())
     return all(is_single(n, value) for n, value in given.items() if n in declaration.variables)
 
 
@@ -96,9 +94,7 @@ def _of_table(declaration: Declaration, given: Any) -> Runs:
     if isinstance(given, Result):
         given = given.to_dataframe() if is_optimum else given.runs
     elif isinstance(given, Sequence) and given and all(isinstance(r, Mapping) for r in given):
-        given = _spread(pd.DataFrame(list(given)).to_dict("list"))
-    elif isinstance(given, Mapping):
-        given = _spread(given)
+        given = pd.DataFrame(list(given))
     outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
     frame = _frame(declaration, given)
     if not len(frame := frame[has_answer(frame)]):
@@ -118,18 +114,6 @@ def _of_table(declaration: Declaration, given: Any) -> Runs:
         and column.dtype.kind in "iuf"
     }
     return Runs.of(inputs, found)
-
-
-def _spread(columns: Mapping[str, Any]) -> dict[str, Any]:
-    """The columns, with one of lists as `name_1`, `name_2`, ..."""
-    spread = {}
-    for name, column in columns.items():
-        if np.iterable(column) and all(isinstance(c, list | tuple | np.ndarray) for c in column):
-            for i in range(max(map(len, column), default=0)):
-                spread[element_name(name, i)] = [c[i] if i < len(c) else np.nan for c in column]
-        else:
-            spread[name] = column
-    return spread
 
 
 def _labels(declaration: Declaration) -> list[str]:

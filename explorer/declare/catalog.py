@@ -9,7 +9,7 @@ from explorer.declare.model import Model
 from explorer.declare.names import check_name
 from explorer.declare.validity import check_range
 from explorer.declare.variables import CatalogRows
-from explorer.errors import ExplorerError, warn_two_readings
+from explorer.errors import ExplorerError, concerning, warn_two_readings
 from explorer.units.conversion import convert
 
 # A positive column that spans more than this factor is compared by its ratios.
@@ -68,10 +68,8 @@ def checked_for_use(
             raise ExplorerError(f"the catalogue {variable!r} has no {name} for {label!r}")
         if name in model.valid:
             for label, value in zip(rows.options, column.tolist(), strict=True):
-                try:
+                with concerning(f"catalogue {variable!r}, row {label!r}"):
                     check_range(name, model.valid[name], value, model.units.get(name))
-                except ExplorerError as error:
-                    raise ExplorerError(f"catalogue {variable!r}, row {label!r}: {error}") from None
     # A model that takes only the label looks the row up for itself, so any column may matter.
     columns = {name: rows.columns[name] for name in used or rows.columns}
     measured = [each.astype(float) for each in columns.values() if _is_measure(each)]

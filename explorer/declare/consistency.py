@@ -13,7 +13,7 @@ from explorer.declare.names import check_name
 from explorer.declare.space import Space
 from explorer.declare.values import as_value
 from explorer.declare.variables import CatalogRows, Choice, Real, Vector
-from explorer.errors import ExplorerError, suggestion, unknown, warn_two_readings
+from explorer.errors import ExplorerError, concerning, suggestion, unknown, warn_two_readings
 
 
 def check_declaration(declaration: Declaration) -> None:
@@ -102,10 +102,8 @@ def _check_conditions(declaration: Declaration) -> None:
     for condition in declaration.conditions:
         word = "rule" if condition.is_rule else "constraint"
         for name in condition.names:
-            try:
+            with concerning(f"{word} {condition.label!r}"):
                 _check_quantity(declaration, name, f"part of a {word}")
-            except ExplorerError as error:
-                raise ExplorerError(f"{word} {condition.label!r}: {error}") from None
         if condition.label in seen:
             raise ExplorerError(f"{word} {condition.label!r} is repeated")
         seen.add(condition.label)

@@ -15,7 +15,7 @@ from explorer.declare.expressions.calculate import Calculator, Lookup, summed
 from explorer.declare.expressions.dimensions import Term, amount_in, compared
 from explorer.declare.expressions.parse import NAME, ParsedSide, parse_comparison
 from explorer.declare.expressions.tree import Tree, has_kink, names_in
-from explorer.errors import ExplorerError, warn_two_readings
+from explorer.errors import ExplorerError, concerning, warn_two_readings
 from explorer.units.conversion import conversion
 
 TOLERANCE = 1e-6
@@ -177,10 +177,8 @@ class Statement:
     ) -> Constraint:
         """`limits` are the study's own named limits, and `known` all the names that it knows."""
         like, trees = self._in_one_unit(units)
-        try:
+        with concerning(self.title):
             trees = [self._amount(t, like, known) if t[0] == "amount" else t for t in trees]
-        except ExplorerError as error:
-            raise ExplorerError(f"{self.title}: {error}") from None
         texts, operator = [side.text for side in self.sides], self.operator
         if len(trees) == 3:  # a range: the middle is held from both sides
             first = Comparison(trees[1], _REVERSED[operator], trees[0])
@@ -208,10 +206,8 @@ class Statement:
         return Constraint(self.label, tuple(comparisons), like.known_unit, **more)
 
     def _in_one_unit(self, units: Mapping[str, str]) -> tuple[Term, list[Tree]]:
-        try:
+        with concerning(self.title):
             return compared([side.tree for side in self.sides], units)
-        except ExplorerError as error:
-            raise ExplorerError(f"{self.title}: {error}") from None
 
     def _amount(self, amount: Tree, like: Term, known: Collection[str]) -> Tree:
         _, number, unit = amount
@@ -236,10 +232,8 @@ def parse_statement(text: object, *, is_rule: bool) -> Statement:
     title = _title(text, is_rule)
     if not isinstance(text, str):
         raise ExplorerError(f"malformed {title}; write a text, such as 'stress <= 200 MPa'")
-    try:
+    with concerning(f"malformed {title}"):
         sides, operators = parse_comparison(text)
-    except ExplorerError as error:
-        raise ExplorerError(f"malformed {title}: {error}") from None
     if sides[-1].text.lower().lstrip("+-") in ("nan", "inf", "infinity"):
         raise ExplorerError(f"{title}: the limit must be finite")
     for first, second in pairwise(sides):

@@ -23,7 +23,7 @@ from explorer.declare.names import check_name
 from explorer.declare.objectives import named_with_units, parse_objective
 from explorer.declare.values import as_axis, as_value, as_variable
 from explorer.declare.variables import CatalogRows, Variable
-from explorer.errors import Caveat, ExplorerError, recorded_readings
+from explorer.errors import Caveat, ExplorerError, as_list, recorded_readings
 from explorer.units.conversion import is_quantity, to_unit
 
 MOST_CASES = 1_000_000
@@ -70,10 +70,10 @@ def _converted(
     _refuse_large_grid(cases, "cases", MOST_CASES)
     _refuse_large_grid(load_cases, "load cases", MOST_LOAD_CASES)
 
-    statements = [parse_statement(text, is_rule=False) for text in _listed(constraints)]
-    statements += [parse_statement(text, is_rule=True) for text in _listed(rules)]
+    statements = [parse_statement(text, is_rule=False) for text in _texts(constraints)]
+    statements += [parse_statement(text, is_rule=True) for text in _texts(rules)]
     named = [name for each in statements for name in each.names]
-    goals = [(text, False) for text in _listed(minimize)] + [(t, True) for t in _listed(maximize)]
+    goals = [(text, False) for text in _texts(minimize)] + [(t, True) for t in _texts(maximize)]
     words = [word for text, _ in goals for word in re.findall(NAME, str(text)[:LONGEST_TEXT])]
     catalogs = {
         n: catalog.in_model_terms(model, n, rows, [*named, *words])
@@ -132,12 +132,8 @@ def _by_name(argument: str, given: Any) -> dict[str, Any]:
     return dict(given or {})
 
 
-def _listed(given: Any) -> list[Any]:
-    if given is None:
-        return []
-    if isinstance(given, set | frozenset):
-        return sorted(given, key=str)
-    return list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+def _texts(given: Any) -> list[Any]:
+    return [] if given is None else as_list(given)
 
 
 def _refuse_large_grid(grid: Mapping[str, Any], what: str, most: int) -> None:

@@ -9,7 +9,7 @@ from explorer.declare.expressions.dimensions import with_units
 from explorer.declare.expressions.parse import TooLargeError, parse_expression
 from explorer.declare.expressions.tree import Tree, names_in
 from explorer.declare.names import check_name, is_name
-from explorer.errors import ExplorerError
+from explorer.errors import ExplorerError, concerning
 
 
 @dataclass(frozen=True)
@@ -74,10 +74,8 @@ def named_with_units(
     done = []
     for each in objectives:
         if each.is_expression:
-            try:
+            with concerning(f"objective {each.text!r}"):
                 term = with_units(each.tree, units)
-            except ExplorerError as error:
-                raise ExplorerError(f"objective {each.text!r}: {error}") from None
             name = free_name("objective" if count == 1 else next(numbered), taken)
             each = replace(each, name=name, tree=term.tree, unit=term.known_unit)
         done.append(each)

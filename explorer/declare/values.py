@@ -12,7 +12,7 @@ from explorer.columns import is_vector, padded
 from explorer.declare.model import Model
 from explorer.declare.validity import check_range, describe_range
 from explorer.declare.variables import Choice, Integer, Real, Scalar, Variable, Vector, scalar_of
-from explorer.errors import ExplorerError
+from explorer.errors import ExplorerError, concerning
 from explorer.units.conversion import is_number, is_quantity, to_unit
 
 
@@ -50,10 +50,8 @@ def _as_scalar(model: Model, name: str, given: Scalar, valid: Any) -> Scalar:
         changes = {"low": extremes[0], "high": extremes[1]}
         if isinstance(given, Real) and given.step is not None:
             changes["step"] = to_unit(given.step, unit, name, difference=True)
-        try:
+        with concerning(f"variable {name!r}"):
             variable = replace(given, **changes)
-        except ExplorerError as error:
-            raise ExplorerError(f"variable {name!r}: {error}") from None
     if valid is None:
         return variable
     if isinstance(variable, Real) and not isinstance(valid, Real):

@@ -12,9 +12,12 @@ import numpy as np
 from explorer.columns import element_name
 from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Choice, Variable, Vector
+from explorer.errors import ExplorerError
+from explorer.spreadsheets.cells import Cells
 from explorer.spreadsheets.numerals import numeral
 from explorer.units.conversion import is_number
-from explorer.units.in_tables import is_unit_of
+from explorer.units.in_tables import is_any_unit, is_unit_of, table_conversion
+from explorer.words import quoted
 
 _LONGEST_HEADER = 300
 # difflib's likeness of a header to a name: one wrong letter in five, and a looser resemblance.
@@ -100,6 +103,52 @@ class Vocabulary:
                     if is_unit_of(unit, wanted.unit, wanted.name):
                         return [replace(match, unit=unit, after_underscore=cut[0] == "_")]
         return []
+
+    def columns_in(self, table: Cells, *, exact: bool = False) -> dict[int, Match]:
+        """The input that each column holds, in a unit that converts."""
+        matches = {}
+        for column, header in enumerate(table.headers):
+            found = self.matches(header, exact=exact)
+            names = self.named(split_unit(tidy(header))[0], exact=exact)
+            if len(found) > 1 or (found and len(names) > 1):
+                options = quoted(names or [match.input.name for match in found])
+                raise table.error(column, None, f"it may mean any of {options}; write one exactly")
+            if found:
+                matches[column] = self._with_unit(table, column, found[0])
+        plain = {m.input.name for m in matches.values() if not m.after_underscore and self._fits(m)}
+        matches = {
+            column: match
+            for column, match in matches.items()
+            if not (match.after_underscore and match.input.name in plain)
+        }
+        whole = {m.input.name for m in matches.values() if m.element is None and self._fits(m)}
+        for column, match in list(matches.items()):
+            wanted = match.input
+            # Beside "width", "width (measured)" and "width_2" are something else.
+            is_other = not self._fits(match) or (match.element is not None and not wanted.vector)
+            if is_other and wanted.name in whole:
+                del matches[column]
+            elif match.unit and wanted.numeric is not False and self.knows_unit(wanted):
+                try:
+                    scale, _ = table_conversion(match.unit, wanted.unit, wanted.name)
+                except ExplorerError as error:
+                    raise table.error(column, None, error) from None
+                if match.after_underscore and scale != 1:
+                    table.note(f"In {table.title(column)}, {match.unit!r} was taken for the unit.")
+        return matches
+
+    def _fits(self, match: Match) -> bool:
+        if match.unit and self.knows_unit(match.input):
+            return is_unit_of(match.unit, match.input.unit, match.input.name)
+        return not match.unit or is_any_unit(match.unit)
+
+    def _with_unit(self, table: Cells, column: int, match: Match) -> Match:
+        beside = table.units.get(column)
+        # A pint array is explicit; a DataFrame's attributes may be left over from another table.
+        if table.kind == "dict":
+            return replace(match, unit=beside or match.unit)
+        has_no_unit = match.input.unit is None and self.knows_unit(match.input)
+        return replace(match, unit=match.unit or (None if has_no_unit else beside))
 
     def _matches(self, name: str, unit: str | None, exact: bool) -> list[Match]:
         if names := self.named(name, exact=exact):

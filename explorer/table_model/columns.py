@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from explorer.columns import Columns, element_name, whole_name
 from explorer.declare.names import RESERVED, check_name
-from explorer.errors import ExplorerError, unknown
+from explorer.errors import ExplorerError, as_list, unknown
 from explorer.files import as_path
 from explorer.record import Record
 from explorer.result import Result, load
@@ -70,12 +70,12 @@ def read_runs(table: Any, inputs: Any, outputs: Any) -> tuple[Runs, list[str]]:
 
 
 def _names(option: str, given: Any) -> list[str]:
-    names = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+    names = as_list(given)
     if not names or not all(isinstance(name, str) for name in names):
         raise ExplorerError(f"{option} must be a column's name or a list of them, not {given!r}")
     for name in names:
         check_name(name, f"one of the {option}")
-    return list(dict.fromkeys(sorted(names) if isinstance(given, set | frozenset) else names))
+    return list(dict.fromkeys(names))
 
 
 def as_source(table: Any) -> Any:

@@ -105,7 +105,6 @@ def test_smooth_rows_miss_no_element_of_a_longer_array():
     )
     (terms,) = rows.objective_terms(evaluation)
     assert np.nanmax(terms[:2], axis=1).tolist() == [6, 2]
-    assert evaluation.governing_cells[:2, 0].tolist() == [1, 0]
 
 
 def test_a_sample_about_a_design_has_the_inputs_distribution():

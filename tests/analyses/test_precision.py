@@ -12,27 +12,26 @@ def printed(values, form):
 
 
 @pytest.mark.parametrize(
-    ("values", "at", "spacing", "words"),
+    ("values", "at", "spacing"),
     [
-        (EXACT, 200, 0, "full precision"),
-        (printed(EXACT, "%.6e"), 200, 1e-4, "7 significant digits"),
-        (printed(EXACT, "%.6e"), -2e-9, 1e-15, "7 significant digits"),
-        (printed(EXACT, "%.6e") * 1e-3, 0.2, 1e-7, "7 significant digits"),
-        (printed(EXACT * 1e-30, "%.3g"), 2e-28, 1e-30, "3 significant digits"),
-        (printed(EXACT, "%.2f"), 2e6, 0.01, "steps of 0.01"),
-        (np.round(EXACT), 200, 1, "steps of 1"),
-        (np.round(EXACT, -1), 200, 10, "steps of 10"),
-        (EXACT.astype(np.float32), 200, np.spacing(np.float32(200)), "single precision"),
-        ([float(str(x)) for x in EXACT.astype(np.float32)], 1, 2.0**-23, "single precision"),
-        ([np.nan, np.inf, 0, 1.25, 1.37], 1, 0.01, "steps of 0.01"),
-        ([5.0, 5.0, np.nan], 5, 0, "full precision"),
-        ([], 5, 0, "full precision"),
+        (EXACT, 200, 0),
+        (printed(EXACT, "%.6e"), 200, 1e-4),
+        (printed(EXACT, "%.6e"), -2e-9, 1e-15),
+        (printed(EXACT, "%.6e") * 1e-3, 0.2, 1e-7),
+        (printed(EXACT * 1e-30, "%.3g"), 2e-28, 1e-30),
+        (printed(EXACT, "%.2f"), 2e6, 0.01),
+        (np.round(EXACT), 200, 1),
+        (np.round(EXACT, -1), 200, 10),
+        (EXACT.astype(np.float32), 200, np.spacing(np.float32(200))),
+        ([float(str(x)) for x in EXACT.astype(np.float32)], 1, 2.0**-23),
+        ([np.nan, np.inf, 0, 1.25, 1.37], 1, 0.01),
+        ([5.0, 5.0, np.nan], 5, 0),
+        ([], 5, 0),
     ],
 )
-def test_the_format_is_read_from_the_values(values, at, spacing, words):
+def test_the_format_is_read_from_the_values(values, at, spacing):
     precision = printed_precision(values)
     assert precision.spacing(at) == pytest.approx([spacing], rel=1e-9, abs=0)
-    assert precision.describe(0) == words
     assert precision.rounded[0] == (spacing > 0)
 
 

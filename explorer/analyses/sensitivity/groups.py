@@ -3,9 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
-from explorer.errors import ExplorerError, unknown
+from explorer.errors import ExplorerError, as_list, unknown
 
 Groups = dict[str, tuple[str, ...]]
 
@@ -21,11 +19,10 @@ def checked_groups(groups: Any) -> Groups:
     for name, given in groups.items():
         if not isinstance(name, str) or not name.strip() or not name.isprintable():
             raise ExplorerError(f"the name of a group must be a plain text, not {name!r}")
-        members = list(given) if np.iterable(given) and not isinstance(given, str) else [given]
+        members = as_list(given)
         if not members or not all(isinstance(each, str) for each in members):
             raise ExplorerError(f"the group {name!r} needs a list of inputs' names, not {given!r}")
-        ordered = sorted(members) if isinstance(given, set | frozenset) else members
-        checked[name] = tuple(dict.fromkeys(map(str, ordered)))
+        checked[name] = tuple(dict.fromkeys(map(str, members)))
     return checked
 
 

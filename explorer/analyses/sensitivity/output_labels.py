@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from explorer.columns import element_name
 from explorer.declare.declaration import Declaration
 from explorer.engine.evaluate.evaluation import Element, Evaluation
-from explorer.errors import ExplorerError, unknown
+from explorer.errors import ExplorerError, as_list, unknown
 
 _ELEMENT_AND_LOAD = re.compile(r"(_[0-9]+)?(: .*)?")
 
@@ -102,7 +102,7 @@ def checked_outputs(declaration: Declaration, outputs: Any) -> tuple[str, ...] |
     """The names that were asked for, as far as they can be checked without a run."""
     if outputs is None:
         return None
-    names = list(outputs) if np.iterable(outputs) and not isinstance(outputs, str) else [outputs]
+    names = as_list(outputs)
     if not names or not all(name and isinstance(name, str) for name in names):
         raise ExplorerError(f"outputs must be a name or a list of names, not {outputs!r}")
     declared = [*(declaration.model.outputs or ()), *(each.name for each in declaration.objectives)]
@@ -111,8 +111,7 @@ def checked_outputs(declaration: Declaration, outputs: Any) -> tuple[str, ...] |
             raise ExplorerError(f"{name!r} is an input, so it cannot be one of the outputs")
         if declaration.model.outputs and not _is_part_of(name, declared):
             raise unknown("output", name, dict.fromkeys(declared))
-    ordered = sorted(names) if isinstance(outputs, set | frozenset) else names
-    return tuple(dict.fromkeys(map(str, ordered)))
+    return tuple(dict.fromkeys(map(str, names)))
 
 
 def _is_part_of(label: str, outputs: Iterable[str]) -> bool:

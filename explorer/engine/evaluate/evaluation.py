@@ -91,11 +91,6 @@ class Evaluation:
         return self._stacked([each.limit for each in self._governing()])
 
     @property
-    def governing_cells(self) -> NDArray:
-        """Shape (n, constraints): the cell of the load cases that has the least margin."""
-        return np.nan_to_num(self._stacked([each.cell for each in self._governing()])).astype(int)
-
-    @property
     def rule_margins(self) -> NDArray:
         """Shape (n, rules), whether or not a design was run."""
         rules = self.case.declaration.rules

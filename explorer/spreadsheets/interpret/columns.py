@@ -24,7 +24,7 @@ from explorer.spreadsheets.cells import (
 )
 from explorer.spreadsheets.headers import AnyNames, Input, Match, Vocabulary, split_unit, tidy
 from explorer.spreadsheets.interpret import carried
-from explorer.spreadsheets.interpret.values import TRUTH, read_numbers
+from explorer.spreadsheets.interpret.values import TRUTH, is_list, read_lists, read_numbers
 from explorer.spreadsheets.numerals import DecimalMark, is_bare_number, numeral
 from explorer.spreadsheets.read.sources import read_cells
 from explorer.status import FAILED, PENDING, STATUS_WORDS
@@ -34,7 +34,6 @@ from explorer.units.in_tables import (
     NO_UNIT,
     is_any_unit,
     standard_spelling,
-    table_conversion,
 )
 
 _MISSING = {"-", "–", "—", "n/a", "na", "nan", "#n/a"}
@@ -99,6 +98,9 @@ def read_table(
         if column in numeric:
             columns[name], unit = _numbers(table, column, match, mark)
             found |= {name: unit} if unit else {}
+        elif match.unit and match.input.unit and is_list(table.columns[column][0]):
+            columns[name] = pd.Series(list(read_lists(table, column, match, mark)), dtype=object)
+            found[name] = match.input.unit
         else:
             columns[name] = _texts(table, column)
     frame = pd.DataFrame(columns, index=range(len(table.row_numbers)))
@@ -157,22 +159,15 @@ def _row_labels(table: Cells, column: int) -> pd.Index:
 
 def _named(table: Cells, columns: list[int], expected: Vocabulary) -> dict[int, Match]:
     """Each column's name, and the unit that stands in or below its header."""
-    matches = {}
+    known, matches = expected.columns_in(table), {}
     for column in columns:
-        header = tidy(table.headers[column])
-        found = expected.matches(header)
-        if len(found) == 1:
-            match = found[0]
-        else:
-            name, unit = _split(header)
-            match = Match(Input(_identifier(name, column)), unit)
-        matches[column] = replace(match, unit=match.unit or table.units.get(column))
+        name, unit = _split(tidy(table.headers[column]))
+        own = Match(Input(_identifier(name, column)), unit or table.units.get(column))
+        matches[column] = known.get(column, own)
     counts = Counter(match.label for match in matches.values())
     owners: dict[str, int] = {}
     for column, match in matches.items():
-        # Beside "width", "width (measured)" and "width_in" are something else.
-        is_other = match.after_underscore or (match.unit and not is_any_unit(match.unit))
-        if counts[match.label] > 1 and is_other:
+        if counts[match.label] > 1 and match.unit and not is_any_unit(match.unit):
             match = matches[column] = Match(Input(_identifier(table.headers[column], column)), None)
         if owners.setdefault(name := match.label, column) != column:
             problem = f"{name!r} is given twice, here and in {table.title(owners[name])}"
@@ -208,7 +203,7 @@ def _is_numeric(table: Cells, column: int, match: Match, expected: Collection[st
     cells = table.columns[column]
     if isinstance(cells, np.ndarray):
         return cells.ndim == 1
-    if any(isinstance(cell, list | tuple | np.ndarray) for cell in cells):
+    if any(map(is_list, cells)):
         return False
     filled = [row for row, cell in enumerate(cells) if not _is_missing(cell)]
     if table.in_memory and all(isinstance(cells[row], str) for row in filled):
@@ -237,13 +232,7 @@ def _numbers(
     unit = wanted.unit
     if unit is None and written and written not in NO_UNIT:
         unit = standard_spelling(written)
-    header_unit = match.unit if wanted.unit is not None else None
-    try:
-        table_conversion(header_unit or unit or "", unit, wanted.name)
-    except ExplorerError as error:
-        raise table.error(column, None, error) from None
-    if wanted.unit is None and match.unit:
-        header_unit = unit
+    header_unit = match.unit if wanted.unit is not None else match.unit and unit
     typed = Match(replace(wanted, unit=unit, numeric=True), header_unit)
     return read_numbers(table, column, typed, mark), unit
 

@@ -1,7 +1,7 @@
 """Sorts a table's columns into the model's inputs and those that are carried through."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,7 @@ from explorer.spreadsheets.interpret.values import read_single, read_vector
 from explorer.spreadsheets.numerals import DecimalMark
 from explorer.spreadsheets.read.layout import no_header
 from explorer.spreadsheets.read.sources import read_cells
-from explorer.units.in_tables import is_unit_of, table_conversion
-from explorer.words import quoted
+from explorer.units.in_tables import is_unit_of
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,9 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
     table = read_cells(given, inputs)
     verdicts = {h: i for i, h in enumerate(table.headers) if carried.is_verdict(table, i)}
     saved = {"feasible", "status"} <= verdicts.keys()
-    matches = _match_headers(table, inputs, saved)
+    # A saved result may hold an undeclared output D beside an input d, so letter case counts.
+    exact = saved and declaration.model.outputs is None
+    matches = inputs.columns_in(table, exact=exact)
     if not matches:
         raise no_header(table.source, table.headers, inputs)
     if saved:
@@ -73,55 +74,6 @@ def read_designs(declaration: Declaration, given: Any) -> Designs:
 
 def _is_further_input(key: str, inputs: Inputs) -> bool:
     return all(match.after_underscore for match in inputs.matches(key))
-
-
-def _match_headers(table: Cells, inputs: Inputs, saved: bool) -> dict[int, Match]:
-    """The input that each column holds. `saved` says that the table is a saved result."""
-    model = inputs.declaration.model
-    # A saved result may hold an undeclared output D beside an input d, so letter case counts.
-    exact = saved and model.outputs is None
-    matches = {}
-    for column, header in enumerate(table.headers):
-        found = inputs.matches(header, exact=exact)
-        names = inputs.named(split_unit(tidy(header))[0], exact=exact)
-        if len(found) > 1 or (found and len(names) > 1):
-            options = quoted(names or [match.input.name for match in found])
-            raise table.error(column, None, f"it may mean any of {options}; write one exactly")
-        if found:
-            matches[column] = _with_unit(table, column, found[0])
-
-    def fits(match: Match) -> bool:
-        return not match.unit or is_unit_of(match.unit, match.input.unit, match.input.name)
-
-    named_plainly = {m.input.name for m in matches.values() if not m.after_underscore and fits(m)}
-    matches = {
-        column: match
-        for column, match in matches.items()
-        if not (match.after_underscore and match.input.name in named_plainly)
-    }
-    whole = {m.input.name for m in matches.values() if m.element is None and fits(m)}
-    for column, match in list(matches.items()):
-        wanted = match.input
-        # Beside "width", "width (measured)" and "width_2" are something else.
-        is_other = not fits(match) or (match.element is not None and not wanted.vector)
-        if is_other and wanted.name in whole:
-            del matches[column]
-        elif match.unit and wanted.numeric is not False:
-            try:
-                scale, _ = table_conversion(match.unit, wanted.unit, wanted.name)
-            except ExplorerError as error:
-                raise table.error(column, None, error) from None
-            if match.after_underscore and scale != 1:
-                table.note(f"In {table.title(column)}, {match.unit!r} was taken for the unit.")
-    return matches
-
-
-def _with_unit(table: Cells, column: int, match: Match) -> Match:
-    beside = table.units.get(column)
-    # A pint array is explicit; a DataFrame's attributes may be left over from another table.
-    if table.kind == "dict":
-        return replace(match, unit=beside or match.unit)
-    return replace(match, unit=match.unit or (beside if match.input.unit is not None else None))
 
 
 def _by_input(table: Cells, matches: dict[int, Match]) -> dict[str, dict[int, Match]]:

@@ -39,10 +39,10 @@ _LEADING_ZERO = re.compile(r"\s*0[0-9]")
 def read_single(table: Cells, column: int, match: Match, mark: DecimalMark, saved: bool) -> NDArray:
     """An input that has one column."""
     cells, wanted = table.columns[column], match.input
-    if any(_is_list(cell) for cell in (cells[:1] if isinstance(cells, np.ndarray) else cells)):
+    if any(is_list(cell) for cell in (cells[:1] if isinstance(cells, np.ndarray) else cells)):
         if wanted.vector is False:
             raise table.error(column, None, f"{wanted.name!r} takes a single value for each design")
-        return _from_lists(table, column, match, mark)
+        return read_lists(table, column, match, mark)
     if wanted.vector:
         form = "a list of numbers for each design, or " if table.in_memory else ""
         name = wanted.name
@@ -74,7 +74,7 @@ def _only_a_default_is_text(wanted: Input) -> bool:
     return wanted.kind is None and not wanted.numeric and words
 
 
-def _is_list(cell: Any) -> bool:
+def is_list(cell: Any) -> bool:
     return isinstance(cell, list | tuple | range) or bool(getattr(cell, "ndim", 0))
 
 
@@ -89,14 +89,14 @@ def _trimmed(vectors: NDArray) -> NDArray:
     return vectors[:, ~np.isnan(vectors).all(axis=0)].astype(float)
 
 
-def _from_lists(table: Cells, column: int, match: Match, mark: DecimalMark) -> NDArray:
+def read_lists(table: Cells, column: int, match: Match, mark: DecimalMark) -> NDArray:
     cells = table.columns[column]
     if isinstance(cells, np.ndarray) and cells.ndim == 2 and cells.size:
         vectors = _converted(cells, match.unit, match.input)
     else:
         rows = []
         for row, cell in enumerate(cells):
-            if not _is_list(cell) or not len(cell):
+            if not is_list(cell) or not len(cell):
                 raise table.error(column, row, f"needs a list of numbers, not {shown(cell)}")
             rows.append([_number(table, column, row, each, match, mark) for each in cell])
         vectors = padded(rows)
