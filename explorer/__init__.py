@@ -8,9 +8,9 @@ from explorer.declare.model import model
 from explorer.declare.variables import Choice, Integer, Real, Vector
 from explorer.errors import ExplorerError
 from explorer.external.command import command
+from explorer.model_from_table import surrogate
 from explorer.result import Result, load
 from explorer.study import Study
-from explorer.table_model import surrogate
 from explorer.version import __version__
 
 if TYPE_CHECKING:

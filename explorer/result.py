@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from explorer.columns import Columns
+from explorer.cubes import netcdf
+from explorer.cubes.design import design_of
 from explorer.errors import ExplorerError
 from explorer.files import as_path
 from explorer.record import Record
-from explorer.results import netcdf
-from explorer.results.design import design_of
 from explorer.runs import NO_RUNS, Runs
 
 if TYPE_CHECKING:
@@ -121,7 +121,7 @@ class Result:
 
     def to_dataframe(self) -> "pd.DataFrame":
         """A flat table, with `status` in words and a vector as `steps_1`, `steps_2`, ..."""
-        from explorer.results.frames import to_frame
+        from explorer.cubes.frames import to_frame
 
         with self._reading_here():
             return to_frame(self.data)
@@ -160,7 +160,7 @@ class Result:
             parts = (self.data, self.history, self._failures, self._picture, self._run_table)
             netcdf.write(target, netcdf.Contents(*parts, self._calls))
         else:
-            from explorer.spreadsheets.write.table import write_table
+            from explorer.spreadsheets.write import write_table
 
             write_table(target, self.to_dataframe(), record=self._record, failures=self.failures)
         return target
@@ -172,7 +172,7 @@ class Result:
             return self._stored_picture
         if not self._record.complete:
             return None
-        from explorer.reports.picture import picture
+        from explorer.reports.figures import picture
 
         return picture(self, self._declared)
 
@@ -216,7 +216,7 @@ def load(path: str | PathLike[str]) -> Result:
     """
     source = as_path(path)
     if (source / ".zgroup").is_file():
-        from explorer.results import zarr_store
+        from explorer.cubes import zarr_store
 
         return _result_of(zarr_store.read(source))
     if source.is_dir():
@@ -225,9 +225,9 @@ def load(path: str | PathLike[str]) -> Result:
 
 
 def _load_checkpoint(root: Path) -> Result:
+    from explorer.cubes.assembly import without_analysis
     from explorer.engine.store.all_runs import all_runs
     from explorer.engine.store.checkpoint import RESULT_FILE, RUNS_FILE, description_in, folders_in
-    from explorer.results.assembly import without_analysis
 
     folder = [root, *folders_in(root)][-1].absolute()
     if not (folder / RUNS_FILE).is_file():  # the first release kept no runs

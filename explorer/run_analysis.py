@@ -2,14 +2,13 @@
 
 from contextlib import suppress
 
+from explorer.cubes.assembly import assemble, runs_of_cases
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Work
 from explorer.engine.options import Options
 from explorer.engine.run.run_cases import check_answers, run_cases
 from explorer.result import Result
-from explorer.results.assembly import assemble
-from explorer.results.runs import runs_of_cases
 
 
 def run_analysis(declaration: Declaration, analysis: Analysis, options: Options) -> Result:

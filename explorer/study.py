@@ -273,8 +273,8 @@ class Study:
         axes = grid_axes(self._declaration, grid, in_memory=store is None)
         if store is None:
             return _result_of(self._declaration, Sweep(axes), options)
+        from explorer.cubes.streaming import fill_store
         from explorer.result import load
-        from explorer.results.streaming import fill_store
 
         return load(fill_store(self._declaration, axes, store, options))
 

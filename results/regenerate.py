@@ -11,9 +11,8 @@ from PIL import Image
 
 import explorer as ex
 from explorer.cli import study_files
-from explorer.reports.common.blocks import Block
-from explorer.reports.html.sections import PageSection, sections_of
-from explorer.reports.html.tables import numeric_columns
+from explorer.reports.common.view import Block
+from explorer.reports.html.sections import PageSection, numeric_columns, sections_of
 
 _WIDTH, _COLOURS = 800, 256
 # A study that runs a solver is given the budget that its page names.

@@ -91,7 +91,7 @@ ANALYSES = {
     "delta": functools.partial(ONE.sensitivity, "delta", n=256, outputs="sag"),
     "reliability": functools.partial(FULL.reliability, DESIGN, method="monte-carlo", n=400),
     "reliability by default": functools.partial(
-        PLAIN.replace(cases={}).reliability, {"b": 12, "h": 75}
+        PLAIN.replace(cases={}).reliability, {"b": 12, "h": 75}, n=8000
     ),
     "form": functools.partial(ONE.reliability, DESIGN, method="form"),
     "reliability from few runs": functools.partial(ONE.reliability, DESIGN, n=60),

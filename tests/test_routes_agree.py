@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import explorer as ex
-from explorer.results.design import margin_of
+from explorer.cubes.design import margin_of
 from tests.test_features_together import FULL, GRID, ROWS, assert_same
 
 MISUSES = {
@@ -39,6 +39,7 @@ json.dump({"y": factor * x, "stress": [factor * x, 1e-12 * factor]}, open("out.j
 """
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*(stale|other outputs)")
 @pytest.mark.parametrize(("factor", "runs"), [(2.0, 1), (2 + 1e-12, 1), (2 + 1e-6, 5)])
 @pytest.mark.parametrize("route", ["keep", "checkpoint"])
@@ -75,6 +76,7 @@ def test_the_margins_read_from_a_cube_are_those_of_the_engine():
         np.testing.assert_allclose(margin_of(table.data, table._record, constraint), engine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "xlsx"])
 def test_a_table_of_runs_is_the_same_start_and_surrogate_once_it_is_saved(suffix, tmp_path):
     def model(steps, grade):

@@ -112,6 +112,7 @@ def test_a_design_s_outputs_do_not_depend_on_its_batch():
         assert model(width[i], height[i]) == {name: each[i] for name, each in together.items()}
 
 
+@pytest.mark.slow
 def test_it_runs_on_workers_and_resumes_from_a_checkpoint(tmp_path):
     study = ex.Study(rough_model(), RANGES)
     result = study.sample(64, workers=2, checkpoint=tmp_path)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
-from explorer.analyses.tabulate import listed
+from explorer.analyses.given_designs import check_settable, defaults_taken, listed, outside_ranges
 from explorer.columns import Columns, free_name
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range
@@ -16,9 +15,8 @@ from explorer.engine.case_result import CaseResult, Field, constraint_coords
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.errors import Caveat
+from explorer.spreadsheets.designs import Carried, computed_anew, read_designs
 from explorer.spreadsheets.headers import output_in
-from explorer.spreadsheets.interpret.carried import Carried
-from explorer.spreadsheets.interpret.designs import computed_anew, read_designs
 from explorer.status import OK
 from explorer.words import first_few
 

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.nominal_design import NominalDesign
-from explorer.analyses.tabulate import listed, output_count
+from explorer.analyses.given_designs import NominalDesign, listed, output_count
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.scatter import ScatterInTable

@@ -11,11 +11,9 @@ from explorer.columns import Columns, alike, lengths, unpadded, widened
 from explorer.declare.case import Case
 from explorer.declare.validity import outside_variable
 from explorer.declare.variables import Vector
-from explorer.engine.evaluate.batches import Listed
-from explorer.engine.evaluate.design_calls import DesignCalls, blank_evaluation
-from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.evaluation import DesignCalls, Evaluation, Listed, blank_evaluation
+from explorer.engine.evaluate.evaluator import judged
 from explorer.engine.evaluate.outcome import Outcome
-from explorer.engine.evaluate.study_needs import judged
 from explorer.errors import Caveat
 from explorer.precision import disagrees
 from explorer.runs import Runs

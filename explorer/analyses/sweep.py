@@ -7,15 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.given_inputs import check_settable, defaults_taken, outside_ranges
-from explorer.analyses.tabulate import output_count, tabulate
+from explorer.analyses.given_designs import (
+    check_settable,
+    defaults_taken,
+    output_count,
+    outside_ranges,
+    tabulate,
+)
 from explorer.columns import Columns
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range
 from explorer.declare.values import as_axis
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import CaseResult, quantity
-from explorer.engine.evaluate.batches import Grid
+from explorer.engine.evaluate.evaluation import Grid
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.errors import Caveat, ExplorerError

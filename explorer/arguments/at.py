@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.given_inputs import check_settable, defaults_taken
-from explorer.analyses.nominal_design import NominalDesign
+from explorer.analyses.given_designs import NominalDesign, check_settable, defaults_taken
+from explorer.cubes.design import design_of
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.values import as_value, takes_whole_numbers
 from explorer.errors import Caveat, ExplorerError, warn_of_caveats
 from explorer.result import Result
-from explorer.results.design import design_of
 from explorer.status import INFEASIBLE, OK
 
 

@@ -27,7 +27,7 @@ class Catalog(CatalogRows):
     def __init__(self, table: Any) -> None:
         import pandas as pd
 
-        from explorer.spreadsheets.interpret.columns import read_table
+        from explorer.spreadsheets.named_columns import read_table
 
         if isinstance(table, dict):
             raise ExplorerError(

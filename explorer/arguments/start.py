@@ -76,7 +76,7 @@ def _of_design(declaration: Declaration, design: Mapping[str, Any]) -> Runs:
 
 
 def _frame(declaration: Declaration, given: Any) -> Any:
-    from explorer.spreadsheets.interpret.columns import read_table
+    from explorer.spreadsheets.named_columns import read_table
 
     outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
     expected = [*sorted(declaration.input_names), *outputs]
@@ -88,7 +88,7 @@ def _frame(declaration: Declaration, given: Any) -> Any:
 def _of_table(declaration: Declaration, given: Any) -> Runs:
     import pandas as pd
 
-    from explorer.spreadsheets.interpret.columns import has_answer, regrouped
+    from explorer.spreadsheets.named_columns import has_answer, regrouped
 
     is_optimum = isinstance(given, Result) and given._record.is_optimum
     if isinstance(given, Result):

@@ -88,11 +88,11 @@ def run(
 ) -> None:
     """Optimize, find sensitivities and reliability, and write a report."""
     with _errors_as_messages(debug, interrupted="interrupted; the same command resumes the run"):
-        from explorer.cli import overrides, study_files
+        from explorer.cli import study_files
 
         here = Path.cwd()  # the study file or its model may leave it
         source = study_files.load(study)
-        source = replace(source, study=overrides.with_settings(source.study, settings or ()))
+        source = replace(source, study=study_files.with_settings(source.study, settings or ()))
         # The report is handed on, so it names no folder of this machine.
         words = ["explorer", "run", Path(study).name, "--seed", str(seed)]
         words += [word for setting in settings or () for word in ("--set", setting)]
@@ -127,8 +127,8 @@ def evaluate(
         from explorer.cli import study_files
         from explorer.reports import summary
         from explorer.result import check_suffix
-        from explorer.spreadsheets.read.sources import NamedSheet
-        from explorer.spreadsheets.write.table import write_csv
+        from explorer.spreadsheets.sources import NamedSheet
+        from explorer.spreadsheets.write import write_csv
 
         table = table.absolute()  # the study file or its model may change folder
         if out is not None:
@@ -160,7 +160,7 @@ def show(
     """Print a saved result, or write its runs as a table."""
     with _errors_as_messages(debug):
         from explorer.result import load
-        from explorer.spreadsheets.write.table import write_table
+        from explorer.spreadsheets.write import write_table
 
         if runs is not None and runs.suffix.lower() not in (".csv", ".xlsx"):
             raise ExplorerError(f"--runs {runs.name}: the name must end in .csv or .xlsx")

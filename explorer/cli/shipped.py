@@ -7,11 +7,15 @@ from pathlib import Path
 from explorer import models
 from explorer.cli import study_files
 from explorer.declare.model import Model
+from explorer.declare.validity import describe_range
 from explorer.errors import ExplorerError, unknown
 from explorer.files import replacing
-from explorer.reports import model_sheet
-from explorer.reports.common.blocks import Table
+from explorer.reports.common.view import Table
 from explorer.reports.summary import render
+from explorer.units.conversion import is_number
+
+INPUT_COLUMNS = ("input", "unit", "default", "valid range", "meaning")
+OUTPUT_COLUMNS = ("output", "unit", "meaning")
 
 
 def listing() -> str:
@@ -37,8 +41,8 @@ def description(name: str) -> str:
         model = study_files.load(name).study.model
     else:
         raise unknown("model", name, models.__all__)
-    inputs = Table("Inputs", model_sheet.INPUT_COLUMNS, model_sheet.input_rows(model))
-    outputs = Table("Outputs", model_sheet.OUTPUT_COLUMNS, model_sheet.output_rows(model))
+    inputs = Table("Inputs", INPUT_COLUMNS, input_rows(model))
+    outputs = Table("Outputs", OUTPUT_COLUMNS, output_rows(model))
     tables = [render(table) for table in (inputs, outputs) if table.rows]
     return "\n\n".join([f"{model.name}: {_purpose(model)}".rstrip(": "), *tables])
 
@@ -56,3 +60,30 @@ def new_study(path: Path, original: str | None) -> None:
 
 def _purpose(model: Model) -> str:
     return " ".join((inspect.getdoc(model.function) or "").split("\n\n")[0].split())
+
+
+def input_rows(model: Model) -> list[tuple[str, ...]]:
+    return [
+        (
+            name,
+            model.units.get(name, ""),
+            _default(model, name),
+            describe_range(model.valid[name]) if name in model.valid else "",
+            model.descriptions.get(name, ""),
+        )
+        for name in model.inputs
+    ]
+
+
+def output_rows(model: Model) -> list[tuple[str, ...]]:
+    names = model.outputs or [name for name in model.units if name not in model.inputs]
+    return [(name, model.units.get(name, ""), model.descriptions.get(name, "")) for name in names]
+
+
+def _default(model: Model, name: str) -> str:
+    if name not in model.defaults:
+        return "required"
+    default = model.defaults[name]
+    if default is None:
+        return "none"
+    return f"{default:g}" if is_number(default) else repr(default)

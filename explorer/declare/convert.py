@@ -12,15 +12,18 @@ from numpy.typing import NDArray
 
 from explorer.declare import catalog
 from explorer.declare.consistency import check_declaration
-from explorer.declare.constraints import Statement, parse_statement
-from explorer.declare.correlation import checked_correlation
+from explorer.declare.constraints import (
+    Statement,
+    named_with_units,
+    parse_objective,
+    parse_statement,
+)
 from explorer.declare.declaration import Declaration
-from explorer.declare.distributions import as_distribution
+from explorer.declare.distributions import as_distribution, checked_correlation
 from explorer.declare.expressions.parse import LONGEST_TEXT, NAME
 from explorer.declare.expressions.tree import summands
 from explorer.declare.model import Model
 from explorer.declare.names import check_name
-from explorer.declare.objectives import named_with_units, parse_objective
 from explorer.declare.values import as_axis, as_value, as_variable
 from explorer.declare.variables import CatalogRows, Variable
 from explorer.errors import Caveat, ExplorerError, as_list, recorded_readings

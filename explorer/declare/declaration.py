@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.columns import Columns
-from explorer.declare.constraints import Constraint
+from explorer.declare.constraints import Constraint, Objective
 from explorer.declare.distributions import Distribution
 from explorer.declare.model import Model
-from explorer.declare.objectives import Objective
 from explorer.declare.variables import CatalogRows, Variable
 from explorer.errors import ExplorerError
 from explorer.runs import Runs

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.columns import Columns, element_name, repeated, widened
 from explorer.declare.case import Case
-from explorer.declare.correlation import correlated_groups, mixing_matrix
+from explorer.declare.distributions import correlated_groups, mixing_matrix
 from explorer.errors import Caveat, ExplorerError
 
 _EXTREME_SCORE = 8.0  # standard deviations, beyond which lies a probability of 1e-15

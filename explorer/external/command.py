@@ -12,8 +12,7 @@ from explorer.declare.model import Model, model
 from explorer.errors import ExplorerError, unknown
 from explorer.external.kept_folders import KeptFolders
 from explorer.external.placeholders import placeholder_pattern, refuse_arithmetic
-from explorer.external.solver import AS_IT_IS, Location, Reader, Solver
-from explorer.external.solver_log import STREAMS
+from explorer.external.solver import AS_IT_IS, STREAMS, Location, Reader, Solver
 from explorer.units.conversion import is_quantity, to_unit
 
 

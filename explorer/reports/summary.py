@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from explorer.errors import Hint
 from explorer.record import Record
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Table
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.view import Block, ResultView, Table
 from explorer.words import count
 
 WIDTH = 100

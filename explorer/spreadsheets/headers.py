@@ -13,8 +13,7 @@ from explorer.columns import element_name
 from explorer.declare.declaration import Declaration
 from explorer.declare.variables import Choice, Variable, Vector
 from explorer.errors import ExplorerError
-from explorer.spreadsheets.cells import Cells
-from explorer.spreadsheets.numerals import numeral
+from explorer.spreadsheets.cells import Cells, numeral
 from explorer.units.conversion import is_number
 from explorer.units.in_tables import is_any_unit, is_unit_of, table_conversion
 from explorer.words import quoted

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import explorer as ex
+from explorer.cubes.design import design_of, margin_of
 from explorer.declare.case import Case
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.smooth_rows import SmoothRows
-from explorer.results.design import design_of, margin_of
 
 
 @ex.model(axes={"stress": "position"})

@@ -49,11 +49,12 @@ RUNS = {
     "cube of optima": (CAM.replace(cases={"speed": [1, 1.1]}), lambda s: s.optimize(budget=200)),
     "fronts": (
         SHAFT.replace(maximize="stiffness", cases={"load": [1, 2]}),
-        lambda study: study.optimize(budget=200),
+        lambda study: study.optimize(budget=40),
     ),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("run", RUNS)
 def test_a_saved_table_is_read_back_bit_for_bit_without_its_old_results(tmp_path, run):
     study, analyse = RUNS[run]

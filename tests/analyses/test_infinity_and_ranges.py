@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import explorer as ex
-from explorer.results.design import within_ranges
+from explorer.cubes.design import within_ranges
 
 
 def shaft(d):

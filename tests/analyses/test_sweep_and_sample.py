@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import explorer as ex
-from explorer.engine.evaluate.batches import Grid
+from explorer.engine.evaluate.evaluation import Grid
 from explorer.models import cam_plate
 
 

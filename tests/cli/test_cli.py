@@ -9,12 +9,14 @@ import pytest
 from typer.testing import CliRunner
 
 import explorer as ex
-from explorer.cli import app, overrides, terminal
+from explorer.cli import app, study_files, terminal
 from explorer.engine.run.choose_workers import plan_run
 from explorer.engine.store.checkpoint import Checkpoint
 from tests.engine.processes import finish, lines_in, start, wait_for, write
 from tests.spreadsheets.tables import BAR, workbook
 from tests.studies import paper_plate
+
+pytestmark = pytest.mark.slow
 
 PLATE = paper_plate.__file__
 
@@ -186,7 +188,7 @@ def test_set_pins_a_variable_or_a_case_and_moves_a_distribution():
     study = paper_plate.study.replace(
         cases={"speed": [1, 2]}, uncertain={"drag_force": ex.Normal(5, 0.2)}
     )
-    study = overrides.with_settings(study, ["width=3", "speed=1.1", "drag_force=6 N"])
+    study = study_files.with_settings(study, ["width=3", "speed=1.1", "drag_force=6 N"])
     assert study.fixed == {"width": 3, "speed": 1.1, "drag_force": 6}
     assert (list(study.variables), study.cases) == (["thickness", "length"], {})
     assert study.uncertain == {"drag_force": ex.Normal(std=0.2)}
@@ -312,7 +314,7 @@ def test_set_pins_a_catalogues_row_or_a_load_case_and_leaves_a_tolerance():
     study = BAR.replace(
         uncertain={"height": ex.Uniform(tolerance=0.1)}, start={"height": 30, "steel": "S235"}
     )
-    study = overrides.with_settings(study, ["steel=007", "load=down", "height=20"])
+    study = study_files.with_settings(study, ["steel=007", "load=down", "height=20"])
     row = study.sample(1).to_dataframe().iloc[0]
     assert (row["steel"], row["price"], row["stress_2"]) == ("007", 1.5, 100)
     assert study.uncertain == {"height": ex.Uniform(tolerance=0.1)}

@@ -3,8 +3,7 @@ import pytest
 from scipy import stats
 
 import explorer as ex
-from explorer.declare.correlation import checked_correlation, mixing_matrix
-from explorer.declare.distributions import as_distribution
+from explorer.declare.distributions import as_distribution, checked_correlation, mixing_matrix
 
 GIVEN = {
     "a": ex.Normal(0, 1),

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import explorer as ex
-from explorer.declare.expressions.calculate import Calculator
 from explorer.declare.expressions.parse import parse_expression
+from explorer.declare.expressions.tree import Calculator
 
 VALUES = {"a": 1.7, "b": -0.6, "v": np.array([0.5, -2.0, 3.25]), "w": np.array([4.0, 1.5, -1.0])}
 
@@ -61,6 +61,7 @@ def test_an_expression_has_numpys_value_and_its_terms_have_that_maximum(text):
             np.testing.assert_allclose(greatest, sign * expected, rtol=1e-9, atol=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=500)
 @given(st.one_of(st.text(max_size=30), st.lists(st.sampled_from(PIECES), max_size=12).map("".join)))
 def test_any_text_gives_a_result_or_an_error_of_ours(text):
@@ -203,6 +204,7 @@ def test_a_model_keeps_the_name_objective(workers):
     assert (result.data.objective.item(), result.data.objective_.item()) == (7, 6)
 
 
+@pytest.mark.slow
 def test_a_search_on_workers_leaves_the_name_objective_to_the_model():
     study = ex.Study(lambda x: {"objective": x, "y": x - 1}, {"x": ex.Real(0, 2)}, minimize="y * y")
     best = study.optimize(workers=2).best

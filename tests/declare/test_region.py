@@ -23,6 +23,7 @@ def test_ordered_stations_are_distributed_as_order_statistics(count):
         assert stats.kstest(data[f"x{i}"], stats.beta(i + 1, count - i).cdf).pvalue > 0.002
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [3, 12])
 def test_shares_that_sum_to_one_are_uniform_on_the_simplex(length):
     study = study_of({"x": ex.Vector(ex.Real(0, 1), length)}, ["sum(x) == 1"])

@@ -66,6 +66,7 @@ def test_a_value_that_the_scatter_agrees_with_is_taken_quietly(scatter):
     assert not result.meta["notes"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize(
     "arguments",

@@ -49,6 +49,7 @@ def base(quantity):
     return float(quantity.to_base_units().magnitude)
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(alike(2))
 def test_a_ratio_is_the_same_however_it_is_written(pair):

@@ -10,7 +10,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from explorer import models
-from explorer.reports import model_sheet
+from explorer.cli import shipped
 
 PAGES = Path(__file__).parents[2] / "docs" / "models"
 START, END = "<!-- generated from the code -->", "<!-- end of generated tables -->"
@@ -28,8 +28,8 @@ def table(columns, rows):
 
 def tables(name):
     model = getattr(models, name)
-    inputs = table(model_sheet.INPUT_COLUMNS, model_sheet.input_rows(model))
-    outputs = table(model_sheet.OUTPUT_COLUMNS, model_sheet.output_rows(model))
+    inputs = table(shipped.INPUT_COLUMNS, shipped.input_rows(model))
+    outputs = table(shipped.OUTPUT_COLUMNS, shipped.output_rows(model))
     return f"{START}\n{inputs}\n\n{outputs}\n{END}"
 
 

@@ -12,6 +12,8 @@ from explorer.cli import app
 from tests.docs import model_tables
 from tests.models.calculix import needs_ccx
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NEEDS_CALCULIX = ("README.md", "slow_solvers.md")

@@ -10,6 +10,8 @@ import pytest
 import explorer as ex
 from explorer.declare.model import Model
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 EXPORTS = [name for name in ex.__all__ if name != "__version__"]
 CALLABLES = {name: getattr(ex, name) for name in EXPORTS if name not in ("Result", "ExplorerError")}

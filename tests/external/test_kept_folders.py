@@ -47,6 +47,7 @@ def paid():
 DESIGNS = {"x": [1.0, 2.0, 3.0, 4.0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"workers": 2, "checkpoint": "work"}])
 def test_a_changed_read_costs_one_run(options):
     study("y").evaluate(DESIGNS, **options)

@@ -172,6 +172,7 @@ def test_curves_against_the_point_of_impact_peak_where_the_paper_says():
     assert curves.peak_moment.max() == approx(4 / 27 * 15.04394 * 25, rel=1e-4)
 
 
+@pytest.mark.slow
 @needs_ccx
 def test_a_solid_plate_is_a_little_stiffer_and_has_more_stress_in_the_middle_of_its_clamp():
     out, at = cam_plate(**LIGHTEST), LIGHTEST["length"] / 4

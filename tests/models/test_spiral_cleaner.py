@@ -71,6 +71,7 @@ def test_resonance_margin_takes_the_nearer_of_speed_and_ripple():
     assert out["resonance_margin"] == approx([0.1, 0.4], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [

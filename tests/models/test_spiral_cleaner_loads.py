@@ -9,6 +9,8 @@ from tests.models.calculix import needs_ccx
 from tests.models.solid_helix import SolidHelix
 from tests.models.spiral_stepping import SteppedSpiral
 
+pytestmark = pytest.mark.slow
+
 ROD = spiral_cleaner.defaults | {"stiffness_law": "rod"}
 # The most open sieve by the paper's law and loads alone.
 OPEN = {"pitch": 54.38, "wire_diameter": 18.3122, "radius": 50, "speed": 33.5907}

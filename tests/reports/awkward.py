@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.text import Text
 
 import explorer as ex
-from explorer.reports.brief import brief
+from explorer.reports.answers import brief
 
 MARKUP = "</script><img src=x onerror=window.injected=1><b>&amp;"
 DOLLARS = r"$\nosuch{$"

@@ -1,6 +1,6 @@
 import pytest
 
-from explorer.reports.brief import brief
+from explorer.reports.answers import brief
 from tests.reports import awkward
 from tests.reports.awkward import edited, result
 
@@ -32,6 +32,7 @@ def test_notes_that_do_not_fit_are_counted_and_a_caveat_outlasts_them():
     assert text.splitlines()[-1].split()[0] == "sag"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", awkward.NAMES)
 def test_wording(name, golden):
     short = brief([result(name)])

@@ -10,8 +10,8 @@ from dask.callbacks import Callback
 
 import explorer as ex
 from explorer.reports import figures
-from explorer.reports.common.charts.canvas import is_logarithmic, literal
-from explorer.reports.common.charts.grid import cut
+from explorer.reports.charts.canvas import is_logarithmic, literal
+from explorer.reports.charts.grid import cut
 from explorer.reports.common.rows import rows_of
 from tests.reports import awkward
 from tests.reports.awkward import beam, result, texts
@@ -22,6 +22,7 @@ def lines(axes, **properties):
     return [x for x in axes.lines if all(getattr(x, f"get_{k}")() == v for k, v in wanted)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -44,6 +45,7 @@ def test_a_result_without_numbers_says_so():
     assert texts(result("no_indices").plot()) == ["beam: there are no numbers to draw."]
 
 
+@pytest.mark.slow
 def test_a_plot_needs_no_pyplot_and_leaves_the_settings_alone():
     code = (
         "import sys, explorer as ex\n"

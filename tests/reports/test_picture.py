@@ -3,7 +3,7 @@ import pytest
 
 import explorer as ex
 from explorer import models
-from explorer.reports.picture import drawing_caption
+from explorer.reports.figures import drawing_caption
 from tests.reports import awkward
 from tests.reports.awkward import beam, beam_physics
 

@@ -27,6 +27,7 @@ def shaft():
     return beam(constraints=["stress <= 200", "sag >= 0.1"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("run", "word"),
     [

@@ -30,6 +30,7 @@ def load(name):
     return ex.load(FOLDER / f"{name}.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KINDS)
 def test_each_kind_opens_whole_and_can_be_shown_and_saved_again(name, tmp_path):
     result = load(name)

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import explorer as ex
-from explorer.results.frames import to_frame
+from explorer.cubes.frames import to_frame
 
 
 def test_a_cube_has_one_row_a_design_with_its_coordinates_and_units():

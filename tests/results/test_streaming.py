@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import explorer as ex
+from explorer.cubes import streaming
 from explorer.declare import variables
-from explorer.results import block_writer
 
 
 @ex.model(vectorized=True, units={"y": "mm"})
@@ -40,9 +40,10 @@ def test_chunks_of_zeros_and_empty_texts_are_defined_for_any_reader(tmp_path):
     xr.testing.assert_identical(streamed.data.compute(), study.sweep(grid).data)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [3, 9, 1000])
 def test_a_streamed_sweep_equals_one_in_memory_and_opens_lazily(block, tmp_path, monkeypatch):
-    monkeypatch.setattr(block_writer, "_BLOCK_NUMBERS", block)
+    monkeypatch.setattr(streaming, "_BLOCK_NUMBERS", block)
     streamed, expected = STUDY.sweep(GRID, store=tmp_path / "s.zarr"), STUDY.sweep(GRID)
     assert streamed.data.y.chunks is not None
     xr.testing.assert_identical(streamed.data.compute(), expected.data)
@@ -93,6 +94,7 @@ def test_names_that_differ_only_in_case_get_folders_that_differ_on_any_disk(tmp_
     assert len(set(folders)) == len(folders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("block", [4, 1000])
 def test_rules_load_cases_catalogues_and_growing_arrays_stream_too(block, tmp_path, monkeypatch):
     @ex.model(axes={"stress": "position"})
@@ -111,7 +113,7 @@ def test_rules_load_cases_catalogues_and_growing_arrays_stream_too(block, tmp_pa
         constraints="stress <= 1",
         minimize="sag * width",
     )
-    monkeypatch.setattr(block_writer, "_BLOCK_NUMBERS", block)
+    monkeypatch.setattr(streaming, "_BLOCK_NUMBERS", block)
     grid = {"width": [1, 2, 3, 4], "steel": ["soft", "hard"], "n": [1, 2, 3, 4, 5]}
     expected = study.sweep(grid)
     for _ in range(2):
@@ -120,6 +122,7 @@ def test_rules_load_cases_catalogues_and_growing_arrays_stream_too(block, tmp_pa
     pd.testing.assert_frame_equal(streamed.runs, expected.runs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("earlier_release", [False, True])
 def test_a_sweep_of_another_catalogue_leaves_a_store_alone(earlier_release, tmp_path, monkeypatch):
     def sweep(factors):

@@ -5,6 +5,8 @@ from scipy.integrate import solve_ivp
 from tests.models.moving_chain import chain_sag
 from tests.studies.shipped import load
 
+pytestmark = pytest.mark.slow
+
 
 def least_tension(friction, law):
     """N/mm: at each speed, the most wrap and the least take-up that every limit allows."""

@@ -8,6 +8,8 @@ from explorer.models import belt_splice
 from tests.studies.shipped import load
 from tests.studies.splice_check import safety_and_shear
 
+pytestmark = pytest.mark.slow
+
 BELT = {"tension": 60, "ply_strength": 100, "bond_strength": 5}
 
 

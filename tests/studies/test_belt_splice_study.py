@@ -6,6 +6,8 @@ from tests.studies.shipped import load
 from tests.studies.splice_check import safety_and_shear
 from tests.studies.splice_optimum import least_load_factor
 
+pytestmark = pytest.mark.slow
+
 BELT = {"tension": 60, "ply_strength": 100, "bond_strength": 5}
 
 

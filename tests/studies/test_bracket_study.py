@@ -7,6 +7,8 @@ import pytest
 from explorer.errors import RunError
 from tests.models.calculix import needs_ccx
 
+pytestmark = pytest.mark.slow
+
 STUDY = Path(__file__).parents[2] / "studies" / "bracket.py"
 # By SciPy's SLSQP on the same model, with differences of 0.1%.
 LEAST_MASS, PRICES = 0.347314, [-4.907e-4, -0.1214, 1.147e-3]

@@ -10,6 +10,8 @@ from tests.models.calculix import needs_ccx
 from tests.models.solid_plate import solid_plate
 from tests.studies.shipped import cheapest, grid, load
 
+pytestmark = pytest.mark.slow
+
 LOADS = {"impact_law": "transient", "sliding_share": 1, "clamp_factor": 1.15}
 PLATES = grid(thickness=(0.5, 1.6, 0.1), width=(2, 6, 0.5), length=(20, 55, 1))
 Z = norm.ppf(stats.qmc.Sobol(5, seed=1).random(1024)).T

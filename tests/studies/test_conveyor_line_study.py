@@ -7,6 +7,8 @@ from tests.studies.shipped import load
 from tests.studies.splice_check import safety_and_shear
 from tests.studies.splice_optimum import shortest_splice
 
+pytestmark = pytest.mark.slow
+
 ROUTE = {"length": 400, "incline": 8, "speed": 2.5, "belt_width": 1000, "wrap_angle": 210}
 
 

@@ -8,6 +8,8 @@ from explorer.models import rope_splice
 from tests.models import rope_by_wires
 from tests.studies.shipped import cheapest, grid, load
 
+pytestmark = pytest.mark.slow
+
 ROPES = grid(diameter=(24, 50, 1), strand_lay_angle=(14, 22, 0.5), wire_lay_angle=(12, 20, 0.5))
 
 

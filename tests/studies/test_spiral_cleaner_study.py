@@ -7,6 +7,8 @@ from tests.models.calculix import needs_ccx
 from tests.models.solid_helix import SolidHelix
 from tests.studies.shipped import cheapest, grid, load
 
+pytestmark = pytest.mark.slow
+
 LOADS = {"load_ripple": 0.2, "stiffness_law": "rod", "unbalance": 1, "curvature_share": 1}
 SPIRALS = grid(pitch=(40, 70, 1), wire_diameter=(15, 26, 1), radius=(50, 75, 5))
 

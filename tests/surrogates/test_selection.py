@@ -35,6 +35,7 @@ def test_a_power_law_is_exact_at_any_size(size):
     np.testing.assert_allclose(fit_surrogate(x, sag(x)).predict(elsewhere), sag(elsewhere))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "function",
     [

@@ -108,7 +108,7 @@ def prepare(declaration: Declaration, *, budget: Any, algorithm: Any, seed: int)
         )
     if algorithm is None:
         return Optimize(budget, None, seed)
-    from explorer.analyses.optimize.search.pymoo_adapter import checked
+    from explorer.analyses.optimize.search.evolution import checked
 
     algorithm, repeats = checked(algorithm, len(declaration.objectives), axes)
     return Optimize(budget, algorithm, seed, repeats)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from explorer.analyses.nominal_design import NominalDesign
-from explorer.analyses.reliability.active_learning import MOST_RUNS
+from explorer.analyses.given_designs import NominalDesign
 from explorer.analyses.reliability.estimates import (
     LEAST_BOUND,
     UNKNOWN,
@@ -15,15 +14,20 @@ from explorer.analyses.reliability.estimates import (
     Probability,
     within_bounds,
 )
-from explorer.analyses.reliability.flat_margins import count_failures, flat_note, points_to_bound
 from explorer.analyses.reliability.form import form
 from explorer.analyses.reliability.limit_states import ModelStates, inequalities
-from explorer.analyses.reliability.monte_carlo import monte_carlo
+from explorer.analyses.reliability.monte_carlo import (
+    count_failures,
+    flat_note,
+    monte_carlo,
+    points_to_bound,
+)
 from explorer.analyses.reliability.subset import subset
 from explorer.analyses.reliability.surrogate import (
     LEAST_RUNS,
     LEAST_SAMPLED,
-    surrogate,
+    MOST_RUNS,
+    by_surrogate,
     surrogate_or_sampling,
 )
 from explorer.declare.declaration import Declaration
@@ -38,7 +42,7 @@ _METHODS = {
     "monte-carlo": monte_carlo,
     "form": form,
     "subset": subset,
-    "surrogate": surrogate,
+    "surrogate": by_surrogate,
 }
 _LEAST_N = {
     "auto": LEAST_RUNS,

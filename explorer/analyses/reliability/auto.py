@@ -18,15 +18,17 @@ from explorer.analyses.reliability.estimates import (
     from_terms,
 )
 from explorer.analyses.reliability.importance import (
+    NEGLIGIBLE,
     NO_ANSWER,
     SYSTEM,
     ImportanceSample,
+    Proposal,
     TargetError,
+    learn,
 )
 from explorer.analyses.reliability.limit_states import LimitStates
 from explorer.analyses.reliability.mixture import effective_size, fit_mixtures
 from explorer.analyses.reliability.monte_carlo import PlainSample
-from explorer.analyses.reliability.proposal import NEGLIGIBLE, Proposal, learn
 from explorer.analyses.reliability.regions import SCAN_SIZE, SPREADS, find_regions, scan
 from explorer.analyses.reliability.subset import SubsetLevel
 from explorer.errors import Caveat, Hint

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.reliability.differences import MarginNoise, gradients, is_finite
+from explorer.analyses.reliability.limit_states import MarginNoise, gradients, is_finite
 from explorer.budget import Budget
 from explorer.noise import Difference
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.reliability.differences import is_finite
+from explorer.analyses.reliability.limit_states import is_finite
 from explorer.analyses.reliability.runs import MarginRuns
 from explorer.surrogates.gaussian_process import GaussianProcess
 from explorer.surrogates.transforms import LOGARITHM, PLAIN, SQUASHED, Transform, with_logarithms

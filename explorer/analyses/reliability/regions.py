@@ -12,8 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
 from explorer.analyses.reliability.design_points import Margin, search
-from explorer.analyses.reliability.differences import MarginNoise
-from explorer.analyses.reliability.limit_states import LimitStates
+from explorer.analyses.reliability.limit_states import LimitStates, MarginNoise
 from explorer.analyses.reliability.subset import (
     CHAIN,
     DEEPEST,

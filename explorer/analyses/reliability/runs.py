@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.reliability.differences import is_finite
-from explorer.analyses.reliability.limit_states import ModelStates, resting, tolerant
+from explorer.analyses.reliability.limit_states import ModelStates, is_finite, resting, tolerant
 from explorer.analyses.start import REFUTED, is_refuted, known_runs
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.smooth_rows import SmoothRows

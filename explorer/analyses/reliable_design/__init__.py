@@ -12,8 +12,8 @@ from explorer.analyses.reliability import (
     require_scatter,
 )
 from explorer.analyses.reliability.estimates import UNKNOWN
-from explorer.analyses.reliability.flat_margins import flat_note
 from explorer.analyses.reliability.limit_states import inequalities
+from explorer.analyses.reliability.monte_carlo import flat_note
 from explorer.analyses.reliable_design.rounds import LEAST_CHECK, Candidate, Rounds
 from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration

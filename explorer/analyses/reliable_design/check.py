@@ -8,11 +8,16 @@ from scipy.special import ndtri
 
 from explorer.analyses.reliability.auto import Survey, survey
 from explorer.analyses.reliability.estimates import Probability
-from explorer.analyses.reliability.flat_margins import count_failures, points_to_bound
 from explorer.analyses.reliability.limit_states import ModelStates, inequalities
+from explorer.analyses.reliability.monte_carlo import count_failures, points_to_bound
 from explorer.analyses.reliability.surrogate import suitable_survey
-from explorer.analyses.reliable_design.inverse_form import DesignExcess, reached_radius, unit
-from explorer.analyses.reliable_design.shifted import MODEL, ShiftedProblem
+from explorer.analyses.reliable_design.shifted import (
+    MODEL,
+    DesignExcess,
+    ShiftedProblem,
+    reached_radius,
+    unit,
+)
 
 # However wide its interval, an estimate this far over the target is a miss.
 _MOST_OVER = 1.1

@@ -9,19 +9,20 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from explorer.analyses.optimize import Optimize
+from explorer.analyses.optimize.problem import Lattice
 from explorer.analyses.reliability import default_cap
 from explorer.analyses.reliability.auto import Survey
 from explorer.analyses.reliability.estimates import Probability
-from explorer.analyses.reliability.flat_margins import count_failures, points_to_bound
 from explorer.analyses.reliability.limit_states import ModelStates, inequalities
+from explorer.analyses.reliability.monte_carlo import count_failures, points_to_bound
 from explorer.analyses.reliable_design.check import Calibration, check_design, misses
-from explorer.analyses.reliable_design.inverse_form import (
+from explorer.analyses.reliable_design.shifted import (
     DesignExcess,
+    ShiftedProblem,
     add_worst_directions,
     reached_radius,
 )
-from explorer.analyses.reliable_design.shifted import ShiftedProblem
-from explorer.analyses.reliable_design.starts import start_points
+from explorer.analyses.start import starts
 from explorer.engine.case_result import CaseResult, Field
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.status import FAILED, OK
@@ -45,6 +46,9 @@ _WORTH_A_ROUND = 2000  # points, or else as many as the last round took, if the 
 # Changes of a radius: below the first the rounds end, and above the second the optimum may jump.
 _AT_REST, _LARGE_CHANGE = 1e-3, 0.1
 _CONFIRMED = 1.5  # times the target, for the upper end of the interval
+_MOST_SCREENED, _MOST_CHECKED = 200, 3
+# A radius may be too cautious, so the screening takes so many standard deviations off it.
+_SLACK = 0.3
 
 
 @dataclass
@@ -343,3 +347,36 @@ class Rounds:
         if not np.array_equal(problem.directions, directions):
             return math.inf
         return float(np.abs(problem.radii - before).max())
+
+
+def start_points(
+    problem: ShiftedProblem, ceiling: float, most: float
+) -> tuple[NDArray | None, NDArray]:
+    """The first start, and those worth a check by sampling, the best first.
+
+    These have a signed objective below `ceiling`, and hold at nearly the present radii. The
+    screening takes at most `most` calls.
+    """
+    given = starts(problem.evaluator.case)
+    points = Lattice(problem.space).snap(given.points)
+    if not len(points):
+        return None, points
+    if ceiling == -np.inf:
+        return points[0], points[:0]
+    rows = np.flatnonzero(~given.known)
+    if given.evaluation is not None:
+        objectives = given.evaluation.objectives[:, 0]
+        # The worst that still beat the answer are the likeliest to be reliable.
+        order = np.argsort(-objectives, kind="stable")
+        is_rival = given.evaluation.feasible & (objectives < ceiling)
+        rows = np.r_[rows, np.flatnonzero(given.known)[order[is_rival[order]]]]
+    screened = points[rows[: int(np.clip(most / problem.cost, 0, _MOST_SCREENED))]]
+    if not len(screened):
+        return points[0], screened
+    radii, problem.radii = problem.radii, problem.radii - _SLACK
+    answers = problem.evaluate(screened)
+    problem.radii = radii
+    holds = ~answers.failed & ~problem.violated(answers.excess, answers.limits).any(axis=1)
+    objectives = np.where(holds, answers.objectives[:, 0], np.inf)
+    order = np.argsort(objectives, kind="stable")[:_MOST_CHECKED]
+    return points[0], screened[order[objectives[order] < ceiling]]

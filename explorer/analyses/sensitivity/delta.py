@@ -13,10 +13,17 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import gaussian_filter
 
-from explorer.analyses.sensitivity.given_data import Estimator, GivenData, SampledInput
-from explorer.analyses.sensitivity.output_sample import OutputSample
-from explorer.analyses.sensitivity.slices import codes_of, first_order, quantiles, slices_of
-from explorer.analyses.sensitivity.tails import coverage_factor
+from explorer.analyses.sensitivity.given_data import (
+    Estimator,
+    GivenData,
+    SampledInput,
+    codes_of,
+    first_order,
+    quantiles,
+    slices_of,
+)
+from explorer.analyses.sensitivity.saltelli import coverage_factor
+from explorer.analyses.sensitivity.sampler import OutputSample
 from explorer.words import a_few
 
 _SMOOTHING = 0.8  # in cells

@@ -13,10 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity import saltelli
+from explorer.analyses.sensitivity.given_data import codes_of, first_order
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.output_sample import screen
-from explorer.analyses.sensitivity.sampler import Outputs, Sampler
-from explorer.analyses.sensitivity.slices import codes_of, first_order
+from explorer.analyses.sensitivity.sampler import Outputs, Sampler, screen
 from explorer.noise import make_twins
 from explorer.sampling import shuffled_sobol
 from explorer.words import a_few

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from explorer.analyses.sensitivity.input_space import InputSpace
-from explorer.analyses.sensitivity.output_sample import OutputSample
-from explorer.analyses.sensitivity.sampler import Sampler
+from explorer.analyses.sensitivity.sampler import OutputSample, Sampler
 
 
 @dataclass

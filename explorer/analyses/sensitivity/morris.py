@@ -14,8 +14,7 @@ from scipy.stats import t as student
 
 from explorer.analyses.sensitivity.input_space import Factor
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.output_sample import screen
-from explorer.analyses.sensitivity.sampler import Sampler
+from explorer.analyses.sensitivity.sampler import Sampler, screen
 from explorer.errors import Hint
 from explorer.noise import TWINS, beside
 from explorer.words import a_few

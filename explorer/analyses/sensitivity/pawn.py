@@ -9,8 +9,13 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.analyses.sensitivity.given_data import SLICES, Estimator, GivenData, SampledInput
-from explorer.analyses.sensitivity.slices import slices_of
+from explorer.analyses.sensitivity.given_data import (
+    SLICES,
+    Estimator,
+    GivenData,
+    SampledInput,
+    slices_of,
+)
 
 _STATISTICS: dict[str, Callable[[NDArray], float]] = {
     "median": np.median,

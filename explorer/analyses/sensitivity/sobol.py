@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.input_space import InputSpace
 from explorer.analyses.sensitivity.method import Estimate, Method
-from explorer.analyses.sensitivity.output_sample import OutputSample, screen
-from explorer.analyses.sensitivity.sampler import Outputs, Sampler
-from explorer.analyses.sensitivity.tails import coverage_factor
+from explorer.analyses.sensitivity.saltelli import coverage_factor
+from explorer.analyses.sensitivity.sampler import Outputs, OutputSample, Sampler, screen
 from explorer.errors import Hint
 from explorer.noise import NEGLIGIBLE, NoiseShare
 from explorer.sampling import Sequence, largest_power_of_two, shuffled_sobol

@@ -6,8 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 
-from explorer.declare.expressions.calculate import Calculator
-from explorer.declare.expressions.tree import Tree, names_in, operands
+from explorer.declare.expressions.tree import Calculator, Tree, names_in, operands
 from explorer.errors import ExplorerError, warn_two_readings
 from explorer.units import algebra
 from explorer.units.conversion import convert

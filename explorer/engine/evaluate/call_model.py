@@ -1,6 +1,7 @@
 """Calls the model on a piece of a batch, so that a failure costs only the design at fault."""
 
 import copy
+import mmap
 import time
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -19,16 +20,36 @@ from explorer.declare.model import Function, Model
 from explorer.declare.validity import InvalidDesignError
 from explorer.declare.values import takes_whole_numbers
 from explorer.declare.variables import Integer, scalar_of
-from explorer.engine.evaluate.call_count import CallCount
-from explorer.engine.evaluate.outcome import Cause, Failure, Outcome
-from explorer.engine.evaluate.read_outputs import PLAIN, OutputReader, as_dict
+from explorer.engine.evaluate.outcome import PLAIN, Cause, Failure, Outcome, OutputReader, as_dict
 from explorer.errors import ExplorerError
 from explorer.external.solver import Solver
 
+BYTES = 8
 # A vectorised model gets at most this many designs at once, so its temporaries stay in the cache.
 MOST_ROWS = 16_384
 _BUGS = (NameError, TypeError, AttributeError, ImportError, SyntaxError)
 _LARGEST_SAFE_INTEGER = 1000  # its sixth power still fits an int64
+
+
+class CallCount:
+    """Retries and checks count, and stored answers do not. Only one thread at a time may add.
+
+    Kept in `file`, the count outlives a process that crashes.
+    """
+
+    def __init__(self, file: Path | None = None) -> None:
+        memory: bytearray | mmap.mmap = bytearray(BYTES)
+        if file:
+            with file.open("r+b") as opened:
+                memory = mmap.mmap(opened.fileno(), BYTES)
+        self._cell = memoryview(memory).cast("q")
+
+    @property
+    def total(self) -> int:
+        return self._cell[0]
+
+    def add(self, calls: int = 1) -> None:
+        self._cell[0] += calls
 
 
 class ModelCaller:

@@ -1,17 +1,16 @@
-"""Evaluated designs, and how they stand against the constraints."""
+"""Batches of designs: the calls that they take, their outputs, and how they meet the limits."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from explorer.columns import element_name, widened
+from explorer.columns import Columns, element_name, widened
 from explorer.declare.case import Case
 from explorer.declare.constraints import Constraint, Governing, governing
-from explorer.engine.evaluate.batches import Batch
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.errors import ExplorerError, unknown
 from explorer.status import FAILED, INFEASIBLE, OK, PENDING
@@ -19,6 +18,55 @@ from explorer.units.conversion import is_number
 
 # The status of a long table is found in blocks of about this many numbers, to spare memory.
 _BLOCK = 65_536
+
+
+class Batch(Protocol):
+    count: int
+    # What the rows are made from: the columns themselves, or a grid's axes.
+    source: Mapping[str, NDArray]
+
+    def take(self, rows: slice | NDArray) -> Columns: ...
+
+    def column(self, name: str, rows: slice | NDArray) -> NDArray: ...
+
+
+class Listed:
+    """Designs that are given column by column."""
+
+    def __init__(self, columns: Mapping[str, NDArray], count: int | None = None) -> None:
+        self.source = columns
+        self.count = len(next(iter(columns.values()))) if count is None else count
+
+    def column(self, name: str, rows: slice | NDArray) -> NDArray:
+        return self.source[name][rows]
+
+    def take(self, rows: slice | NDArray) -> Columns:
+        return {name: self.column(name, rows) for name in self.source}
+
+
+class Grid(Listed):
+    """Every combination of the axes' values, in C order, and never all in memory."""
+
+    def __init__(self, axes: Mapping[str, NDArray]) -> None:
+        self.shape = tuple(len(values) for values in axes.values())
+        super().__init__(axes, math.prod(self.shape))
+        self._strides = {name: math.prod(self.shape[i + 1 :]) for i, name in enumerate(axes)}
+
+    def column(self, name: str, rows: slice | NDArray) -> NDArray:
+        values, stride = self.source[name], self._strides[name]
+        if not isinstance(rows, slice):
+            return values[rows // stride % len(values)]
+        # Repeating runs is several times faster than dividing every row's number.
+        start, stop, _ = rows.indices(self.count)
+        first, runs = start // stride, (stop - 1) // stride - start // stride + 1
+        shift = first % len(values)
+        if shift + runs > len(values):
+            values = np.tile(values, -(-(shift + runs) // len(values)))
+        values = values[shift : shift + runs]
+        if stride == 1:
+            return values
+        edges = np.clip((first + np.arange(runs + 1)) * stride, start, stop)
+        return np.repeat(values, np.diff(edges))
 
 
 class Element(NamedTuple):
@@ -245,3 +293,56 @@ class Evaluation:
         if np.ndim(value) != 1:
             raise ExplorerError(f"{name!r} is {value!r} here, and the study needs it as a number")
         return np.asarray(value)[None]
+
+
+def blank_evaluation(case: Case, table: Batch, *, rules: bool) -> Evaluation:
+    """Every design is pending, or with `rules` infeasible already if it breaks one."""
+    evaluation = Evaluation(case, table, {}, np.zeros(table.count, dtype=np.int8), rules=rules)
+    for first in range(0, table.count, _BLOCK) if rules and case.declaration.rules else ():
+        rows = slice(first, first + _BLOCK)
+        block = evaluation.block(rows)
+        for rule in case.declaration.rules:
+            evaluation.state[rows][block.violates(rule)] = INFEASIBLE
+    return evaluation
+
+
+def skipped_notes(count: int) -> list[str]:
+    return ["Designs that break a rule were not run."] if count else []
+
+
+class DesignCalls:
+    """A table with a row for each load case of each design that is to be run.
+
+    Its rows hold the columns of any catalogue as well.
+    """
+
+    def __init__(self, blank: Evaluation) -> None:
+        self._declaration = declaration = blank.case.declaration
+        self._table, self._cells = blank.table, declaration.load_count
+        # The designs to run, or None for all.
+        self._designs = (
+            np.flatnonzero(~blank.skipped) if blank.rules and blank.state.any() else None
+        )
+        self.count = self._cells * len(blank if self._designs is None else self._designs)
+        self.source: Mapping[str, NDArray] = {**self._table.source, **declaration.load_cases}
+
+    def places(self, rows: slice | NDArray) -> slice | NDArray:
+        """Where these calls stand among those of all designs, for `Evaluation.store`."""
+        if self._designs is None:
+            return rows
+        design, cell = np.divmod(np.r_[rows] if isinstance(rows, slice) else rows, self._cells)
+        return self._designs[design] * self._cells + cell
+
+    def take(self, rows: slice | NDArray) -> Columns:
+        declaration, places = self._declaration, self.places(rows)
+        if declaration.load_cases:
+            places = np.r_[places] if isinstance(places, slice) else places
+            designs, cells = np.divmod(places, self._cells)
+            columns = self._table.take(designs)
+            columns |= {name: values[cells] for name, values in declaration.load_columns.items()}
+        else:
+            columns = self._table.take(places)
+        return declaration.with_catalog_columns(columns) if declaration.catalogs else columns
+
+    def column(self, name: str, rows: slice | NDArray) -> NDArray:
+        return self.take(rows)[name]

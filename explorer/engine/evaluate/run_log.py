@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 from explorer.columns import Columns, stacked
 from explorer.declare.case import Case
-from explorer.engine.evaluate.batches import Batch
-from explorer.engine.evaluate.evaluation import Evaluation
+from explorer.engine.evaluate.evaluation import Batch, Evaluation
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.runs import Runs
 from explorer.status import FAILED, PENDING

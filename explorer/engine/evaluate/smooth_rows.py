@@ -8,8 +8,7 @@ from numpy.typing import NDArray
 
 from explorer.columns import widened
 from explorer.declare.constraints import Comparison, Constraint, is_past, tolerance
-from explorer.declare.expressions.calculate import Calculator
-from explorer.declare.expressions.tree import has_kink, names_in
+from explorer.declare.expressions.tree import Calculator, has_kink, names_in
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.status import OK
 

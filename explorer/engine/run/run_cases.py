@@ -13,7 +13,7 @@ from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished, Work
 from explorer.engine.options import Options
-from explorer.engine.run import progress
+from explorer.engine.run import run_state
 from explorer.engine.run.run_state import RunState
 from explorer.engine.store.checkpoint import Checkpoint
 from explorer.errors import Caveat, RunError, warn_of_caveats
@@ -58,8 +58,8 @@ def run_cases(
         path = checkpoint.result_path if checkpoint else None
         if path and save_partial:
             stack.enter_context(_saving(state, save_partial, path))
-        if progress.wanted(options.progress):
-            bar = progress.ProgressBar(state, lasting=bool(options.progress))
+        if run_state.wanted(options.progress):
+            bar = run_state.ProgressBar(state, lasting=bool(options.progress))
             stack.callback(bar.close)
             stack.enter_context(_every(_PROGRESS_SECONDS, bar.refresh))
         _analyse_every_case(state, options)

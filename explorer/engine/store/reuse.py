@@ -1,8 +1,11 @@
-"""A backend that answers from the store where it can, and stores what it has to compute."""
+"""A backend that answers from the store where it can, and stores what it has to compute.
+
+It runs one stored design again, to see whether the model still gives the stored answers.
+"""
 
 import itertools
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,16 +15,20 @@ from explorer.columns import Columns
 from explorer.declare.case import Case
 from explorer.engine.evaluate.backend import Answer, Backend, InProcess, Piece
 from explorer.engine.evaluate.outcome import Outcome
-from explorer.engine.store import cost, staleness
-from explorer.engine.store.keys import Keys
+from explorer.engine.store import cost
 from explorer.engine.store.record_file import RecordFile
+from explorer.engine.store.run_records import KeyMaker, Keys, inputs_of, outcome_of
 from explorer.engine.store.run_store import RunStore
 from explorer.errors import ExplorerError
+from explorer.precision import first_disagreement
 
 # A kill loses the piece that is being computed. In this process, short pieces cost almost nothing.
 _LOCAL_PIECE_SECONDS = 0.02
 # Pieces that are answered from the store wait for the one being computed, but only so many.
 _MOST_WAITING_PIECES, _MOST_WAITING_ROWS = 10_000, 1_000_000
+_CANDIDATES = 5
+
+Run = tuple[Columns, Outcome]
 
 
 @dataclass
@@ -148,9 +155,9 @@ class StoredBackend:
         family = np.array([store.provenance.in_one_family(each, call) for each in store.calls])
         others = self._index.entries
         others = others[family[others["call"]] & (others["failures"] == 0)]
-        runs += staleness.repeatable_runs(store, others, self._keys_of)
+        runs += repeatable_runs(store, others, self._keys_of)
         if runs:
-            staleness.check_call(store, call, runs, lambda design: self.rerun(self._case, design))
+            check_call(store, call, runs, lambda design: self.rerun(self._case, design))
 
     def _answer(self, lookup: _Lookup, computed: Outcome | None) -> Answer:
         outcome = lookup.known or computed
@@ -194,3 +201,47 @@ def _unknown_part(lookup: _Lookup) -> Piece | None:
     if lookup.missing is None:
         return lookup.piece
     return lookup.piece.take(lookup.missing) if len(lookup.missing) else None
+
+
+def check_call(
+    store: RunStore, call: str, runs: list[Run], rerun: Callable[[Columns], Outcome]
+) -> None:
+    """Decide by one of `runs`, which `call` has made, whether its runs may be used."""
+    # A zero often hides a factor: at no load, a changed stiffness does not show.
+    columns, stored = min(runs, key=_zeros_in)
+    fresh = rerun(columns)
+    design = ", ".join(f"{name} = {column.tolist()[0]!r}" for name, column in columns.items())
+    where = f" at {design[:200]}" if design else ""
+    if fresh.failures:
+        # The cause may pass, as with a licence, so the runs are not given up for good.
+        store.provenance.distrust(store.calls)
+        store.warn(
+            f"a stored design fails when it is run again{where} ({fresh.failures[0].message}), so "
+            "the earlier runs cannot be checked. This call does not use them."
+        )
+    elif difference := first_disagreement(stored.outputs, fresh.outputs):
+        store.set_aside()
+        store.warn(
+            f"the stored runs are stale: run again{where}, {difference}. Something that the model "
+            "reads has changed, such as a data file, or its answers do not repeat. Those runs are "
+            "set aside, and this call starts afresh."
+        )
+    else:
+        store.provenance.agree_with(call)
+        store.provenance.note_data_files()
+
+
+def repeatable_runs(store: RunStore, entries: NDArray, keys_of: KeyMaker) -> Iterator[Run]:
+    """A few of these runs, spread over them, whose designs the present case can ask for."""
+    entries = np.sort(entries[["place", "row", "key"]], order=["place", "row"])
+    for entry in entries[:: max(1, len(entries) // _CANDIDATES)][::-1]:
+        if (record := store.file.read(entry["place"])) is not None:
+            rows = np.array([entry["row"]])
+            columns = {name: column[rows] for name, column in inputs_of(record).items()}
+            if (keys_of(columns, 1) == entry["key"]).all():
+                yield columns, outcome_of(record).take(rows)
+
+
+def _zeros_in(run: Run) -> int:
+    columns, outcome = run
+    return sum(int((each == 0).sum()) for each in (*columns.values(), *outcome.outputs.values()))

@@ -1,4 +1,4 @@
-"""Packs a job for another process, which may be unable to import the user's files.
+"""Packs a job with the user's modules, and rebuilds it in a process that cannot import them.
 
 The user's modules travel by value, with the very globals that they have here, and are modules there
 too: whole if the model can reach the module itself, and else only what its functions use. One that
@@ -8,6 +8,8 @@ and then gets the present values of its plain data.
 
 import ctypes
 import functools
+import importlib.abc
+import importlib.util
 import io
 import marshal
 import os
@@ -15,13 +17,14 @@ import pickle
 import sys
 import threading
 import warnings
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from contextlib import suppress
+from pathlib import Path
+from types import CellType, CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
-from explorer.engine.user_code import unpack as unpacking
 from explorer.engine.user_code.find import (
     Source,
     globals_of,
@@ -31,6 +34,7 @@ from explorer.engine.user_code.find import (
     sources_of,
 )
 from explorer.errors import ExplorerError
+from explorer.version import __version__
 
 _REGISTRY = threading.Lock()  # cloudpickle keeps its list of by-value modules in a global
 _SCALARS = (int, float, complex, str, bytes, bool, type(None))
@@ -50,7 +54,7 @@ class _Globals:
         self.module = module
 
     def __reduce__(self) -> Any:
-        return unpacking.namespace_of, (_lineage(self.module),)
+        return namespace_of, (_lineage(self.module),)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -82,17 +86,17 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if is_local(obj) and obj in self.modules.values():
             members = {name: each for name, each in vars(obj).items() if name != "__builtins__"}
-            return unpacking.module_of, (_lineage(obj),), members, None, None, unpacking.fill
+            return module_of, (_lineage(obj),), members, None, None, fill
         if isinstance(obj, CodeType):  # cloudpickle would drop the file's name, which errors quote
             return marshal.loads, (marshal.dumps(obj),)
         if isinstance(obj, ctypes.CDLL):  # cloudpickle would send its address
             raise pickle.PicklingError("it holds a loaded library")
         if isinstance(obj, _CACHED_FUNCTION) and _is_users(obj.__wrapped__):
-            return unpacking.cached, (obj.__wrapped__, obj.cache_parameters())
+            return cached, (obj.__wrapped__, obj.cache_parameters())
         if type(obj) in _LOCKS:
             return _LOCKS[type(obj)], ()
         if isinstance(obj, MappingProxyType):
-            return unpacking.read_only, (dict(obj),)
+            return read_only, (dict(obj),)
         if _is_users(obj):
             self._will_import(imported_by(obj))
             self.additions.append((self.homes.get(id(obj.__globals__)), globals_of(obj)))
@@ -105,7 +109,7 @@ class _Pickler(cloudpickle.Pickler):
         by_value = isinstance(obj, FunctionType) and recipe is not NotImplemented
         if by_value and (home := self.homes.get(id(obj.__globals__))):
             # We make the function, in its module's namespace; cloudpickle fills in the rest.
-            return unpacking.empty_function, (obj.__code__, home), *recipe[2:]
+            return empty_function, (obj.__code__, home), *recipe[2:]
         return recipe
 
 
@@ -117,7 +121,7 @@ def _lineage(module: ModuleType) -> list[dict[str, Any]]:
     # A script or a study file must never run again.
     importable = module.__name__ != "__main__" and vars(module).get("__loader__")
     if importable and header.get("__file__"):
-        header["__getattr__"] = functools.partial(unpacking.complete, module.__name__)
+        header["__getattr__"] = functools.partial(complete, module.__name__)
     package = sys.modules.get(module.__name__.rpartition(".")[0])
     return [*(_lineage(package) if package and is_local(package) else ()), header]
 
@@ -187,7 +191,7 @@ def pack(job: Any) -> bytes:
     }
     folders = [os.path.abspath(folder) for folder in sys.path if is_local_path(folder or ".")]
     rest = pickle.dumps((os.getcwd(), list(sys.argv), folders, sources, data, blob))
-    return pickle.dumps((unpacking.platform_versions(), rest))
+    return pickle.dumps((platform_versions(), rest))
 
 
 def _is_plain(value: Any) -> bool:
@@ -198,3 +202,89 @@ def _is_plain(value: Any) -> bool:
     if isinstance(value, np.ndarray | np.generic):
         return value.dtype != object
     return type(value) in _SCALARS
+
+
+def unpack(payload: bytes) -> Any:
+    """The job, in a process of its own: this changes its folder, arguments and imports."""
+    versions, rest = pickle.loads(payload)
+    if versions != platform_versions():
+        raise ExplorerError(f"a worker has {platform_versions()}, but this process has {versions}")
+    folder, sys.argv[:], folders, sources, data, blob = pickle.loads(rest)
+    with suppress(OSError):  # so that a model finds its files where the machines share a disk
+        os.chdir(folder)
+    sys.path += [each for each in folders if each not in sys.path]
+    sys.meta_path.insert(0, _SourceImporter(sources, data))
+    loose: dict[str, Any] = {}
+    for namespace, values in iter(pickle.Unpickler(io.BytesIO(blob)).load, None):
+        (loose if namespace is None else namespace).update(values)
+    return loose[""]
+
+
+def platform_versions() -> str:
+    return f"explorer {__version__} on Python {sys.version_info[0]}.{sys.version_info[1]}"
+
+
+def module_of(lineage: list[dict[str, Any]]) -> ModuleType:
+    module = None
+    for header in lineage:
+        package, name = module, header["__name__"]
+        if name not in sys.modules or name == "__main__":  # the user's script moves into ours
+            vars(sys.modules.setdefault(name, ModuleType(name))).update(header)
+            if package:
+                vars(package).setdefault(name.rpartition(".")[2], sys.modules[name])
+        module = sys.modules[name]
+    assert module is not None
+    return module
+
+
+def namespace_of(lineage: list[dict[str, Any]]) -> dict[str, Any]:
+    return vars(module_of(lineage))
+
+
+def empty_function(code: CodeType, namespace: dict[str, Any]) -> FunctionType:
+    return FunctionType(code, namespace, closure=tuple(CellType() for _ in code.co_freevars))
+
+
+def fill(module: ModuleType, members: dict[str, Any]) -> None:
+    vars(module).pop("__getattr__", None)
+    vars(module).update(members)
+
+
+def complete(name: str, wanted: str) -> Any:
+    """Run the file of a module that came in part, since an unforeseen import wants more of it."""
+    namespace = vars(sys.modules[name])
+    path = Path(namespace["__file__"])
+    if (wanted.startswith("__") and wanted != "__all__") or not path.is_file():
+        raise AttributeError(f"module {name!r} has no attribute {wanted!r}")
+    del namespace["__getattr__"]
+    sent = dict(namespace)
+    exec(compile(path.read_bytes(), path, "exec"), namespace)
+    namespace.update(sent)
+    return getattr(sys.modules[name], wanted)
+
+
+def cached(function: FunctionType, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
+
+
+def read_only(mapping: dict[Any, Any]) -> Any:
+    return MappingProxyType(mapping)
+
+
+class _SourceImporter(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    def __init__(self, sources: dict[str, Source], data: dict[str, dict[str, Any]]) -> None:
+        self.sources, self.data = sources, data
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        if name not in self.sources:
+            return None
+        file = self.sources[name].path
+        folders = [os.path.dirname(file)] if file.endswith("__init__.py") else None
+        return importlib.util.spec_from_file_location(
+            name, file, loader=self, submodule_search_locations=folders
+        )
+
+    def exec_module(self, module: ModuleType) -> None:
+        source = self.sources[module.__name__]
+        exec(compile(source.text, source.path, "exec"), vars(module))
+        vars(module).update(self.data.get(module.__name__, {}))

@@ -13,10 +13,8 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.engine.analysis import Analysis
 from explorer.engine.case_result import Finished
-from explorer.engine.evaluate.backend import Answer, InProcess, Piece
-from explorer.engine.evaluate.batch_size import BatchSizer
-from explorer.engine.evaluate.call_count import CallCount
-from explorer.engine.evaluate.call_model import ModelCaller
+from explorer.engine.evaluate.backend import Answer, BatchSizer, InProcess, Piece
+from explorer.engine.evaluate.call_model import CallCount, ModelCaller
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.evaluate.outcome import Outcome
 from explorer.engine.store import cost

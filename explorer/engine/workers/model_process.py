@@ -1,5 +1,10 @@
-"""Starts, asks and stops one model process."""
+"""One model process: how its parent starts, asks and stops it, and its own main loop.
 
+The model is called there so that a crash takes nothing else with it.
+"""
+
+import gc
+import io
 import math
 import os
 import pickle
@@ -9,26 +14,33 @@ import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+import traceback
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
-from explorer.engine.evaluate.call_count import BYTES
-from explorer.engine.workers.channel import CALLS_FILE, listen, send
-from explorer.errors import ExplorerError, RunError
-from explorer.processes import end_tree, on_windows
+from explorer.engine.evaluate.call_model import BYTES, CallCount
+from explorer.engine.user_code.pack import unpack
+from explorer.errors import ExplorerError, NameTakenError, RunError
+from explorer.processes import end_descendants, end_tree, on_windows
 
 # Not multiprocessing, which would run the user's script again in every process.
 _BOOT = (
     "import sys; scratch, *sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
-    "from explorer.engine.workers.child_main import main; main(scratch)"
+    "from explorer.engine.workers.model_process import main; main(scratch)"
 )
 # Its input ends when this process does. A model that hangs in compiled code could not notice that.
 _GUARD = 'read _; kill -s KILL -- "-$1"; rm -rf -- "$2"'
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _GRACE_SECONDS = 2
 _NEW_PROCESS_GROUP = 0x200  # subprocess has this flag only on Windows
+# In a model process's scratch folder: its count of calls, which a reply cannot bring after a crash.
+CALLS_FILE = ".calls"
+# It leaves when it is idle for this long, in case its run was killed; a request starts a new one.
+_IDLE_SECONDS = 900
 
 
 class LostError(Exception):
@@ -156,3 +168,81 @@ def _cause_of_death(code: int) -> str:
     if code >= 0:
         return f"the model's process exited with status {code}"
     return f"the model's process crashed: {signal.strsignal(-code)} (signal {-code})"
+
+
+def send(pipe: IO[bytes], message: Any) -> None:
+    data = pickle.dumps(message, protocol=5)
+    pipe.write(len(data).to_bytes(8))
+    pipe.write(data)
+    pipe.flush()
+
+
+def listen(pipe: IO[bytes], at_end: Callable[[], None] = lambda: None) -> queue.SimpleQueue:
+    """A queue of the pipe's messages, still pickled, and then None when the pipe closes."""
+    inbox: queue.SimpleQueue = queue.SimpleQueue()
+
+    def read() -> None:
+        with pipe:
+            while len(header := pipe.read(8)) == 8:
+                data = pipe.read(length := int.from_bytes(header))
+                if len(data) < length:
+                    break
+                inbox.put(data)
+        inbox.put(None)
+        at_end()
+
+    threading.Thread(target=read, daemon=True, name="explorer-pipe").start()
+    return inbox
+
+
+def main(scratch: str) -> None:
+    # The pipes move out of the way, so that a model may read and print as it likes.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A letter that the terminal's code page lacks must not fail a design.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    # The parent decides what Ctrl-C means. A handler, unlike SIG_IGN, is not passed on to solvers.
+    signal.signal(signal.SIGINT, lambda *_: None)
+    inbox = listen(requests, at_end=lambda: _orphaned(scratch))
+    job, calls = None, CallCount(Path(scratch, CALLS_FILE))
+    try:
+        while (data := inbox.get(timeout=_IDLE_SECONDS)) and (request := pickle.loads(data)):
+            reply: Any = None
+            try:
+                if job is None:
+                    job = _load(request)
+                    gc.freeze()  # the libraries stay, so no collection need look at them again
+                else:
+                    reply = request(job, calls)
+            except NameTakenError as error:
+                reply = error
+            except ExplorerError as error:
+                reply = (RunError if isinstance(error, RunError) else ExplorerError)(str(error))
+            except Exception:
+                reply = RunError(f"the analysis failed on a worker:\n{traceback.format_exc()}")
+            with suppress(OSError, ValueError):  # the model may have closed it
+                sys.stdout.flush()
+            send(replies, reply)
+    except queue.Empty:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _load(payload: bytes) -> Any:
+    try:
+        return unpack(payload)
+    except Exception as error:
+        raise RunError(
+            f"a worker cannot load the model ({type(error).__name__}: {error}); workers need the "
+            "same libraries as this process"
+        ) from None
+
+
+def _orphaned(scratch: str) -> None:
+    """The parent is gone. Stop at once, with any solver that the model has started."""
+    end_descendants(os.getpid())
+    shutil.rmtree(scratch, ignore_errors=True)
+    if not on_windows():
+        os.killpg(0, signal.SIGKILL)
+    os._exit(1)

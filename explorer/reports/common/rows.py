@@ -1,14 +1,22 @@
-"""A cube's designs as flat columns, thinned to as many as a picture can show."""
+"""A cube's designs, or a result's runs, as flat columns, thinned to what a picture can show."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.columns import flattened
-from explorer.reports.common.designs import best_in, chosen
-from explorer.reports.common.quantities import envelope, label_of, output_names
+from explorer.reports.common.quantities import (
+    best_in,
+    chosen,
+    envelope,
+    label_of,
+    output_names,
+    worst_end,
+    worst_of,
+)
 from explorer.reports.common.view import ResultView
 from explorer.status import PENDING
 
@@ -132,4 +140,44 @@ def thinned(states: NDArray, most: int, always: list, noun: str = "designs") -> 
         f"Thinned at random to {len(kept):,} of {len(done):,} {noun}"
         f"{', with the best kept' if always else ''}."
         f"{' A rare status has more than its share of the points.' if favoured else ''}"
+    )
+
+
+def varying_columns(frame: pd.DataFrame) -> int:
+    """How wide a table of runs is, without its fixed inputs; at least 1."""
+    return max(int((frame.nunique() > 1).sum()), 1)
+
+
+def runs_of(result: ResultView, most: int) -> Rows | None:
+    """At most about `most` runs, in the order of their calls. None if the result kept none."""
+    runs, record = result._run_table, result._record
+    if not len(runs):
+        return None
+    kept, caption = thinned(runs.status, most, [], "runs")
+    if runs.total > len(runs):
+        caption = f"Shown: {len(kept):,} of {runs.total:,} runs."
+    shown = runs.take(kept)
+    groups: dict[str, list[Column]] = {"cases": [], "inputs": [], "outputs": []}
+    for name, values in flattened(shown.inputs).items():
+        is_case = name in record.cases or name in record.load_cases
+        groups["cases" if is_case else "inputs"].append(Column(name, runs.unit(name), values))
+    for name, values in sorted(shown.outputs.items(), key=lambda item: item[1].ndim):
+        if values.ndim == 1:
+            groups["outputs"].append(Column(name, runs.unit(name), values, record.spelled(name)))
+        elif name not in record.axes.values():
+            end = worst_end(record, name)
+            worst = worst_of(values, end, 1)
+            groups["outputs"].append(Column(name, runs.unit(name), worst, f"{name} ({end})"))
+    order = {
+        name: i for i, name in enumerate(dict.fromkeys([*record.objectives, *record.constrained]))
+    }
+    groups["outputs"].sort(key=lambda each: order.get(each.name, len(order)))
+    return Rows(
+        **groups,
+        carried=[],
+        status=shown.status,
+        index=kept + 1,
+        case=np.zeros_like(kept),
+        marked=None,
+        caption=caption,
     )

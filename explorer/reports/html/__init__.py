@@ -14,10 +14,9 @@ from explorer.files import as_path, replacing
 from explorer.reports import summary
 from explorer.reports.answers import Results
 from explorer.reports.common.view import ResultView
-from explorer.reports.html.downloads import as_download, file_name
-from explorer.reports.html.opening import glossary, print_scale
+from explorer.reports.html.panel import as_download, file_name
 from explorer.reports.html.reproduce import reproduction
-from explorer.reports.html.tables import grouped, numeric_columns
+from explorer.reports.html.sections import glossary, grouped, numeric_columns, print_scale
 
 
 def report(results: Results | ResultView, path: str | PathLike[str]) -> Path:

@@ -6,8 +6,7 @@ from typing import Any
 
 from explorer.declare.variables import Choice, Integer, Variable, Vector
 from explorer.record import Record
-from explorer.reports.common.blocks import Table
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.view import ResultView, Table
 from explorer.words import number, shown_unit
 
 _MOST_VALUES = 24

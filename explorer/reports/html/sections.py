@@ -1,23 +1,30 @@
-"""A report's parts: for each result its answer, its pictures, and the rest of its summary."""
+"""A page's parts: for each result its answer, its pictures and the rest of its summary."""
 
 import base64
+import math
+import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import groupby, takewhile
 from typing import Any
 
 from explorer.errors import Hint
 from explorer.reports import figures, kinds, summary
 from explorer.reports.answers import AnswerPart, Results, parts_of
-from explorer.reports.common.blocks import Block, Finding, Table
-from explorer.reports.common.charts.canvas import Chart
-from explorer.reports.common.designs import chosen
-from explorer.reports.common.view import ResultView
-from explorer.reports.html.downloads import Download, downloads_of, file_name
-from explorer.reports.html.panel import panels_of
+from explorer.reports.charts.canvas import Chart
+from explorer.reports.common.quantities import chosen, description
+from explorer.reports.common.view import Block, Finding, ResultView, Table
+from explorer.reports.figures import drawing_caption
+from explorer.reports.html.panel import Download, downloads_of, file_name, panels_of
 from explorer.reports.optimize import cost, front
 from explorer.reports.optimize.slice_charts import slice_charts
-from explorer.reports.picture import drawing_caption
+
+_MOST_NAMES = 16
+# What one printed page holds at full size, on the shorter of A4 and Letter.
+_PAGE_LINES, _LINE_CHARACTERS, _HEADING_CHARACTERS = 47, 88, 50
+_LEAST_SCALE = 0.55  # smaller print could not be read
+_NUMBER = re.compile(r"[-+]?[\d,.]+(e[-+]?\d+)?%?( ± \S+)?|NaN|-?inf|-|")
 
 
 @dataclass(frozen=True)
@@ -109,3 +116,69 @@ def _drawing_failed(result: ResultView) -> list[str]:
     expected = declared and declared.model.figure and result._record.complete and chosen(result)
     failed = expected and not result._picture
     return ["The model's figure failed, so there is no picture of the design."] if failed else []
+
+
+def glossary(parts: Sequence[AnswerPart]) -> dict[str, str]:
+    """The quantities that the answer names, and that none of its tables explains."""
+    found, explained = {}, set()
+    for part in parts:
+        blocks = [block for finding in part.findings for block in finding.blocks]
+        texts = [" ".join(b.columns) if isinstance(b, Table) else b for b in blocks]
+        for block in blocks:
+            if isinstance(block, Table) and block.columns[-1] == "meaning":
+                explained |= {row[-1] for row in block.rows}
+        for word in re.findall(r"\w+", " ".join(texts)):
+            name = word if description(part.result, word) else re.sub(r"_\d+$", "", word)
+            if name in _used(part) and (text := description(part.result, name)):
+                found[name] = text
+    wanted = [(name, text) for name, text in found.items() if text not in explained]
+    return dict(wanted[:_MOST_NAMES])
+
+
+def _used(part: AnswerPart) -> set[str]:
+    """The names in the study. A model's other names, such as `life`, may be mere words here."""
+    record = part.result._record
+    inputs = {*record.variables, *record.cases, *record.load_cases, *record.uncertain}
+    return {*inputs, *record.objectives, *record.constrained}
+
+
+def print_scale(
+    heading: str, preface: Sequence[str], parts: Sequence[AnswerPart], names: int
+) -> float:
+    """How far to shrink the question and its answer, so that they fit the first page."""
+
+    def lines(text: str) -> float:
+        return math.ceil(len(text) / _LINE_CHARACTERS) + 0.4 if text else 0
+
+    total = (
+        4
+        + 1.7 * math.ceil(len(heading) / _HEADING_CHARACTERS)
+        + sum(map(lines, preface))
+        + 0.6 * names
+    )
+    for part in parts:
+        total += sum(map(lines, part.caveats)) + (1 if part.notes else 0)
+        for finding in part.findings:
+            total += 1.3 + lines(finding.small_print)
+            for block in finding.blocks:
+                if isinstance(block, Table):
+                    rows = [block.columns, *block.rows]
+                    total += 1.5 + sum(
+                        0.3 + math.ceil(len("   ".join(r)) / _LINE_CHARACTERS) for r in rows
+                    )
+                else:
+                    total += lines(block)
+    return round(min(max(_PAGE_LINES / total, _LEAST_SCALE), 1.0), 2)
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    """Which columns hold only numbers, and so are set flush right."""
+    return [
+        any(row[i] for row in table.rows) and all(_NUMBER.fullmatch(row[i]) for row in table.rows)
+        for i in range(len(table.columns))
+    ]
+
+
+def grouped(blocks: Sequence[Block]) -> list[list[Block]]:
+    """Runs of paragraphs and runs of tables; narrow tables of one run stand side by side."""
+    return [list(run) for _, run in groupby(blocks, key=type)]

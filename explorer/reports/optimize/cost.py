@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.blocks import Block, Table
 from explorer.reports.common.quantities import envelope, label_of
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.view import Block, ResultView, Table
 from explorer.words import about, heading, number
 
 _MOST_ROWS = 30

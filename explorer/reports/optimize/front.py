@@ -10,8 +10,8 @@ from matplotlib.collections import LineCollection
 from numpy.typing import NDArray
 
 from explorer.record import Record
-from explorer.reports.common.charts import marks
-from explorer.reports.common.charts.canvas import (
+from explorer.reports.charts import canvas
+from explorer.reports.charts.canvas import (
     BLUE,
     GREY,
     INK,
@@ -33,7 +33,7 @@ from explorer.reports.common.charts.canvas import (
 )
 from explorer.reports.common.rows import Column, Rows, rows_of
 from explorer.reports.common.view import ResultView
-from explorer.reports.table.samples import place
+from explorer.reports.table.figures import place
 from explorer.status import INFEASIBLE, OK
 from explorer.words import listed, number
 
@@ -130,10 +130,10 @@ def _draw_pairs(
             entries |= {label: dots[0]} if label else {}
             axes.plot(x[bad], y[bad], "o", color=colour, markerfacecolor="white")
         if stars.any():
-            look = marks.STAR | {"markersize": 15 if len(pairs) == 1 else 12}
+            look = canvas.STAR | {"markersize": 15 if len(pairs) == 1 else 12}
             entries["compromise"] = axes.plot(x[stars], y[stars], **look)[0]
     if (status == INFEASIBLE).any():
-        hollow = marks.line(color=MUTED, marker="o", markerfacecolor="white", linestyle="none")
+        hollow = canvas.line(color=MUTED, marker="o", markerfacecolor="white", linestyle="none")
         entries["infeasible: the least violating design"] = hollow
     legend(figure, entries)
 
@@ -154,9 +154,9 @@ def _draw_parallel(
             axes.add_collection(
                 LineCollection(list(lines[members & (status == code)]), linewidth=0.8, **look)
             )
-        entries |= {label: marks.line(color=colour)} if label else {}
+        entries |= {label: canvas.line(color=colour)} if label else {}
     if (status == INFEASIBLE).any():
-        entries["infeasible"] = marks.line(color=BLUE, linestyle=":")
+        entries["infeasible"] = canvas.line(color=BLUE, linestyle=":")
     if stars.any():
         colour = ORANGE if len(groups) == 1 else INK
         entries["compromise"] = axes.plot(x, shares[stars].T, color=colour, linewidth=2.4)[0]

@@ -6,20 +6,18 @@ and hands that result over. Otherwise the lines are estimated from the runs that
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.columns import element_name
+from explorer.cubes.design import design_of
 from explorer.declare.variables import Choice, Real, Scalar, Variable, Vector, scalar_of
 from explorer.record import Record
-from explorer.reports.common.designs import chosen
+from explorer.reports.common.quantities import chosen
 from explorer.reports.common.view import ResultView
-from explorer.results.design import design_of
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 MOST_SLICES = 12
 _POINTS, _MOST_LABELS = 41, 12
@@ -45,13 +43,13 @@ class Slice:
         return self.values.dtype.kind in "iuf"
 
 
-def centre_of(result: ResultView) -> "xr.Dataset | None":
+def centre_of(result: ResultView) -> xr.Dataset | None:
     """The design that the slices pass through."""
     choice = chosen(result) if result._record.complete and result._record.objectives else None
     return result.data.isel(choice.place) if choice else None
 
 
-def slices_through(cell: "xr.Dataset", record: Record) -> list[Slice]:
+def slices_through(cell: xr.Dataset, record: Record) -> list[Slice]:
     """For every variable that can move alone, which one that sets a vector's length cannot."""
     variables = record.variables
     held = {name for names in record.length_inputs.values() for name in names}
@@ -64,7 +62,7 @@ def slices_through(cell: "xr.Dataset", record: Record) -> list[Slice]:
     return [each for each in found if len(each.values) > 1]
 
 
-def _slices(cell: "xr.Dataset", name: str, declared: Variable) -> Iterator[Slice]:
+def _slices(cell: xr.Dataset, name: str, declared: Variable) -> Iterator[Slice]:
     variable, unit = scalar_of(declared), cell[name].attrs.get("units")
     for i, optimum in enumerate(np.atleast_1d(cell[name].values).tolist()):
         if optimum == optimum:  # not a vector's padding

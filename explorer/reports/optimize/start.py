@@ -1,18 +1,18 @@
-"""The design that the study started from, and what the optimum gains on it."""
+"""A search in words: what it gains on the start, what a front trades, and why it stopped."""
 
 import math
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
 
+from explorer.cubes.design import violates
 from explorer.record import Record
 from explorer.reports.common.quantities import envelope, in_table
-from explorer.results.design import violates
-from explorer.words import about, listed, percent, rounded
-
-if TYPE_CHECKING:
-    import xarray as xr
+from explorer.status import FAILED
+from explorer.words import about, capital, count, listed, percent, rounded
 
 # A smaller change of the objective is the search's round-off.
 _NO_CHANGE = 1e-5
@@ -20,6 +20,18 @@ _NEGLIGIBLE = 1e-3
 # From this ratio on, "2.8 times" reads better than "180% more".
 TIMES = 2.0
 _MOST_NAMED = 4
+# Beyond this ratio one end is as good as zero, and the ratio says nothing.
+_LARGEST_RATIO = 1000
+_SETTLED = ["converged", "enumerated"]
+_SENTENCES = {
+    "converged": "The search converged after {}.",
+    "enumerated": "Every design was tried, in {}.",
+    "budget": "The search stopped at its budget after {}, so a better design may exist.",
+    "cap": "The search stopped at its default budget after {}, so a better design may exist.",
+    "stalled": "The search was still improving after {}, so a better design may exist.",
+    "unfinished": "The search has used {} so far.",
+}
+_OTHERWISE = "The search stopped after {} without converging, so a better design may exist."
 
 
 def start_of(record: Record, case: int = 0) -> dict[str, Any]:
@@ -46,7 +58,7 @@ def _flat(value: Any) -> list[Any]:
     return [each for part in value for each in _flat(part)] if isinstance(value, list) else [value]
 
 
-def _violated(whole: "xr.Dataset", record: Record) -> list[str]:
+def _violated(whole: xr.Dataset, record: Record) -> list[str]:
     """The constraints that the start violates, as far as its values fit the optimum's arrays."""
     start, found = start_of(record), []
     for constraint in record.constraints:
@@ -71,7 +83,7 @@ def change(before: float, after: float, unit: str | None) -> str:
     return f"{size} {'less' if after < before else 'more'}"
 
 
-def against_start(whole: "xr.Dataset", record: Record) -> list[str]:
+def against_start(whole: xr.Dataset, record: Record) -> list[str]:
     """For one objective, and the arrays of one optimum."""
     if not (start := start_of(record)):
         return []
@@ -111,7 +123,7 @@ def _span(least: float, greatest: float) -> str:
     return f"{sizes} {'less' if least < 0 else 'more'} than"
 
 
-def against_starts(data: "xr.Dataset", record: Record) -> list[str]:
+def against_starts(data: xr.Dataset, record: Record) -> list[str]:
     """The same for an optimum in each case."""
     (name,) = record.objectives
     after = data[name].where(data["feasible"]).values.ravel()
@@ -126,3 +138,91 @@ def against_starts(data: "xr.Dataset", record: Record) -> list[str]:
         cases = f"{unfit:,} of {len(after):,} cases" if unfit < len(after) else "any case"
         lines.append(f"The starting design does not meet all the limits in {cases}.")
     return [" ".join(lines)] if lines else []
+
+
+def trade(front: xr.Dataset, record: Record) -> list[str]:
+    """`front` is the envelope of one case's feasible designs."""
+    names = record.objectives
+    ends = {name: _best_and_worst(front, record, name) for name in names}
+    if all(not change(*ends[name], None) for name in names):
+        return ["The objectives do not conflict: one design is the best in all of them."]
+    if len(names) > 2:
+        spans = [f"{record.spelled(n)} from {_from_to(front, n, *ends[n])}" for n in names]
+        return [f"From best to worst along the front, the trade is {listed(spans, 10)}."]
+    # The objective that changes by the larger factor is the price, and the other is what it buys.
+    bought, paid = sorted(names, key=lambda name: _factor(*ends[name]))
+    (cheapest, dearest), (best, worst) = ends[paid], ends[bought]
+    lines = [
+        f"{capital(_moved(front, record, paid, cheapest, dearest))} "
+        f"({_from_to(front, paid, cheapest, dearest)}) buys "
+        f"{_moved(front, record, bought, worst, best)} ({_from_to(front, bought, worst, best)})."
+    ]
+    middle = front.isel(design=int(front["is_compromise"].values.argmax()))
+    if front.sizes["design"] > 2 and best != worst and middle[paid] != cheapest:
+        gained = (middle[bought].item() - worst) / (best - worst)
+        price = _moved(front, record, paid, cheapest, middle[paid].item())
+        lines.append(f"The compromise gets {percent(gained)} of that gain for {price}.")
+    return lines
+
+
+def front_against_start(front: xr.Dataset, record: Record) -> list[str]:
+    if not (start := start_of(record)):
+        return []
+    if not start.get("feasible", True):
+        return ["The starting design does not meet all the limits."]
+    gains: list[NDArray] = []
+    for name in record.objectives:
+        if (before := start_value(record, name)) is None:
+            return []
+        sign = 1 if name in record.minimize else -1
+        gains.append(sign * (before - front[name].values))
+    better = int((np.all(np.array(gains) >= 0, axis=0) & np.any(np.array(gains) > 0, axis=0)).sum())
+    if not better:
+        return [
+            "No design on the front beats the starting design without a loss in some objective."
+        ]
+    return [f"{better:,} of these designs beat the starting design and lose in no objective."]
+
+
+def _best_and_worst(front: xr.Dataset, record: Record, name: str) -> tuple[float, float]:
+    least, greatest = float(front[name].min()), float(front[name].max())
+    return (least, greatest) if name in record.minimize else (greatest, least)
+
+
+def _factor(first: float, second: float) -> float:
+    return max(first / second, second / first) if first * second > 0 else np.inf
+
+
+def _from_to(front: xr.Dataset, name: str, first: float, second: float) -> str:
+    return f"{rounded(first)} to {about(second, front[name].attrs['units'])}"
+
+
+def _moved(front: xr.Dataset, record: Record, name: str, before: float, after: float) -> str:
+    unit, text = front[name].attrs["units"], record.spelled(name)
+    if not _factor(before, after) < _LARGEST_RATIO:
+        return f"{about(abs(after - before), unit)} {'less' if after < before else 'more'} {text}"
+    if before > 0 and after >= TIMES * before:
+        return f"{rounded(after / before, 2)} times the {text}"
+    return f"{change(before, after, unit) or 'no change in'} {text}"
+
+
+def stop_sentence(cell: xr.Dataset) -> str:
+    sentence = _SENTENCES.get(cell["stop_reason"].item(), _OTHERWISE)
+    return sentence.format(count(int(cell["evaluations"]), "evaluation"))
+
+
+def cut_short(data: xr.Dataset) -> xr.DataArray:
+    """For each case, whether its search had a design and ended before it converged."""
+    failed = data["status"] == FAILED
+    failed = failed.any("design") if "design" in failed.dims else failed
+    return ~data["stop_reason"].isin(_SETTLED) & ~failed
+
+
+def is_settled(data: xr.Dataset) -> bool:
+    return not cut_short(data).any()
+
+
+def cases_cut_short(data: xr.Dataset) -> list[str]:
+    short = int((cut_short(data) & ~data["stop_reason"].isin(["", "unfinished"])).sum())
+    text = f"In {count(short, 'case')} the search was cut short, so a better design may exist."
+    return [text] if short else []

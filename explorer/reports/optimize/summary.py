@@ -1,34 +1,37 @@
 """The summary of an optimization: one design with its explanation, a front, or a cube of either."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 
 from explorer.columns import element_name
 from explorer.declare.names import RESERVED
 from explorer.declare.variables import Choice, Variable, Vector
 from explorer.errors import Hint
 from explorer.record import Record
-from explorer.reports.common.blocks import MOST_ROWS, Block, table
-from explorer.reports.common.designs import governing_name, load_case_table
 from explorer.reports.common.quantities import (
     description,
     envelope,
+    governing_name,
     in_table,
     label_of,
+    load_case_table,
     table_label,
 )
-from explorer.reports.common.view import ResultView
-from explorer.reports.optimize.start import against_start, start_in_table, start_value
-from explorer.reports.optimize.stops import cases_cut_short, is_settled, stop_sentence
-from explorer.reports.optimize.trade import trade
+from explorer.reports.common.view import MOST_ROWS, Block, ResultView, table
+from explorer.reports.optimize.start import (
+    against_start,
+    cases_cut_short,
+    is_settled,
+    start_in_table,
+    start_value,
+    stop_sentence,
+    trade,
+)
 from explorer.reports.reliability.summary import reliable_design_blocks
 from explorer.status import FAILED, INFEASIBLE, OK, STATUS_WORDS
 from explorer.words import about, amount, count, heading, listed, number, rounded, shown_unit
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 NONE_FEASIBLE = "No feasible design was found; this is the least violating one."
 _MOST_CASES, _MOST_NAMED, _MOST_DESIGNS, _MOST_VARIABLES, _MOST_CURES = 24, 10, 9, 6, 5
@@ -49,7 +52,7 @@ def blocks(result: ResultView) -> list[Block]:
     return [*found, *reliable_design_blocks(result)]
 
 
-def the_best(data: "xr.Dataset", record: Record) -> str:
+def the_best(data: xr.Dataset, record: Record) -> str:
     """Such as `The least mass found`."""
     name = record.objectives[0]
     words = ["The", "least" if record.minimize else "greatest", record.spelled(name)]
@@ -58,7 +61,7 @@ def the_best(data: "xr.Dataset", record: Record) -> str:
     return " ".join(words if is_settled(data) else [*words, "found"])
 
 
-def _where(cell: "xr.Dataset", flag: str) -> list[str]:
+def _where(cell: xr.Dataset, flag: str) -> list[str]:
     """The labels along the flag's dimension at which it is set."""
     if flag not in cell:
         return []
@@ -113,7 +116,7 @@ def _design(result: ResultView, place: dict[str, int], title: str) -> list[Block
     ]
 
 
-def _on_bound(cell: "xr.Dataset", name: str, variable: Variable) -> str:
+def _on_bound(cell: xr.Dataset, name: str, variable: Variable) -> str:
     bound = _where(cell, "on_bound")
     if isinstance(variable, Vector):
         held = [i + 1 for i in range(cell[name].size) if element_name(name, i) in bound]
@@ -124,7 +127,7 @@ def _on_bound(cell: "xr.Dataset", name: str, variable: Variable) -> str:
     return f"on its {'lower' if cell[name] < (min(ends) + max(ends)) / 2 else 'upper'} bound"
 
 
-def _constraints(cell: "xr.Dataset", record: Record) -> list[Block]:
+def _constraints(cell: xr.Dataset, record: Record) -> list[Block]:
     rows, priced, governing = [], False, governing_name(cell)
     for index, constraint in enumerate(record.conditions):
         own = cell.isel(constraint=index)
@@ -155,7 +158,7 @@ def _constraints(cell: "xr.Dataset", record: Record) -> list[Block]:
     return found
 
 
-def conflict(cell: "xr.Dataset", record: Record) -> str:
+def conflict(cell: xr.Dataset, record: Record) -> str:
     cures = []
     for index, constraint in enumerate(record.conditions):
         if np.isnan(easing := float(cell["limit_relief"][index])):
@@ -173,7 +176,7 @@ def conflict(cell: "xr.Dataset", record: Record) -> str:
     return f"{text} A design exists after {'; or after '.join(cures[:_MOST_CURES])}."
 
 
-def not_unique(cell: "xr.Dataset", record: Record) -> list[str]:
+def not_unique(cell: xr.Dataset, record: Record) -> list[str]:
     if not (free := _where(cell, "free_to_trade")):
         return []
     text = (
@@ -184,7 +187,7 @@ def not_unique(cell: "xr.Dataset", record: Record) -> list[str]:
     return [text + together if free[1:] else text]
 
 
-def _equally_good(cell: "xr.Dataset", record: Record) -> list[Block]:
+def _equally_good(cell: xr.Dataset, record: Record) -> list[Block]:
     rows = []
     for label in _where(cell, "free_to_trade"):
         own = cell.sel(design_variable=label)
@@ -196,16 +199,16 @@ def _equally_good(cell: "xr.Dataset", record: Record) -> list[Block]:
     return [*not_unique(cell, record), *table("Equally good designs reach", columns, rows)]
 
 
-def _columns(data: "xr.Dataset", record: Record) -> list[str]:
+def _columns(data: xr.Dataset, record: Record) -> list[str]:
     names = [*record.objectives, *list(record.variables)[:_MOST_VARIABLES]]
     return [name for name in dict.fromkeys(names) if name in data]
 
 
-def _headings(data: "xr.Dataset", names: list[str]) -> list[str]:
+def _headings(data: xr.Dataset, names: list[str]) -> list[str]:
     return [heading(label_of(data[name]), data[name].attrs["units"]) for name in names]
 
 
-def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
+def _front(result: ResultView, data: xr.Dataset) -> list[Block]:
     record, size = result._record, data.sizes["design"]
     middle, names = int(data["is_compromise"].values.argmax()), _columns(data, record)
     ranges = [
@@ -232,12 +235,12 @@ def _front(result: ResultView, data: "xr.Dataset") -> list[Block]:
     ]
 
 
-def _first_designs(data: "xr.Dataset") -> "xr.Dataset":
+def _first_designs(data: xr.Dataset) -> xr.Dataset:
     """One design for each case; that of a front has the case's status."""
     return data.isel(design=0) if "design" in data.dims else data
 
 
-def tally(data: "xr.Dataset", record: Record) -> str:
+def tally(data: xr.Dataset, record: Record) -> str:
     status = _first_designs(data)["status"]
     words = Counter(STATUS_WORDS[code] for code in status.values.ravel())
     return (
@@ -246,7 +249,7 @@ def tally(data: "xr.Dataset", record: Record) -> str:
     )
 
 
-def case_table(data: "xr.Dataset", record: Record, *, short: bool = False) -> list[Block]:
+def case_table(data: xr.Dataset, record: Record, *, short: bool = False) -> list[Block]:
     """Each case's design. The `short` one has fewer digits, and no status if all are ok."""
     cases, is_front = list(record.cases), "design" in data.dims
     status, names, rows = _first_designs(data)["status"], _columns(data, record), []
@@ -270,7 +273,7 @@ def case_table(data: "xr.Dataset", record: Record, *, short: bool = False) -> li
     return table("" if short and not is_front else title, columns, rows)
 
 
-def _cube(data: "xr.Dataset", record: Record) -> list[Block]:
+def _cube(data: xr.Dataset, record: Record) -> list[Block]:
     found = [tally(data, record), *cases_cut_short(data), *case_table(data, record)]
     found += _cube_constraints(_first_designs(data), is_front="design" in data.dims)
     if "design" in data.dims:
@@ -283,7 +286,7 @@ def _cube(data: "xr.Dataset", record: Record) -> list[Block]:
     return found
 
 
-def _cube_constraints(data: "xr.Dataset", *, is_front: bool) -> list[Block]:
+def _cube_constraints(data: xr.Dataset, *, is_front: bool) -> list[Block]:
     """Of fronts, only the conflicts: what is active changes along each."""
     rows = []
     for index in range(data.sizes["constraint"]):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from explorer.reports.common.charts.canvas import (
+from explorer.reports.charts.canvas import (
     BLUE,
     Chart,
     finite,
@@ -17,7 +17,7 @@ from explorer.reports.common.charts.canvas import (
     showing,
     title_of,
 )
-from explorer.reports.common.charts.grid import is_numeric, lay_axis
+from explorer.reports.charts.grid import is_numeric, lay_axis
 from explorer.reports.common.view import ResultView
 
 _MOST_LINES = 6

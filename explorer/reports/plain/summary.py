@@ -1,16 +1,11 @@
 """A result's arrays, each with its value or its range."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import xarray as xr
 
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Finding, table
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.view import Block, Finding, ResultView, table
 from explorer.words import count, number, shown_unit
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_VALUES = 6
 
@@ -32,7 +27,7 @@ def blocks(result: ResultView) -> list[Block]:
     ]
 
 
-def _values(array: "xr.DataArray") -> str:
+def _values(array: xr.DataArray) -> str:
     values = array.values.ravel()
     if values.size <= _MOST_VALUES:
         return ", ".join(map(number, values))

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from explorer.reports.common.charts import heat, marks
-from explorer.reports.common.charts.canvas import (
+from explorer.reports.charts import canvas
+from explorer.reports.charts.canvas import (
     BLUE,
     GREY,
     INK,
@@ -53,7 +53,7 @@ def by_constraint(result: ResultView) -> list[Chart]:
     ends = _ends(data, _EACH).reshape(3, -1, len(labels)).transpose(2, 0, 1)
     if "feasible" in data and data["feasible"].any():
         ends = ends[:, :, data["feasible"].values.ravel()]
-    kept = heat.strongest(np.fmax.reduce(ends[:, 0], axis=1), _MOST_ROWS)
+    kept = canvas.strongest(np.fmax.reduce(ends[:, 0], axis=1), _MOST_ROWS)
     rows, ends = [labels[i] for i in kept], ends[kept]
     if _SYSTEM in data and len(labels) > 1:
         rows = [*rows, "any of them"]
@@ -83,7 +83,7 @@ def _highest(ends: NDArray) -> NDArray:
 
 def _by_case(result: ResultView) -> Chart:
     ends = _ends(result.data, _SYSTEM).reshape(3, -1)
-    kept = heat.strongest(ends[0], _MOST_ROWS)
+    kept = canvas.strongest(ends[0], _MOST_ROWS)
     rows = [result._record.case_name(case) for case in kept]
     draw = partial(_draw, rows=rows, ends=ends.T[kept, :, None], allowed=None)
     caption = showing(len(kept), ends.shape[1], "cases, the worst")
@@ -142,7 +142,7 @@ def _draw(figure: Any, rows: list[str], ends: NDArray, allowed: float | None) ->
             band[0].set_solid_capstyle("butt")
             entries["95% interval"] = band[0]
     if allowed:
-        entries["allowed"] = axes.axvline(allowed, **marks.LIMIT)
+        entries["allowed"] = axes.axvline(allowed, **canvas.LIMIT)
     if left >= 0.01:  # all are large, and a logarithmic scale would crowd them
         axes.set_xlim(0, 1)
         percent_axis(axes.xaxis)
@@ -168,8 +168,8 @@ def _importance(result: ResultView) -> list[Chart]:
     if not known.size:
         return []
     probabilities = data[_EACH].values.reshape(-1, len(shares))[case]
-    kept = known[heat.strongest(probabilities[known], heat.MOST_ROWS)]
-    inputs = heat.strongest(np.fmax.reduce(shares[kept]), heat.MOST_COLUMNS)
+    kept = known[canvas.strongest(probabilities[known], canvas.MOST_ROWS)]
+    inputs = canvas.strongest(np.fmax.reduce(shares[kept]), canvas.MOST_COLUMNS)
     rows, columns = data["constraint"].values[kept].tolist(), data["input"].values[inputs].tolist()
     shares = shares[np.ix_(kept, inputs)]
     texts = [["–" if np.isnan(each) else f"{each:.0%}" for each in row] for row in shares]
@@ -179,7 +179,7 @@ def _importance(result: ResultView) -> list[Chart]:
         showing(len(rows), len(known), "constraints"),
         showing(len(columns), data.sizes["input"], "inputs, the strongest"),
     )
-    draw = partial(heat.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
+    draw = partial(canvas.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
     return [
-        Chart("Whose scatter matters", draw, heat.heat_height(rows, columns), caption, extra=True)
+        Chart("Whose scatter matters", draw, canvas.heat_height(rows, columns), caption, extra=True)
     ]

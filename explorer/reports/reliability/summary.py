@@ -1,21 +1,16 @@
 """The summary of failure probabilities, at a given design or at a reliable optimum."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.record import Record
 from explorer.reports import kinds
-from explorer.reports.common.blocks import Block, Finding, Table, table
-from explorer.reports.common.designs import place_in
-from explorer.reports.common.quantities import violating
-from explorer.reports.common.view import ResultView
+from explorer.reports.common.quantities import place_in, violating
+from explorer.reports.common.view import Block, Finding, ResultView, Table, table
 from explorer.words import amount, capital, count, error_percent, number, percent
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 _MOST_ROWS = 20
 _MOST_INPUTS, _MOST_NAMED = 4, 3
@@ -66,7 +61,7 @@ def blocks(result: ResultView) -> list[Block]:
     return found
 
 
-def _worst_cell(result: ResultView) -> tuple["xr.Dataset", str]:
+def _worst_cell(result: ResultView) -> tuple[xr.Dataset, str]:
     """The worst case's arrays, and the words that name it."""
     system = result.data[_SYSTEM]
     worst = worst_case(system.values.ravel(), result.data[f"{_SYSTEM}_high"].values.ravel())
@@ -112,7 +107,7 @@ def reliable_design_blocks(result: ResultView) -> list[Block]:
 _COLUMNS = ("constraint", "failure probability", "95% interval", "reliability index")
 
 
-def _ends(cell: "xr.Dataset", name: str) -> tuple[float, ...]:
+def _ends(cell: xr.Dataset, name: str) -> tuple[float, ...]:
     return tuple(cell[name + end].item() for end in ("", "_low", "_high"))
 
 
@@ -123,7 +118,7 @@ def _probability(value: float) -> str:
     return number(value, 3)
 
 
-def _estimate(cell: "xr.Dataset", name: str) -> list[str]:
+def _estimate(cell: xr.Dataset, name: str) -> list[str]:
     probability, low, high = _ends(cell, name)
     if math.isnan(probability):
         return ["not assessed", ""]
@@ -185,7 +180,7 @@ def _parts(probability: float, *, first: bool) -> str:
     return f"{words} of the parts" if first else words
 
 
-def _interval(cell: "xr.Dataset", name: str) -> str:
+def _interval(cell: xr.Dataset, name: str) -> str:
     """The end of a verdict's sentence: the figures as its table has them."""
     (probability, _, high), (value, interval) = _ends(cell, name), _estimate(cell, name)
     figures = [] if probability > _NEARLY_ALL else [f"probability {value}"]
@@ -207,19 +202,19 @@ def _design(record: Record) -> list[str]:
     return [f"The design: {', '.join(values[:_MOST_ROWS])}{more}."] if values else []
 
 
-def _constraint_row(one: "xr.Dataset") -> list[str]:
+def _constraint_row(one: xr.Dataset) -> list[str]:
     probability, index = float(one[_EACH]), float(one["reliability_index"])
     side = {0.0: "above ", 1.0: "below "}.get(probability, "")
     shown = "" if math.isnan(index) else f"{side}{round(index, 2) + 0.0:.2f}"
     return [str(one["constraint"].item()), *_estimate(one, _EACH), shown]
 
 
-def _shown_constraints(cell: "xr.Dataset") -> list[int]:
+def _shown_constraints(cell: xr.Dataset) -> list[int]:
     """The likeliest to fail, in the order of their declaration."""
     return sorted(np.argsort(-cell[_EACH].values, kind="stable")[:_MOST_ROWS].tolist())
 
 
-def _constraint_table(cell: "xr.Dataset", title: str) -> Table:
+def _constraint_table(cell: xr.Dataset, title: str) -> Table:
     rows = [_constraint_row(cell.isel(constraint=i)) for i in _shown_constraints(cell)]
     if len(rows) < cell.sizes["constraint"]:
         title += f" (the {len(rows)} of {cell.sizes['constraint']} that fail most)"
@@ -228,7 +223,7 @@ def _constraint_table(cell: "xr.Dataset", title: str) -> Table:
     return Table(title, _COLUMNS, rows)
 
 
-def _importance_table(cell: "xr.Dataset") -> list[Block]:
+def _importance_table(cell: xr.Dataset) -> list[Block]:
     rows, inputs = [], cell["input"].values
     for i in _shown_constraints(cell):
         shares = cell["importance"].isel(constraint=i).values

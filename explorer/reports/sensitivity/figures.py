@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.patches import Patch
 
 from explorer.record import Record
-from explorer.reports.common.charts import heat, marks
-from explorer.reports.common.charts.canvas import (
+from explorer.reports.charts import canvas
+from explorer.reports.charts.canvas import (
     BLUE,
     INK,
     PALE,
@@ -111,7 +111,7 @@ def _along_curves(arrays: Cells, key: str, record: Record) -> Chart:
         for name, cell in shown.items()
     }
     peaks = [np.fmax.reduce(each) / (np.nanmax(each) or 1.0) for each in curves.values()]
-    kept, first = heat.strongest(np.fmax.reduce(peaks), len(SERIES)), next(iter(shown.values()))
+    kept, first = canvas.strongest(np.fmax.reduce(peaks), len(SERIES)), next(iter(shown.values()))
 
     def draw(figure: Any) -> None:
         entries = {}
@@ -163,8 +163,8 @@ def _draw_bars(figure: Any, outputs: Cells, indices: dict[str, str]) -> None:
                 axes.errorbar(values[0], rows, xerr=half, fmt="none", ecolor=INK, elinewidth=1)
         if "noise_floor" in cell:
             floor = known_mean(by_row(cell, "noise_floor"))[order]
-            axes.vlines(floor, rows - 0.5, rows + 0.5, **marks.LIMIT)
-            entries["what chance alone gives"] = marks.line(**marks.LIMIT)
+            axes.vlines(floor, rows - 0.5, rows + 0.5, **canvas.LIMIT)
+            entries["what chance alone gives"] = canvas.line(**canvas.LIMIT)
         if not np.nansum(np.abs(cell[key].values)):
             say(axes, "no input has an effect")
         name_rows(axes, cell["input"].values[order].tolist(), 44 // columns)
@@ -179,12 +179,12 @@ def _draw_bars(figure: Any, outputs: Cells, indices: dict[str, str]) -> None:
 
 
 def _heat_map(data: xr.Dataset, outputs: Cells, key: str) -> Chart:
-    rows, cases = list(outputs)[: heat.MOST_ROWS], data["evaluations"].size
+    rows, cases = list(outputs)[: canvas.MOST_ROWS], data["evaluations"].size
     values = np.array([known_mean(by_row(outputs[name], key)) for name in rows])
     if key == "mu_star":  # each output has its own unit
         greatest = np.fmax.reduce(values, axis=1, keepdims=True)
         values = values / np.where(greatest > 0, greatest, 1.0)
-    kept = heat.strongest(np.fmax.reduce(values) + 0.01 * known_mean(values), heat.MOST_COLUMNS)
+    kept = canvas.strongest(np.fmax.reduce(values) + 0.01 * known_mean(values), canvas.MOST_COLUMNS)
     columns, values = data["input"].values[kept].tolist(), values[:, kept]
     doubtful = [_is_doubtful(outputs[name], key) for name in rows]
     texts = [
@@ -208,8 +208,10 @@ def _heat_map(data: xr.Dataset, outputs: Cells, key: str) -> Chart:
         showing(len(columns), data.sizes["input"], "inputs, the strongest"),
     )
     shares = np.where(np.array(doubtful)[:, None], np.nan, values)
-    draw = partial(heat.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
-    return Chart("Every output against every input", draw, heat.heat_height(rows, columns), caption)
+    draw = partial(canvas.draw_heat, rows=rows, columns=columns, shares=shares, texts=texts)
+    return Chart(
+        "Every output against every input", draw, canvas.heat_height(rows, columns), caption
+    )
 
 
 def _is_doubtful(cell: xr.Dataset, key: str) -> bool:

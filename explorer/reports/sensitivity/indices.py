@@ -1,17 +1,14 @@
 """Reads a sensitivity result: its method, its outputs by importance, and their indices."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from explorer.reports.common.quantities import differs_along
 from explorer.reports.common.view import ResultView
 from explorer.words import number
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -59,7 +56,7 @@ def method_of(result: ResultView) -> IndexLayout:
     return _METHODS[result._record.settings["method"]]
 
 
-def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
+def outputs_of(result: ResultView) -> tuple[dict[str, xr.Dataset], list[str]]:
     """Each output's indices, and the names of the foremost outputs, which come first.
 
     The elements of an array output stay together along `output`, and so do the load cases of any
@@ -93,7 +90,7 @@ def outputs_of(result: ResultView) -> tuple[dict[str, "xr.Dataset"], list[str]]:
     return cells, foremost
 
 
-def _differ(cell: "xr.Dataset") -> bool:
+def _differ(cell: xr.Dataset) -> bool:
     """Whether an output changes with the load case, as a mass does not."""
     return any(differs_along(cell[name], ["output"]) for name in ("output_mean", "output_std"))
 
@@ -103,11 +100,11 @@ def without_load_case(label: str) -> str:
     return label.partition(": ")[0]
 
 
-def is_array(cell: "xr.Dataset") -> bool:
+def is_array(cell: xr.Dataset) -> bool:
     return "output" in cell.dims and "output_array" in cell and bool(cell["output_array"][0])
 
 
-def row_noun(cell: "xr.Dataset") -> str:
+def row_noun(cell: xr.Dataset) -> str:
     """What the rows of `by_row` are."""
     if "output" not in cell.dims:
         return "cases"
@@ -115,11 +112,11 @@ def row_noun(cell: "xr.Dataset") -> str:
     return f"pairs of case and {noun}" if cell["evaluations"].dims else f"{noun}s"
 
 
-def unit_of(cell: "xr.Dataset") -> str:
+def unit_of(cell: xr.Dataset) -> str:
     return str(cell["output_unit"].values.flat[0])
 
 
-def by_row(cell: "xr.Dataset", name: str) -> NDArray:
+def by_row(cell: xr.Dataset, name: str) -> NDArray:
     """One row for each case and element or load case, and one column for each input."""
     return cell[name].values.reshape(-1, cell.sizes["input"])
 

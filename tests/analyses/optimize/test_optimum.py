@@ -20,6 +20,7 @@ KNOWN = CLASSICS | {name: each for name, each in AWKWARD.items() if name not in 
 BEAM = CLASSICS["welded beam"].study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", KNOWN)
 def test_defaults_reach_the_known_optimum_and_hold_every_limit(name):
     study, optimum = KNOWN[name]
@@ -71,6 +72,7 @@ def test_the_outputs_are_the_models_own_at_the_design():
     assert {name: best[name] for name in outputs} == {n: v.item() for n, v in outputs.items()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [1, 2, 7, 30, 150, 400])
 @pytest.mark.parametrize("objectives", [["cost"], ["cost", "deflection"]])
 def test_the_budget_caps_every_call_of_the_model(budget, objectives):

@@ -32,6 +32,7 @@ def test_a_wall_of_many_decades_does_not_hide_the_optimum_at_its_foot(span, fact
     assert_unique_optimum(study.optimize(seed=1), factor * LEAST, [factor * PRICE])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "span", "least"),
     [

@@ -73,6 +73,7 @@ def test_rows_with_another_models_outputs_guide_but_are_never_the_answer():
     assert "gave other outputs" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "study",
     [BEAM, CLASSICS["pressure vessel"].study, AWKWARD["Shekel"].study, AWKWARD["knapsack"].study],

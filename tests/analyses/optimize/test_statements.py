@@ -109,6 +109,7 @@ def test_ordered_stations_are_never_run_out_of_order(algorithm):
     assert result.failures.empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "rules", "design", "prices"),
     [
@@ -149,6 +150,7 @@ def test_rules_hold_in_every_run_and_have_their_prices(function, rules, design, 
     assert result.data.shadow_price.values == pytest.approx(prices, rel=5e-3, nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("high", [12, 60])
 def test_integers_keep_to_an_equality_rule(high):
     study = study_of(
@@ -162,6 +164,7 @@ def test_integers_keep_to_an_equality_rule(high):
     assert (result.runs.filter(like="n_").sum(axis=1) == 25).all()
 
 
+@pytest.mark.slow
 def test_a_front_keeps_to_its_rules():
     def model(a, b, c):
         return {"f": np.where(np.abs(a + b + c - 1) < 1e-9, a * a + c, np.nan), "g": b * b + c}

@@ -42,6 +42,7 @@ def caveats(result):
     return " ".join(note["text"] for note in result.meta["notes"] if note.get("kind") == "caveat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("printer", PRINTERS)
 def test_form_is_right_however_the_solver_prints(printer, seed):
@@ -53,6 +54,7 @@ def test_form_is_right_however_the_solver_prints(printer, seed):
     assert result.data.evaluations < 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("printer", "budget"),
     [("seven digits", 30_000), ("whole numbers", 30_000), ("mesh ripple", None)],
@@ -64,12 +66,14 @@ def test_a_reliable_design_is_right_however_the_solver_prints(printer, budget):
     assert rod_probability(result.best["d"]) == pytest.approx(1e-3, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_budget_that_ends_before_the_ripple_is_averaged_out_errs_on_the_safe_side():
     study = rod(PRINTERS["mesh ripple"], variables={"d": ex.Real(5, 12)}, minimize="d")
     d = study.optimize(reliability=0.999, budget=30_000).best["d"]
     assert rod_probability(d) < 1e-3 < rod_probability(0.99 * d)
 
 
+@pytest.mark.slow
 def test_forms_interval_covers_nine_public_problems_in_ten_and_is_seldom_withheld():
     covered, withheld = [], 0
     for problem in PUBLIC_PROBLEMS.values():
@@ -107,6 +111,7 @@ def test_with_one_constraint_the_system_has_its_interval(method):
     assert ends(result, "system_failure_probability") == ends(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_an_infinite_life_holds_and_an_infinite_stress_is_no_failed_run(method):
     @ex.model(vectorized=True)

@@ -28,6 +28,7 @@ def study(*constraints, **changes):
     return ex.Study(plain, constraints=constraints, **arguments)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PROBLEMS if name not in COSTLY])
 def test_auto_is_within_a_tenth_of_the_exact_probability(name):
     result = PROBLEMS[name].study.reliability()
@@ -35,6 +36,7 @@ def test_auto_is_within_a_tenth_of_the_exact_probability(name):
     assert result.data.evaluations < 100_000
 
 
+@pytest.mark.slow
 def test_the_intervals_of_auto_cover_the_exact_value_about_95_times_in_100():
     covered = []
     for name in ("R - S", "four branches"):
@@ -45,6 +47,7 @@ def test_the_intervals_of_auto_cover_the_exact_value_about_95_times_in_100():
     assert sum(covered) >= stats.binom(30, 0.95).ppf(0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["R - S", "ten normals, β = 5", "four branches"])
 def test_subset_simulation_is_within_a_tenth_of_the_exact_probability(name):
     result = PROBLEMS[name].study.reliability(method="subset")
@@ -100,6 +103,7 @@ def test_the_cam_plate_survives_as_its_papers_equation_11_says(thickness):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_the_system_counts_a_design_that_breaks_two_constraints_once(method):
     both = stats.multivariate_normal(cov=[[1, 0.8], [0.8, 1]]).cdf([-2.3, -2.3])
@@ -132,6 +136,7 @@ def test_likely_rare_and_impossible_failures_stand_side_by_side():
     assert result.data.system_failure_probability == pytest.approx(middle[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_constraint_that_cannot_fail_gets_an_upper_bound(method):
     bounded = study("first <= 1.5", uncertain={"a": ex.Uniform(0, 1)})

@@ -7,6 +7,8 @@ from explorer.reports.reliability.summary import reliable_design_blocks
 from explorer.reports.summary import render
 from tests.analyses.reliability.designs import DESIGNS, INDEX, TARGET
 
+pytestmark = pytest.mark.slow
+
 # The benchmark runs these too.
 COSTLY = ("sphere, 30 inputs", "worst of 10, both sides", "10 exponentials", "concave")
 COSTLY += ("vector of varying length", "three uniforms", "stepped")

@@ -22,6 +22,7 @@ def bars(x=(0.0, 0.0, 0.0), load=0.0):
     return {"stress": 100 + load + SCALES * np.c_[x - INDICES, x[:, 0]] - [0, 0, 0, 0.01]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_part_fails_if_any_element_does(method):
     truss = ex.Study(bars, constraints="stress <= 100", uncertain={"x": ex.Normal(std=1)})
@@ -52,6 +53,7 @@ def test_a_part_fails_if_it_fails_in_any_load_case_and_every_call_counts(method)
         loaded.reliability(method=method, n=1 if method == "monte-carlo" else 59)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_band_fails_on_both_sides_and_a_rule_is_no_way_to_fail(method):
     banded = study("-3 <= first <= 2.8", "abs(first + other) / sqrt(2) <= 3.5", rules="a <= 0.5")
@@ -59,6 +61,7 @@ def test_a_band_fails_on_both_sides_and_a_rule_is_no_way_to_fail(method):
     assert ends(result)[1] == pytest.approx([norm.sf(3) + norm.sf(2.8), 2 * norm.sf(3.5)], rel=0.07)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [*METHODS, "subset"])
 def test_correlated_lognormals_fail_as_the_closed_form_says(method):
     @ex.model(vectorized=True)
@@ -94,6 +97,7 @@ def wavy(a, b, shift=0.0):
     return {"g": 2.2 + shift - a + 0.4 * np.sin(2 * b)}
 
 
+@pytest.mark.slow
 def test_a_surrogate_uses_the_runs_of_a_start_table_unless_they_are_stale():
     table = pd.DataFrame(np.random.default_rng(0).uniform(-4, 4, (400, 2)), columns=["a", "b"])
     table["g"] = wavy(table.a, table.b)["g"]

@@ -11,6 +11,7 @@ from tests.analyses.reliability.test_form import PRINTERS, caveats, rod, rod_pro
 from tests.analyses.reliability.test_probabilities import ends, study
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [PROBLEMS[name] for name in ("four branches", "concave, 10 inputs", "model fails in a tail")]
@@ -25,6 +26,7 @@ def test_two_hundred_runs_give_the_probability_within_a_tenth(problem):
     assert not caveats(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("printer", ["seven digits", "whole numbers", "mesh ripple"])
 def test_auto_takes_a_surrogate_for_a_solver_that_may_run_sixty_times(printer):
     result = rod(PRINTERS[printer]).reliability(n=60)
@@ -39,6 +41,7 @@ def test_auto_samples_where_there_are_runs_enough():
     assert "surrogate_error" not in study("first <= 2").reliability(n=5000).data
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["all of five", "stepped", "100 inputs"])
 def test_a_poor_surrogate_says_so_and_what_would_help(name):
     result = PROBLEMS[name].study.reliability(method="surrogate", n=60)
@@ -46,6 +49,7 @@ def test_a_poor_surrogate_says_so_and_what_would_help(name):
     assert "ore runs" in caveats(result)
 
 
+@pytest.mark.slow
 def test_a_cliff_that_the_surrogate_takes_for_noise_is_warned_of():
     result = PROBLEMS["region hidden by scale"].study.reliability(method="surrogate", n=120, seed=2)
     assert "fits poorly" in caveats(result)
@@ -68,12 +72,13 @@ def test_fewer_runs_than_inputs_give_a_plain_sample_or_no_interval():
 
 
 def test_runs_that_a_poor_surrogate_leaves_over_go_to_sampling(monkeypatch):
-    monkeypatch.setattr("explorer.analyses.reliability.active_learning.MOST_RUNS", 40)
+    monkeypatch.setattr("explorer.analyses.reliability.surrogate.MOST_RUNS", 40)
     result = standard(lambda x: np.floor(2 - diagonal(x)), 3).study.reliability(n=1900)
     assert ends(result)[1] == pytest.approx(norm.sf(2), rel=0.25)
     assert result.data.evaluations <= 1900
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "n", "share"),
     [("surrogate", 40, 1), ("form", 100, 0.6), ("monte-carlo", 500, 1), ("auto", 2000, 0.15)],

@@ -52,6 +52,7 @@ def failing_above(limit):
     return study_of(lambda a, b: {"y": np.where(a > limit, np.nan, np.exp(3 * a) * (1 + 2 * b))})
 
 
+@pytest.mark.slow
 def test_intervals_after_a_few_failures_hold_the_indices_of_the_whole_range():
     mean, mean_square = np.expm1(3) / 3, np.expm1(6) / 6
     first, total = product_indices([mean_square / mean**2 - 1, 1 / 12])
@@ -93,6 +94,7 @@ def test_doubling_stops_once_too_many_have_failed():
     assert failing_above(0.7).sensitivity().data.sample_size == 512
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "limit"), [("pawn", 0.7), ("delta", 0.7), ("morris", 0.95)])
 def test_indices_among_working_designs_are_those_of_the_range_that_works(method, limit):
     narrowed = failing_above(1).replace(variables={"a": ex.Real(0, limit), "b": ex.Real(0, 1)})

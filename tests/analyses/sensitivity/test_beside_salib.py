@@ -12,8 +12,8 @@ from SALib.sample.morris import sample as trajectories
 import explorer as ex
 from explorer.analyses.sensitivity import saltelli
 from explorer.analyses.sensitivity.fast import _orders
+from explorer.analyses.sensitivity.given_data import first_order
 from explorer.analyses.sensitivity.morris import statistics
-from explorer.analyses.sensitivity.slices import first_order
 from explorer.sampling import shuffled_sobol
 from explorer.shared_state import global_generator
 from tests.analyses.sensitivity.problems import (
@@ -151,6 +151,7 @@ def bumpy(a, b, c):
     return np.sin(4 * a) + 3 * b**2 + 2 * a * c
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [256, 2**17])  # the larger is past what goes through SALib
 def test_sobol_equals_stock_salib_on_the_same_sample(n):
     study, designs = recorded(bumpy)

@@ -22,6 +22,7 @@ def decided_problem():
     return study_of(lambda a, idle: {"y": np.sin(9 * a)}), [1, 0], [1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem", [normal_sum_problem, ishigami_delta_problem, uniform_sum_problem, decided_problem]
 )

@@ -5,10 +5,9 @@ from SALib.sample.morris import sample as salib_trajectories
 from scipy import stats
 
 import explorer as ex
-from explorer.analyses.sensitivity.given_data import SampledInput
+from explorer.analyses.sensitivity.given_data import SampledInput, codes_of, slices_of
 from explorer.analyses.sensitivity.morris import statistics
 from explorer.analyses.sensitivity.pawn import PawnEstimator
-from explorer.analyses.sensitivity.slices import codes_of, slices_of
 from tests.analyses.sensitivity.problems import (
     g_problem,
     ishigami,

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import explorer as ex
-from explorer.analyses.nominal_design import NominalDesign
+from explorer.analyses.given_designs import NominalDesign
 from explorer.analyses.sensitivity import prepare
 from explorer.engine.options import Options
-from explorer.study import _run
+from explorer.run_analysis import run_analysis
 from tests.analyses.sensitivity.problems import (
     LEADING,
     METHODS,
@@ -103,11 +103,12 @@ def test_a_case_without_a_design_is_nan_and_keeps_its_note():
     points = (NominalDesign(None, ("No design here.",)), NominalDesign({"a": 0.5}))
     settings = {"method": "sobol", "n": 64, "outputs": None, "second_order": False, "seed": 0}
     analysis = prepare(study._declaration, points=points, **settings)
-    result = _run(study._declaration, analysis, Options(0, 1, None, None, None, False))
+    result = run_analysis(study._declaration, analysis, Options(0, 1, None, None, None, False))
     np.testing.assert_array_equal(result.data.ST.values.ravel(), [np.nan, 1])
     assert "At load = 1: No design here." in words(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_a_result_repeats_from_its_seed_and_survives_its_file(method, tmp_path):
     study, n = ishigami_problem()[0], SMALL_N[method]

@@ -25,6 +25,7 @@ def test_default_sample_gives_the_closed_form_within_tight_intervals(problem):
     assert data.converged.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("problem", "n"), [(ishigami_problem, 256), (g_problem, 300), (rare_event_problem, 1024)]
 )
@@ -36,6 +37,7 @@ def test_intervals_cover_the_closed_form_95_times_in_100(problem, n):
         assert covered.mean() >= 0.95 - 2 * np.sqrt(0.95 * 0.05 / covered.size)
 
 
+@pytest.mark.slow
 def test_each_input_s_interval_covers_at_a_small_n():
     # With the sequence's coordinates in a fixed order, two of these cover about 72 times in 100.
     study, first, _ = g_problem()

@@ -31,6 +31,7 @@ def beam(along=ALONG):
     return ex.Study(model, {"left": ex.Real(0, 1), "right": ex.Real(0, 1)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [*SOBOL, {"method": "fast", "n": 2049}])
 def test_indices_along_a_curve_have_the_closed_form(options, tmp_path):
     result = beam().sensitivity(**options)

@@ -36,6 +36,7 @@ def counting_study(calls):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ANALYSES)
 def test_an_interrupted_analysis_resumes_inside_a_case_to_the_same_numbers(
     name, tmp_path, monkeypatch
@@ -75,6 +76,7 @@ study.optimize(budget=300, workers=workers, checkpoint=checkpoint).save(f"{check
 """
 
 
+@pytest.mark.slow
 def test_a_run_on_workers_that_is_killed_resumes_in_one_process(tmp_path):
     write(tmp_path, script=SCRIPT)
     calls = tmp_path / "calls"
@@ -100,6 +102,7 @@ def test_a_run_on_workers_that_is_killed_resumes_in_one_process(tmp_path):
     xr.testing.assert_identical(resumed.history, unbroken.history)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_a_clear_error_that_spoils_nothing(tmp_path):
     write(
         tmp_path,

@@ -107,6 +107,7 @@ model = lambda x: {expression}
     assert fingerprint_of(source) != fingerprint_of(source.replace("2.0", "3.0"))
 
 
+@pytest.mark.slow
 def test_a_new_process_resumes_every_analysis_of_a_model_with_a_cache_and_a_spline(tmp_path):
     write(
         tmp_path,
@@ -129,6 +130,7 @@ def test_a_new_process_resumes_every_analysis_of_a_model_with_a_cache_and_a_spli
     assert finish(start(tmp_path, "script.py")) == ("", "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "statement", ["import edited_law as law", "law = __import__('edited_law')"]
 )

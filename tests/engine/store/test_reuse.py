@@ -11,7 +11,7 @@ import xarray as xr
 import explorer as ex
 from explorer.engine.run.choose_workers import plan_run
 from explorer.engine.store.checkpoint import Checkpoint
-from explorer.reports.brief import brief
+from explorer.reports.answers import brief
 from tests.engine.processes import lines_in
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -43,6 +43,7 @@ def plate(a, b=0.5, k=2):
     return {"y": float(os.environ["GAIN"]) * a + k * b}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("vectorized", "options"), [(False, {}), (True, {}), (False, {"workers": 2})]
 )
@@ -80,6 +81,7 @@ def test_a_run_is_found_however_its_inputs_were_given(paid, tmp_path):
     assert other.data.y.item() == 2.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"workers": 2}])
 def test_cases_that_differ_in_a_limit_share_their_runs(options, paid, tmp_path):
     study = ex.Study(plate, BOX, cases={"most": [1, 2, 3]}, constraints="y <= most")
@@ -87,6 +89,7 @@ def test_cases_that_differ_in_a_limit_share_their_runs(options, paid, tmp_path):
     assert paid() == 16
 
 
+@pytest.mark.slow
 def test_whole_cases_from_a_worker_are_stored(paid, tmp_path):
     study = ex.Study(plate, BOX, cases={"k": [1, 2, 3]}, minimize="y")
     first = study.optimize(timeout=math.inf, checkpoint=tmp_path)
@@ -193,6 +196,7 @@ def test_a_failure_is_tried_once_more_before_it_is_believed(
     assert found == [(3, [0, 1]), (2, [0]), (0, [0])]
 
 
+@pytest.mark.slow
 def test_a_time_out_is_not_believed_by_a_call_that_allows_more_time(tmp_path):
     study = ex.Study(lambda a: {"y": time.sleep(a) or a})
     for timeout, failed in ((0.4, 1), (0.4, 1), (None, 0)):
@@ -202,6 +206,7 @@ def test_a_time_out_is_not_believed_by_a_call_that_allows_more_time(tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"timeout": 30}])
 @pytest.mark.parametrize(("retries", "failed"), [(1, [2]), (2, [])])
 def test_retries_try_a_failing_design_so_many_more_times(retries, failed, options, tmp_path):
@@ -223,6 +228,7 @@ def test_retries_try_a_failing_design_so_many_more_times(retries, failed, option
         assert f"The model ran {retries + 4} times for 3 evaluations" in text
 
 
+@pytest.mark.slow
 def test_calls_count_also_when_a_crash_loses_a_whole_case_on_a_worker(paid):
     def model(a, k):
         note(a)

@@ -32,6 +32,7 @@ def test_a_clock_that_does_not_tick_divides_nothing_by_zero(monkeypatch):
     assert study.sweep({"x": [2]}, timeout=math.inf).data.y.values.tolist() == [[2], [4], [6]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("windows", [False, True])
 def test_a_time_out_ends_a_solver_that_has_left_the_process_group(windows, tmp_path, monkeypatch):
     def model(x):

@@ -24,6 +24,8 @@ from tests.engine.processes import (
 )
 from tests.studies.paper_plate import PAPER_PLATE
 
+pytestmark = pytest.mark.slow
+
 
 def assert_same(first, second):
     xr.testing.assert_identical(first.data, second.data)

@@ -21,7 +21,10 @@ HTMLCanvasElement.prototype.getContext = function (kind, ...rest) {
 };
 """
 
-pytestmark = pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM and not os.environ.get("CI"), reason="needs Chromium"),
+]
 
 
 @pytest.fixture(scope="module")

@@ -15,6 +15,8 @@ from tests.golden import states
 from tests.reports import awkward
 from tests.reports.awkward import MARKUP, beam, result
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
@@ -23,9 +25,9 @@ def quick(monkeypatch):
     Fits and downloads are kept small.
     """
     monkeypatch.setattr(figures, "as_png", lambda chart: b"png")
-    monkeypatch.setattr("explorer.reports.optimize.slice_fit._MOST_FITTED", 20)
-    monkeypatch.setattr("explorer.reports.html.downloads._MOST_CELLS", 5000)
-    monkeypatch.setattr("explorer.reports.html.downloads._MOST_SAMPLED_CELLS", 1000)
+    monkeypatch.setattr("explorer.reports.optimize.slice_charts._MOST_FITTED", 20)
+    monkeypatch.setattr("explorer.reports.html.panel._MOST_CELLS", 5000)
+    monkeypatch.setattr("explorer.reports.html.panel._MOST_SAMPLED_CELLS", 1000)
     monkeypatch.setattr("explorer.reports.html.panel.plotly_script", lambda: "/* plotly */")
 
 

@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import explorer as ex
-from explorer.spreadsheets.interpret.columns import read_table
+from explorer.spreadsheets.named_columns import read_table
 from tests.spreadsheets.tables import STUDY, workbook
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import explorer as ex
 from explorer.spreadsheets import cells
+from explorer.spreadsheets.csv_file import read_csv
 from explorer.spreadsheets.headers import Inputs
-from explorer.spreadsheets.read.csv_file import read_csv
 from tests.spreadsheets.tables import STUDY, column, notes, read
 
 CLEAN = "thickness,width\n0.8,3\n1.25,20\n"

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import explorer as ex
-from explorer.spreadsheets import escaping
-from explorer.spreadsheets.write.table import write_csv, write_table
+from explorer.spreadsheets import cells
+from explorer.spreadsheets.write import write_csv, write_table
 from tests.spreadsheets.tables import STUDY, column
 
 TEXTS = ["=1+1", "+A1", "-2+3", "@SUM(A1)", "\t=1", "\r=1", " =1", "'=1", "'a", '="007"', "a;=1"]
@@ -56,8 +56,8 @@ def test_labels_headers_and_other_columns_come_back_as_they_were(tmp_path, suffi
 
 @given(st.text("'=\"-5a \t\r_x0D\0"))
 def test_reading_undoes_escaping(text):
-    assert escaping.unescape_csv(escaping.escape_csv(text)) == text
-    assert escaping.unescape_xlsx(escaping.escape_xlsx(text)) == text
+    assert cells.unescape_csv(cells.escape_csv(text)) == text
+    assert cells.unescape_xlsx(cells.escape_xlsx(text)) == text
 
 
 def test_a_csv_has_the_mark_that_excel_needs_only_beyond_ascii(tmp_path):

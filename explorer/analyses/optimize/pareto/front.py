@@ -14,8 +14,8 @@ from explorer.analyses.optimize.pareto.archive import Archive
 from explorer.analyses.optimize.pareto.fill_gaps import SIZE, GapFiller
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.refinement import Refinement, calibrate_at, repeat_best
+from explorer.analyses.optimize.search.evolution import built, generations
 from explorer.analyses.optimize.search.multistart import Multistart
-from explorer.analyses.optimize.search.pymoo_adapter import built, generations
 from explorer.analyses.optimize.search.sampling import distinct, latin_hypercube
 from explorer.analyses.optimize.surrogate_search import SurrogateSearch, suits
 from explorer.analyses.optimize.tracker import Design

@@ -21,15 +21,16 @@ from explorer.analyses.optimize.local.polish import (
 from explorer.analyses.optimize.local.sqp import Iterate
 from explorer.analyses.optimize.refinement import Refinement, calibrate_at
 from explorer.analyses.optimize.search.discrete_descent import DiscreteDescent
-from explorer.analyses.optimize.search.duality import lagrangian_above, strongest_objection
 from explorer.analyses.optimize.search.evolution import shade, with_pymoo
 from explorer.analyses.optimize.search.sampling import (
     MOST_SURVEYED_VARIABLES,
     Survey,
     distinct,
+    lagrangian_above,
     latin_hypercube,
+    screen,
+    strongest_objection,
 )
-from explorer.analyses.optimize.search.screening import screen
 
 # The first point is this far off the centre at most. The centre itself may be a saddle, and its
 # round numbers would hide how many digits the model prints.

@@ -1,13 +1,11 @@
 """The search for a small budget: it fits surrogates to the runs so far, and runs their optimum.
 
-Only this file, `tracked`, `known_runs` and `findings` know of studies. The rest works on arrays:
+Only this file, `tracked` and `findings` know of studies. The rest works on arrays:
 
-- `coordinates`, `runs`: the designs as points, and what the model said of them;
-- `local_model`: the surrogates;
-- `subproblem`, `free_limits`, `discrete`: their optimum;
-- `sampling`, `proposals`, `descent`: the first runs, one batch, and a sequence of batches;
-- `multistart`, `front`: the whole search, for one objective and for several;
-- `assessment`, `noise`: what can be said of the answer.
+- `runs`: the designs as points, and what the model said of them;
+- `local_model`, `subproblem`: the surrogates, and their optimum;
+- `proposals`, `descent`: one batch, and a sequence of batches;
+- `multistart`, `front`: the whole search, for one objective and for several.
 """
 
 from collections.abc import Callable
@@ -20,10 +18,9 @@ from explorer.analyses.optimize.given_starts import GivenStarts
 from explorer.analyses.optimize.problem import Problem
 from explorer.analyses.optimize.surrogate_search import front, multistart
 from explorer.analyses.optimize.surrogate_search.findings import Findings
-from explorer.analyses.optimize.surrogate_search.guides import learn_from
+from explorer.analyses.optimize.surrogate_search.multistart import first_runs
 from explorer.analyses.optimize.surrogate_search.runs import Runs
-from explorer.analyses.optimize.surrogate_search.sampling import first_runs
-from explorer.analyses.optimize.surrogate_search.tracked import Tracked
+from explorer.analyses.optimize.surrogate_search.tracked import Tracked, learn_from
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.precision import printed_precision
 

@@ -14,10 +14,9 @@ from scipy.spatial.distance import cdist
 
 from explorer.analyses.optimize.surrogate_search.descent import WIDEST, Descent
 from explorer.analyses.optimize.surrogate_search.local_model import LocalModel
-from explorer.analyses.optimize.surrogate_search.noise import check_for_noise
+from explorer.analyses.optimize.surrogate_search.multistart import explore, order
 from explorer.analyses.optimize.surrogate_search.proposals import Proposals
-from explorer.analyses.optimize.surrogate_search.runs import OneObjective, Runs
-from explorer.analyses.optimize.surrogate_search.sampling import explore, order
+from explorer.analyses.optimize.surrogate_search.runs import OneObjective, Runs, check_for_noise
 from explorer.analyses.optimize.surrogate_search.subproblem import Aim, Subproblem
 
 # The gaps of one batch do not depend on each other, so it can be larger than a descent's.

@@ -1,4 +1,4 @@
-"""A study's tracker, as the plain arrays that the search works on."""
+"""A study's tracker and its start, as the plain arrays that the search works on."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -7,10 +7,17 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from explorer.analyses.optimize.given_starts import GivenStarts
 from explorer.analyses.optimize.goal import HUGE
 from explorer.analyses.optimize.search.sampling import spread
-from explorer.analyses.optimize.surrogate_search.coordinates import Coordinates, VariableRange
-from explorer.analyses.optimize.surrogate_search.runs import Columns, Rules, RunResults
+from explorer.analyses.optimize.surrogate_search.runs import (
+    Columns,
+    Coordinates,
+    Rules,
+    RunResults,
+    Runs,
+    VariableRange,
+)
 from explorer.analyses.optimize.tracker import Tracker
 from explorer.declare.space import Axis
 from explorer.declare.variables import Choice, Real
@@ -18,6 +25,8 @@ from explorer.shared_state import one_blas_thread
 
 # Beyond so many smooth outputs, neighbouring elements are fitted together, by their largest.
 MOST_COLUMNS = 1200
+# Of a longer table, so many rows guide the search: the best, and as many from all over.
+MOST_KNOWN_RUNS = 600
 
 
 class Tracked:
@@ -139,3 +148,20 @@ def _range_of(axis: Axis, decides_length: bool) -> VariableRange:
     return VariableRange(
         low, high, isinstance(variable, Real) and variable.log and not levels, levels
     )
+
+
+def learn_from(starts: GivenStarts, tracked: Tracked, runs: Runs, rng: np.random.Generator) -> None:
+    """Add the start to the runs."""
+    for design in starts.tried:
+        limits = design.answers.limits[[design.row]]
+        runs.add(tracked.batch(design.point.u[None], design.point.values[None], limits))
+    if starts.known_runs is None:
+        return
+    known_runs = tracked.batch(starts.known_runs.u, starts.known_runs.values, starts.known_limits)
+    rows = np.flatnonzero(runs.is_new(runs.coordinates.of(known_runs.u)))
+    if len(rows) > MOST_KNOWN_RUNS:
+        rows = rows[np.lexsort((known_runs.values[rows, 0], ~known_runs.feasible[rows]))]
+        best, others = np.split(rows, [MOST_KNOWN_RUNS // 2])
+        rows = np.r_[best, rng.choice(others, len(best), replace=False)]
+    u, values, limits, feasible, columns = known_runs
+    runs.add(RunResults(u[rows], values[rows], limits[rows], feasible[rows], columns))

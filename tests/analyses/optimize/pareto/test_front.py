@@ -88,12 +88,14 @@ def test_a_front_changes_label_where_the_other_is_better():
     assert data.b.values == pytest.approx(np.minimum(1 - data.x, 1.2 * (1 - data.x) ** 2))
 
 
+@pytest.mark.slow
 def test_three_objectives_reach_the_sphere_of_dtlz2():
     points = objectives(from_pymoo(get_problem("dtlz2", n_var=4)).optimize())
     assert np.linalg.norm(points, axis=1) == pytest.approx(1, abs=1e-3)
     assert points.max(axis=0) == pytest.approx(1, abs=1e-2)
 
 
+@pytest.mark.slow
 def test_a_case_without_a_front_holds_its_least_violating_design_and_padding(tmp_path):
     study = study_of(two_towns, SQUARE, ["east", "west"], ["y >= least"], cases={"least": [0, 4]})
     result = study.optimize(budget=1500)

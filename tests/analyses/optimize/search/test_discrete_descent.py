@@ -9,6 +9,7 @@ from tests.problems import study_of
 from tests.structures import LISTED_TRUSSES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["10 bars, 64 sections", "72 bars in 16 groups, 64 sections"])
 def test_a_truss_of_listed_sections_reaches_the_published_weight(name):
     study, published = LISTED_TRUSSES[name]
@@ -49,6 +50,7 @@ def test_two_labels_change_together():
     ] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_a_front_reaches_a_length_at_which_only_a_corner_is_feasible():
     def model(count, steps):
         return {"strength": count + steps.mean(axis=1) / 400, "length": steps.sum(axis=1)}

@@ -19,6 +19,7 @@ FRONT = BEAM.replace(minimize=["cost", "deflection"])
 DIRECTIONS = np.column_stack([np.linspace(0, 1, 21), np.linspace(1, 0, 21)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [None, "de", "ga", "pso", "cmaes", "nsga2", "nsga3", "smsemoa"])
 def test_each_named_algorithm_repeats_from_its_seed_and_finds_the_cheapest_beam(name):
     study = FRONT if name in ("nsga2", "nsga3", "smsemoa") else BEAM
@@ -34,6 +35,7 @@ def test_another_seed_takes_another_path():
     assert not BEAM.optimize(seed=1).history.equals(BEAM.optimize(seed=2).history)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "algorithm"),
     [(BEAM, NelderMead()), (BEAM, MixedVariableGA(pop_size=20)), (FRONT, MOEAD(DIRECTIONS))],

@@ -5,6 +5,7 @@ from scipy.optimize import minimize
 import explorer as ex
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("centre", "width"), [([0.13], 0.005), ([0.9, 0.2], 0.04), ([0.15, 0.85, 0.8], 0.1)]
 )

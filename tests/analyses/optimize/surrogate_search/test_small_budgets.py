@@ -42,6 +42,7 @@ def notes(result, kind=None):
     return " ".join(n["text"] for n in result.meta["notes"] if kind in (None, n.get("kind")))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["welded beam", "spring", "speed reducer", "cam plate"])
 def test_fifty_runs_come_within_a_percent_at_a_design_that_was_run(name):
     result = EIGHT[name].study().optimize(budget=50)
@@ -52,6 +53,7 @@ def test_fifty_runs_come_within_a_percent_at_a_design_that_was_run(name):
     assert EIGHT[name].as_printed(design)["f"] == result.best["f"]
 
 
+@pytest.mark.slow
 def test_the_ten_bar_truss_takes_a_hundred_runs():
     result = TEN_BAR_TRUSS.study().optimize(budget=100)
     assert result.data.feasible
@@ -87,6 +89,7 @@ def test_a_poor_fit_is_a_caveat_that_says_how_many_runs_would_help():
     assert "more runs" in caveats
 
 
+@pytest.mark.slow
 def test_the_noise_of_a_mesh_is_reported_and_survived():
     result = EIGHT["welded beam"].study(noise=1e-3).optimize(budget=60)
     assert result.best["f"] == pytest.approx(1.724852, rel=1e-2)
@@ -261,6 +264,7 @@ def test_runs_of_another_model_are_set_aside():
     assert "other outputs" in notes(result, "caveat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [beam, exact_beam])
 def test_a_larger_budget_asks_for_the_same_designs_first(model):
     study = ex.Study(model, SECTION, minimize="mass", constraints=LIMITS)
