@@ -112,7 +112,7 @@ def test_a_loaded_result_is_the_result_and_saves_the_same_table(tmp_path):
     "table",
     [
         {"Width (cm)": [1.5], "steps [cm]": [[1, 2]]},
-        {"width_cm": [1.5], "width (measured)": [9], "steps_1 (cm)": [1], "steps_2, m": [0.02]},
+        {"width_cm": [1.5], "width (measured)": [9], "Steps 1 (cm)": [1], "steps_2, m": [0.02]},
     ],
 )
 def test_a_table_gives_the_same_designs_to_evaluate_and_as_a_start(table):

@@ -13,7 +13,7 @@ from explorer.declare.case import Case
 from explorer.declare.declaration import Declaration
 from explorer.declare.validity import describe_range, outside_variable
 from explorer.declare.values import as_column
-from explorer.declare.variables import Choice, Vector
+from explorer.declare.variables import Vector
 from explorer.errors import ExplorerError, concerning, unknown, warn_of_caveats
 from explorer.result import Result
 from explorer.runs import Runs
@@ -76,11 +76,12 @@ def _of_design(declaration: Declaration, design: Mapping[str, Any]) -> Runs:
 
 
 def _frame(declaration: Declaration, given: Any) -> Any:
+    from explorer.spreadsheets.headers import Input, Inputs
     from explorer.spreadsheets.named_columns import read_table
 
-    outputs = (*declaration.needed_outputs, *(declaration.model.outputs or ()))
-    expected = [*sorted(declaration.input_names), *outputs]
-    table = read_table(given, names=expected, units=declaration.units, text=_labels(declaration))
+    known = Inputs(declaration)
+    outputs = (Input(name, declaration.unit(name)) for name in known.outputs)
+    table = read_table(given, [*known.by_name.values(), *outputs])
     warn_of_caveats(table.notes)
     return table.frame
 
@@ -114,13 +115,6 @@ def _of_table(declaration: Declaration, given: Any) -> Runs:
         and column.dtype.kind in "iuf"
     }
     return Runs.of(inputs, found)
-
-
-def _labels(declaration: Declaration) -> list[str]:
-    variables, grids = declaration.variables, declaration.cases | declaration.load_cases
-    kinds = {n: each.options[0] for n, each in variables.items() if isinstance(each, Choice)}
-    kinds |= {name: values[0] for name, values in grids.items()}
-    return [name for name, example in kinds.items() if isinstance(example, str)]
 
 
 def _typed(declaration: Declaration, name: str, column: NDArray) -> NDArray:

@@ -17,6 +17,7 @@ from explorer.files import as_path
 from explorer.record import Record
 from explorer.result import Result, load
 from explorer.runs import Runs
+from explorer.spreadsheets.headers import Input
 from explorer.spreadsheets.named_columns import has_answer, read_table, regrouped
 from explorer.surrogates.validation import FOLDS
 
@@ -41,7 +42,7 @@ def read_runs(table: Any, inputs: Any, outputs: Any) -> tuple[Runs, list[str]]:
             raise ExplorerError(f"{name!r} is among both the inputs and the outputs")
     record = table._record if isinstance(table, Result) else None
     named = [*input_names, *(output_names or ())]
-    frame, units, notes = read_table(_runs_of(table) if record else table, names=named)
+    frame, units, notes = read_table(_runs_of(table) if record else table, map(Input, named))
     # Only in a table that explorer wrote are stress_1, stress_2, ... sure to be an array.
     own = table.data if record else ()
     numbers = frame.select_dtypes("number") if "status" in frame and not output_names else ()

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -50,31 +50,21 @@ class NamedColumns(NamedTuple):
     notes: list[str]
 
 
-def read_table(
-    given: Any,
-    *,
-    names: Collection[str] = (),
-    units: Mapping[str, str] | None = None,
-    text: Collection[str] = (),
-    labelled: bool = False,
-) -> NamedColumns:
+def read_table(given: Any, schema: Iterable[Input] = (), *, labelled: bool = False) -> NamedColumns:
     """Every column of a DataFrame, a dict of columns, or a CSV or xlsx file.
 
     Parameters
     ----------
-    names
-        Names that are expected. They find the header, in any letter case. Any other header
-        becomes a Python name: "Yield strength [MPa]" gives `Yield_strength`.
-    units
-        The units to which columns among `names` are converted.
-    text
-        Columns that hold labels, even if those look like numbers.
+    schema
+        The columns that are expected. Their names find the header, in any letter case, and their
+        numbers are converted to their units. Any other header becomes a Python name:
+        "Yield strength [MPa]" gives `Yield_strength`.
     labelled
         Whether the rows have labels, which become the index: a DataFrame's own, or else the
         first column.
     """
     index = given.index if labelled and isinstance(given, pd.DataFrame) else None
-    expected = {name: Input(name, (units or {}).get(name)) for name in names}
+    expected = {each.name: each for each in schema}
     vocabulary = Vocabulary(expected) if expected else AnyNames()
     table = read_cells(given if index is None else given.reset_index(drop=True), vocabulary)
     if not table.row_numbers:
@@ -90,7 +80,7 @@ def read_table(
     numeric = [
         i
         for i, match in matches.items()
-        if match.input.name not in text and _is_numeric(table, i, match, expected)
+        if match.input.numeric is not False and _is_numeric(table, i, match, expected)
     ]
     mark = DecimalMark(table, numeric)
     columns = {}

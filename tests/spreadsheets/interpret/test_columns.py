@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import explorer as ex
+from explorer.spreadsheets.headers import Input
 from explorer.spreadsheets.named_columns import read_table
 from tests.spreadsheets.tables import STUDY, workbook
 
@@ -57,9 +58,7 @@ def test_expected_names_are_found_in_any_case_and_converted(tmp_path):
     frame, units, _ = read(
         tmp_path,
         text.replace("Stress 1", "Stress_1"),
-        names=[*wanted, "grade"],
-        units=wanted,
-        text=["grade"],
+        schema=[*map(Input, wanted, wanted.values()), Input("grade", numeric=False)],
     )
     assert frame.drop(columns="stress_1").values.tolist() == [
         [1, 3, "7", "6x19"],
@@ -108,7 +107,9 @@ PIECES = [*',;\n\n"1-$%', "x", "y (mm)", "0,5", "2 kg", "Mean", "n/a", "a b c", 
 )
 def test_any_text_gives_named_columns_or_an_error_of_ours(tmp_path, pieces, labelled, names):
     try:
-        frame, units, _ = read(tmp_path, "".join(pieces), labelled=labelled, names=names)
+        frame, units, _ = read(
+            tmp_path, "".join(pieces), labelled=labelled, schema=map(Input, names)
+        )
     except ex.ExplorerError:
         return
     assert all(name.isidentifier() for name in frame)
