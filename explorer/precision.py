@@ -25,9 +25,9 @@ _DECISIVE_ZEROS = 3
 # Two runs of one design differ by this share in a solver with several threads, or in a matrix
 # product over another batch.
 LAST_DIGITS = 1e-9
-# A table's row may be off by this share of its value or of its column's spread, whichever is less:
-# its solver may be noisy.
-_TABLE_NOISE = 0.01
+# A table's row may be off by this share of its value: if a result quotes it, and if it is only
+# fitted, which evens out a solver's noise. It is never more than 1% of its column's spread.
+IF_QUOTED, IF_FITTED = 1e-4, 0.01
 _OFF_THE_GRID = 1e-3  # of a step
 # Steps this fine beside the value come from its printed digits, and not from a count or a size.
 _PRINTED_STEP = 1e-4
@@ -117,11 +117,13 @@ def rounding_step(y: NDArray, *, discrete_inputs: bool) -> float:
     return 0.0 if discrete_inputs or is_count_or_flag else float(step)
 
 
-def disagrees(old: NDArray, new: NDArray, table: NDArray | None = None) -> NDArray[np.bool_]:
+def disagrees(
+    old: NDArray, new: NDArray, table: NDArray | None = None, share: float = IF_QUOTED
+) -> NDArray[np.bool_]:
     """Which elements of one output of one design are not the same in a new run as in an old one.
 
     `table` is that output in all rows of the user's table, if `old` is one of those. The table's
-    printed digits and some noise are then allowed for, and what it lacks is not compared.
+    printed digits and this `share` are then allowed for, and what it lacks is not compared.
     """
     old, new = (each[0] for each in alike(old.reshape(1, -1), new.reshape(1, -1)))
     size = np.abs(np.where(np.isfinite(old), old, 0.0))
@@ -129,7 +131,7 @@ def disagrees(old: NDArray, new: NDArray, table: NDArray | None = None) -> NDArr
         return ~np.isclose(new, old, rtol=0, atol=LAST_DIGITS * size.max(), equal_nan=True)
     table = widened(table.reshape(len(table), -1), len(old))
     spread = np.ma.masked_invalid(table).std(axis=0).filled(0.0)
-    noise = _TABLE_NOISE * np.minimum(size.max(), np.where(spread > 0, spread, _TABLE_NOISE * size))
+    noise = np.minimum(share * size.max(), np.where(spread > 0, 0.01 * spread, IF_QUOTED * size))
     allowed = printed_precision(table).spacing(old) + noise + LAST_DIGITS * size.max()
     return ~np.isclose(new, old, rtol=0, atol=allowed) & ~np.isnan(old)
 

@@ -123,3 +123,40 @@ def test_a_table_gives_the_same_designs_to_evaluate_and_as_a_start(table):
     start = study.replace(start=table).optimize(budget=5).meta["start"]
     assert (start["width"], start["steps"]) == (15, [10, 20])
     assert (evaluated.width.item(), evaluated.steps[0].values.tolist()) == (15, [10, 20])
+
+
+STEPPED = ex.model(
+    lambda steps=(1, 1), width=1.0, k=1.0: {"y": sum(steps) * width * k},
+    units={"steps": "mm", "width": "mm"},
+)
+
+
+def test_a_vector_keeps_its_header_s_unit_in_a_catalogue_and_in_a_surrogate():
+    rows = pd.DataFrame({"steps [cm]": [[10, 20], [20, 30]]}, index=["short", "long"])
+    study = ex.Study(STEPPED, {"kind": ex.Catalog(rows)}, minimize="y")
+    assert study.optimize().best["y"] == 300
+
+    first, second = np.random.default_rng(0).uniform([5, 100], [15, 300], (20, 2)).T
+    table = {"steps_1 [cm]": first, "steps_2 [mm]": second, "y": 10 * first + second}
+    assert ex.surrogate(table, "steps")(steps=[10, 20])["y"] == pytest.approx(300)
+
+
+@pytest.mark.parametrize("header", ["width_mm", "Width / cm", "steps_1"])
+def test_a_catalogue_warns_of_a_header_that_only_a_table_of_designs_would_read(header):
+    rows = pd.DataFrame({header: [2, 3], "k": [1, 2]}, index=["a", "b"])
+    with pytest.warns(UserWarning, match="does not supply"):
+        ex.Study(STEPPED, {"kind": ex.Catalog(rows)}, minimize="y")
+
+
+def test_a_start_whose_table_is_a_little_stale_is_judged_by_the_model():
+    width = np.array([2.4975, 3.1234567, 4.7654321, 3.9876543])
+    table = {"width": width, "stress": 0.998 * 400 / width}  # the first holds only in the table
+    study = ex.Study(
+        lambda width: {"stress": 400 / width},
+        {"width": ex.Real(1, 5)},
+        minimize="width",
+        constraints="stress <= 160",
+        start=table,
+    )
+    start = study.optimize(budget=20).meta["start"]
+    assert start["stress"] == pytest.approx(400 / 2.4975) and not start["feasible"]

@@ -87,10 +87,10 @@ def known_runs(
     return _evaluation(case, table, columns, runs)
 
 
-def is_refuted(table: Columns, row: int, again: Columns, new_row: int = 0) -> bool:
+def is_refuted(table: Columns, row: int, again: Columns, share: float, new_row: int = 0) -> bool:
     """Whether a row of the start's outputs came out otherwise when its design was run again."""
     return any(
-        disagrees(values[row], again[name][new_row], values).any() if name in again else True
+        disagrees(values[row], again[name][new_row], values, share).any() if name in again else True
         for name, values in table.items()
     )
 

@@ -11,6 +11,7 @@ from explorer.declare.validity import check_range
 from explorer.declare.variables import CatalogRows
 from explorer.errors import ExplorerError, concerning, warn_two_readings
 from explorer.units.conversion import convert
+from explorer.units.in_tables import is_unit_of
 
 # A positive column that spans more than this factor is compared by its ratios.
 _WIDE_SPAN = 10.0
@@ -32,14 +33,15 @@ def in_model_terms(
     units = {spelling[header]: unit for header, unit in rows.units.items()}
     for name, column in list(columns.items()):
         check_name(name, f"a column of the catalogue {variable!r}")
-        is_text = column.dtype == object
-        if is_text and model.takes_numbers(name):
-            columns[name] = np.array([model.plain(name, each) for each in column], dtype=float)
-        elif is_text or name not in units:
-            continue
+        if column.dtype == object and model.takes_numbers(name):
+            column = columns[name] = np.array([model.plain(name, v) for v in column], dtype=float)
+            if column.ndim == 1:  # amounts with units of their own
+                continue
+        if column.dtype == object or name not in units:
+            _warn_if_meant_as_input(model, variable, name, wanted)
         elif name in model.units:
             converted = convert(column, units[name], model.units[name], name)
-            columns[name] = np.array([float(f"{each:.15g}") for each in converted])
+            columns[name] = np.reshape([float(f"{v:.15g}") for v in converted.flat], column.shape)
         elif name in model.inputs:
             warn_two_readings(
                 f"The catalogue {variable!r} gives {name} in {units[name]}, and the model gets "
@@ -48,6 +50,19 @@ def in_model_terms(
             )
     units |= {name: model.units[name] for name in columns if name in model.units}
     return rows.with_columns(columns, units)
+
+
+def _warn_if_meant_as_input(model: Model, variable: str, header: str, wanted: set[str]) -> None:
+    """A catalogue is read before its model is known, so `width_mm` is a name like any other."""
+    name, _, ending = header.rpartition("_")
+    if (name := _spelling(name, wanted)) in wanted and header not in model.inputs:
+        unit = model.units.get(name)
+        if ending == "1" or (unit and is_unit_of(ending, unit, name)):
+            warn_two_readings(
+                f"The column {header!r} of the catalogue {variable!r} does not supply {name}. To "
+                f"do so it must be called {name}, with any unit in brackets, and hold a vector as "
+                "one list."
+            )
 
 
 def checked_for_use(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from explorer.columns import Columns, element_name, whole_name
+from explorer.columns import Columns, element_name, element_names, whole_name
 from explorer.declare.names import RESERVED, check_name
 from explorer.errors import ExplorerError, as_list, unknown
 from explorer.files import as_path
@@ -20,6 +20,7 @@ from explorer.runs import Runs
 from explorer.spreadsheets.headers import Input
 from explorer.spreadsheets.named_columns import has_answer, read_table, regrouped
 from explorer.surrogates.validation import FOLDS
+from explorer.units.in_tables import table_conversion
 
 _COUNTER = re.compile(r"run|row|id|index|no|nr|number|test|unnamed.*|column_[a-z]+", re.IGNORECASE)
 _MOST_LABELS = 100
@@ -47,6 +48,8 @@ def read_runs(table: Any, inputs: Any, outputs: Any) -> tuple[Runs, list[str]]:
     own = table.data if record else ()
     numbers = frame.select_dtypes("number") if "status" in frame and not output_names else ()
     arrays = [whole for name in numbers if name not in own and (whole := whole_name(name))]
+    for name in named:
+        _put_in_one_unit(frame, element_names(name, frame), units)
     columns = regrouped(frame, [*named, *arrays])
     given = {name: _column(columns, name, "input") for name in input_names}
     if output_names is None:
@@ -68,6 +71,13 @@ def read_runs(table: Any, inputs: Any, outputs: Any) -> tuple[Runs, list[str]]:
     units = {n: u for n in given | found if (u := units.get(n) or units.get(element_name(n, 0)))}
     notes += _varied_unseen(frame, record, input_names) if record else []
     return Runs.of(given, found, total=len(frame), units=units), notes
+
+
+def _put_in_one_unit(frame: pd.DataFrame, elements: list[str], units: dict[str, str]) -> None:
+    for element in elements[1:]:
+        if (given := units.get(element)) and given != (unit := units.get(elements[0])):
+            scale, offset = table_conversion(given, unit, element)
+            frame[element] = frame[element] * scale + offset
 
 
 def _names(option: str, given: Any) -> list[str]:

@@ -90,9 +90,10 @@ def read_table(given: Any, schema: Iterable[Input] = (), *, labelled: bool = Fal
         if column in numeric:
             columns[name], unit = _numbers(table, column, match, mark)
             found |= {name: unit} if unit else {}
-        elif match.unit and match.input.unit and is_list(table.columns[column][0]):
-            columns[name] = pd.Series(list(read_lists(table, column, match, mark)), dtype=object)
-            found[name] = match.input.unit
+        elif match.unit and is_list(table.columns[column][0]):
+            found[name] = unit = match.input.unit or standard_spelling(match.unit)
+            typed = Match(replace(match.input, unit=unit), match.unit)
+            columns[name] = pd.Series(list(read_lists(table, column, typed, mark)), dtype=object)
         else:
             columns[name] = _texts(table, column)
     frame = pd.DataFrame(columns, index=range(len(table.row_numbers)))

@@ -145,6 +145,7 @@ def test_a_temperature_with_its_zero_added_is_on_the_absolute_scale(text, margin
         ("t - 20 <= 1.1 * k", "If it is a rise"),
         ("m / 9550 * n <= 3 kW", "done twice"),
         ("m * n * (2 * pi / 60) <= 3 kW", "done twice"),
+        ("(f - 32) / 1.8 <= t", "done twice"),
         ("m * e / 100 <= 3 N*m", "done twice"),
         ("m * phi * pi / 180 <= 3 J", "done twice"),
         ("m * (1 - phi**2 / 2) >= 3", "read as 1 deg"),

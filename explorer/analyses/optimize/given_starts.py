@@ -10,6 +10,7 @@ from explorer.analyses.optimize.tracker import Design, Tracker
 from explorer.analyses.start import REFUTED, is_refuted, start_record, starts
 from explorer.columns import Columns
 from explorer.errors import Caveat
+from explorer.precision import IF_QUOTED
 
 # Rows that came with outputs are run again, best first, while they claim more than has been
 # found or have proved wrong: at most so many, and of a front so many.
@@ -109,7 +110,7 @@ class GivenStarts:
         if len(rows := rows[: self.tracker.budget.left]):
             for row, design in zip(rows, self._run(known_runs.u[rows]), strict=True):
                 self._is_refuted |= is_refuted(
-                    self._claimed, row, design.answers.outputs, design.row
+                    self._claimed, row, design.answers.outputs, IF_QUOTED, design.row
                 )
 
     def _rerun_front(self, known_runs: Population) -> None:

@@ -13,6 +13,7 @@ from explorer.analyses.start import REFUTED, is_refuted, known_runs
 from explorer.engine.evaluate.evaluation import Evaluation
 from explorer.engine.evaluate.smooth_rows import SmoothRows
 from explorer.errors import Caveat
+from explorer.precision import IF_FITTED
 
 _MOST_KNOWN = 150  # runs of a start table; more would slow every fit
 _ROUND_OFF = 1e-6
@@ -105,7 +106,7 @@ def from_start(states: ModelStates) -> tuple[RunReader, MarginRuns] | Caveat | N
     scattered = {name: known[name][rows[nearest[:1]]] for name in case.declaration.uncertain}
     again = states.evaluator(scatter.decode(np.zeros((1, states.dimension))) | scattered)
     needed = {name: known[name] for name in case.declaration.needed_outputs}
-    if is_refuted(needed, rows[nearest[0]], again.outputs):
+    if is_refuted(needed, rows[nearest[0]], again.outputs, IF_FITTED):
         return REFUTED
     # Those nearest to a limit, and as many from all over.
     evenly = np.linspace(0, len(rows) - 1, _MOST_KNOWN // 2).astype(int)

@@ -295,8 +295,9 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
     learner.learn(for_learning)
     found, errors = _estimated(states, learner, for_estimate)
     poor, beyond = _poor_and_extrapolated(learner, found.findings, errors)
+    works = states.evaluator.failure_count < states.evaluator.count
     is_unproven = poor or not states.was_broken.any()
-    if is_unproven and learner.meets_hidden_failure(for_check):
+    if works and is_unproven and learner.meets_hidden_failure(for_check):
         learner.learn(for_learning)
         found, errors = _estimated(states, learner, for_estimate)
         poor, beyond = _poor_and_extrapolated(learner, found.findings, errors)
@@ -320,7 +321,7 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
         f"{f', {known:,} of them from earlier' if known else ''}. The intervals include "
         "its error, but not a failure region to which no run came near."
     )
-    if states.plain_points and not states.was_broken.any():
+    if states.plain_points and not (states.was_broken.any() or states.evaluator.failure_count):
         findings.notes.append(
             "No run failed. Without the surrogate, the runs show only that fewer than "
             f"{percent(counted)} of the parts do."

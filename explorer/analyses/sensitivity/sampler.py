@@ -18,7 +18,7 @@ from explorer.analyses.start import is_refuted
 from explorer.engine.evaluate.evaluator import Evaluator
 from explorer.engine.memory import require_memory
 from explorer.noise import SUSPICIOUS, NoiseShare, noise_of
-from explorer.precision import rounding_step
+from explorer.precision import IF_FITTED, rounding_step
 
 # By label. The empty label, which no output has, is all NaN: it keeps a failed batch's shape.
 Outputs = dict[str, NDArray]
@@ -87,7 +87,8 @@ class Sampler:
     def differs(self, u: NDArray, table: Outputs, row: int) -> bool:
         """Runs one point, and tells whether an output is not that of a table's row for it."""
         again = self._evaluate(u[None])
-        return is_refuted({name: table[name] for name in self.names if name in table}, row, again)
+        chosen = {name: table[name] for name in self.names if name in table}
+        return is_refuted(chosen, row, again, IF_FITTED)
 
     def jumps(self, stds: NDArray) -> NDArray:
         """For each output, the median change between twins, over its standard deviation."""

@@ -16,7 +16,12 @@ _TEMPERATURES = ("°C", "°F", "Δ°C", "Δ°F", "K", "°R")
 _SCALING = ("*", "/", "**", "sqrt")
 _ZEROS = {"°C": 273.15, "°F": 459.67}
 # The factors with which handbooks convert these units, as in P = M n / 9550.
-_HANDBOOK_FACTORS = {"rpm": (30, 60, 60_000, 9.55, 9550), "deg": (180, 57.3), "%": (100,)}
+_HANDBOOK_FACTORS = {
+    "rpm": (30, 60, 60_000, 9.55, 9550),
+    "deg": (180, 57.3),
+    "%": (100,),
+    "°F": (1.8, 9),
+}
 
 
 @dataclass(frozen=True)
@@ -154,7 +159,7 @@ def _warn_of_offset(term: Term, other_unit: str, offset: float) -> None:
     """A rise of 40 °C is one of 40 K, and both what is in K and T - 20 may be a rise."""
     if offset and not term.on_celsius:
         warn_two_readings(
-            f"{term.title} in {term.unit} is compared with {other_unit} as a temperature, for "
+            f"The side with {term.title} is compared with {other_unit} as a temperature, for "
             "which 0 °C is 273.15 K. If it is a rise, give both sides in one unit."
         )
 

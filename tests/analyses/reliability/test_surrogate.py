@@ -109,3 +109,16 @@ def test_runs_that_are_left_find_a_resonance_of_which_the_margin_gives_no_warnin
     scatter = {"speed": ex.Normal(std=50), "load": ex.Normal(std=0.1)}
     study = ex.Study(shaft, constraints="stress <= 250", uncertain=scatter)
     assert study.reliability(n=120).data.failure_probability_high.item() > truth
+
+
+def test_a_model_that_never_answers_gets_no_plain_sample():
+    calls = []
+
+    def broken(x=0.0):
+        calls.append(x)
+        raise ValueError("no licence")
+
+    study = ex.Study(broken, constraints="y <= 1", uncertain={"x": ex.Normal(std=1)})
+    with pytest.raises(ex.ExplorerError, match="no licence"):
+        study.reliability(n=200)
+    assert len(calls) < 30
