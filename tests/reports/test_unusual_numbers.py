@@ -9,7 +9,7 @@ import pytest
 import explorer as ex
 from explorer.reports import figures
 from explorer.reports.common.rows import rows_of
-from explorer.reports.html.panel import designs_panel
+from explorer.reports.html.page_data import designs_panel
 from tests.golden import states
 from tests.reports.awkward import HEIGHTS, WIDTHS, beam, edited, result, texts
 

@@ -14,7 +14,7 @@ from explorer.files import as_path, replacing
 from explorer.reports import summary
 from explorer.reports.answers import Results
 from explorer.reports.common.view import ResultView
-from explorer.reports.html.panel import as_download, file_name
+from explorer.reports.html.page_data import as_download, file_name
 from explorer.reports.html.reproduce import reproduction
 from explorer.reports.html.sections import glossary, grouped, numeric_columns, print_scale
 
@@ -60,7 +60,7 @@ def write_report(
     slices: ResultView | None = None,
 ) -> Path:
     """The first paragraph of `question` is the page's heading. See `sections_of` for `slices`."""
-    from explorer.reports.html.panel import plotly_script
+    from explorer.reports.html.page_data import plotly_script
     from explorer.reports.html.sections import sections_of
 
     sections = sections_of(results, slices)

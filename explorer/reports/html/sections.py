@@ -16,7 +16,7 @@ from explorer.reports.charts.canvas import Chart
 from explorer.reports.common.quantities import chosen, description
 from explorer.reports.common.view import Block, Finding, ResultView, Table
 from explorer.reports.figures import drawing_caption
-from explorer.reports.html.panel import Download, downloads_of, file_name, panels_of
+from explorer.reports.html.page_data import Download, downloads_of, file_name, panels_of
 from explorer.reports.optimize import cost, front
 from explorer.reports.optimize.slice_charts import slice_charts
 

@@ -24,7 +24,7 @@ from explorer.reports.common.quantities import (
 )
 from explorer.reports.common.view import Block, Finding, ResultView, Table, table
 from explorer.reports.optimize import summary
-from explorer.reports.optimize.start import (
+from explorer.reports.optimize.sentences import (
     against_start,
     against_starts,
     cases_cut_short,

@@ -42,7 +42,7 @@ from explorer.reports.charts.margins import margin_charts
 from explorer.reports.charts.over_grid import over_grid
 from explorer.reports.common.view import ResultView
 from explorer.reports.optimize import front
-from explorer.reports.optimize.start import cut_short, start_value
+from explorer.reports.optimize.sentences import cut_short, start_value
 from explorer.reports.reliability import figures as reliability
 from explorer.status import INFEASIBLE, OK
 from explorer.words import amount, number

@@ -20,7 +20,7 @@ from explorer.reports.common.quantities import (
     table_label,
 )
 from explorer.reports.common.view import MOST_ROWS, Block, ResultView, table
-from explorer.reports.optimize.start import (
+from explorer.reports.optimize.sentences import (
     against_start,
     cases_cut_short,
     is_settled,

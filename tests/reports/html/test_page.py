@@ -26,9 +26,9 @@ def quick(monkeypatch):
     """
     monkeypatch.setattr(figures, "as_png", lambda chart: b"png")
     monkeypatch.setattr("explorer.reports.optimize.slice_charts._MOST_FITTED", 20)
-    monkeypatch.setattr("explorer.reports.html.panel._MOST_CELLS", 5000)
-    monkeypatch.setattr("explorer.reports.html.panel._MOST_SAMPLED_CELLS", 1000)
-    monkeypatch.setattr("explorer.reports.html.panel.plotly_script", lambda: "/* plotly */")
+    monkeypatch.setattr("explorer.reports.html.page_data._MOST_CELLS", 5000)
+    monkeypatch.setattr("explorer.reports.html.page_data._MOST_SAMPLED_CELLS", 1000)
+    monkeypatch.setattr("explorer.reports.html.page_data.plotly_script", lambda: "/* plotly */")
 
 
 class Page(HTMLParser):
