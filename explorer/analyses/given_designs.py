@@ -105,6 +105,8 @@ def outside_ranges(declaration: Declaration, columns: Columns) -> dict[str, NDAr
 
 
 class NominalDesign(NamedTuple):
+    """The design about which sensitivity and reliability are taken."""
+
     # Values of inputs, in the model's units; None where an optimization found no design.
     design: dict[str, Any] | None
     notes: tuple[str, ...] = ()

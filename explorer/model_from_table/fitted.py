@@ -140,6 +140,7 @@ def _range_of(values: NDArray) -> Variable:
 
 
 def notes_on(runs: Runs, function: FittedFunction) -> list[str]:
+    """What every result of a fitted model says: that it is one, its error, and its gaps."""
     x = function.features(runs.inputs)
     ranked = sorted(function.error, key=function.error.__getitem__, reverse=True)
     errors = a_few([f"{error_percent(function.error[name])} for {name}" for name in ranked])

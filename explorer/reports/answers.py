@@ -127,6 +127,7 @@ class _Piece:
 
 
 def brief(results: Results, most_lines: int = MOST_LINES) -> str:
+    """A report's opening answer, as text that fits one screen of a terminal."""
     parts = parts_of(results)
     # The design comes first in a report, where reading starts, and last here, where it ends.
     pieces = [piece for part in parts[1:] for piece in _pieces(part, leads=False)]

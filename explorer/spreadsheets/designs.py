@@ -44,6 +44,8 @@ _LONGEST_NAME = 200
 
 @dataclass(frozen=True)
 class Carried:
+    """A column that is no input, and is carried into the result."""
+
     header: str
     unit: str | None
     values: NDArray

@@ -1,9 +1,8 @@
 """Plain sampling, which assumes nothing about the limit states.
 
-It is the only guide to a margin that stays the same, which says nothing of how near failure is.
-
-It may be a pass-or-fail output, a clipped one, a gap that has not closed, or an output that the
-scatter does not touch. No run can tell these apart.
+It is also the other methods' only guide to a margin that stays the same. Such a margin may be a
+pass-or-fail output, a clipped one, a gap that has not closed, or an output that the scatter does
+not touch. No run can tell these apart, or how near failure is.
 """
 
 import math

@@ -1,13 +1,11 @@
 """Failure probabilities from a few runs: they are sampled on a surrogate of each margin.
 
-The runs are those that the surrogate needs most, after Echard's AK-MCS.
+After Echard's AK-MCS, the model is run where the surrogate is least sure of a margin's sign and
+the probability is greatest, until that doubt no longer matters. No choice depends on how many runs
+are allowed. Lengths are in standard deviations.
 
 The interval reaches from every doubtful point holding to every one failing. How doubtful a point
 is comes from the surrogate's errors at runs that it had not seen.
-
-The model is run where the surrogate is least sure of a margin's sign and the probability is
-greatest, until that doubt no longer matters. No choice depends on how many runs are allowed.
-Lengths are in standard deviations.
 """
 
 from collections.abc import Sequence

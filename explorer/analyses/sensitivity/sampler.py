@@ -1,9 +1,8 @@
 """Runs the model at points of the unit cube, and checks its outputs before any index is made.
 
-An output may be constant, missing, infinite, rounded or noisy.
-
-Noise would pass for an effect of every input. Each method makes a few twins of its sample's points,
-so the check costs no run. Only if twins disagree is the model run again, to measure the noise.
+An output may be constant, missing, infinite, rounded or noisy, and noise would pass for an effect
+of every input. Each method makes a few twins of its sample's points, so the check for it costs no
+run. Only if twins disagree is the model run again, to measure the noise.
 """
 
 from collections.abc import Sequence

@@ -34,6 +34,8 @@ _UNSHARED_CALL_SECONDS, _UNSHARED_BATCH_SECONDS = 0.05, 0.01
 
 
 class BatchSizer:
+    """How many designs go into one piece of work, from what the model has cost so far."""
+
     def __init__(self, vectorized: bool) -> None:
         self.vectorized = vectorized
         self.per_design: float | None = None

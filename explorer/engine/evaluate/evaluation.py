@@ -21,6 +21,8 @@ _BLOCK = 65_536
 
 
 class Batch(Protocol):
+    """Designs, from which the evaluator takes rows as it needs them."""
+
     count: int
     # What the rows are made from: the columns themselves, or a grid's axes.
     source: Mapping[str, NDArray]

@@ -1,8 +1,7 @@
 """The one way from an analysis to the model: batching, counting, and failures.
 
-A study fails a design that lacks an output which it names, or a finite objective.
-
-The model's own answers do not depend on the study, so any study may reuse them.
+The model's own answers do not depend on the study, so any study may reuse them. Only afterwards is
+a design failed for lacking an output that this study names, or a finite objective.
 """
 
 import itertools

@@ -101,6 +101,8 @@ def as_dict(result: Any) -> Any:
 
 
 class OutputReader:
+    """Reads what a model returned into arrays, and finds the designs without an answer."""
+
     def __init__(self, declaration: Declaration) -> None:
         self.declaration = declaration
         self.model = declaration.model

@@ -251,6 +251,7 @@ class _Gain(NamedTuple):
 
 
 def what_limits(result: ResultView) -> list[str]:
+    """What limits an optimum, and what easing each limit would gain, in plain words."""
     data, record = envelope(result.data, result._record), result._record
     if not record.complete:
         return []

@@ -208,6 +208,7 @@ def findings(result: ResultView) -> list[Finding]:
 
 
 def verdict(cell: xr.Dataset, method: IndexLayout, record: Record, style: Style = "full") -> str:
+    """What drives one output, as the rest of a sentence that begins with its name."""
     if is_array(cell) and not cell["evaluations"].dims and (text := _along(cell, method, record)):
         return text
     if cell[method.key].ndim > 1:

@@ -92,6 +92,8 @@ class Gap(NamedTuple):
 
 
 class Selection:
+    """The designs that will stand for a front, and the gaps between them."""
+
     def __init__(self, archive: Archive) -> None:
         self.archive, self.lattice = archive, archive.lattice
         self.designs: list[Design] = []

@@ -1,8 +1,7 @@
 """Descent over the discrete variables, with the real ones polished at each step.
 
-It moves one variable or two, and many at once if the effects of single moves add up.
-
-That is a small mixed-integer linear program, in which the continuous variables take part by their
+It moves one variable or two, and many at once if the effects of single moves add up. Choosing the
+many is a small mixed-integer linear program, in which the continuous variables take part by their
 slopes. Its relaxation prices the limits, and the combinations that lose least at those prices are
 listed and checked. SciPy's `milp` is slower here, and prints to the user's terminal.
 """

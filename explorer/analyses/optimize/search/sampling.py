@@ -1,7 +1,7 @@
 """Samples of the whole cube, and what they show: starts, rare good designs, and better optima.
 
 Where good designs lie along a thin valley, as the teeth of a gear train do, no move of one or two
-levels stays in it. The fit knows the valley, and can be asked about designs by the thousand.
+levels stays in it. A quadratic fit of the sample knows the valley, and screens designs cheaply.
 
 An optimum that minimizes its own Lagrangian is global. That function has no constraints, so every
 point of a sample bears on it, feasible or not. The argument also holds in logarithms, in which
