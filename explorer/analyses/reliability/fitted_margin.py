@@ -130,6 +130,17 @@ class FittedMargin:
         inside = self._zones[-1].predict(x) < 0
         return inside if -1 in self._deciding else inside & (self.predict(x) < 0)
 
+    def overrates(self, runs: MarginRuns, latest: int) -> bool:
+        """Whether one of the latest runs has less than half of the margin that is predicted."""
+        if self._process is None:
+            return False
+        margins, limits = runs.margins[self._constraint], -runs.limits[self._constraint]
+        rows = np.flatnonzero(is_finite(margins.min(axis=1)))
+        if not len(rows := rows[rows >= len(runs) - latest]):
+            return False
+        true = self._least(self._scale.forward(margins[rows], limits[rows]))
+        return bool((true < self.predict(runs.inputs[rows]) / 2).any())
+
     def cross_validated_errors(self) -> tuple[float, float]:
         """Over all runs, and over the half nearest to the limit; NaN if there is no fit.
 

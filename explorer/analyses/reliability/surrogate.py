@@ -123,6 +123,8 @@ class Learner:
     Attributes:
         points: those of its own runs. `runs` has the start table's in front of them.
         tests: how many runs were predicted before they were made.
+        plain_hits: for each constraint, how many of the plain runs broke it.
+        overrated: the constraints whose margin at a plain run was far less than predicted.
     """
 
     def __init__(self, states: ModelStates, rng: np.random.Generator) -> None:
@@ -135,6 +137,8 @@ class Learner:
         self._reader = reader or RunReader(states, first)
         self.runs = known.joined(self._reader(first)) if known else self._reader(first)
         self.tests = 0
+        self.plain_hits = np.zeros(states.count, dtype=int)
+        self.overrated: set[int] = set()
         low, high = states.scatter.extremes()
         self.fits = [FittedMargin(j, low > _WELL_ABOVE_0 * high) for j in range(states.count)]
 
@@ -170,9 +174,13 @@ class Learner:
             self._run(z)
             self._states.plain_points += len(z)
             x = self._states.inputs(z)
-            for j, fit in enumerate(self.fits):
-                if ((self.runs.least(j)[-len(z) :] < 0) & (fit.predict(x) >= 0)).any():
-                    return True
+            broken = np.array([self.runs.least(j)[-len(z) :] < 0 for j in range(len(self.fits))])
+            self.plain_hits += broken.sum(axis=1)
+            self.overrated |= {
+                j for j, fit in enumerate(self.fits) if fit.overrates(self.runs, len(z))
+            }
+            if (broken & [fit.predict(x) >= 0 for fit in self.fits]).any():
+                return True
         return False
 
     def prediction(
@@ -295,21 +303,16 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
     poor, beyond = _poor_and_extrapolated(learner, found.findings, errors)
     works = states.evaluator.failure_count < states.evaluator.count
     is_unproven = poor or not states.was_broken.any()
-    if works and is_unproven and learner.meets_hidden_failure(for_check):
-        learner.learn(for_learning)
-        found, errors = _estimated(states, learner, for_estimate)
+    if works and is_unproven:
+        if learner.meets_hidden_failure(for_check):
+            learner.learn(for_learning)
+            found, errors = _estimated(states, learner, for_estimate)
         poor, beyond = _poor_and_extrapolated(learner, found.findings, errors)
     findings = found.findings
     findings.surrogate_error = errors[:, 0]
     findings.notes = learner.notes + _caveats(states, learner, poor, beyond)
-    counted = from_counts(0, states.plain_points).high
-    # The interval rests on the errors at new runs, and those on a flat say nothing of its edge.
     for j in poor:
-        if learner.tests < _LEAST_TESTS or states.is_flat[j]:
-            findings.constraints[j] = findings.constraints[j]._replace(low=nan, high=nan)
-        elif not states.was_broken[j]:  # a poor fit is no guide beyond its runs
-            high = np.maximum(findings.constraints[j].high, counted)
-            findings.constraints[j] = findings.constraints[j]._replace(high=float(high))
+        findings.constraints[j] = _of_poor_fit(findings.constraints[j], j, states, learner)
     findings.system = within_bounds(findings.system, findings.constraints)
     calls_each = states.budget.cost
     runs, own = len(learner.runs) * calls_each, len(learner.points) * calls_each
@@ -322,7 +325,7 @@ def _fitted_survey(states: ModelStates, rng: np.random.Generator) -> Survey:
     if states.plain_points and not (states.was_broken.any() or states.evaluator.failure_count):
         findings.notes.append(
             "No run failed. Without the surrogate, the runs show only that fewer than "
-            f"{percent(counted)} of the parts do."
+            f"{percent(from_counts(0, states.plain_points).high)} of the parts do."
         )
     return found
 
@@ -360,6 +363,23 @@ def _widened(sampled: Probability, prediction: Prediction) -> Probability:
     return Probability(sampled.probability, max(low - slack, 0.0), min(high + slack, 1.0))
 
 
+def _of_poor_fit(
+    estimate: Probability, j: int, states: ModelStates, learner: Learner
+) -> Probability:
+    """A poor fit is no guide where it sees no failure, nor against what the plain runs count."""
+    withheld = estimate._replace(low=nan, high=nan)
+    # The interval rests on the errors at new runs, and those on a flat say nothing of its edge.
+    if learner.tests < _LEAST_TESTS or states.is_flat[j]:
+        return withheld
+    counted = from_counts(learner.plain_hits[j], states.plain_points)
+    sees_failure = states.was_broken[j] and estimate.probability > LEAST_BOUND
+    if sees_failure and not estimate.high < counted.low:
+        return estimate
+    if not states.plain_points:
+        return withheld
+    return estimate._replace(high=max(estimate.high, counted.high))
+
+
 def _fits_poorly(estimate: Probability, error: float, error_at_limit: float) -> bool:
     """Errors far from the limit do no harm, unless the learning did not settle either."""
     is_unsettled = estimate.high > _UNSETTLED_RATIO * estimate.low
@@ -376,7 +396,10 @@ def _poor_and_extrapolated(
     least = max(1.01 * LEAST_BOUND, _MATTERS * findings.system.probability)
     matter = [j for j, each in enumerate(findings.constraints) if each.high > least]
     poor = [j for j in matter if _fits_poorly(findings.constraints[j], *errors[j])]
-    return poor, [j for j in matter if j not in poor and (learner.runs.least(j) >= 0).all()]
+    unbroken = {j for j in range(len(errors)) if (learner.runs.least(j) >= 0).all()}
+    # However remote such a limit seems, the runs may have met the flank of a peak that reaches it.
+    poor = sorted({*poor, *(learner.overrated & unbroken)})
+    return poor, [j for j in matter if j not in poor and j in unbroken]
 
 
 def _caveats(

@@ -100,7 +100,9 @@ def test_a_larger_n_asks_for_the_same_designs_first(method, n, share):
     assert len(few & many) >= share * len(few)
 
 
-def test_runs_that_are_left_find_a_resonance_of_which_the_margin_gives_no_warning():
+# With 80 runs, these seeds meet only the peak's flank, or take its top for noise.
+@pytest.mark.parametrize(("n", "seed"), [(120, 0), (80, 1), (80, 3), (80, 7), (80, 13)])
+def test_runs_that_are_left_find_a_resonance_of_which_the_margin_gives_no_warning(n, seed):
     def shaft(speed=1500.0, load=1.0):
         return {"stress": 100 * load + 250 * np.exp(-(((speed - 1575) / 7.5) ** 2))}
 
@@ -108,7 +110,7 @@ def test_runs_that_are_left_find_a_resonance_of_which_the_margin_gives_no_warnin
     truth = np.mean(shaft(*draws.T)["stress"] > 250)
     scatter = {"speed": ex.Normal(std=50), "load": ex.Normal(std=0.1)}
     study = ex.Study(shaft, constraints="stress <= 250", uncertain=scatter)
-    assert study.reliability(n=120).data.failure_probability_high.item() > truth
+    assert study.reliability(n=n, seed=seed).data.failure_probability_high.item() > truth
 
 
 def test_a_model_that_never_answers_gets_no_plain_sample():
