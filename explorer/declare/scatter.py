@@ -13,7 +13,7 @@ from explorer.errors import Caveat, ExplorerError
 
 _EXTREME_SCORE = 8.0  # standard deviations, beyond which lies a probability of 1e-15
 _LEAST_QUANTILE = 1e-10  # the quantiles 0 and 1 of an unbounded distribution are infinite
-_SCORES = np.linspace(0, 8, 1601)  # standard deviations; a step changes a tail by 4% at most
+_SCORES = np.linspace(0, _EXTREME_SCORE, 1601)  # a step changes a tail by 4% at most
 _NEGLIGIBLE = 1e-10
 
 
@@ -135,22 +135,27 @@ class ScatterInTable(Scatter):
         super().__init__(case, design)
         model = case.declaration.model
         self._ranges = {n: ends for n, ends in model.table_ranges.items() if n in self._uncertain}
-        shares = {name: self._share_outside(name) for name in self._ranges}
+        shares = self._shares_outside() if self._ranges else {}
         left = {name: share for name, share in shares.items() if share > _NEGLIGIBLE}
         self.outside = min(sum(left.values()), 1.0)
         self._ranges_left = ", ".join(
             _range_text(name, *self._ranges[name], model.units.get(name, "")) for name in left
         )
 
-    def _share_outside(self, name: str) -> float:
+    def _shares_outside(self) -> dict[str, float]:
         """Summed over the elements and the two tails, which holds for any correlation."""
         from scipy.special import ndtr
 
-        (low, high), scores = self._ranges[name], np.outer(_SCORES, np.ones(self.dimension))
-        below, above = self._at_scores(-scores)[name] < low, self._at_scores(scores)[name] > high
+        scores = np.outer(_SCORES, np.ones(self.dimension))
+        lower, upper = self._at_scores(-scores), self._at_scores(scores)
         # An edge on the wrong side of the median leaves more than a half outside: take it as all.
         tails = np.r_[1.0, ndtr(-_SCORES)]
-        return float(tails[(~below).sum(axis=0)].sum() + tails[(~above).sum(axis=0)].sum())
+        shares = {}
+        for name, (low, high) in self._ranges.items():
+            below, above = lower[name] < low, upper[name] > high
+            share = tails[(~below).sum(axis=0)].sum() + tails[(~above).sum(axis=0)].sum()
+            shares[name] = float(share)
+        return shares
 
     def decode(self, z: NDArray, designs: Columns | None = None) -> Columns:
         columns = super().decode(z, designs)
