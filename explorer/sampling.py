@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 SAMPLING_METHODS = ("sobol", "lhs", "random")
 # Gives the next so many points.
-Sequence = Callable[[int], NDArray]
+PointSequence = Callable[[int], NDArray]
 
 
-def sequence(method: str, dimension: int, generator: Generator, *, bits: int = 30) -> Sequence:
+def sequence(method: str, dimension: int, generator: Generator, *, bits: int = 30) -> PointSequence:
     """By one of `SAMPLING_METHODS`. Each draw of "lhs" is a Latin hypercube of its own."""
     if method == "random" or dimension == 0:
         return lambda count: generator.random((count, dimension))
@@ -24,7 +24,7 @@ def sequence(method: str, dimension: int, generator: Generator, *, bits: int = 3
     return lambda count: np.concatenate([engine.random(1), engine.random(count - 1)])
 
 
-def shuffled_sobol(dimension: int, generator: Generator) -> Sequence:
+def shuffled_sobol(dimension: int, generator: Generator) -> PointSequence:
     """Inside the open cube, and with the coordinates in a random order.
 
     Some pairs of the sequence's coordinates fill their square worse than random points do, under

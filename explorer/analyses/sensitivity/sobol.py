@@ -12,7 +12,7 @@ from explorer.analyses.sensitivity.saltelli import coverage_factor
 from explorer.analyses.sensitivity.sampler import Outputs, OutputSample, Sampler, screen
 from explorer.errors import Hint
 from explorer.noise import NEGLIGIBLE, NoiseShare
-from explorer.sampling import Sequence, largest_power_of_two, shuffled_sobol
+from explorer.sampling import PointSequence, largest_power_of_two, shuffled_sobol
 from explorer.words import a_few
 
 TIGHT = 0.02  # the half-width of an interval
@@ -95,7 +95,9 @@ class Sobol(Method):
         fits = doubled <= _MOST_DESIGNS and doubled * len(sampler.names) <= _MOST_VALUES
         return n < _MOST_N and fits and self.designs(n) <= sampler.budget.left
 
-    def _evaluate(self, sampler: Sampler, sequence: Sequence, done: int, n: int) -> list[Outputs]:
+    def _evaluate(
+        self, sampler: Sampler, sequence: PointSequence, done: int, n: int
+    ) -> list[Outputs]:
         at_once, batches = max(1, _FLOATS_IN_A_BATCH // self.blocks.from_b.size), []
         for start in range(done, n, at_once):
             a, b = np.hsplit(sequence(min(at_once, n - start)), 2)

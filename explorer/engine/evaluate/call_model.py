@@ -24,7 +24,7 @@ from explorer.engine.evaluate.outcome import PLAIN, Cause, Failure, Outcome, Out
 from explorer.errors import ExplorerError
 from explorer.external.solver import Solver
 
-BYTES = 8
+COUNT_BYTES = 8
 # A vectorised model gets at most this many designs at once, so its temporaries stay in the cache.
 MOST_ROWS = 16_384
 _BUGS = (NameError, TypeError, AttributeError, ImportError, SyntaxError)
@@ -38,10 +38,10 @@ class CallCount:
     """
 
     def __init__(self, file: Path | None = None) -> None:
-        memory: bytearray | mmap.mmap = bytearray(BYTES)
+        memory: bytearray | mmap.mmap = bytearray(COUNT_BYTES)
         if file:
             with file.open("r+b") as opened:
-                memory = mmap.mmap(opened.fileno(), BYTES)
+                memory = mmap.mmap(opened.fileno(), COUNT_BYTES)
         self._cell = memoryview(memory).cast("q")
 
     @property

@@ -209,10 +209,8 @@ class Hasher:
         if isinstance(value, functools.cached_property):
             return [value.func]
         if isinstance(value, Solver):
-            files, settings = (
-                self._files.setdefault(id(value), value.fingerprint()),
-                _settings(value),
-            )
+            files = self._files.setdefault(id(value), value.fingerprint())
+            settings = _settings(value)
             self.named += [(f"the command's {name}", each) for name, each in settings.items()]
             self.named.append(("the command's program, template or files", [files]))
             return [files, settings]

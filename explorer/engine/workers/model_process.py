@@ -22,7 +22,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
-from explorer.engine.evaluate.call_model import BYTES, CallCount
+from explorer.engine.evaluate.call_model import COUNT_BYTES, CallCount
 from explorer.engine.user_code.pack import unpack
 from explorer.errors import ExplorerError, NameTakenError, RunError
 from explorer.processes import end_descendants, end_tree, on_windows
@@ -57,7 +57,7 @@ class ModelProcess:
         self._calls = 0
         # Held open, since a model may clear its temporary folder.
         self._calls_file = Path(self._scratch, CALLS_FILE).open("w+b", buffering=0)  # noqa: SIM115
-        self._calls_file.write(bytes(BYTES))
+        self._calls_file.write(bytes(COUNT_BYTES))
         threads = dict.fromkeys(_THREAD_COUNTS, "1") if one_thread else {}
         # In a group of its own, Ctrl-C passes it by, and so is never taken for a crash.
         own_group: dict[str, Any] = (
@@ -93,7 +93,7 @@ class ModelProcess:
         """The calls of the model so far, also those of a request that got no answer."""
         with suppress(ValueError):  # once the file is closed, the last reading stands
             self._calls_file.seek(0)
-            self._calls = int.from_bytes(self._calls_file.read(BYTES), sys.byteorder)
+            self._calls = int.from_bytes(self._calls_file.read(COUNT_BYTES), sys.byteorder)
         return self._calls
 
     def load(self, payload: bytes) -> None:

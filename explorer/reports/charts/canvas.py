@@ -196,7 +196,7 @@ def annotate_rows(axes: Any, texts: Sequence[str], *, colour: str = INK) -> None
 
 
 def name_ticks(axis: Any, names: Sequence[object], characters: int = 36) -> None:
-    """Labels at 0, 1, 2, ...; `characters` is the number of characters that fit along the axis."""
+    """Labels at 0, 1, 2, ...; so many `characters` fit along the axis."""
     most = max(2 * characters // 5, 2) if axis.axis_name == "x" else 14
     places = range(0, len(names), math.ceil(len(names) / most))
     texts = [literal(names[i], 16, 1) for i in places]

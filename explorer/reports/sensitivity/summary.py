@@ -238,9 +238,8 @@ def _ranking(cell: xr.Dataset, key: str, style: Style) -> str:
             figure = f"about {figure}"
         return f"{_names([inputs[i] for i in sorted(tier)], inputs)} ({label}{figure}{each})"
 
-    most = (
-        _MOST_IN_VERDICT + 1 if len(tiers) == _MOST_IN_VERDICT + 1 else _MOST_IN_VERDICT
-    )  # never "1 more"
+    # Never "1 more".
+    most = _MOST_IN_VERDICT + 1 if len(tiers) == _MOST_IN_VERDICT + 1 else _MOST_IN_VERDICT
     shown = tiers[: 2 if style == "brief" else most]
     rest = [named(tier) for tier in shown[1:]]
     if style != "brief" and (more := len(drivers) - sum(map(len, shown))):

@@ -127,9 +127,8 @@ def make_strictly_feasible(goal: Goal, point: Point, free: NDArray, caps: int = 
         goal = goal.eased(_TIGHTENING * goal.scale[1:] * (np.arange(len(own)) < caps))
     local = LocalProblem(goal, point, free)
     moved = yield from step_inside(local, point, (yield from local.slopes(point)), strict)
-    if uses_tolerance(
-        moved
-    ):  # on a kink no single slope leads inside, but the way to an inner design does
+    # On a kink no single slope leads inside, but the way to an inner design does.
+    if uses_tolerance(moved):
         tighter = LocalProblem(goal.eased(-_TIGHTENING * goal.scale[1:] * strict), point, free)
         inner = yield from proximal_bundle(tighter, point, precision=1e-5, trust_radius=1e-3)
         for share in (1e-7, 1e-5, 1e-4, 1e-3, 1e-2):

@@ -155,9 +155,7 @@ class Selection:
             pick = int(widths.argmax())
             widths = np.minimum(widths, _nearest(targets, targets[[pick]]))
             if pick < len(first):
-                ends = np.array(
-                    [self.designs[variable[pick]].point.u for variable in (first, second)]
-                )
+                ends = np.array([self.designs[end[pick]].point.u for end in (first, second)])
                 u = ends.mean(axis=0) if len({*self.lattice.keys(ends)}) == 1 else ends[0]
                 gaps.append(
                     Gap(aims[pick], extents[pick], archive.admissible(u[None])[0][0], False)

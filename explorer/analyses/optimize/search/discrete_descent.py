@@ -108,9 +108,8 @@ class DiscreteDescent:
         onward = np.outer([1, 2, 4] if last.any() else [], last * lattice.ordered[lattice.discrete])
         onward = onward.astype(np.int64)
         tried = self._run(point, np.concatenate([singles.change, onward]))
-        effects = np.array([goal.of(each) for each in tried[: len(singles.variable)]]) - goal.of(
-            point
-        )
+        after_singles = np.array([goal.of(each) for each in tried[: len(singles.variable)]])
+        effects = after_singles - goal.of(point)
         combined = self._combined(goal, point, singles, effects)
         if better := gaining(combined):
             return gaining([better, *tried])
@@ -154,10 +153,8 @@ class DiscreteDescent:
             elif variable in lattice.catalogs and not all_rows:
                 ranks = np.union1d(np.arange(_NEAR_ROWS), _NEAR_ROWS * doubling)
                 ranks = ranks[ranks < count - 1]
-                targets, strides = (
-                    lattice.nearest_rows(variable, level)[ranks],
-                    1 + ranks // _NEAR_ROWS,
-                )
+                targets = lattice.nearest_rows(variable, level)[ranks]
+                strides = 1 + ranks // _NEAR_ROWS
             else:
                 is_catalog = variable in lattice.catalogs
                 targets = (

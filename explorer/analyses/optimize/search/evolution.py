@@ -109,10 +109,8 @@ def shade(tracker: Tracker, first: Population, points: int, rng: np.random.Gener
     goal, lattice, (u, values) = tracker.goal, tracker.lattice, first
     dimension, first_size, labels = u.shape[1], len(u), lattice.labels
     memory, losers = np.full((_MEMORY, 2), 0.5), u[:0]
-    progress, count = (
-        _Progress(tracker, _SHADE_PATIENCE + _SHADE_PATIENCE_PER_VARIABLE * dimension),
-        0,
-    )
+    progress = _Progress(tracker, _SHADE_PATIENCE + _SHADE_PATIENCE_PER_VARIABLE * dimension)
+    count = 0
     while count < points and first_size > 2:
         # The population shrinks as its points run out, so that it converges in time.
         size = round(first_size - (first_size - min(first_size, _LAST_SIZE)) * count / points)

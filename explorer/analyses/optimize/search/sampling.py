@@ -50,9 +50,8 @@ def latin_hypercube(tracker: Tracker, size: int, rng: np.random.Generator) -> Po
     """An evaluated sample, drawn again until some designs succeed. It sets the first scales."""
     parts: list[Population] = []
     succeeded, extent = 0, 1.0
-    for draw in range(
-        tracker.budget.calls + 1
-    ):  # repeats cost nothing, so the budget cannot end this
+    # Repeats cost nothing, so the budget cannot end this.
+    for draw in range(tracker.budget.calls + 1):
         u = spread(tracker, size, rng)
         if extent < 1:  # the model may work only near a design that the user gave
             near = tracker.point.u + extent * (u - tracker.point.u)
@@ -76,9 +75,8 @@ class Survey:
     def __init__(self, tracker: Tracker, seed: int) -> None:
         problem, variables = tracker.problem, tracker.problem.space.dimension
         count = min(max(_POINTS_PER_VARIABLE * variables, _LEAST_POINTS), _MOST_POINTS)
-        self.is_dense = count >= _POINTS_PER_VARIABLE * variables and not len(
-            tracker.lattice.discrete
-        )
+        is_continuous = not len(tracker.lattice.discrete)
+        self.is_dense = is_continuous and count >= _POINTS_PER_VARIABLE * variables
         if problem.equality[~problem.rule].any():
             count, self.is_dense = _POINTS_WITH_EQUALITY, False
         if problem.rules is None:
@@ -167,10 +165,8 @@ def _promising(tracker: Tracker, tables: list[NDArray], rng: np.random.Generator
     lattice, goal, variables = tracker.lattice, tracker.goal, len(tables)
     tried = [point for point in tracker.known.values() if not point.failed]
     u, values = np.array([p.u for p in tried]), np.array([p.values for p in tried])
-    terms, count = (
-        goal.terms(u, values),
-        _FITTED_A_COEFFICIENT * (variables + 1) * (variables + 2) // 2,
-    )
+    terms = goal.terms(u, values)
+    count = _FITTED_A_COEFFICIENT * (variables + 1) * (variables + 2) // 2
     if len(tried) < count:
         return np.empty((0, variables), dtype=np.int64)
 
@@ -186,10 +182,8 @@ def _promising(tracker: Tracker, tables: list[NDArray], rng: np.random.Generator
         return np.empty((0, variables), dtype=np.int64)
 
     # All variables but one at random, and that one at the lowest point of its parabola.
-    levels, variable = (
-        rng.integers(lattice.levels, size=(_PREDICTED, variables)),
-        rng.integers(variables),
-    )
+    levels = rng.integers(lattice.levels, size=(_PREDICTED, variables))
+    variable = rng.integers(variables)
     z, upper = placed(levels), np.zeros((variables, variables))
     upper[np.triu_indices(variables)] = coefficients[1 + variables :, 0]
     if upper[variable, variable] > 0:

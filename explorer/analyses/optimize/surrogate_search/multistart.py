@@ -109,10 +109,8 @@ def first_runs(runs: Runs, rng: np.random.Generator) -> float:
         if not len(runs) or missing <= 0:
             break
         count = max(missing, batch_size(variables))
-        if (
-            len(runs.run(_around(runs, runs.z[order(runs)[0]], trust_radius, count, rng)))
-            < count / 2
-        ):
+        around_best = _around(runs, runs.z[order(runs)[0]], trust_radius, count, rng)
+        if len(runs.run(around_best)) < count / 2:
             trust_radius /= 2
         radius = 2 * trust_radius if len(runs.failed) else radius
     return radius

@@ -50,10 +50,8 @@ class Proposals:
         self.subproblem, self.radius, self.to_beat, self.rng = subproblem, radius, to_beat, rng
         self.caution = caution
         self.runs, self.coordinates = subproblem.runs, subproblem.coordinates
-        self.centre, self.trust_radius = (
-            subproblem.model.centre,
-            stepped_radii(subproblem, radius),
-        )
+        self.centre = subproblem.model.centre
+        self.trust_radius = stepped_radii(subproblem, radius)
         self.predicted_best = rounded(subproblem, self.centre, self.trust_radius)
         self.alternatives: list[Solution] = []
         if len(self.coordinates.discrete):

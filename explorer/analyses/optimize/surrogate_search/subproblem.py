@@ -257,10 +257,8 @@ class _Program:
     ) -> None:
         self.subproblem, self.limits, self.start, self.free = subproblem, limits, start, free
         self.part, columns = subproblem.model.part(working), subproblem.columns
-        centre, trust_radius = (
-            subproblem.model.centre,
-            np.broadcast_to(trust_radius, start.shape)[free],
-        )
+        centre = subproblem.model.centre
+        trust_radius = np.broadcast_to(trust_radius, start.shape)[free]
         self.centre, self.length = centre[free], trust_radius.max()
         self.low = np.maximum(-trust_radius, -self.centre) / self.length
         self.high = np.minimum(trust_radius, 1 - self.centre) / self.length
